@@ -1,0 +1,26 @@
+set(calls cpp/client.cpp cpp/feeder.cpp cpp/session.cpp)
+add_library(dmdc_client STATIC ${calls} cpp/link.cpp)
+add_library(dmdc::client ALIAS dmdc_client)
+dmdc_compile_together(dmdc_client calls)
+target_include_directories(dmdc_client PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/cpp/include>)
+target_link_libraries(dmdc_client PUBLIC dmdc::core nlohmann_json::nlohmann_json
+                                  PRIVATE dmdc_proto $<BUILD_INTERFACE:Boost::headers> OpenSSL::SSL Threads::Threads)
+if(NOT DMDC_PROGRAMS)
+  return()
+endif()
+
+add_library(dmdc_plants STATIC plants/plant.cpp)
+target_link_libraries(dmdc_plants PUBLIC dmdc::core)
+
+set(table table/cells.cpp table/columns.cpp table/dialect.cpp table/input.cpp table/stamps.cpp table/table.cpp)
+set(mqtt mqtt/broker.cpp mqtt/payload.cpp mqtt/sampler.cpp)
+set(commands cli/feed.cpp cli/fit.cpp cli/mqtt.cpp cli/plot.cpp cli/remote.cpp cli/report.cpp cli/simulate.cpp
+             cli/tune.cpp cli/validation.cpp)
+add_library(dmdc_commands STATIC ${table} ${mqtt} ${commands})
+dmdc_compile_together(dmdc_commands table mqtt commands)
+target_link_libraries(dmdc_commands PUBLIC dmdc::client dmdc_plants dmdc_proto PRIVATE PkgConfig::mosquitto)
+
+add_executable(dmdc cli/main.cpp)
+target_link_libraries(dmdc PRIVATE dmdc_commands CLI11::CLI11)
+# It runs once, and takes longer to optimise than it will ever run.
+set_source_files_properties(cli/main.cpp PROPERTIES COMPILE_OPTIONS -Og)

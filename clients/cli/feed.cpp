@@ -1,0 +1,105 @@
+#include <iostream>
+
+#include "clients/cli/commands.hpp"
+#include "clients/cli/pace.hpp"
+#include "clients/cli/report.hpp"
+#include "core/text.hpp"
+#include "proto/json.hpp"
+
+namespace dmdc {
+namespace {
+
+constexpr std::size_t most_named_channels = 10'000;
+
+Json stream_config(const Table& table, Json config) {
+  const std::vector<std::string> names = table.channel_names();
+  config["states"] = table.states();
+  config["inputs"] = table.inputs();
+  if (!names.empty() && names.size() <= most_named_channels) {
+    config["states"] = std::vector(names.begin(), names.begin() + table.states());
+    config["inputs"] = std::vector(names.begin() + table.states(), names.end());
+  }
+  return config;
+}
+
+// When a row is due, in seconds from the start.
+class Schedule {
+ public:
+  explicit Schedule(const Arguments& arguments) : by_stamps_(arguments.realtime && !arguments.table.time.empty()) {
+    if (arguments.rate) interval_ = 1 / *arguments.rate;
+    if (!arguments.realtime || by_stamps_) return;
+    if (!arguments.settings.contains("dt")) throw UsageError("--realtime needs --time or --dt");
+    interval_ = arguments.settings["dt"].get<double>();
+  }
+
+  // Rows to send at once: about a fiftieth of a second's worth.
+  Index batch() const {
+    if (by_stamps_) return 1;
+    return interval_ > 0 ? static_cast<Index>(std::clamp(0.02 / interval_, 1.0, 4096.0)) : 4096;
+  }
+
+  double due(const Series& series, std::uint64_t rows_sent) {
+    if (!by_stamps_) return interval_ * static_cast<double>(rows_sent);
+    elapsed_ += std::max(0.0, series.t[0] - last_stamp_.value_or(series.t[0]));
+    last_stamp_ = series.t[0];
+    return elapsed_;
+  }
+
+ private:
+  bool by_stamps_;
+  double interval_ = 0;
+  double elapsed_ = 0;
+  std::optional<double> last_stamp_;
+};
+
+void show_progress(const Table& table, std::uint64_t rows, double seconds) {
+  const std::optional<double> share = table.progress();
+  std::cerr << "\r\033[K" << grouped(rows) << " snapshots, " << grouped(static_cast<std::uint64_t>(static_cast<double>(rows) / seconds))
+            << " a second" << (share ? text(", ", static_cast<int>(100 * *share), " % read") : "") << std::flush;
+}
+
+}  // namespace
+
+int run_feed(const Arguments& arguments) {
+  Schedule schedule(arguments);
+  const File file(arguments.file, false);
+  Table table(file.open(), file.name(), arguments.table);
+  const Json config = stream_config(table, arguments.settings);
+  Client client(arguments.client);
+  ensure_stream(client, arguments.stream, config);
+  Feeder feeder(arguments.client, arguments.stream, config, arguments.producer);
+
+  const Stopwatch watch;
+  std::uint64_t rows = 0;
+  const auto read = [&](Series& series) {
+    if (table.would_wait()) feeder.flush();
+    try {
+      return table.read(series, schedule.batch());
+    } catch (const Error& error) {
+      feeder.flush();
+      refuse(error.code(), error.what(), " (the ", counted(rows, "row"), " before it went to the stream)");
+    }
+  };
+  double next_progress = 0.2;
+  for (Series series; read(series); rows += static_cast<std::uint64_t>(series.x.rows())) {
+    watch.sleep_until(schedule.due(series, rows));
+    feeder.push_rows(series.x, series.u, series.t);
+    if (errors_are_terminal() && watch.seconds() >= next_progress) {
+      show_progress(table, rows, watch.seconds());
+      next_progress = watch.seconds() + 0.2;
+    }
+  }
+  const PushCounts counts = feeder.flush();
+  if (errors_are_terminal()) std::cerr << "\r\033[K";
+  for (const std::string& note : table.notes()) tell(note);
+  if (arguments.json) {
+    show(dump({{"rows", rows}, {"accepted", counts.accepted}, {"duplicates", counts.duplicates}, {"missing", counts.missing}}) + '\n');
+  } else {
+    show(text("Fed ", grouped(rows), " snapshots to ", arguments.stream, " in ", figure(watch.seconds(), 2), " s",
+              counts.missing > 0 ? text("; ", grouped(counts.missing), " had a missing value") : "",
+              counts.duplicates > 0 ? text("; ", grouped(counts.duplicates), " had arrived before") : "", ".\n"));
+  }
+  return 0;
+}
+
+}  // namespace dmdc

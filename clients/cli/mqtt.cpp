@@ -1,0 +1,188 @@
+// The bridge. This thread talks to the broker and keeps time. Two more talk to the daemon, so that
+// an outage there delays no sample.
+
+#include <atomic>
+#include <condition_variable>
+#include <csignal>
+#include <deque>
+#include <future>
+#include <mutex>
+
+#include "clients/cli/commands.hpp"
+#include "clients/cli/pace.hpp"
+#include "clients/cli/report.hpp"
+#include "clients/mqtt/broker.hpp"
+#include "clients/mqtt/sampler.hpp"
+#include "core/text.hpp"
+#include "proto/json.hpp"
+#include "proto/time.hpp"
+
+namespace dmdc {
+namespace {
+
+// Snapshots kept while the daemon is away. Past it the oldest go, which the daemon sees as a gap.
+constexpr std::size_t longest_backlog = 200'000;
+
+std::atomic<bool> stop_requested = false;
+
+struct Stopped : std::exception {};
+
+std::vector<MqttChannel> mqtt_channels(const Arguments::Mqtt& options) {
+  std::vector<MqttChannel> channels;
+  try {
+    for (const auto* mappings : {&options.states, &options.inputs}) std::ranges::transform(*mappings, std::back_inserter(channels), MqttChannel::parse);
+  } catch (const Error& error) {
+    throw UsageError(error.what());
+  }
+  for (const std::string& name : options.held) {
+    const auto found = std::ranges::find(channels, name, &MqttChannel::name);
+    if (found == channels.end()) throw UsageError(text("--hold names ", in_quotes(name), ", which is no --state or --input"));
+    found->held = true;
+  }
+  return channels;
+}
+
+// The daemon's side of the bridge.
+class Uplink {
+ public:
+  Uplink(const Arguments& arguments, Json config) : options_(arguments.client), stream_(arguments.stream), config_(std::move(config)) {
+    if (!options_.wait_for_server) options_.retry_seconds = INFINITY;
+    options_.wait_for_server = true;
+    options_.on_retry = [this, report = options_.on_retry](const Error& error) {
+      if (stopping_) throw Stopped();
+      report(error);
+    };
+    sender_ = std::async(std::launch::async, [this] { send(); });
+    listener_ = std::async(std::launch::async, [this] { listen(); });
+  }
+
+  ~Uplink() { stop(); }
+
+  void add(double time, Vector values) {
+    const std::scoped_lock lock(mutex_);
+    if (backlog_.size() == longest_backlog) backlog_.pop_front();
+    backlog_.emplace_back(time, std::move(values));
+    wake_.notify_one();
+  }
+
+  std::shared_ptr<const std::string> model() {
+    const std::scoped_lock lock(mutex_);
+    return model_;
+  }
+
+  // Throws what ended either thread.
+  void check() {
+    for (std::future<void>* task : {&sender_, &listener_}) {
+      if (task->wait_for(std::chrono::seconds(0)) == std::future_status::ready) task->get();
+    }
+  }
+
+  // Sends the backlog first, unless the daemon is away.
+  void stop() {
+    {
+      const std::scoped_lock lock(mutex_);
+      stopping_ = true;
+    }
+    wake_.notify_one();
+    for (const std::future<void>* task : {&sender_, &listener_}) {
+      if (task->valid()) task->wait();
+    }
+  }
+
+ private:
+  void send() {
+    Client client(options_);
+    ensure_stream(client, stream_, config_);
+    Feeder feeder(options_, stream_, config_);
+    const Index n = std::ssize(config_.at("states"));
+    while (true) {
+      std::unique_lock lock(mutex_);
+      wake_.wait(lock, [&] { return stopping_ || !backlog_.empty(); });
+      const auto samples = std::exchange(backlog_, {});
+      lock.unlock();
+      if (samples.empty()) return;
+      Rows rows(std::ssize(samples), samples[0].second.size());
+      std::vector<double> times;
+      for (const auto& [time, values] : samples) {
+        rows.row(std::ssize(times)) = values;
+        times.push_back(time);
+      }
+      feeder.push_rows(rows.leftCols(n), rows.rightCols(rows.cols() - n), times);
+      feeder.flush();
+    }
+  }
+
+  void listen() {
+    Client client(options_);
+    ensure_stream(client, stream_, config_);
+    client.subscribe(stream_);
+    while (!stopping_) {
+      const std::optional<Json> event = client.next_event(0.2);
+      if (!event || event->at("event") != "model") continue;
+      const std::scoped_lock lock(mutex_);
+      model_ = std::make_shared<const std::string>(dump(event->at("model")));
+    }
+  }
+
+  ClientOptions options_;
+  std::string stream_;
+  Json config_;
+  std::mutex mutex_;
+  std::condition_variable wake_;
+  std::atomic<bool> stopping_ = false;
+  std::deque<std::pair<double, Vector>> backlog_;
+  std::shared_ptr<const std::string> model_;
+  std::future<void> sender_, listener_;
+};
+
+}  // namespace
+
+int run_mqtt(const Arguments& arguments) {
+  const Arguments::Mqtt& options = arguments.mqtt;
+  if (!arguments.settings.contains("dt")) throw UsageError("--dt is required: the seconds between samples");
+  const auto dt = arguments.settings["dt"].get<double>();
+  const std::string topic = options.topic.empty() ? "dmdc/" + arguments.stream + "/model" : options.topic;
+  if (topic.find_first_of("+#") != std::string::npos) throw UsageError("--publish takes a topic without + or #");
+  const std::vector<MqttChannel> channels = mqtt_channels(options);
+  Json config = arguments.settings;
+  config["states"] = config["inputs"] = Json::array();
+  std::set<std::string> topics;
+  for (const MqttChannel& channel : channels) {
+    config[config["states"].size() < options.states.size() ? "states" : "inputs"].push_back(channel.name);
+    topics.insert(channel.topic);
+  }
+
+  const Stopwatch watch;
+  const double start = seconds_now();
+  Sampler sampler(channels, options.max_age.value_or(10 * dt), tell);
+  std::shared_ptr<const std::string> published;
+  Broker broker({.address = parse_address(options.broker, "1883"), .user = options.user, .password = options.password, .ca_file = options.ca_file, .topics = topics,
+                 .on_message = [&](const std::string& from, std::string_view payload, bool retained) { sampler.receive(from, payload, retained, watch.seconds()); },
+                 .on_change = [&](bool connected, const std::string& reason) {
+                   tell(connected ? "connected to the broker at " + options.broker : text("no connection to the broker at ", options.broker, " (", reason, "); trying again"));
+                   sampler.forget();
+                   published.reset();
+                 }});
+  Uplink uplink(arguments, config);
+  for (const int signal : {SIGINT, SIGTERM}) (void)std::signal(signal, [](int) { stop_requested = true; });
+  (void)std::signal(SIGPIPE, SIG_IGN);
+
+  std::uint64_t samples = 0;
+  std::uint64_t missing = 0;
+  for (double tick = 1; !stop_requested; uplink.check()) {
+    broker.work(std::clamp(tick * dt - watch.seconds(), 0.0, 0.05));
+    if (const auto model = uplink.model(); model != published && model && broker.publish_retained(topic, *model)) published = model;
+    if (watch.seconds() < tick * dt) continue;
+    // Ticks that were missed are left out, as values from then are not known.
+    tick = std::max(tick, std::floor(watch.seconds() / dt));
+    Vector values = sampler.sample(watch.seconds());
+    ++samples;
+    if (values.hasNaN()) ++missing;
+    uplink.add(start + tick++ * dt, std::move(values));
+  }
+  uplink.stop();
+  tell(text(counted(sampler.messages(), "message"), ", ", sampler.unreadable(), " unreadable; ", counted(samples, "snapshot"), ", ", missing, " missing"));
+  return 0;
+}
+
+}  // namespace dmdc

@@ -1,0 +1,19 @@
+#pragma once
+
+// What fit and tune share.
+
+#include "clients/table/table.hpp"
+#include "dmdc/estimator.hpp"
+
+namespace dmdc {
+
+/// An estimator for `table`. Throws if it would not fit in this machine's memory.
+Estimator estimator_for(const Table& table, const Settings& settings);
+
+/// Pushes the first `count` rows of `series`.
+void push_first(Estimator& estimator, const Series& series, Index count);
+
+/// Tells the user what did not make a pair.
+void tell_losses(const Counts& counts);
+
+}  // namespace dmdc

@@ -1,0 +1,171 @@
+// The commands that look at a daemon's streams, or manage them.
+
+#include "clients/cli/commands.hpp"
+#include "clients/cli/pace.hpp"
+#include "clients/cli/report.hpp"
+#include "core/text.hpp"
+#include "proto/encoding.hpp"
+#include "proto/json.hpp"
+#include "proto/json_text.hpp"
+
+namespace dmdc {
+namespace {
+
+Json ask(const Arguments& arguments, const char* op) { return Client(arguments.client).request({{"op", op}, {"stream", arguments.stream}}); }
+
+std::string members_table(const Json& object) {
+  std::vector<std::vector<std::string>> rows;
+  for (const auto& [key, value] : object.items()) {
+    if (key == "config" || value.is_null()) continue;
+    const std::string shown = value.is_number_float() ? figure(value, 6) : dump(value);
+    rows.push_back({key, shown.size() > 70 ? shown.substr(0, 67) + "..." : shown});
+  }
+  return columns(rows, 2);
+}
+
+std::string health(const Json& stream) {
+  if (!stream.contains("stable")) return "no model yet";
+  std::string words = stream.at("stable") == true ? "stable" : "UNSTABLE";
+  for (const Json& code : stream.at("warnings")) words += ", " + code.get<std::string>();
+  return words;
+}
+
+Rows planned_inputs(const Arguments& arguments) {
+  if (arguments.file.empty()) return Rows::Map(arguments.input.data(), 1, std::ssize(arguments.input)).replicate(arguments.steps.value_or(10), 1);
+  const File file(arguments.file, false);
+  TableOptions options = arguments.table;
+  if (options.inputs.empty()) options.inputs = "1-";
+  Table table(file.open(), file.name(), options);
+  Rows u(0, table.inputs());
+  for (Series series; table.read(series);) {
+    u.conservativeResize(u.rows() + series.u.rows(), Eigen::NoChange);
+    u.bottomRows(series.u.rows()) = series.u;
+  }
+  return u.topRows(std::min(u.rows(), arguments.steps.value_or(u.rows())));
+}
+
+std::string as_csv(const Rows& x, const Json& names) {
+  std::string out = "step";
+  for (Index i = 0; i < x.cols(); ++i) {
+    std::string name = names.is_array() ? printable(names.at(static_cast<std::size_t>(i)).get<std::string>()) : text('x', i + 1);
+    std::ranges::replace(name, '"', '\'');
+    out += name.find(',') == std::string::npos ? ',' + name : ",\"" + name + '"';
+  }
+  for (Index j = 0; j < x.rows(); ++j) {
+    out += text('\n', j + 1);
+    for (Index i = 0; i < x.cols(); ++i) append_number(out += ',', x(j, i));
+  }
+  return out + '\n';
+}
+
+}  // namespace
+
+void ensure_stream(Client& client, const std::string& stream, const Json& config) {
+  try {
+    client.create(stream, config);
+    return;
+  } catch (const Error& error) {
+    if (error.code() != ErrorCode::conflict) throw;
+  }
+  // Other names mean other columns, or the same in another order.
+  const Json existing = client.status(stream).at("config");
+  Json changes = config;
+  for (const char* key : {"states", "inputs"}) {
+    const Json& has = existing.at(key);
+    if (!config.contains(key) || !has.is_array()) continue;
+    if (config[key].is_array() ? lowercase(dump(config[key])) != lowercase(dump(has)) : config[key] != has.size()) {
+      refuse(ErrorCode::conflict, "stream ", stream, " has the ", key, ' ', dump(has).substr(0, 100), ", not ", dump(config[key]).substr(0, 100),
+             "; choose the same in the same order, or use another stream");
+    }
+    changes.erase(key);
+  }
+  client.configure(stream, changes);
+}
+
+int run_list(const Arguments& arguments) {
+  Json reply = Client(arguments.client).request({{"op", "list"}, {"details", true}});
+  reply.erase("ok");
+  if (arguments.json) {
+    show(dump(reply) + '\n');
+    return 0;
+  }
+  std::vector<std::vector<std::string>> rows = {{"stream", "health", "states", "inputs", "snapshots", "a second", "last push (s ago)"}};
+  for (const Json& stream : reply.at("details")) {
+    rows.push_back({stream.at("stream").get<std::string>(), health(stream), figure(stream.at("n"), 9), figure(stream.at("l"), 9),
+                    grouped(stream.at("snapshots").get<std::uint64_t>()), figure(std::round(stream.at("rate").get<double>() * 100) / 100, 3), figure(stream.at("age"), 2)});
+  }
+  show(rows.size() > 1 ? columns(rows, 2) : "There are no streams yet. Try: dmdc simulate drift\n");
+  for (const Json& name : reply.value("damaged", Json::array())) tell("damaged, and set aside: " + name.get<std::string>());
+  return 0;
+}
+
+int run_model(const Arguments& arguments) {
+  const Json model = Client(arguments.client).model(arguments.stream, arguments.include);
+  show(arguments.json ? dump(model) + '\n' : model_report(model));
+  return 0;
+}
+
+int run_watch(const Arguments& arguments) {
+  Client client(arguments.client);
+  const Stopwatch watch;
+  for (bool waiting = false;; watch.sleep_until(watch.seconds() + 0.2)) {
+    try {
+      client.subscribe(arguments.stream, arguments.include);
+      break;
+    } catch (const Error& error) {
+      if (error.code() != ErrorCode::unknown_stream) throw;
+      if (!std::exchange(waiting, true)) tell("waiting for a stream called " + arguments.stream);
+    }
+  }
+  std::string last_drift;
+  for (std::int64_t shown = 0; !arguments.count || shown < *arguments.count;) {
+    const Json event = client.next_event(3600).value_or(Json{{"event", "none"}});
+    const Json& kind = event.at("event");
+    if (kind == "model") {
+      ++shown;
+      show(arguments.json ? dump(event.at("model")) + '\n' : model_report(event.at("model")) + last_drift + '\n', !arguments.json);
+    } else if (kind == "drift") {
+      const std::string message = text("Drift after ", grouped(event.at("pairs").get<std::uint64_t>()), " pairs: ", event.at("message").get<std::string>(), '.');
+      last_drift = wrapped(message, 2);
+      if (arguments.json) tell(message);
+    } else if (kind == "unsubscribed") {
+      tell(event.at("error").at("message").get<std::string>() + "; waiting");
+    }
+  }
+  return 0;
+}
+
+int run_predict(const Arguments& arguments) {
+  Client client(arguments.client);
+  const Rows x = arguments.file.empty() && arguments.input.empty()
+                     ? to_rows(client.request({{"op", "predict"}, {"stream", arguments.stream}, {"steps", arguments.steps.value_or(10)}}).at("x"))
+                     : client.predict(arguments.stream, planned_inputs(arguments));
+  std::string json = R"({"x":)";
+  append_rows(json, x);
+  show(arguments.json ? json + "}\n" : as_csv(x, client.status(arguments.stream).at("config").at("states")));
+  return 0;
+}
+
+int run_status(const Arguments& arguments) {
+  const Json status = ask(arguments, "status").at("status");
+  show(arguments.json ? dump(status) + '\n' : members_table(status) + '\n' + members_table(status.at("config")));
+  return 0;
+}
+
+int run_configure(const Arguments& arguments) {
+  const Json config = Client(arguments.client).configure(arguments.stream, arguments.settings);
+  show(arguments.json ? dump(config) + '\n' : members_table(config));
+  return 0;
+}
+
+int run_reset(const Arguments& arguments) {
+  ask(arguments, "reset");
+  return 0;
+}
+
+int run_delete(const Arguments& arguments) {
+  ask(arguments, "delete");
+  return 0;
+}
+
+}  // namespace dmdc

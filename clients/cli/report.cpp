@@ -1,0 +1,145 @@
+#include "clients/cli/report.hpp"
+
+#include <unistd.h>
+
+#include <cmath>
+#include <iomanip>
+#include <iostream>
+
+#include "core/text.hpp"
+#include "proto/encoding.hpp"
+
+namespace dmdc {
+namespace {
+
+constexpr std::size_t line_width = 96;
+constexpr std::size_t most_modes_shown = 24;
+
+std::size_t width_of(std::string_view utf8) {
+  return static_cast<std::size_t>(std::ranges::count_if(utf8, [](char c) { return (static_cast<unsigned char>(c) & 0xC0U) != 0x80; }));
+}
+
+double number_or_nan(const Json& value) { return value.is_number() ? value.get<double>() : NAN; }
+
+std::string percent(const Json& share) { return share.is_number() ? figure(100 * share.get<double>(), 3) + " %" : "-"; }
+
+std::string spectrum_table(const Json& spectrum) {
+  std::vector<std::vector<std::string>> rows = {{"eigenvalue", "magnitude", "std error", "frequency (Hz)", "damping", "time constant (s)", "amplitude", ""}};
+  std::size_t hidden = 0;
+  for (const Json& e : spectrum) {
+    const double im = number_or_nan(e["im"]);
+    const double magnitude = number_or_nan(e["magnitude"]);
+    if (im < 0) continue;
+    if (rows.size() > most_modes_shown || (e["amplitude"].is_null() && magnitude < 0.05)) {
+      hidden += im > 0 ? 2 : 1;
+      continue;
+    }
+    std::string value = complex_figure(number_or_nan(e["re"]), im);
+    if (im > 0) value.replace(value.rfind('+'), 1, "±");
+    rows.push_back({value, text(std::fixed, std::setprecision(4), magnitude), figure(e["std_error"], 2), figure(e["frequency"]),
+                    figure(e["damping_ratio"], 3), figure(-1 / number_or_nan(e["growth_rate"])), figure(e["amplitude"], 3),
+                    magnitude >= 1 - 1e-12 ? "unstable" : ""});
+  }
+  if (rows.size() == 1) return "";
+  return columns(rows) + (hidden > 0 ? text("  and ", hidden, " smaller, which --json lists\n") : "");
+}
+
+}  // namespace
+
+bool output_is_terminal() { return isatty(STDOUT_FILENO) != 0; }
+bool errors_are_terminal() { return isatty(STDERR_FILENO) != 0; }
+
+void tell(std::string_view message) { std::cerr << text(errors_are_terminal() ? "\r\033[K" : "", "dmdc: ", printable(message), '\n'); }
+
+void show(std::string_view text, bool replacing) {
+  if (replacing && output_is_terminal()) std::cout << "\033[H\033[J";
+  if (!(std::cout << text << std::flush)) throw std::runtime_error("cannot write to standard output");
+}
+
+std::string figure(const Json& number, int digits) {
+  const double value = number_or_nan(number);
+  if (!std::isfinite(value)) return "-";
+  const bool whole = std::abs(value) >= std::pow(10, digits) - 0.5 && std::abs(value) < 1e7;
+  return whole ? text(std::llround(value)) : text(std::setprecision(digits), value + 0.0);
+}
+
+std::string complex_figure(double re, double im, int decimals) {
+  std::string value = text(std::fixed, std::setprecision(decimals), re < 0 ? "" : " ", re + 0.0);
+  if (im != 0) value += text(im < 0 ? " - " : " + ", std::fixed, std::setprecision(decimals), std::abs(im), 'i');
+  return value;
+}
+
+std::string grouped(std::uint64_t count) {
+  std::string digits = std::to_string(count);
+  for (std::size_t at = digits.size(); at > 3; at -= 3) digits.insert(at - 3, ",");
+  return digits;
+}
+
+std::string columns(const std::vector<std::vector<std::string>>& rows, std::size_t left) {
+  std::vector<std::size_t> widths;
+  for (const auto& row : rows) {
+    widths.resize(std::max(widths.size(), row.size()));
+    for (std::size_t i = 0; i < row.size(); ++i) widths[i] = std::max(widths[i], width_of(printable(row[i])));
+  }
+  std::string out;
+  for (const auto& row : rows) {
+    for (std::size_t i = 0; i < row.size(); ++i) {
+      const std::string cell = printable(row[i]);
+      const std::string padding(widths[i] - width_of(cell), ' ');
+      out += "  " + (i < left ? cell + padding : padding + cell);
+    }
+    out.erase(out.find_last_not_of(' ') + 1);
+    out += '\n';
+  }
+  return out;
+}
+
+std::string wrapped(std::string_view text, std::size_t indent) {
+  std::istringstream words(printable(text));
+  std::string out;
+  std::size_t column = 0;
+  for (std::string word; words >> word; column += width_of(word)) {
+    if (column > 0 && column + 1 + width_of(word) > line_width) {
+      out += '\n' + std::string(indent, ' ');
+      column = indent;
+    } else if (column > 0) {
+      out += ' ';
+      ++column;
+    }
+    out += word;
+  }
+  return out + '\n';
+}
+
+std::string model_report(const Json& model) {
+  const auto count = [&](const char* key) { return model.at(key).get<std::uint64_t>(); };
+  std::string out = text(printable(model.at("stream").get<std::string>()), ": ", counted(count("n"), "state"), ", ", counted(count("l"), "input"), ", ",
+                         grouped(count("pairs")), count("pairs") == 1 ? " pair" : " pairs", ", dt ", figure(model.at("dt")), " s\n",
+                         model.at("stable") == true ? "Stable" : "UNSTABLE", ": spectral radius ", figure(model.at("spectral_radius"), 5),
+                         ", at ranks p = ", count("p"), " and r = ", count("r"), "\n\n", spectrum_table(model.at("spectrum")), '\n');
+  const Json& quality = model.at("quality");
+  if (quality.at("one_step_error").is_number()) {
+    out += text("One-step error on the latest pairs: ", percent(quality.at("one_step_error")), " (repeating the last value: ", percent(quality.at("hold_error")), ")\n");
+  }
+  if (number_or_nan(quality.at("discarded_energy")) > 1e-12) out += text("Energy outside max_rank: ", percent(quality.at("discarded_energy")), '\n');
+  if (count("drift_events") > 0) out += text("Drift events: ", count("drift_events"), '\n');
+  for (const Json& warning : model.at("warnings")) {
+    out += wrapped(text("Warning (", warning.at("code").get<std::string>(), "): ", warning.at("message").get<std::string>(), '.'), 2);
+  }
+  return out;
+}
+
+std::string validation_report(const Json& validation) {
+  const auto fit = [&](const char* key) {
+    const double value = number_or_nan(validation.at(key));
+    return std::isfinite(value) && value > -1e4 ? text(std::fixed, std::setprecision(1), value, " %") : "diverges";
+  };
+  std::string out = text("Fit on ", grouped(validation.at("rows").get<std::uint64_t>()), " held-back rows (100 % is perfect; their mean scores 0 %):\n",
+                         columns({{"free run", fit("free_run_fit")}, {"one step ahead", fit("one_step_fit")}, {"repeating the last value", fit("hold_fit")}}));
+  if (!(number_or_nan(validation.at("free_run_fit")) >= 50)) {
+    out += "The free run is poor, so do not rely on these dynamics, however good one step looks.\n";
+  }
+  return out;
+}
+
+}  // namespace dmdc

@@ -1,0 +1,32 @@
+#pragma once
+
+// Text for people.
+
+#include <string>
+#include <vector>
+
+#include "dmdc/client.hpp"
+
+namespace dmdc {
+
+bool output_is_terminal();
+bool errors_are_terminal();
+/// Writes a line to standard error, with any control characters escaped.
+void tell(std::string_view message);
+/// Writes to standard output. On a terminal, `replacing` clears the screen first.
+void show(std::string_view text, bool replacing = false);
+
+/// A number to this many significant digits, or "-" if it is null or NaN.
+std::string figure(const Json& number, int digits = 4);
+std::string complex_figure(double re, double im, int decimals = 4);
+/// 1,234,567
+std::string grouped(std::uint64_t count);
+/// Rows in columns. The first `left` columns are aligned left, and the others right.
+std::string columns(const std::vector<std::vector<std::string>>& rows, std::size_t left = 1);
+/// `text` broken into lines, each after the first beginning with `indent` spaces.
+std::string wrapped(std::string_view text, std::size_t indent);
+
+std::string model_report(const Json& model);
+std::string validation_report(const Json& validation);
+
+}  // namespace dmdc

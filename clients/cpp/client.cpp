@@ -1,0 +1,117 @@
+#include "dmdc/client.hpp"
+
+#include <limits>
+#include <map>
+
+#include "clients/cpp/session.hpp"
+
+namespace dmdc {
+
+class Client::State {
+ public:
+  explicit State(const ClientOptions& options) : session(options) {}
+
+  void open() {
+    if (session.open()) {
+      for (auto& [stream, subscription] : subscriptions) subscription.active = false;
+    }
+    for (auto& [stream, subscription] : subscriptions) {
+      try {
+        if (!subscription.active) session.exchange(subscription.request);
+        subscription.active = true;
+      } catch (const Error& error) {
+        // It is tried again later, as the stream may come back.
+        if (error.code() != ErrorCode::unknown_stream) throw;
+      }
+    }
+  }
+
+  struct Subscription {
+    Json request;
+    bool active = true;
+  };
+
+  Session session;
+  std::map<std::string, Subscription> subscriptions;
+};
+
+Client::Client(const ClientOptions& options) : state_(std::make_unique<State>(options)) {}
+Client::Client(Client&& other) noexcept = default;
+Client& Client::operator=(Client&& other) noexcept = default;
+Client::~Client() = default;
+
+Json Client::request(const Json& message) {
+  const Json op = message.is_object() ? message.value("op", Json()) : Json();
+  const bool once = op == "reset" || op == "delete" || (op == "push" && !message.contains("seq"));
+  Json reply;
+  state_->session.persist([&] {
+    state_->open();
+    if (!once) reply = state_->session.exchange(message);
+  });
+  try {
+    if (once) reply = state_->session.exchange(message);
+  } catch (const LinkLost&) {
+    state_->session.close();
+    throw;
+  }
+  if (op == "subscribe") state_->subscriptions[message.at("stream").get<std::string>()] = {.request = message};
+  if (op == "unsubscribe") state_->subscriptions.erase(message.at("stream").get<std::string>());
+  return reply;
+}
+
+Json Client::create(const std::string& stream, const Json& config) {
+  return request({{"op", "create"}, {"stream", stream}, {"config", config}}).at("config");
+}
+
+Json Client::configure(const std::string& stream, const Json& changes) {
+  return request({{"op", "configure"}, {"stream", stream}, {"config", changes}}).at("config");
+}
+
+Json Client::model(const std::string& stream, const std::vector<std::string>& include) {
+  return request({{"op", "model"}, {"stream", stream}, {"fresh", true}, {"include", include}}).at("model");
+}
+
+Json Client::status(const std::string& stream) { return request({{"op", "status"}, {"stream", stream}}).at("status"); }
+
+std::vector<std::string> Client::list() { return request({{"op", "list"}}).at("streams"); }
+
+Rows Client::predict(const std::string& stream, const Rows& u) {
+  Json rows = Json::array();
+  for (Index i = 0; i < u.rows(); ++i) rows.push_back(std::vector<double>(u.data() + i * u.cols(), u.data() + (i + 1) * u.cols()));
+  return to_rows(request({{"op", "predict"}, {"stream", stream}, {"u", rows}}).at("x"));
+}
+
+void Client::subscribe(const std::string& stream, const std::vector<std::string>& include) {
+  request({{"op", "subscribe"}, {"stream", stream}, {"include", include}});
+}
+
+std::optional<Json> Client::next_event(double seconds) {
+  using Clock = std::chrono::steady_clock;
+  const Clock::time_point start = Clock::now();
+  std::optional<Json> event;
+  // In short waits, between which subscriptions that have ended are renewed.
+  for (double left = std::max(seconds, 0.0); !event && left >= 0; left = seconds - std::chrono::duration<double>(Clock::now() - start).count()) {
+    state_->session.persist([&] {
+      state_->open();
+      event = state_->session.next_event(std::min(left, 0.5));
+    });
+  }
+  if (event && event->at("event") == "unsubscribed") {
+    const auto found = state_->subscriptions.find(event->value("stream", ""));
+    if (found != state_->subscriptions.end()) found->second.active = false;
+  }
+  return event;
+}
+
+Rows to_rows(const Json& rows) {
+  Rows matrix(std::ssize(rows), rows.empty() ? 0 : std::ssize(rows.at(0)));
+  for (Index i = 0; i < matrix.rows(); ++i) {
+    for (Index j = 0; j < matrix.cols(); ++j) {
+      const Json& value = rows.at(static_cast<std::size_t>(i)).at(static_cast<std::size_t>(j));
+      matrix(i, j) = value.is_null() ? std::numeric_limits<double>::quiet_NaN() : value.get<double>();
+    }
+  }
+  return matrix;
+}
+
+}  // namespace dmdc

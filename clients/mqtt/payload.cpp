@@ -1,0 +1,133 @@
+#include "clients/mqtt/payload.hpp"
+
+#include <cmath>
+#include <nlohmann/json.hpp>
+
+#include "clients/table/cells.hpp"
+#include "core/checks.hpp"
+#include "proto/encoding.hpp"
+#include "proto/json.hpp"
+
+namespace dmdc {
+namespace {
+
+using Document = nlohmann::json;
+
+Reading from_word(std::string_view word) {
+  word = trimmed(word);
+  const std::string lower = lowercase(word);
+  if (is_missing(word) || lower == "unavailable" || lower == "unknown") return {.value = NAN};
+  if (lower == "open" || lower == "closed") return {.value = lower == "open" ? 1 : 0};
+  if (needs_decimal_mark(word) && word.find(',') != std::string_view::npos) return {.fault = in_quotes(word) + " could be read in two ways"};
+  const std::optional<double> number = parse_number(word, '.');
+  if (number && std::abs(*number) <= largest_magnitude) return {.value = number};
+  return {.fault = in_quotes(word) + " is not a number"};
+}
+
+Reading from_json(const Document& value) {
+  if (value.is_structured()) return {.fault = "it is an object or an array; name a field in it, as in TOPIC#FIELD"};
+  return from_word(value.is_string() ? value.get<std::string>() : value.dump());
+}
+
+// Keys may hold dots themselves, so each way to split the path is tried.
+const Document* find_path(const Document& node, std::string_view path) {
+  for (std::size_t end = path.size(); end != std::string_view::npos && end > 0; end = path.rfind('.', end - 1)) {
+    const std::string key(path.substr(0, end));
+    const Document* child = nullptr;
+    if (node.is_object() && node.contains(key)) child = &node[key];
+    if (node.is_array() && key.size() < 9 && key.find_first_not_of("0123456789") == std::string::npos && std::stoul(key) < node.size()) {
+      child = &node[std::stoul(key)];
+    }
+    if (child != nullptr && end < path.size()) child = find_path(*child, path.substr(end + 1));
+    if (child != nullptr) return child;
+  }
+  return nullptr;
+}
+
+const Document* find_in_metric(const Document& metric, std::string_view field) {
+  if (!metric.is_object() || !metric.contains("fields")) return nullptr;
+  Cells parts;
+  split_cells(field, ',', parts);
+  for (const std::string_view wanted : std::span(parts).subspan(1)) {
+    const std::size_t equals = wanted.find('=');
+    const Document* const tag = find_path(metric, "tags." + std::string(wanted.substr(0, equals)));
+    if (tag == nullptr || *tag != std::string(wanted.substr(equals + 1))) return nullptr;
+  }
+  std::string_view name = parts[0];
+  if (const Document measurement = metric.value("name", Document()); measurement.is_string()) {
+    const std::string prefix = measurement.get<std::string>() + '.';
+    if (name.starts_with(prefix)) name.remove_prefix(prefix.size());
+  }
+  if (name.starts_with("fields.")) name.remove_prefix(7);
+  return find_path(metric["fields"], name);
+}
+
+// Splits at `separator` where it is neither escaped nor in quotes.
+std::vector<std::string_view> split_unescaped(std::string_view line, char separator) {
+  std::vector<std::string_view> parts;
+  bool in_string = false;
+  std::size_t start = 0;
+  for (std::size_t i = 0; i < line.size(); ++i) {
+    if (line[i] == '\\') {
+      ++i;
+    } else if (line[i] == '"') {
+      in_string = !in_string;
+    } else if (line[i] == separator && !in_string) {
+      parts.push_back(line.substr(start, i - start));
+      start = i + 1;
+    }
+  }
+  parts.push_back(line.substr(start));
+  return parts;
+}
+
+std::string unescaped(std::string_view word) {
+  std::string plain(word);
+  std::erase_if(plain, [](char c) { return c == '\\' || c == '"'; });
+  return plain;
+}
+
+// Influx's line protocol, in the shape of Telegraf's JSON.
+Document metrics_of_lines(std::string_view payload) {
+  Document metrics = Document::array();
+  for (const std::string_view line : split_unescaped(payload, '\n')) {
+    const std::vector<std::string_view> sections = split_unescaped(trimmed(line), ' ');
+    if (sections.size() < 2) continue;
+    Document metric = {{"name", unescaped(split_unescaped(sections[0], ',')[0])}};
+    for (const std::size_t section : {0U, 1U}) {
+      for (const std::string_view item : split_unescaped(sections[section], ',')) {
+        const std::vector<std::string_view> sides = split_unescaped(item, '=');
+        if (sides.size() != 2) continue;
+        std::string value = unescaped(sides[1]);
+        if (section == 1 && (sides[1].ends_with('i') || sides[1].ends_with('u'))) value.pop_back();
+        if (section == 1 && (lowercase(value) == "t" || lowercase(value) == "f")) value = lowercase(value) == "t" ? "1" : "0";
+        metric[section == 0 ? "tags" : "fields"][unescaped(sides[0])] = value;
+      }
+    }
+    if (metric.contains("fields")) metrics.push_back(std::move(metric));
+  }
+  return metrics;
+}
+
+}  // namespace
+
+Reading read_payload(std::string_view payload, std::string_view field) {
+  // Copying a document recurses through its depth.
+  const auto shallow = [](int depth, Document::parse_event_t /*event*/, const Document& /*value*/) { return depth < 32; };
+  Document document = Document::parse(payload, shallow, false);
+  if (field.empty()) return document.is_discarded() ? from_word(payload) : from_json(document);
+  if (!document.is_structured()) {
+    document = metrics_of_lines(payload);
+    if (document.empty()) return {.fault = in_quotes(payload) + " is neither a JSON object nor line protocol"};
+  }
+  const Document* found = find_path(document, field);
+  if (found == nullptr) found = find_in_metric(document, field);
+  // In a batch the last value is the newest.
+  const Document& batch = document.contains("metrics") ? document["metrics"] : document;
+  for (auto metric = batch.rbegin(); found == nullptr && batch.is_array() && metric != batch.rend(); ++metric) {
+    found = find_in_metric(*metric, field);
+  }
+  return found == nullptr ? Reading() : from_json(*found);
+}
+
+}  // namespace dmdc

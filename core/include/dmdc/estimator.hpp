@@ -1,0 +1,76 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <span>
+
+#include "dmdc/model.hpp"
+
+namespace dmdc {
+
+struct Counts {
+  std::uint64_t snapshots = 0;  ///< Accepted ones.
+  std::uint64_t pairs = 0;
+  std::uint64_t gaps = 0;  ///< Breaks between runs.
+  std::uint64_t missing = 0;
+  std::uint64_t drift_events = 0;
+};
+
+/// The plant stopped following its model.
+struct Drift {
+  std::uint64_t pairs = 0;       ///< Pairs seen when it was noticed.
+  double error_ratio = 0;        ///< The prediction error, over its usual size.
+  std::optional<Index> state{};  ///< The state that shows it most, while every direction is held.
+};
+
+struct EstimatorState;
+
+/// Streaming dynamic mode decomposition with control (Proctor, Brunton and Kutz).
+///
+/// It fits x[j+1] = A x[j] + B u[j] to all the snapshots pushed, in memory that does not grow with
+/// them. While `max_rank` holds every direction of the data, the model is that of the batch method.
+/// The same snapshots give the same state, bit for bit, however they are batched and whenever
+/// `model` is called.
+///
+/// An estimator is a value: it can be copied, and it takes no locks. Bad arguments throw `Error`.
+class Estimator {
+ public:
+  Estimator(Index states, Index inputs, const Settings& settings = {});
+  Estimator(const Estimator& other);
+  Estimator(Estimator&& other) noexcept;
+  Estimator& operator=(const Estimator& other);
+  Estimator& operator=(Estimator&& other) noexcept;
+  ~Estimator();
+
+  /// Adds a snapshot: `u` is the input applied from this `x` until the next. A NaN makes it
+  /// missing, so that it joins no pair. A magnitude above 1e100 is refused.
+  void push(const Eigen::Ref<const Vector>& x, const Eigen::Ref<const Vector>& u = Vector());
+  /// Adds a snapshot for each row, all or none. `t`, in seconds, reveals gaps.
+  void push_rows(const Eigen::Ref<const Rows>& x, const Eigen::Ref<const Rows>& u = Rows(),
+                 std::span<const double> t = {});
+  /// Starts a new run: the next snapshot is not paired with the last.
+  void restart();
+
+  /// Changes the settings and keeps the data. Throws `conflict` if that needs the past again.
+  /// An unset `max_rank` stays as it is.
+  void configure(const Settings& settings);
+
+  /// Throws `not_ready` before the first pair.
+  Model model() const;
+  /// The same, with the signs of Û and the eigenvalues' ids carried on from `previous`.
+  Model model(const Model& previous) const;
+
+  Index states() const;
+  Index inputs() const;
+  /// The settings in force, with `max_rank` filled in.
+  const Settings& settings() const;
+  const Counts& counts() const;
+  const std::optional<Drift>& last_drift() const;
+
+ private:
+  friend struct EstimatorAccess;
+  std::unique_ptr<EstimatorState> state_;
+};
+
+}  // namespace dmdc

@@ -1,0 +1,118 @@
+#pragma once
+
+#include <complex>
+#include <cstdint>
+#include <memory>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "dmdc/error.hpp"
+#include "dmdc/settings.hpp"
+
+namespace dmdc {
+
+/// One eigenvalue of Ã. A figure that the data cannot give is NaN.
+struct Eigenvalue {
+  std::int64_t id = 0;  ///< Follows this eigenvalue from one model to the next.
+  std::complex<double> value;
+  double frequency = 0;      ///< arg λ / (2π dt), in Hz.
+  double growth_rate = 0;    ///< ln|λ| / dt, per second.
+  double damping_ratio = 0;  ///< −Re s / |s| for s = ln λ. Negative when the mode grows.
+  double std_error = 0;      ///< Of λ, under process noise. It leaves out sensor-noise bias.
+  double amplitude = 0;      ///< The size of this mode in the latest snapshot.
+  double residual = 0;       ///< The share of this mode's motion that the model does not explain.
+};
+
+struct Quality {
+  /// ‖x′ − predicted‖ / ‖x′‖ on the latest pairs, by a model that has not learned them.
+  double one_step_error = 0;
+  /// The same for repeating the last value. A useful model does better.
+  double hold_error = 0;
+  /// The share of the snapshots' energy that fell outside `max_rank`.
+  double discarded_energy = 0;
+  /// The largest singular value of Ω over the p-th.
+  double condition = 0;
+  /// The number of equally weighted pairs that would tell as much as those in the fit.
+  double effective_pairs = 0;
+};
+
+/// A reason not to trust the model, and its cure.
+struct Warning {
+  std::string code;
+  std::string message;
+};
+
+/// In the user's units, with z[j] the model's own state:
+///
+///     z[j+1] = A z[j] + B u[j] + state_offset
+///     x[j]   = C z[j] + D u[j] + output_offset
+struct StateSpace {
+  Matrix A, B, C, D;
+  Vector state_offset, output_offset;
+  double dt = 1;
+};
+
+/// The paper's Ā and B̄, and the constant term: x[j+1] = A x[j] + B u[j] + offset.
+struct FullModel {
+  Matrix A, B;
+  Vector offset;
+};
+
+/// The snapshots that a prediction starts from. `u` has a row for each `x` but the last, or for
+/// every `x` when `input_lag` is 0.
+struct History {
+  Rows x, u;
+};
+
+struct ModelDetail;
+
+/// A reduced model z[j+1] = Ã z[j] + B̃ u[j], with x ≈ Û z. It does not change once made.
+///
+/// With d delays, the x of `basis`, `modes` and `full` is the stack
+/// [x[j]; …; x[j−d+1]; u[j−1]; …; u[j−d+1]].
+struct Model {
+  std::uint64_t pairs = 0;  ///< Pairs seen, forgotten ones too.
+  Index n = 0, l = 0;       ///< States and inputs.
+  Index p = 0, r = 0;       ///< The ranks used.
+  double dt = 1;
+  Matrix A_tilde, B_tilde;
+  std::vector<Eigenvalue> spectrum;  ///< Largest magnitude first.
+  double spectral_radius = 0;
+  bool stable = true;
+  Vector omega_singular_values;  ///< Of Ω; of X when B is known.
+  Vector x_next_singular_values;
+  Quality quality;
+  std::vector<Warning> warnings;
+
+  Eigen::VectorXcd eigenvalues() const;
+  bool has_warning(std::string_view code) const;
+
+  /// Û, n × r. Its columns are orthonormal unless `scale` is set.
+  Matrix basis() const;
+  /// The exact modes Φ, n × r, in the order of `spectrum`. Where λ = 0 the mode is Û w.
+  Eigen::MatrixXcd modes() const;
+  /// Takes memory in proportion to n².
+  FullModel full() const;
+  StateSpace state_space() const;
+
+  /// The rows of x that a `History` needs.
+  Index history_length() const;
+  /// The stream's latest snapshots. Throws `not_ready` if a break has left too few.
+  History latest() const;
+  /// The z of `state_space` that goes with the first input after `history`.
+  Vector initial_state(const History& history) const;
+  /// Row i is the state i + 1 steps after the latest snapshot. Row 0 of `u` takes the place of
+  /// that snapshot's input, or belongs to row 0 of the result when `input_lag` is 0.
+  Rows predict(const Rows& u) const;
+  Rows predict(const Rows& u, const History& history) const;
+  /// `steps` rows of the latest input: what `predict` takes if nobody touches the plant.
+  Rows held_input(Index steps) const;
+  /// The singular values of the transfer matrix, a row for each frequency in Hz.
+  Rows frequency_response(const Vector& frequencies) const;
+
+  /// Internal: what the functions above work from.
+  std::shared_ptr<const ModelDetail> detail;
+};
+
+}  // namespace dmdc

@@ -1,0 +1,82 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <optional>
+
+namespace dmdc {
+
+using Index = Eigen::Index;
+using Vector = Eigen::VectorXd;
+using Matrix = Eigen::MatrixXd;
+/// A series in time: one row for each snapshot, oldest first.
+using Rows = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+
+/// Where to cut a singular value decomposition. Directions at round-off are never kept.
+struct Rank {
+  enum class Rule { automatic, full, count, energy };
+
+  /// Keeps what stands out from the noise.
+  Rank() = default;
+  /// Keeps this many directions, as the paper does.
+  Rank(Index directions) : rule(Rule::count), count(directions) {}
+  /// Keeps every direction.
+  static Rank full() { return with(Rule::full, 0); }
+  /// Keeps the fewest directions that hold this share of the squared singular values.
+  static Rank energy(double share) { return with(Rule::energy, share); }
+
+  Rule rule = Rule::automatic;
+  Index count = 0;
+  double share = 0;
+
+ private:
+  static Rank with(Rule rule, double share) {
+    Rank rank;
+    rank.rule = rule;
+    rank.share = share;
+    return rank;
+  }
+};
+
+/// The typical size of each channel. Channels are divided by it before any direction is cut.
+struct Scale {
+  bool automatic = false;  ///< Use each channel's root mean square.
+  Vector states{};         ///< Empty for all ones.
+  Vector inputs{};         ///< Empty for all ones.
+};
+
+enum class Method {
+  ls,   ///< Least squares: right under process noise, too damped under sensor noise.
+  tls,  ///< Total least squares: right under sensor noise of one size on every state.
+};
+
+/// How to fit x[j+1] = A x[j] + B u[j], for n states and l inputs.
+struct Settings {
+  /// Seconds between snapshots. Unset, it is estimated from time stamps, or else is 1.
+  std::optional<double> dt{};
+  /// Rank of X′, and so the order of the model. With `known_B`, and in plain DMD, it cuts X.
+  Rank r{};
+  /// Rank of Ω = [X; Υ]. Automatic keeps the model's state directions and every excited input.
+  Rank p{};
+  /// State directions tracked. Unset: all up to 128 states; above, 32 or twice a given rank.
+  std::optional<Index> max_rank{};
+  /// B, n × l, where it is known. `p` then has no effect.
+  std::optional<Matrix> known_B{};
+
+  /// A pair of age a has weight `forgetting`^a. Set at most one of these three.
+  std::optional<double> forgetting{};
+  /// The age, in pairs, at which a pair's weight has halved.
+  std::optional<double> half_life{};
+  /// Fit only this many of the latest pairs.
+  std::optional<Index> window{};
+
+  /// Fit a constant term: the operating point.
+  bool offset = false;
+  Scale scale{};
+  /// Snapshots of x and u that the next x depends on.
+  Index delays = 1;
+  /// Rows from a u to the first x that it moves.
+  Index input_lag = 1;
+  Method method = Method::ls;
+};
+
+}  // namespace dmdc

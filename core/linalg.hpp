@@ -1,0 +1,69 @@
+#pragma once
+
+// The decompositions that the method needs. Each is compiled once, because Eigen's are slow to
+// compile, and each accepts an empty matrix.
+
+#include <optional>
+
+#include "dmdc/settings.hpp"
+
+namespace dmdc {
+
+using ComplexMatrix = Eigen::MatrixXcd;
+
+/// M = U diag(sigma) Vᵀ, thin, largest first.
+struct Svd {
+  Matrix U;
+  Vector sigma;
+  Matrix V;
+
+  Index count_above(double floor) const { return (sigma.array() > floor).count(); }
+};
+
+Svd svd(const Matrix& M);
+/// Leaves out V, which is quicker for a wide matrix.
+Svd left_svd(const Matrix& M);
+
+/// Leaves out U. It is several times quicker while M is well conditioned.
+Svd principal_directions(const Matrix& M);
+
+/// Updates the upper triangle R so that RᵀR grows by rowsᵀ rows. It uses `rows` as scratch.
+void fold(Matrix& R, Matrix& rows);
+/// An upper triangle R with RᵀR = rowsᵀ rows.
+Matrix triangle_of(Matrix rows);
+
+/// R⁻¹ B for an upper triangle R.
+Matrix solve_upper(const Matrix& R, Matrix B);
+/// An upper triangle R with RᵀR = G, unless G is not positive definite.
+std::optional<Matrix> cholesky(const Matrix& G);
+/// A⁻¹ B. It is not finite where A is singular.
+ComplexMatrix solve(const ComplexMatrix& A, const ComplexMatrix& B);
+Vector singular_values(const ComplexMatrix& M);
+
+/// A = right diag(values) left, largest magnitude first, with the upper of a conjugate pair ahead.
+/// Columns of `right` have unit length. A defective eigenvalue has NaN for its row of `left`.
+struct Eigensystem {
+  Eigen::VectorXcd values;
+  ComplexMatrix right;
+  ComplexMatrix left;
+};
+
+Eigensystem eigensystem(const Matrix& A);
+
+/// A B, through real products.
+inline ComplexMatrix times(const Matrix& A, const ComplexMatrix& B) {
+  ComplexMatrix product(A.rows(), B.cols());
+  product.real() = Matrix(A * Matrix(B.real()));
+  product.imag() = Matrix(A * Matrix(B.imag()));
+  return product;
+}
+
+/// `top` above `bottom`.
+inline Matrix stacked(const Matrix& top, const Matrix& bottom) {
+  Matrix both(top.rows() + bottom.rows(), top.cols());
+  both.topRows(top.rows()) = top;
+  if (bottom.rows() > 0) both.bottomRows(bottom.rows()) = bottom;
+  return both;
+}
+
+}  // namespace dmdc

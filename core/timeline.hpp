@@ -1,0 +1,44 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <vector>
+
+namespace dmdc {
+
+/// Finds the breaks in a series of time stamps, and estimates the time between snapshots.
+class Timeline {
+ public:
+  /// Takes the next stamp. Returns false if a break lies before it: a step above 1.5 dt, or
+  /// backwards by more than dt. A clock coarser than dt repeats its stamps and then catches up,
+  /// so a step is shared with the repeats before it, and one tick of it is no break. Unset, `dt` is the estimate so far.
+  bool advance(double t, std::optional<double> dt);
+  /// The next stamp is not compared with the last.
+  void restart() { last_.reset(); }
+  std::optional<double> estimated_dt() const;
+
+ private:
+  friend struct Checkpoint;
+
+  static constexpr std::size_t steps_to_settle = 16;
+
+  struct Step {
+    double seconds = 0;
+    double snapshots = 0;
+  };
+
+  void learn(Step step);
+  bool is_one_tick(double seconds) const { return repeated_ && seconds > 0 && seconds < 1.01 * finest_; }
+  double longest_step() const;
+  std::vector<double> first_rates() const;
+  Step regular_total() const;
+
+  std::optional<double> last_;
+  double repeats_ = 0;
+  bool repeated_ = false;  // Whether any stamp has repeated.
+  double finest_ = 0;  // The shortest step forwards.
+  std::vector<Step> first_;  // Judged by their median, until there are enough for a mean.
+  Step total_;
+};
+
+}  // namespace dmdc

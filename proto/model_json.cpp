@@ -1,0 +1,139 @@
+#include "proto/model_json.hpp"
+
+#include <nlohmann/json.hpp>
+
+#include "core/model_detail.hpp"
+#include "core/text.hpp"
+#include "proto/json_text.hpp"
+
+namespace dmdc {
+namespace {
+
+constexpr std::size_t eigenvalues_in_history = 32;
+
+Json spectrum_json(const Model& model, std::size_t most) {
+  Json spectrum = Json::array();
+  for (const Eigenvalue& e : model.spectrum) {
+    if (spectrum.size() == most) break;
+    spectrum.push_back({{"id", e.id}, {"re", e.value.real()}, {"im", e.value.imag()}, {"magnitude", std::abs(e.value)},
+                        {"frequency", e.frequency}, {"growth_rate", e.growth_rate}, {"damping_ratio", e.damping_ratio},
+                        {"std_error", e.std_error}, {"amplitude", e.amplitude}, {"residual", e.residual}});
+  }
+  return spectrum;
+}
+
+Json quality_json(const Quality& quality) {
+  return {{"one_step_error", quality.one_step_error}, {"hold_error", quality.hold_error},
+          {"discarded_energy", quality.discarded_energy}, {"condition", quality.condition},
+          {"effective_pairs", quality.effective_pairs}};
+}
+
+// Appends `prefix`, then the matrix.
+void append(std::string& out, std::string_view prefix, const Matrix& M) {
+  out += prefix;
+  append_rows(out, Eigen::Ref<const Matrix, 0, Eigen::Stride<-1, -1>>(M));
+}
+
+void append(std::string& out, std::string_view prefix, const Vector& v) {
+  out += prefix;
+  append_array(out, v);
+}
+
+void check_size(const Model& model, Include include, std::size_t byte_limit) {
+  const Index delays = model.detail->layout.delays;
+  const Index stack = model.n * delays + model.l * (delays - 1);
+  if (include.full && stack > largest_full_model) {
+    refuse(ErrorCode::too_large, "include \"full\" is for up to ", largest_full_model, " states, and there are ",
+           stack, "; ask for \"basis\" or \"state_space\" instead");
+  }
+  const auto size = [](Index rows, Index columns) { return static_cast<double>(rows) * static_cast<double>(columns); };
+  const Index order = model.r + model.l * model.detail->input_lag;
+  double numbers = size(model.r, model.r + model.l + 20);
+  if (include.basis) numbers += size(stack, model.r);
+  if (include.modes) numbers += 2 * size(stack, model.r);
+  if (include.full) numbers += size(stack, stack + model.l + 1);
+  if (include.state_space) numbers += size(model.n + order, order + model.l + 1);
+  check_reply_size(numbers, byte_limit, "include less, lower r");
+}
+
+void append_state_space(std::string& out, const Model& model) {
+  const StateSpace system = model.state_space();
+  append(out, R"(,"state_space":{"A":)", system.A);
+  append(out, R"(,"B":)", system.B);
+  append(out, R"(,"C":)", system.C);
+  append(out, R"(,"D":)", system.D);
+  out += R"(,"dt":)";
+  append_number(out, system.dt);
+  append(out, R"(,"state_offset":)", system.state_offset);
+  append(out, R"(,"output_offset":)", system.output_offset);
+  if (model.detail->latest_coordinates.cols() >= model.history_length()) {
+    append(out, R"(,"state":)", model.initial_state(model.latest()));
+  }
+  out += '}';
+}
+
+}  // namespace
+
+std::string model_json(const Model& model, const ModelLabel& label, Include include, std::size_t byte_limit) {
+  check_size(model, include, byte_limit);
+  std::string out = '{' + dump_members({{"stream", label.stream}, {"version", label.version}, {"time", label.time},
+                                        {"pairs", model.pairs}, {"n", model.n}, {"l", model.l}, {"p", model.p},
+                                        {"r", model.r}, {"dt", model.dt}});
+  append(out, R"(,"A_tilde":)", model.A_tilde);
+  append(out, R"(,"B_tilde":)", model.B_tilde);
+  out += ',' + dump_members({{"stable", model.stable}, {"spectral_radius", model.spectral_radius},
+                             {"spectrum", spectrum_json(model, model.spectrum.size())}});
+  append(out, R"(,"singular_values":{"omega":)", model.omega_singular_values);
+  append(out, R"(,"x_next":)", model.x_next_singular_values);
+  Json warnings = Json::array();
+  for (const Warning& warning : model.warnings) warnings.push_back({{"code", warning.code}, {"message", warning.message}});
+  out += "}," + dump_members({{"quality", quality_json(model.quality)}, {"drift_events", label.drift_events}, {"warnings", warnings}});
+
+  if (include.basis) append(out, R"(,"basis":)", model.basis());
+  if (include.modes) {
+    const Eigen::MatrixXcd Phi = model.modes();
+    append(out, R"(,"modes":{"re":)", Matrix(Phi.real()));
+    append(out, R"(,"im":)", Matrix(Phi.imag()));
+    out += '}';
+  }
+  if (include.full) {
+    const FullModel full = model.full();
+    append(out, R"(,"A":)", full.A);
+    append(out, R"(,"B":)", full.B);
+    append(out, R"(,"offset":)", full.offset);
+  }
+  if (include.state_space) append_state_space(out, model);
+  return out += '}';
+}
+
+std::string history_json(const Model& model, const ModelLabel& label) {
+  Json warnings = Json::array();
+  for (const Warning& warning : model.warnings) warnings.push_back(warning.code);
+  return dump({{"time", label.time}, {"version", label.version}, {"pairs", model.pairs}, {"p", model.p}, {"r", model.r},
+               {"stable", model.stable}, {"spectral_radius", model.spectral_radius},
+               {"one_step_error", model.quality.one_step_error}, {"hold_error", model.quality.hold_error},
+               {"drift_events", label.drift_events}, {"warnings", warnings},
+               {"spectrum", spectrum_json(model, eigenvalues_in_history)}});
+}
+
+PastModel read_history_entry(std::string_view entry) {
+  try {
+    const Json json = Json::parse(entry);
+    PastModel past{.version = json.at("version").get<std::uint64_t>(), .model = {}};
+    for (const Json& e : json.at("spectrum")) {
+      past.model.spectrum.push_back({.id = e.at("id").get<std::int32_t>(), .value = {e.at("re").get<double>(), e.at("im").get<double>()}});
+    }
+    return past;
+  } catch (const Json::exception&) {
+    return {};
+  }
+}
+
+void check_reply_size(double numbers, std::size_t byte_limit, std::string_view cure) {
+  if (numbers * bytes_per_number > static_cast<double>(byte_limit)) {
+    refuse(ErrorCode::too_large, "the reply would hold ", std::llround(numbers), " numbers, and could pass the limit of ",
+           byte_limit, " bytes; ", cure, ", or raise --max-reply");
+  }
+}
+
+}  // namespace dmdc

@@ -1,0 +1,39 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+
+#include "proto/config.hpp"
+#include "proto/request.hpp"
+
+namespace dmdc {
+
+/// `include: ["full"]` is refused for more states than this, delayed ones counted.
+inline constexpr Index largest_full_model = 2000;
+
+/// What a model object says beside the model itself.
+struct ModelLabel {
+  std::string stream;
+  std::uint64_t version = 0;
+  double time = 0;  ///< When it was made, in seconds from 1970.
+  std::uint64_t drift_events = 0;
+};
+
+/// The model object. Throws `too_large`, before any work, if it could pass `byte_limit`.
+std::string model_json(const Model& model, const ModelLabel& label, Include include, std::size_t byte_limit);
+
+/// The short form that `history` keeps.
+std::string history_json(const Model& model, const ModelLabel& label);
+
+struct PastModel {
+  std::uint64_t version = 0;
+  Model model;  ///< Only the spectrum, for the next model to take its ids from.
+};
+
+/// What such an entry says, or nothing if it cannot be read.
+PastModel read_history_entry(std::string_view entry);
+
+/// Throws `too_large` if this many numbers could take more than `byte_limit` as JSON.
+void check_reply_size(double numbers, std::size_t byte_limit, std::string_view cure);
+
+}  // namespace dmdc

@@ -1,0 +1,50 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+
+#include "proto/reply.hpp"
+#include "proto/request.hpp"
+#include "server/tokens.hpp"
+#include "server/workers.hpp"
+
+namespace dmdc {
+
+class Subscriber {
+ public:
+  virtual ~Subscriber() = default;
+  /// Called on any thread. It must not wait.
+  virtual void deliver(const Event& event) = 0;
+};
+
+/// What the service knows of the connection that a request came from.
+struct Caller {
+  GrantPointer grant{};
+  /// Every change that this caller asked for had been made by then.
+  Clock::time_point wrote_before{};
+  std::weak_ptr<Subscriber> subscriber{};
+};
+
+/// Takes a request's one reply, on any thread.
+using Done = std::function<void(Reply)>;
+
+struct Job {
+  Request request;
+  Caller caller;
+  Done done;
+};
+
+/// The refusal for the exception that is being handled.
+Error current_error();
+
+/// The reply of `answer`, or the refusal that it throws.
+template <class Answer>
+Reply attempt(const Answer& answer) {
+  try {
+    return answer();
+  } catch (...) {
+    return Reply::refusal(current_error());
+  }
+}
+
+}  // namespace dmdc

@@ -1,0 +1,276 @@
+#include "server/stream.hpp"
+
+#include "core/text.hpp"
+#include "server/admission.hpp"
+#include "server/answers.hpp"
+#include "server/format.hpp"
+#include "server/log.hpp"
+
+namespace dmdc {
+namespace {
+
+constexpr Index numbers_in_group = 1 << 19;
+// The journal may grow to this many checkpoints' worth, so that they add little to what is written.
+constexpr std::size_t journal_per_checkpoint = 8;
+
+}  // namespace
+
+Stream::Stream(std::string name, Resources& resources, std::function<void(const Stream&)> vacant)
+    : name_(std::move(name)), resources_(resources), vacant_(std::move(vacant)), strand_(resources.workers),
+      publisher_(name_, saved_.state, resources), slot_(resources.streams), memory_(resources.memory) {}
+
+void Stream::resume(Saved saved) {
+  saved_ = std::move(saved);
+  publisher_.resume(std::exchange(saved_.last_history, {}));
+  resized_ = true;
+  after_writes();
+}
+
+void Stream::submit(Job job) {
+  ++unanswered_;
+  const std::scoped_lock lock(arrivals_mutex_);
+  arrivals_.push_back(std::move(job));
+  if (arrivals_.size() == 1) strand_.post([self = shared_from_this()] { self->take_arrivals(); });
+}
+
+void Stream::close(const Error& reason) {
+  strand_.post([self = shared_from_this(), reason] {
+    self->closed_ = reason;
+    self->publisher_.end_subscriptions(reason);
+  });
+}
+
+void Stream::take_arrivals() {
+  std::vector<Job> jobs;
+  {
+    const std::scoped_lock lock(arrivals_mutex_);
+    jobs.swap(arrivals_);
+  }
+  for (Job& job : jobs) {
+    if (changes_stream(job.request.op)) {
+      writes_.push_back(std::move(job));
+    } else {
+      read(job);
+    }
+  }
+  start_writes();
+}
+
+void Stream::read(Job& job) {
+  const Request& request = job.request;
+  const Limits& limits = resources_.limits;
+  if (request.op == Op::history && saved_.state.exists() && !closed_) {
+    read_history(std::move(job));
+    return;
+  }
+  answer(job, attempt([&]() -> Reply {
+    if (closed_) throw Error(*closed_);
+    if (!saved_.state.exists()) refuse_unknown_stream(name_);
+    switch (request.op) {
+      case Op::model: {
+        const auto& query = std::get<ModelQuery>(request.body);
+        return publisher_.get(query.fresh, job.caller)->reply(query, limits.reply);
+      }
+      case Op::predict:
+        return predict_reply(*publisher_.get(true, job.caller), std::get<PredictQuery>(request.body), limits);
+      case Op::frequency_response:
+        return response_reply(*publisher_.get(false, job.caller), std::get<ResponseQuery>(request.body), limits);
+      case Op::subscribe:
+        publisher_.subscribe(job.caller, std::get<ModelQuery>(request.body).include);
+        return {};
+      case Op::unsubscribe:
+        publisher_.unsubscribe(job.caller);
+        return {};
+      default:
+        return status_reply(saved_.state, publisher_.glance());
+    }
+  }));
+  if (request.op == Op::subscribe && publisher_.glance().can_answer(false, job.caller)) publisher_.notify();
+}
+
+void Stream::read_history(Job job) {
+  // So that the history ends with the present.
+  attempt([&] {
+    publisher_.get(false, job.caller);
+    return Reply();
+  });
+  resources_.journal.use([self = shared_from_this(), job = std::move(job)](Store& store) {
+    const auto& query = std::get<HistoryQuery>(job.request.body);
+    Reply reply = attempt([&] {
+      return history_reply(store.history(self->name_, query.from, query.to, query.limit), self->resources_.limits);
+    });
+    self->strand_.post([self, job, reply = std::move(reply)] {
+      self->answer(job, reply);
+      self->after_writes();
+    });
+  });
+}
+
+void Stream::start_writes() {
+  while (!committing_ && !writes_.empty()) {
+    gather();
+    if (group_.jobs.empty()) continue;
+    if (group_.changes.empty()) {
+      commit({.kind = Write::Kind::remove, .stream = name_});
+    } else if (resources_.journal.durable()) {
+      commit({.kind = Write::Kind::record, .stream = name_, .number = saved_.last_record + 1});
+    } else {
+      apply_group();
+      // Reads get a turn between groups.
+      if (!writes_.empty()) strand_.post([self = shared_from_this()] { self->start_writes(); });
+      break;
+    }
+  }
+  after_writes();
+}
+
+// Fills `group_` from the front of the queue. Only pushes to a running stream share a group,
+// because whether they are admitted does not depend on one another.
+void Stream::gather() {
+  const StreamState& state = saved_.state;
+  const auto shares = [&](const Job& job) { return job.request.op == Op::push && state.estimator; };
+  for (Index numbers = 0; !writes_.empty() && numbers < numbers_in_group;) {
+    if (!group_.jobs.empty() && !(shares(group_.jobs.front()) && shares(writes_.front()))) return;
+    Job job = std::move(writes_.front());
+    writes_.pop_front();
+    try {
+      const bool removes = job.request.op == Op::remove;
+      if (closed_) throw Error(*closed_);
+      if (removes && !state.exists()) refuse_unknown_stream(name_);
+      if (!removes) {
+        Admitted admitted = admit(job.request, state, resources_.limits);
+        if (!admitted.change) {
+          answer(job, config_reply(state));
+          continue;
+        }
+        if (admitted.memory) reserve(*admitted.memory);
+        numbers += admitted.change->push.x.size() + admitted.change->push.u.size();
+        group_.changes.push_back(*std::move(admitted.change));
+      }
+      group_.jobs.push_back(std::move(job));
+    } catch (...) {
+      answer(job, Reply::refusal(current_error()));
+    }
+  }
+}
+
+void Stream::commit(Write write) {
+  const auto fail = [this](const Error& error) {
+    for (const Job& job : std::exchange(group_, {}).jobs) answer(job, Reply::refusal(error));
+  };
+  try {
+    if (write.kind == Write::Kind::record) write.bytes = encode_record(write.number, group_.changes);
+  } catch (...) {
+    fail(current_error());
+    return;
+  }
+  committing_ = true;
+  const std::size_t size = write.bytes.size();
+  resources_.journal.write(std::move(write), [self = shared_from_this(), size, fail](const std::optional<Error>& error) {
+    self->strand_.post([self, size, fail, error] {
+      self->committing_ = false;
+      if (error) {
+        fail(*error);
+      } else if (self->group_.changes.empty()) {
+        self->remove();
+      } else {
+        ++self->saved_.last_record;
+        self->saved_.journal_bytes += size;
+        self->apply_group();
+        self->checkpoint_if_due();
+      }
+      self->start_writes();
+    });
+  });
+}
+
+void Stream::apply_group() {
+  StreamState& state = saved_.state;
+  const Group group = std::exchange(group_, {});
+  std::vector<Reply> replies;
+  replies.reserve(group.changes.size());
+  std::optional<std::uint64_t> snapshots;
+  try {
+    for (const Change& change : group.changes) {
+      const PushResult result = state.apply(change);
+      if (change.kind == Change::Kind::push) {
+        replies.push_back(result.gap ? Reply::refusal(gap_error(change.push)) : push_reply(result, state.version));
+        snapshots = snapshots.value_or(0) + result.accepted;
+      } else {
+        if (change.kind == Change::Kind::reset) publisher_.forget();
+        replies.push_back(config_reply(state));
+      }
+    }
+  } catch (...) {
+    // The journal has these changes and memory has part of them, so only a replay can be trusted.
+    closed_ = Error(ErrorCode::unavailable, text("stream ", name_, " is stopped until the daemon restarts: ", current_error().what()));
+    log::error(closed_->what());
+    publisher_.end_subscriptions(*closed_);
+    replies.resize(group.jobs.size(), Reply::refusal(*closed_));
+  }
+  publisher_.changed(snapshots);
+  for (std::size_t i = 0; i < replies.size(); ++i) answer(group.jobs[i], std::move(replies[i]));
+}
+
+void Stream::remove() {
+  saved_ = {};
+  publisher_.forget();
+  publisher_.end_subscriptions({ErrorCode::unknown_stream, "the stream was deleted"});
+  slot_.set(0);
+  memory_.set(0);
+  answer(std::exchange(group_, {}).jobs.front(), {});
+}
+
+void Stream::reserve(std::size_t memory) {
+  resized_ = true;
+  if (!slot_.try_set(1)) {
+    refuse(ErrorCode::overloaded, "the daemon has its limit of ", resources_.streams.limit(), " streams; delete one, or raise --max-streams");
+  }
+  if (!memory_.try_set(std::max(memory, memory_.held()))) {
+    refuse(ErrorCode::overloaded, "the stream needs ", memory / mebibyte + 1, " MiB, and the others hold ", resources_.memory.used() / mebibyte,
+           " of the ", resources_.memory.limit() / mebibyte, " MiB for all; delete one, or raise --max-memory");
+  }
+}
+
+void Stream::after_writes() {
+  const StreamState& state = saved_.state;
+  if (!committing_ && std::exchange(resized_, false)) {
+    slot_.set(state.exists() ? 1 : 0);
+    memory_.set(state.exists() ? static_cast<std::size_t>(memory_needed(state.in_force(state.config))) : 0);
+  }
+  if (!state.exists() && idle()) vacant_(*this);
+  schedule();
+}
+
+void Stream::checkpoint_if_due() {
+  if (closed_ || saved_.journal_bytes < std::max(resources_.upkeep.checkpoint_bytes, journal_per_checkpoint * saved_.checkpoint_bytes)) return;
+  // If this one fails, the journal stays whole and the next is tried as much later.
+  saved_.journal_bytes = 0;
+  try {
+    Write write{.kind = Write::Kind::checkpoint, .stream = name_, .number = saved_.last_record, .bytes = encode_checkpoint(saved_.last_record, saved_.state)};
+    saved_.checkpoint_bytes = write.bytes.size();
+    resources_.journal.write(std::move(write), [](const std::optional<Error>& /*logged by the journal*/) {});
+  } catch (...) {
+    log::warn(text("no checkpoint of stream ", name_, ": ", current_error().what()));
+  }
+}
+
+void Stream::schedule() {
+  const std::optional<Clock::time_point> due = closed_ ? std::nullopt : publisher_.due();
+  if (!due || (timer_ && *timer_ <= *due)) return;
+  timer_ = due;
+  strand_.post_at(*due, [weak = weak_from_this(), due] {
+    const std::shared_ptr<Stream> self = weak.lock();
+    if (!self || self->timer_ != due) return;
+    self->timer_.reset();
+    if (!self->closed_) self->publisher_.tick();
+    self->schedule();
+  });
+}
+
+void Stream::answer(const Job& job, Reply reply) {
+  --unanswered_;
+  job.done(std::move(reply));
+}
+
+}  // namespace dmdc

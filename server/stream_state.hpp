@@ -1,0 +1,58 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "dmdc/estimator.hpp"
+#include "proto/config.hpp"
+#include "proto/request.hpp"
+
+namespace dmdc {
+
+/// One entry of a stream's journal. The numbers are part of the storage format.
+struct Change {
+  enum class Kind : std::uint8_t { configure = 1, push = 2, reset = 3 };
+
+  Kind kind = Kind::push;
+  std::string config{};  ///< In full, as JSON.
+  Push push{};           ///< With `x` and `u`, never `values`.
+};
+
+struct PushResult {
+  std::uint64_t accepted = 0, duplicates = 0, missing = 0;
+  /// Set if `no_gap` refused the push.
+  bool gap = false;
+};
+
+/// A stream as a value: a function of its changes, and of nothing else.
+struct StreamState {
+  struct Producer {
+    std::string name;
+    std::optional<std::uint64_t> last_seq;
+  };
+
+  /// Applies a change that `admit` has passed.
+  PushResult apply(const Change& change);
+
+  bool exists() const { return version > 0; }
+  Counts counts() const { return estimator ? estimator->counts() : Counts(); }
+  std::optional<std::uint64_t> last_seq() const;
+  /// `wanted` as it would be in force here, with the default `max_rank` filled in.
+  Config in_force(Config wanted) const;
+
+  Config config;
+  std::optional<Estimator> estimator;  ///< From the first push on.
+  std::uint64_t version = 0;
+  std::uint64_t duplicates = 0;
+  std::vector<Producer> producers;  ///< The latest last.
+
+ private:
+  PushResult apply_push(const Push& push);
+};
+
+/// An upper estimate of the bytes that a stream with this config in force takes.
+double memory_needed(const Config& config);
+
+}  // namespace dmdc

@@ -1,0 +1,48 @@
+#pragma once
+
+#include <chrono>
+#include <functional>
+#include <memory>
+
+namespace dmdc {
+
+using Clock = std::chrono::steady_clock;
+using Task = std::function<void()>;
+
+inline Clock::duration as_duration(double seconds) {
+  return std::chrono::duration_cast<Clock::duration>(std::chrono::duration<double>(seconds));
+}
+
+inline double as_seconds(Clock::duration duration) { return std::chrono::duration<double>(duration).count(); }
+
+/// The threads that do the arithmetic.
+class Workers {
+ public:
+  explicit Workers(std::size_t threads);
+  ~Workers();
+
+  void post(Task task);
+  /// Waits for the tasks that are running. The others never run.
+  void stop();
+
+ private:
+  friend class Strand;
+  struct Pool;
+  std::unique_ptr<Pool> pool_;
+};
+
+/// Runs tasks on the workers, one at a time and in order.
+class Strand {
+ public:
+  explicit Strand(Workers& workers);
+  ~Strand();
+
+  void post(Task task);
+  void post_at(Clock::time_point time, Task task);
+
+ private:
+  struct Executor;
+  std::unique_ptr<Executor> executor_;
+};
+
+}  // namespace dmdc
