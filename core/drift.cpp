@@ -39,7 +39,7 @@ std::optional<Drift> DriftMonitor::observe(const Pairs& pairs, const Summary& su
   Vector error(layout.k);
   Vector energy(layout.k);
   for (Index first = 0; first < pairs.rows.rows();) {
-    const Index count = std::min(span_length - span_pairs_, pairs.rows.rows() - first);
+    const Index count = std::min(span_length, pairs.rows.rows() - first);
     error.setZero();
     energy = past_energy_ * static_cast<double>(count);
     kernels::best().add_errors(kernels::columns_of(pairs.rows.middleRows(first, count)),
@@ -53,7 +53,8 @@ std::optional<Drift> DriftMonitor::observe(const Pairs& pairs, const Summary& su
     }
     first += count;
     span_pairs_ += count;
-    if (span_pairs_ < span_length) continue;
+    // A span that breaks have made a little short ends with its block all the same.
+    if (4 * span_pairs_ < 3 * span_length) continue;
     if (const std::optional<Drift> found = close_span()) drift = found;
   }
   if (drift && together) drift->state.reset();
@@ -82,6 +83,8 @@ void DriftMonitor::refit(const Factor& past, const Layout& layout, double noise_
 }
 
 std::optional<Drift> DriftMonitor::close_span() {
+  span_error_ /= static_cast<double>(span_pairs_);
+  span_energy_ /= static_cast<double>(span_pairs_);
   const bool armed = spans_learned_ >= spans_to_arm;
   spans_learned_ = std::min(spans_learned_ + 1, spans_remembered);
   std::optional<Drift> drift;

@@ -1,0 +1,47 @@
+// libFuzzer's entry points. DMDC_FUZZ_TARGET names the target.
+
+#include <cstdint>
+#include <cstdlib>
+#include <filesystem>
+#include <fstream>
+
+#include "server/format.hpp"
+#include "tests/fuzz/targets.hpp"
+
+namespace {
+
+std::string_view target() {
+  const char* const name = std::getenv("DMDC_FUZZ_TARGET");
+  return name == nullptr ? "request" : name;
+}
+
+// Random bytes would never get far into a checkpoint, so the corpus starts with real ones.
+void write_checkpoints(const std::filesystem::path& corpus) {
+  int number = 0;
+  for (const char* config : {"{}", R"({"max_rank":1,"half_life":9})", R"({"window":5,"delays":2})"}) {
+    dmdc::StreamState state;
+    state.apply({.kind = dmdc::Change::Kind::configure, .config = config});
+    for (const dmdc::Index rows : {3, 40, 220}) {
+      dmdc::Change change;
+      change.push.x = dmdc::Rows::Random(rows, 2);
+      change.push.u = dmdc::Rows::Random(rows, 1);
+      state.apply(change);
+      const std::string bytes = dmdc::encode_checkpoint(1, state);
+      std::ofstream(corpus / std::to_string(++number)) << bytes.substr(0, bytes.size() - 8);
+    }
+  }
+}
+
+}  // namespace
+
+// NOLINTBEGIN(readability-identifier-naming, readability-non-const-parameter): libFuzzer's own.
+extern "C" int LLVMFuzzerInitialize(int* argc, char*** argv) {
+  if (target() == "checkpoint" && *argc > 1 && std::filesystem::is_directory((*argv)[1])) write_checkpoints((*argv)[1]);
+  return 0;
+}
+
+extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
+  dmdc::test::fuzz(target(), {reinterpret_cast<const char*>(data), size});
+  return 0;
+}
+// NOLINTEND(readability-identifier-naming, readability-non-const-parameter)

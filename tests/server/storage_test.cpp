@@ -1,0 +1,248 @@
+// Checkpoints, recovery, damage, and faults under SQLite.
+
+#include <sqlite3.h>
+
+#include <fstream>
+
+#include "server/format.hpp"
+#include "server/sqlite.hpp"
+#include "tests/support/daemon.hpp"
+
+namespace dmdc::test {
+namespace {
+
+Change push_of(const Snapshots& run, std::uint64_t seq) {
+  Change change;
+  change.push.x = run.x;
+  change.push.u = run.u;
+  change.push.seq = seq;
+  for (Index j = 0; j < run.x.rows(); ++j) change.push.t.push_back(0.1 * (static_cast<double>(seq) + static_cast<double>(j)));
+  return change;
+}
+
+// The bytes of the whole state of the stream "s".
+std::string stored_state(const std::string& directory) { return encode_checkpoint(1, recover(*open_sqlite_store(directory, false, 10), "s").state); }
+
+TEST(Checkpoint, ResumesBitForBitFromAnywhere) {
+  for (const char* config : {"{}", R"({"max_rank":4,"delays":2,"half_life":90})", R"({"window":150,"input_lag":3})"}) {
+    Plant plant = mapped(plant_s(), 7);
+    plant.sensor_noise = 0.05;
+    StreamState unbroken;
+    unbroken.apply({.kind = Change::Kind::configure, .config = config});
+    StreamState resumed = unbroken;
+    for (std::uint64_t seq = 0; seq < 1500;) {
+      if (seq > 900) plant.process_noise = 1;
+      Snapshots run = plant.run(plant.random.integer(1, 70));
+      if (run.x.rows() % 9 == 0) run.x(0, 0) = NAN;
+      const Change change = push_of(run, seq);
+      seq += static_cast<std::uint64_t>(run.x.rows());
+      resumed = decode_checkpoint(7, encode_checkpoint(7, resumed));
+      resumed.apply(decode_record(8, encode_record(8, {&change, 1})).at(0));
+      unbroken.apply(change);
+    }
+    EXPECT_TRUE(encode_checkpoint(1, resumed) == encode_checkpoint(1, unbroken)) << config;
+    EXPECT_EQ(difference(resumed.estimator.value().model().basis(), unbroken.estimator.value().model().basis()), 0);
+    EXPECT_GT(resumed.counts().drift_events, 0);
+  }
+}
+
+TEST(Checkpoint, DamageAndNewerFormatsAreToldApart) {
+  StreamState state;
+  state.apply(push_of(plant_s().run(5), 0));
+  const std::string bytes = encode_checkpoint(1, state);
+  for (std::size_t at = 0; at < bytes.size(); at += 37) {
+    std::string flipped = bytes;
+    flipped[at] ^= 4;
+    EXPECT_TRUE(refuses([&] { decode_checkpoint(1, flipped); }, ErrorCode::storage, "damaged"));
+    EXPECT_TRUE(refuses([&] { decode_checkpoint(1, bytes.substr(0, at)); }, ErrorCode::storage, "damaged"));
+  }
+  std::string newer = bytes.substr(0, bytes.size() - 8);
+  newer[0] = 2;
+  seal(newer);
+  EXPECT_THROW(decode_checkpoint(1, newer), NewerFormat);
+}
+
+class Storage : public testing::Test {
+ protected:
+  Storage() { options_.upkeep.checkpoint_bytes = 2000; }
+  void sql(const std::string& statement) { Database(directory_ / "data/dmdcd.sqlite").run(statement); }
+
+  TemporaryDirectory directory_;
+  Options options_ = test_options(directory_ / "data");
+  Snapshots run_ = plant_s().run(300);
+};
+
+TEST_F(Storage, ARestartKeepsEverything) {
+  Json before;
+  {
+    const RunningDaemon daemon(options_);
+    Wire wire(daemon);
+    wire.ask("push", {{"stream", "gone"}, {"x", 1}});
+    wire.ask("delete", {{"stream", "gone"}});
+    wire.ask("create", {{"stream", "empty"}});
+    for (Index j = 0; j < 200; j += 20) wire.push(part_of(run_, j, 20), {{"seq", j}, {"producer", "p"}});
+    wire.ask("configure", {{"config", {{"dt", 0.5}}}});
+    before = wire.model();
+  }
+  const RunningDaemon daemon(options_);
+  Wire wire(daemon);
+  EXPECT_EQ(wire.ask("list")["streams"], Json({"empty", "s"}));
+  const Json after = wire.model();
+  for (const char* key : {"version", "dt", "spectrum", "A_tilde", "quality"}) EXPECT_EQ(after[key], before[key]) << key;
+  EXPECT_EQ(wire.ask("history")["history"].back()["version"], before["version"]);
+  const Json reply = wire.push(part_of(run_, 180, 40), {{"seq", 180}, {"producer", "p"}});
+  EXPECT_EQ(reply["duplicates"], 20);
+  EXPECT_EQ(reply["version"], before["version"].get<int>() + 1);
+  EXPECT_EQ(wire.ask("status")["status"]["gaps"], 0);
+}
+
+TEST_F(Storage, TheJournalAndTheHistoryAreTrimmed) {
+  options_.history_length = 5;
+  {
+    const RunningDaemon daemon(options_);
+    Wire wire(daemon);
+    for (int i = 0; i < 60; ++i) {
+      wire.push(run_);
+      wire.model();
+    }
+  }
+  Database database(directory_ / "data/dmdcd.sqlite");
+  EXPECT_LT(database.whole("SELECT count(*) FROM journal"), 20);
+  EXPECT_EQ(database.whole("SELECT count(*) FROM history"), 5);
+}
+
+TEST_F(Storage, ADamagedStreamIsSetAsideAndTheOthersStart) {
+  {
+    const RunningDaemon daemon(options_);
+    Wire wire(daemon);
+    for (const char* stream : {"a", "b", "s"}) {
+      for (Index j = 0; j < 300; j += 100) wire.push(part_of(run_, j, 100), {{"stream", stream}});
+    }
+  }
+  sql("UPDATE checkpoints SET bytes = zeroblob(100) WHERE stream = 'a'");
+  sql("DELETE FROM journal WHERE stream = 'b' AND number = 2");
+  for (int start = 0; start < 2; ++start) {
+    const RunningDaemon daemon(options_);
+    Wire wire(daemon);
+    const Json listing = wire.ask("list");
+    EXPECT_EQ(listing["streams"], start == 0 ? Json::array({"s"}) : Json({"a", "s"}));
+    EXPECT_EQ(listing["damaged"].size(), 2);
+    EXPECT_EQ(wire.model()["pairs"], 299);
+    EXPECT_TRUE(is_ok(wire.ask("push", {{"stream", "a"}, {"x", 1}})));
+  }
+  EXPECT_EQ(Database(directory_ / "data/dmdcd.sqlite").whole("SELECT count(*) FROM checkpoints WHERE stream LIKE '_ %'"), 2);
+}
+
+TEST_F(Storage, ADirectoryInUseOrOfANewerFormatIsRefused) {
+  {
+    const RunningDaemon first(options_);
+    EXPECT_TRUE(refuses([&] { const Daemon second(options_); }, ErrorCode::storage, "in use by another dmdcd"));
+  }
+  sql("PRAGMA user_version = 2");
+  EXPECT_THROW(Daemon{options_}, NewerFormat);
+}
+
+// SQLite's own file layer, with a fault in the Nth write, sync or truncation.
+class FaultyDisk {
+ public:
+  FaultyDisk() : layer_(*real_) {
+    layer_.zName = "faulty";
+    layer_.xOpen = open;
+    sqlite3_vfs_register(&layer_, 1);
+  }
+  FaultyDisk(const FaultyDisk&) = delete;
+  FaultyDisk& operator=(const FaultyDisk&) = delete;
+  ~FaultyDisk() { sqlite3_vfs_unregister(&layer_); }
+
+  static void fail_after(int calls, int faults) {
+    remaining_ = calls;
+    faults_ = faults;
+  }
+  static bool has_failed() { return remaining_ < 0; }
+
+ private:
+  struct Methods : sqlite3_io_methods {
+    const sqlite3_io_methods* real = nullptr;
+  };
+
+  static bool fails() {
+    const int left = --remaining_;
+    return left < 0 && left >= -faults_;
+  }
+  static const sqlite3_io_methods& real(sqlite3_file* file) { return *static_cast<const Methods*>(file->pMethods)->real; }
+
+  static int open(sqlite3_vfs* /*layer*/, const char* name, sqlite3_file* file, int flags, int* opened) {
+    static std::map<const sqlite3_io_methods*, Methods> wrappers;
+    const int result = real_->xOpen(real_, name, file, flags, opened);
+    if (file->pMethods == nullptr) return result;
+    Methods methods{*file->pMethods, file->pMethods};
+    methods.xWrite = [](sqlite3_file* f, const void* bytes, int size, sqlite3_int64 at) {
+      if (!fails()) return real(f).xWrite(f, bytes, size, at);
+      real(f).xWrite(f, bytes, size / 2, at);
+      return SQLITE_FULL;
+    };
+    methods.xSync = [](sqlite3_file* f, int /*how*/) { return f != nullptr && fails() ? SQLITE_IOERR_FSYNC : SQLITE_OK; };
+    methods.xTruncate = [](sqlite3_file* f, sqlite3_int64 size) { return fails() ? SQLITE_IOERR_TRUNCATE : real(f).xTruncate(f, size); };
+    file->pMethods = &wrappers.try_emplace(file->pMethods, methods).first->second;
+    return result;
+  }
+
+  static inline sqlite3_vfs* const real_ = sqlite3_vfs_find(nullptr);
+  static inline std::atomic<int> remaining_ = 1 << 30;
+  static inline std::atomic<int> faults_ = 0;
+  sqlite3_vfs layer_;
+};
+
+TEST_F(Storage, AFaultInAnyCallLosesNothingAcknowledged) {
+  const FaultyDisk disk;
+  options_.sync = "power";
+  std::string unbroken;
+  int refusals = 0;
+  // Round 0 has no fault. Round N fails call N, and every other round the next two as well.
+  for (int round = 0; round < 2 || FaultyDisk::has_failed(); ++round) {
+    options_.data_dir = directory_ / std::to_string(round);
+    FaultyDisk::fail_after(1 << 30, 0);
+    {
+      const RunningDaemon daemon(options_);
+      Wire wire(daemon);
+      FaultyDisk::fail_after(round == 0 ? 1 << 30 : round - 1, round % 2 == 0 ? 3 : 1);
+      for (Index j = 0; j < 160;) {
+        const Json reply = wire.push(part_of(run_, j, 40), {{"seq", j}});
+        if (is_ok(reply)) {
+          j += 40;
+          continue;
+        }
+        ++refusals;
+        ASSERT_TRUE(is_error(reply, "storage")) << round;
+        ASSERT_TRUE(j == 0 || wire.ask("status")["status"]["snapshots"] == j) << round;
+      }
+    }
+    const bool failed = FaultyDisk::has_failed();
+    FaultyDisk::fail_after(1 << 30, 0);
+    const std::string state = stored_state(options_.data_dir);
+    if (round == 0) unbroken = state;
+    ASSERT_TRUE(state == unbroken) << round;
+    FaultyDisk::fail_after(failed ? -1 : 0, 0);
+  }
+  EXPECT_GT(refusals, 20);
+}
+
+TEST_F(Storage, AFeederLosesAndDoublesNothingAcrossFaults) {
+  const FaultyDisk disk;
+  FaultyDisk::fail_after(1 << 30, 0);
+  const RunningDaemon daemon(options_);
+  int retries = 0;
+  Feeder feeder({.server = daemon.address(), .on_retry = [&](const Error&) { ++retries; }}, "s");
+  for (Index j = 0; j < 300; ++j) {
+    if (j % 50 == 0) FaultyDisk::fail_after(3, 1);
+    feeder.push(run_.x.row(j), run_.u.row(j));
+    if (j % 50 == 49) feeder.flush();
+  }
+  EXPECT_GT(retries, 0);
+  const Json model = Wire(daemon).model();
+  EXPECT_EQ(model["pairs"], 299);
+  EXPECT_EQ(difference(to_rows(model["A_tilde"]).cwiseAbs(), fit(run_).A_tilde.cwiseAbs()), 0);
+}
+
+}  // namespace
+}  // namespace dmdc::test

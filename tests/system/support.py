@@ -1,0 +1,226 @@
+"""The built programs, a bare connection to the daemon, and plants to feed it."""
+
+import contextlib
+import http.client
+import json
+import os
+import re
+import shutil
+import socket
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+ROOT = Path(__file__).resolve().parents[2]
+BIN = Path(os.environ.get("DMDC_BIN", ROOT / "build/bin"))
+SANITIZED = "asan" in BIN.parts
+PATIENCE = 60
+
+A = np.array([[0.9, 0.2, 0], [-0.2, 0.9, 0.1], [0, 0, -0.5]])
+B = np.array([[1], [0], [0.5]])
+
+
+def plant_s(rows, seed=1, channels=3, noise=0.0):
+    """x and u of the plant (A, B), seen through `channels` sensors."""
+    random = np.random.default_rng(seed)
+    u = random.standard_normal((rows, 1))
+    x = np.zeros((rows, 3))
+    for j in range(rows - 1):
+        x[j + 1] = A @ x[j] + B @ u[j]
+    if channels != 3:
+        x = x @ random.standard_normal((3, channels))
+    return x + noise * random.standard_normal(x.shape), u
+
+
+def eigenvalues(model):
+    return np.array([complex(e["re"], e["im"]) for e in model["spectrum"]])
+
+
+def distance(a, b):
+    """The largest distance from a value in either set to the nearest in the other."""
+    assert len(a) == len(b)
+    gaps = abs(np.subtract.outer(a, b))
+    return max(gaps.min(0).max(), gaps.min(1).max())
+
+
+def wait_for(condition, seconds=PATIENCE):
+    """The first true result of `condition`."""
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "the condition never held"
+        time.sleep(0.05)
+    return result
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def program(name):
+    """A third-party program: from the system, or as `./run` unpacked it without its service."""
+    unpacked = ROOT / "build/tools/usr"
+    places = [unpacked / "bin", unpacked / "sbin", os.environ["PATH"], "/usr/sbin"]
+    path = shutil.which(name, path=os.pathsep.join(map(str, places)))
+    assert path, f"{name} is not installed; ./run test installs it"
+    return path
+
+
+def record(name):
+    """A measured record, which is not part of the project."""
+    path = Path(os.environ.get("DMDC_DATA_DIR", "")) / name
+    if not path.is_file():
+        pytest.skip(f"set DMDC_DATA_DIR to a folder that holds {name}")
+    return path
+
+
+def dmdc(*arguments, status=0, **options):
+    """Runs the dmdc command, and checks its exit status."""
+    command = [BIN / "dmdc", *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=280, **options)
+    assert done.returncode == status, done.stderr
+    return done
+
+
+@contextlib.contextmanager
+def running(*command, **options):
+    """A process that is killed at the end."""
+    with subprocess.Popen(list(map(str, command)), **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+class Wire:
+    """JSON lines over a socket."""
+
+    def __init__(self, port, host="127.0.0.1"):
+        self.socket = socket.create_connection((host, port), PATIENCE)
+        self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self.lines = self.socket.makefile("rb")
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.close()
+
+    def close(self):
+        self.lines.close()
+        self.socket.close()
+
+    def send(self, op, **fields):
+        line = json.dumps({"op": op, **fields}, default=lambda array: array.tolist())
+        self.socket.sendall(line.encode() + b"\n")
+
+    def receive(self):
+        line = self.lines.readline()
+        if not line.endswith(b"\n"):
+            raise ConnectionError("the daemon closed the connection")
+        return json.loads(line)
+
+    def ask(self, op, **fields):
+        self.send(op, **fields)
+        return self.receive()
+
+    def must(self, op, **fields):
+        reply = self.ask(op, **fields)
+        assert reply["ok"], reply
+        return reply
+
+
+class Daemon:
+    """dmdcd on free loopback ports, which it keeps when it is started again."""
+
+    def __init__(self, *flags, **process_options):
+        self.flags = list(map(str, flags))
+        self.process_options = process_options
+        self.port = self.http_port = 0
+        self.errors = tempfile.TemporaryFile()  # noqa: SIM115
+        self.start()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        try:
+            if self.process.poll() is None:
+                assert self.stop() == 0, self.log()
+        finally:
+            self.kill()
+            self.errors.close()
+
+    def launch(self):
+        ports = ["--port", str(self.port), "--http-port", str(self.http_port)]
+        self.process = subprocess.Popen(
+            [BIN / "dmdcd", *ports, *self.flags],
+            stdout=subprocess.PIPE,
+            stderr=self.errors,
+            text=True,
+            **self.process_options,
+        )
+
+    def start(self):
+        self.launch()
+        line = self.process.stdout.readline()
+        ready = re.fullmatch(r"dmdcd ready tcp=\S+:(\d+) http=\S+:(\d+)\n", line)
+        assert ready, self.log()
+        self.port, self.http_port = map(int, ready.groups())
+        self.address = f"127.0.0.1:{self.port}"
+        self.url = f"http://127.0.0.1:{self.http_port}"
+
+    def stop(self):
+        self.process.terminate()
+        return self.process.wait(PATIENCE)
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+        self.process.stdout.close()
+
+    def log(self):
+        return os.pread(self.errors.fileno(), 1 << 24, 0).decode()
+
+    def connect(self):
+        return Wire(self.port)
+
+    def ask(self, op, **fields):
+        with self.connect() as wire:
+            return wire.ask(op, **fields)
+
+    def model(self, stream, **fields):
+        """The fresh model, or None if there is none yet."""
+        return self.ask("model", stream=stream, fresh=True, **fields).get("model")
+
+    def http(self, method, path, body=None, headers=None):
+        """The status, headers and body of one HTTP request."""
+        headers = dict(headers or {})
+        if body is not None:
+            headers.setdefault("Content-Type", "application/json")
+            if not isinstance(body, bytes):
+                body = json.dumps(body, default=lambda array: array.tolist())
+        connection = http.client.HTTPConnection("127.0.0.1", self.http_port, timeout=PATIENCE)
+        with contextlib.closing(connection):
+            connection.request(method, path, body, headers)
+            response = connection.getresponse()
+            return response.status, response.headers, response.read()
+
+
+def certificate(folder, names="DNS:localhost,IP:127.0.0.1"):
+    """A self-signed certificate and its key."""
+    cert, key = folder / "cert.pem", folder / "key.pem"
+    command = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test"
+    extra = ["-addext", f"subjectAltName={names}", "-out", cert, "-keyout", key]
+    subprocess.run([*command.split(), *extra], check=True, capture_output=True)
+    return cert, key
