@@ -44,7 +44,9 @@ struct Extension {
 
 // One Newton step: nearly orthonormal columns with this Gram matrix, times the result, are
 // orthonormal to round-off.
-Matrix correction(const Matrix& gram) { return 1.5 * Matrix::Identity(gram.rows(), gram.cols()) - 0.5 * gram; }
+Matrix correction(const Matrix& gram) {
+  return 1.5 * Matrix::Identity(gram.rows(), gram.cols()) - 0.5 * gram;
+}
 
 // Noise makes the residual well conditioned, and then a Cholesky factor orthonormalises it.
 std::optional<Extension> extend_quickly(const Tall& Q, Split& split) {
@@ -57,9 +59,11 @@ std::optional<Extension> extend_quickly(const Tall& Q, Split& split) {
   const double weak = static_cast<double>(size) / inverse.squaredNorm();
   if (!(weak * quick_condition > gram.diagonal().mean() && weak > 1e-16)) return std::nullopt;
 
-  Extension extension{.along_Q = Matrix::Zero(Q.cols(), size), .mix = split.to_unit.asDiagonal() * inverse};
+  Extension extension{.along_Q = Matrix::Zero(Q.cols(), size),
+                      .mix = split.to_unit.asDiagonal() * inverse};
   if (weak < heavy_cancellation * heavy_cancellation) extension.along_Q = Q.inner(split.residual);
-  split.coordinates = stacked(split.coordinates + extension.along_Q, *R * split.to_unit.cwiseInverse().asDiagonal());
+  split.coordinates = stacked(split.coordinates + extension.along_Q,
+                              *R * split.to_unit.cwiseInverse().asDiagonal());
   return extension;
 }
 
@@ -72,13 +76,15 @@ Extension extend_carefully(const Tall& Q, Split& split) {
     split.project_out(Q, 0);
     if (found.cols() > 0) split.project_out(found, Q.cols());
     const Svd gram = svd(split.unit_gram());
-    const double floor = std::max(gram.sigma(0) / careful_condition, negligible_residual * negligible_residual);
+    const double floor =
+        std::max(gram.sigma(0) / careful_condition, negligible_residual * negligible_residual);
     const Index added = std::min(gram.count_above(floor), most - found.cols());
     if (added == 0) break;
 
     Tall P(Q.rows(), added);
     P.combine(Matrix(0, added), split.residual,
-              split.to_unit.asDiagonal() * gram.U.leftCols(added) * gram.sigma.head(added).cwiseSqrt().cwiseInverse().asDiagonal());
+              split.to_unit.asDiagonal() * gram.U.leftCols(added) *
+                  gram.sigma.head(added).cwiseSqrt().cwiseInverse().asDiagonal());
     if (found.cols() > 0) P.subtract(found, found.inner(P));
     P.combine(correction(P.subtract(Q, Q.inner(P))));
     const Index first = split.coordinates.rows();
@@ -88,14 +94,18 @@ Extension extend_carefully(const Tall& Q, Split& split) {
   }
   split.residual.clear();
   split.residual.append(found);
-  return {.along_Q = Matrix::Zero(Q.cols(), found.cols()), .mix = Matrix::Identity(found.cols(), found.cols())};
+  return {.along_Q = Matrix::Zero(Q.cols(), found.cols()),
+          .mix = Matrix::Identity(found.cols(), found.cols())};
 }
 
 Vector squared_steps(const Split& split) {
   const Index count = split.gram.cols() - 1;
   const Vector energies = split.gram.diagonal();
-  Vector steps = (split.coordinates.rightCols(count) - split.coordinates.leftCols(count)).colwise().squaredNorm();
-  for (Index j = 0; j < count; ++j) steps(j) += std::max(0.0, energies(j) + energies(j + 1) - 2 * split.gram(j, j + 1));
+  Vector steps = (split.coordinates.rightCols(count) - split.coordinates.leftCols(count))
+                     .colwise()
+                     .squaredNorm();
+  for (Index j = 0; j < count; ++j)
+    steps(j) += std::max(0.0, energies(j) + energies(j + 1) - 2 * split.gram(j, j + 1));
   return steps;
 }
 
@@ -113,7 +123,8 @@ Basis::Update Basis::absorb(Tall& block, double forgetting) {
 
   Split split{.residual = block, .coordinates = Matrix::Zero(old_rank, size), .gram = {}};
   split.project_out(Q_, 0);
-  const Vector norms = (split.coordinates.colwise().squaredNorm().transpose() + split.gram.diagonal()).cwiseSqrt();
+  const Vector norms =
+      (split.coordinates.colwise().squaredNorm().transpose() + split.gram.diagonal()).cwiseSqrt();
   split.to_unit = (norms.array() > 1e-120).select(norms.cwiseInverse(), 0);
   const Vector steps = squared_steps(split);
   Extension extension;
@@ -127,7 +138,8 @@ Basis::Update Basis::absorb(Tall& block, double forgetting) {
   energy_.conservativeResizeLike(Matrix::Zero(rank, rank));
   Matrix weighted = weights.asDiagonal() * coordinates;
   fold(energy_, weighted);
-  if (rank == old_rank) return {.coordinates = coordinates, .outside = Vector::Zero(size), .steps = steps, .W = {}};
+  if (rank == old_rank)
+    return {.coordinates = coordinates, .outside = Vector::Zero(size), .steps = steps, .W = {}};
 
   const Svd directions = principal_directions(energy_);
   const Index kept = std::min(rank, max_rank_);

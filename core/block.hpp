@@ -35,7 +35,8 @@ class Block {
   /// Moves the snapshots of the block before to a new basis.
   void rotate(const Matrix& W);
 
-  /// Writes out the block's pairs and starts the next block. `unseen` has a row a snapshot, or none.
+  /// Writes out the block's pairs and starts the next block. `unseen` has a row a snapshot, or
+  /// none.
   void take_pairs(const Layout& layout, const Matrix& unseen, Pairs& pairs);
 
   /// The end of the latest run, as far back as a pair reaches.

@@ -18,11 +18,13 @@
 
 namespace dmdc {
 
-static_assert(std::endian::native == std::endian::little, "numbers are copied as they lie in memory");
+static_assert(std::endian::native == std::endian::little,
+              "numbers are copied as they lie in memory");
 
 /// Throws `storage` unless what was read makes sense.
 inline void require_intact(bool condition, std::string_view what) {
-  if (!condition) throw Error(ErrorCode::storage, "the stored data are damaged: bad " + std::string(what));
+  if (!condition)
+    throw Error(ErrorCode::storage, "the stored data are damaged: bad " + std::string(what));
 }
 
 class ByteWriter {
@@ -32,7 +34,9 @@ class ByteWriter {
   explicit ByteWriter(std::string& out) : out_(out) {}
 
   template <class... Values>
-  void operator()(const Values&... values) { (put(values), ...); }
+  void operator()(const Values&... values) {
+    (put(values), ...);
+  }
 
   /// Writes the size of `items`, then calls `each` on them.
   template <class Items, class Each>
@@ -84,7 +88,9 @@ class ByteReader {
   bool at_end() const { return bytes_.empty(); }
 
   template <class... Values>
-  void operator()(Values&... values) { (get(values), ...); }
+  void operator()(Values&... values) {
+    (get(values), ...);
+  }
 
   template <class Items, class Each>
   void list(Items& items, const Each& each) {
@@ -123,8 +129,10 @@ class ByteReader {
     std::size_t rows = 0;
     std::size_t cols = 0;
     (*this)(rows, cols);
-    require_intact(rows <= 1U << 30U && cols <= 1U << 30U && rows * cols <= bytes_.size() / sizeof(double) &&
-                       (Dense::ColsAtCompileTime != 1 || cols == 1), "matrix size");
+    require_intact(rows <= 1U << 30U && cols <= 1U << 30U &&
+                       rows * cols <= bytes_.size() / sizeof(double) &&
+                       (Dense::ColsAtCompileTime != 1 || cols == 1),
+                   "matrix size");
     M.resize(static_cast<Index>(rows), static_cast<Index>(cols));
     get_bytes(M.data(), rows * cols * sizeof(double));
   }

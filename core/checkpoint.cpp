@@ -10,7 +10,8 @@ namespace dmdc {
 // Each `fields` lists a part of the state, for writing if it is const and for reading if not.
 // Each `check` makes sure that a part that was read can be used.
 struct Checkpoint {
-  static void check_numbers(const Eigen::Ref<const Matrix>& M, Index rows, Index cols, double limit = 1e150) {
+  static void check_numbers(const Eigen::Ref<const Matrix>& M, Index rows, Index cols,
+                            double limit = 1e150) {
     require_intact(M.rows() == rows && M.cols() == cols, "matrix size");
     require_intact((M.array().abs() <= limit).all(), "number");
   }
@@ -23,7 +24,9 @@ struct Checkpoint {
     check_numbers(factor.R, width, width);
     const double most = static_cast<double>(factor.pairs) * 1.001;
     require_intact(factor.pairs == 0 ? factor.weight == 0 && factor.weight_squares == 0
-                                     : factor.weight_squares >= 1 && factor.weight_squares <= factor.weight * 1.001 && factor.weight <= most,
+                                     : factor.weight_squares >= 1 &&
+                                           factor.weight_squares <= factor.weight * 1.001 &&
+                                           factor.weight <= most,
                    "weight");
   }
 
@@ -57,7 +60,9 @@ struct Checkpoint {
   static void check(const Block& block, const Layout& layout, Index capacity, bool started) {
     check_numbers(block.states_, block.reach_ + capacity, layout.k);
     check_numbers(block.inputs_, block.reach_ + capacity, layout.l);
-    require_intact(block.size_ >= 0 && block.size_ < capacity && block.run_ >= (started ? 1 : 0) && block.run_ <= block.reach_, "block");
+    require_intact(block.size_ >= 0 && block.size_ < capacity && block.run_ >= (started ? 1 : 0) &&
+                       block.run_ <= block.reach_,
+                   "block");
     Index end = 0;
     for (const auto [first, count] : block.spans_) {
       require_intact(first >= end && count > 0 && first + count <= block.size_, "block");
@@ -66,30 +71,39 @@ struct Checkpoint {
   }
 
   static void fields(auto& io, auto& timeline, const Timeline* /*tag*/) {
-    io(timeline.last_, timeline.repeats_, timeline.repeated_, timeline.finest_, timeline.total_.seconds, timeline.total_.snapshots);
+    io(timeline.last_, timeline.repeats_, timeline.repeated_, timeline.finest_,
+       timeline.total_.seconds, timeline.total_.snapshots);
     io.list(timeline.first_, [&](auto& step) { io(step.seconds, step.snapshots); });
   }
 
   static void check(const Timeline& timeline) {
-    require_intact(timeline.first_.size() <= Timeline::steps_to_settle && std::isfinite(timeline.last_.value_or(0)) &&
-                       timeline.repeats_ >= 0 && std::ranges::all_of(timeline.first_, [](const auto& step) {
-                         return std::isfinite(step.seconds) && step.snapshots >= 1;
-                       }), "clock");
+    require_intact(timeline.first_.size() <= Timeline::steps_to_settle &&
+                       std::isfinite(timeline.last_.value_or(0)) && timeline.repeats_ >= 0 &&
+                       std::ranges::all_of(timeline.first_,
+                                           [](const auto& step) {
+                                             return std::isfinite(step.seconds) &&
+                                                    step.snapshots >= 1;
+                                           }),
+                   "clock");
   }
 
   static void fields(auto& io, auto& monitor, const DriftMonitor* /*tag*/) {
-    io(monitor.predictor_, monitor.past_energy_, monitor.until_refit_, monitor.span_pairs_, monitor.span_error_,
-       monitor.span_energy_, monitor.spans_learned_, monitor.usual_, monitor.excess_);
+    io(monitor.predictor_, monitor.past_energy_, monitor.until_refit_, monitor.span_pairs_,
+       monitor.span_error_, monitor.span_energy_, monitor.spans_learned_, monitor.usual_,
+       monitor.excess_);
   }
 
   static void check(const DriftMonitor& monitor, const Layout& layout, bool tracked) {
     const Index watched = monitor.usual_.size();
-    const bool fits = monitor.predictor_.rows() == layout.next() && monitor.predictor_.cols() == layout.k &&
+    const bool fits = monitor.predictor_.rows() == layout.next() &&
+                      monitor.predictor_.cols() == layout.k &&
                       monitor.past_energy_.size() == layout.k;
-    require_intact((tracked || monitor.predictor_.size() == 0 || fits) && monitor.span_error_.size() == watched &&
-                       monitor.span_energy_.size() == watched && monitor.excess_.size() == watched &&
-                       monitor.span_pairs_ >= 0 && monitor.span_pairs_ < DriftMonitor::span_length && monitor.spans_learned_ >= 0,
-                   "drift monitor");
+    require_intact(
+        (tracked || monitor.predictor_.size() == 0 || fits) &&
+            monitor.span_error_.size() == watched && monitor.span_energy_.size() == watched &&
+            monitor.excess_.size() == watched && monitor.span_pairs_ >= 0 &&
+            monitor.span_pairs_ < DriftMonitor::span_length && monitor.spans_learned_ >= 0,
+        "drift monitor");
   }
 
   // A column at a time, so that the format does not depend on how a `Tall` is stored.
@@ -113,7 +127,8 @@ struct Checkpoint {
   static void fields(auto& io, auto& tracking, const Tracking* /*tag*/) {
     auto& basis = tracking.basis;
     columns(io, basis.Q_, basis.max_rank_);
-    io(basis.energy_, basis.rotations_, basis.discarded_.total, basis.discarded_.structured, tracking.last);
+    io(basis.energy_, basis.rotations_, basis.discarded_.total, basis.discarded_.structured,
+       tracking.last);
     columns(io, tracking.snapshots, tracked_block);
   }
 
@@ -121,7 +136,8 @@ struct Checkpoint {
     const Basis& basis = tracking.basis;
     check_numbers(basis.energy_, state.layout.k, state.layout.k);
     check_numbers(tracking.last, state.n, 1);
-    require_intact(tracking.snapshots.cols() == state.block.size() && basis.discarded_.total >= 0, "basis");
+    require_intact(tracking.snapshots.cols() == state.block.size() && basis.discarded_.total >= 0,
+                   "basis");
     const Matrix gram = basis.Q_.inner(basis.Q_);
     require_intact((gram - Matrix::Identity(gram.rows(), gram.cols())).norm() < 1e-6, "basis");
   }
@@ -177,7 +193,8 @@ double real(Index count) { return static_cast<double>(count); }
 double least_state_bytes(Index states, Index inputs, const Settings& resolved) {
   const double k = resolved.max_rank.value_or(states) < states ? 0 : real(states);
   const double width = 1 + real(resolved.delays) * (real(inputs) + k) + k;
-  return sizeof(double) * (real(states) + width * width + real(pair_reach(resolved, inputs)) * (k + real(inputs)));
+  return sizeof(double) *
+         (real(states) + width * width + real(pair_reach(resolved, inputs)) * (k + real(inputs)));
 }
 
 double memory_needed(Index states, Index inputs, const Settings& resolved) {

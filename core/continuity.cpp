@@ -50,11 +50,13 @@ void carry_ids(Model& model, ModelDetail& detail, const Model* previous) {
   for (Eigenvalue& eigenvalue : model.spectrum) eigenvalue.id = unset;
   if (previous != nullptr) {
     if (previous->detail) detail.next_id = previous->detail->next_id;
-    for (const Eigenvalue& old : previous->spectrum) detail.next_id = std::max(detail.next_id, old.id + 1);
+    for (const Eigenvalue& old : previous->spectrum)
+      detail.next_id = std::max(detail.next_id, old.id + 1);
     std::vector<std::tuple<double, std::size_t, std::size_t>> distances;
     for (std::size_t i = 0; i < model.spectrum.size(); ++i) {
       for (std::size_t j = 0; j < previous->spectrum.size(); ++j) {
-        distances.emplace_back(std::norm(model.spectrum[i].value - previous->spectrum[j].value), i, j);
+        distances.emplace_back(std::norm(model.spectrum[i].value - previous->spectrum[j].value), i,
+                               j);
       }
     }
     std::ranges::sort(distances);

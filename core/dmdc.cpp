@@ -41,8 +41,8 @@ Matrix leading(const Matrix& stack, const Svd& found, const std::vector<Index>& 
 // Ω⁺ for a `p` that the user chose.
 PseudoInverse invert_leading(const Matrix& Omega, const Svd& omega, const Svd& x, const Rank& p,
                              const PairData& data) {
-  const double size = std::hypot(data.size(data.X_rows()).norm(),
-                                 data.size(data.Upsilon_rows()).norm());
+  const double size =
+      std::hypot(data.size(data.X_rows()).norm(), data.size(data.Upsilon_rows()).norm());
   const Index rank = omega.count_above(data.tolerance * size);
   const Index wanted = requested_rank(p, omega.sigma, data.discarded.total);
   if (wanted >= rank) {
@@ -72,7 +72,8 @@ Operators operators(const PairData& data, const Settings& settings) {
   const Svd omega = Upsilon.rows() == 0 ? x : left_svd(stacked(X, Upsilon));
   const Svd x_next = left_svd(X_next);
   const Matrix U_x = leading(X, x, data.X_rows(), settings.r, data);
-  const Matrix U_hat = plain_dmd ? U_x : leading(X_next, x_next, data.X_next_rows(), settings.r, data);
+  const Matrix U_hat =
+      plain_dmd ? U_x : leading(X_next, x_next, data.X_next_rows(), settings.r, data);
   // X spans more than X′ where the plant forgets a state in one step.
   const Matrix& states = U_x.cols() > U_hat.cols() ? U_x : U_hat;
 

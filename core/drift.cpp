@@ -33,7 +33,8 @@ std::optional<Drift> DriftMonitor::observe(const Pairs& pairs, const Summary& su
   if (predictor_.size() == 0) return std::nullopt;
 
   const Index watched = together ? 1 : layout.k;
-  if (usual_.size() != watched) span_error_ = span_energy_ = usual_ = excess_ = Vector::Zero(watched);
+  if (usual_.size() != watched)
+    span_error_ = span_energy_ = usual_ = excess_ = Vector::Zero(watched);
 
   std::optional<Drift> drift;
   Vector error(layout.k);

@@ -81,8 +81,11 @@ Svd principal_directions(const Matrix& M) {
   const Eigen::SelfAdjointEigenSolver<Matrix> gram(M.transpose() * M);
   const Vector& squares = gram.eigenvalues();
   // Squaring buries what is weaker than this in round-off.
-  if (gram.info() != Eigen::Success || !(squares(0) > 1e-12 * squares(squares.size() - 1))) return svd(M);
-  return {.U = {}, .sigma = squares.reverse().cwiseSqrt(), .V = gram.eigenvectors().rowwise().reverse()};
+  if (gram.info() != Eigen::Success || !(squares(0) > 1e-12 * squares(squares.size() - 1)))
+    return svd(M);
+  return {.U = {},
+          .sigma = squares.reverse().cwiseSqrt(),
+          .V = gram.eigenvectors().rowwise().reverse()};
 }
 
 Eigensystem eigensystem(const Matrix& A) {
@@ -93,13 +96,9 @@ Eigensystem eigensystem(const Matrix& A) {
   system.left = left_vectors(balanced, system) * D.cwiseInverse().asDiagonal();
   system.right = D.asDiagonal() * system.right;
   for (Index i = 0; i < A.rows(); ++i) {
-    // Unit length, with the largest entry real and positive.
-    auto v = system.right.col(i);
-    Index largest = 0;
-    v.cwiseAbs2().maxCoeff(&largest);
-    const std::complex<double> factor = v.norm() * v(largest) / std::abs(v(largest));
-    v /= factor;
-    system.left.row(i) *= factor;
+    const double length = system.right.col(i).norm();
+    system.right.col(i) /= length;
+    system.left.row(i) *= length;
   }
   return system;
 }

@@ -36,8 +36,10 @@ struct Loops {
 
   DMDC_INLINE static double sum(const Pack& v) {
     if constexpr (Lanes == 8) {
-      const auto four = __builtin_shufflevector(v, v, 0, 1, 2, 3) + __builtin_shufflevector(v, v, 4, 5, 6, 7);
-      const auto two = __builtin_shufflevector(four, four, 0, 1) + __builtin_shufflevector(four, four, 2, 3);
+      const auto four =
+          __builtin_shufflevector(v, v, 0, 1, 2, 3) + __builtin_shufflevector(v, v, 4, 5, 6, 7);
+      const auto two =
+          __builtin_shufflevector(four, four, 0, 1) + __builtin_shufflevector(four, four, 2, 3);
       return two[0] + two[1];
     } else if constexpr (Lanes == 4) {
       const auto two = __builtin_shufflevector(v, v, 0, 1) + __builtin_shufflevector(v, v, 2, 3);
@@ -49,18 +51,20 @@ struct Loops {
 
   // The dot products of 4 columns of A from `a` with `tile` columns of B from `b`. Past the last
   // column, the last is used again.
-  DMDC_INLINE static void dots(const Strips& A, Size a, const Strips& B, Size b, Size height, Size step,
-                               double (&out)[4][tile]) {
+  DMDC_INLINE static void dots(const Strips& A, Size a, const Strips& B, Size b, Size height,
+                               Size step, double (&out)[4][tile]) {
     Pack sums[4][tile] = {};
     double* left[4];
     double* right[tile];
     DMDC_UNROLL for (int i = 0; i < 4; ++i) left[i] = A.data + std::min(a + i, A.cols - 1) * step;
-    DMDC_UNROLL for (int j = 0; j < tile; ++j) right[j] = B.data + std::min(b + j, B.cols - 1) * step;
+    DMDC_UNROLL for (int j = 0; j < tile; ++j) right[j] =
+        B.data + std::min(b + j, B.cols - 1) * step;
     for (Size s = 0; s < A.count; ++s) {
       for (Size row = 0; row < height; row += Lanes) {
         DMDC_UNROLL for (int i = 0; i < 4; ++i) {
           const Pack v = at(left[i] + s * A.stride + row);
-          DMDC_UNROLL for (int j = 0; j < tile; ++j) sums[i][j] += v * at(right[j] + s * B.stride + row);
+          DMDC_UNROLL for (int j = 0; j < tile; ++j) sums[i][j] +=
+              v * at(right[j] + s * B.stride + row);
         }
       }
     }
@@ -75,7 +79,8 @@ struct Loops {
         double found[4][tile];
         dots(A, a, B, b, strip_rows, strip_rows, found);
         for (Size j = 0; j < std::min<Size>(tile, B.cols - b); ++j) {
-          for (Size i = 0; i < std::min<Size>(4, A.cols - a); ++i) column(out, b + j)[a + i] += found[i][j];
+          for (Size i = 0; i < std::min<Size>(4, A.cols - a); ++i)
+            column(out, b + j)[a + i] += found[i][j];
         }
       }
     }
@@ -90,10 +95,12 @@ struct Loops {
         for (Size c = 0; c < M.cols; c += tile) {
           Pack sums[tile][4] = {};
           const double* factors[tile];
-          DMDC_UNROLL for (int j = 0; j < tile; ++j) factors[j] = column(M, std::min(c + j, M.cols - 1));
+          DMDC_UNROLL for (int j = 0; j < tile; ++j) factors[j] =
+              column(M, std::min(c + j, M.cols - 1));
           for (Size k = 0; k < A.cols; ++k) {
             // The first pass over a strip fetches the next one.
-            if (c < Size{4} * tile && s + 1 < A.count) __builtin_prefetch(from + A.stride + k * strip_rows + c / tile * Lanes);
+            if (c < Size{4} * tile && s + 1 < A.count)
+              __builtin_prefetch(from + A.stride + k * strip_rows + c / tile * Lanes);
             DMDC_UNROLL for (Size i = 0; i < 4; ++i) {
               const Pack v = at(from + k * strip_rows + i * Lanes);
               DMDC_UNROLL for (int j = 0; j < tile; ++j) sums[j][i] += v * factors[j][k];
@@ -101,7 +108,8 @@ struct Loops {
           }
           DMDC_UNROLL for (int j = 0; j < tile; ++j) {
             if (c + j >= M.cols) break;
-            DMDC_UNROLL for (Size i = 0; i < 4; ++i) at(to + (c + j) * strip_rows + i * Lanes) += sums[j][i];
+            DMDC_UNROLL for (Size i = 0; i < 4; ++i) at(to + (c + j) * strip_rows + i * Lanes) +=
+                sums[j][i];
           }
         }
       }
@@ -133,16 +141,19 @@ struct Loops {
   // Reduces `Width` columns from j, one at a time. `dot` comes in with column j's products with
   // them, and the pass that applies a reflection forms those of the next.
   template <int Width>
-  DMDC_INLINE static void reduce(const Columns& R, const Columns& block, Size j, double* dot, Reflection* reflections) {
+  DMDC_INLINE static void reduce(const Columns& R, const Columns& block, Size j, double* dot,
+                                 Reflection* reflections) {
     reflections[0] = reflect(column(R, j)[j], dot[0]);
     if constexpr (Width > 1) {
       double factors[Width];
       Pack sums[Width] = {};
-      DMDC_UNROLL for (int c = 1; c < Width; ++c) factors[c] = reflections[0].apply(column(R, j + c)[j], dot[c]);
+      DMDC_UNROLL for (int c = 1; c < Width; ++c) factors[c] =
+          reflections[0].apply(column(R, j + c)[j], dot[c]);
       for (Size row = 0; row < block.rows; row += Lanes) {
         const Pack v = at(column(block, j) + row);
         Pack updated[Width];
-        DMDC_UNROLL for (int c = 1; c < Width; ++c) updated[c] = at(column(block, j + c) + row) - factors[c] * v;
+        DMDC_UNROLL for (int c = 1; c < Width; ++c) updated[c] =
+            at(column(block, j + c) + row) - factors[c] * v;
         DMDC_UNROLL for (int c = 1; c < Width; ++c) {
           at(column(block, j + c) + row) = updated[c];
           sums[c] += updated[1] * updated[c];
@@ -154,7 +165,8 @@ struct Loops {
   }
 
   template <int Width>
-  DMDC_INLINE static void reduce_panel(const Columns& R, const Columns& block, Size j, Reflection* reflections) {
+  DMDC_INLINE static void reduce_panel(const Columns& R, const Columns& block, Size j,
+                                       Reflection* reflections) {
     Pack sums[Width] = {};
     for (Size row = 0; row < block.rows; row += Lanes) {
       const Pack v = at(column(block, j) + row);
@@ -170,7 +182,8 @@ struct Loops {
     Pack sums[panel][panel] = {};
     for (Size row = 0; row < block.rows; row += Lanes) {
       DMDC_UNROLL for (int i = 1; i < panel; ++i) {
-        DMDC_UNROLL for (int k = 0; k < i; ++k) sums[i][k] += at(column(block, j + i) + row) * at(column(block, j + k) + row);
+        DMDC_UNROLL for (int k = 0; k < i; ++k) sums[i][k] +=
+            at(column(block, j + i) + row) * at(column(block, j + k) + row);
       }
     }
     DMDC_UNROLL for (int i = 1; i < panel; ++i) {
@@ -181,7 +194,8 @@ struct Loops {
   // Applies the panel at j to `Width` columns from c.
   template <int Width>
   DMDC_INLINE static void update(const Columns& R, const Columns& block, Size j, Size c,
-                                 const Reflection* reflections, const double (&overlap)[panel][panel]) {
+                                 const Reflection* reflections,
+                                 const double (&overlap)[panel][panel]) {
     const Strips whole{.data = block.data, .count = 1, .cols = block.cols, .stride = 0};
     double factors[panel][tile];
     dots(whole, j, whole, c, block.rows, block.stride, factors);
@@ -276,8 +290,10 @@ struct Loops {
         Loops<2>::at(column(out, row + 1) + c) = __builtin_shufflevector(first, second, 1, 3);
       }
     }
-    for (Size row = 0; c < in.cols && row < even_rows; ++row) column(out, row)[c] = column(in, c)[row];
-    for (c = 0; even_rows < in.rows && c < in.cols; ++c) column(out, even_rows)[c] = column(in, c)[even_rows];
+    for (Size row = 0; c < in.cols && row < even_rows; ++row)
+      column(out, row)[c] = column(in, c)[row];
+    for (c = 0; even_rows < in.rows && c < in.cols; ++c)
+      column(out, even_rows)[c] = column(in, c)[even_rows];
   }
 
   DMDC_INLINE static bool all_within(const double* values, Size count, double limit) {
@@ -304,7 +320,9 @@ struct Loops {
 template <auto Loop>
 struct Portable {
   template <class Result, class... Arguments>
-  static Result call(Arguments... arguments) { return Loop(arguments...); }
+  static Result call(Arguments... arguments) {
+    return Loop(arguments...);
+  }
 };
 
 template <int Lanes, template <auto> class Entry>
@@ -319,13 +337,17 @@ constexpr Table table = {.fold = Entry<Loops<Lanes>::fold>::call,
 template <auto Loop>
 struct Avx2 {
   template <class Result, class... Arguments>
-  [[gnu::target("avx2,fma")]] static Result call(Arguments... arguments) { return Loop(arguments...); }
+  [[gnu::target("avx2,fma")]] static Result call(Arguments... arguments) {
+    return Loop(arguments...);
+  }
 };
 
 template <auto Loop>
 struct Avx512 {
   template <class Result, class... Arguments>
-  [[gnu::target("avx512f,fma")]] static Result call(Arguments... arguments) { return Loop(arguments...); }
+  [[gnu::target("avx512f,fma")]] static Result call(Arguments... arguments) {
+    return Loop(arguments...);
+  }
 };
 #endif
 
@@ -335,7 +357,8 @@ const Table* table_for(int lanes) {
 #ifdef __x86_64__
   __builtin_cpu_init();
   if (lanes == 8 && __builtin_cpu_supports("avx512f")) return &table<8, Avx512>;
-  if (lanes == 4 && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) return &table<4, Avx2>;
+  if (lanes == 4 && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
+    return &table<4, Avx2>;
 #endif
   return lanes == 2 ? &table<2, Portable> : nullptr;
 }

@@ -50,7 +50,10 @@ const Table& best();
 /// A view of an Eigen matrix or block. A kernel writes only to those that it says it does.
 template <class Dense>
 Columns columns_of(const Dense& M) {
-  return {.data = const_cast<double*>(M.data()), .rows = M.innerSize(), .cols = M.outerSize(), .stride = M.outerStride()};
+  return {.data = const_cast<double*>(M.data()),
+          .rows = M.innerSize(),
+          .cols = M.outerSize(),
+          .stride = M.outerStride()};
 }
 
 }  // namespace dmdc::kernels

@@ -62,6 +62,12 @@ Eigen::MatrixXcd Model::modes() const {
   ComplexMatrix Phi(real.rows(), real.cols());
   Phi.real() = real;
   Phi.imag() = detail->lift(detail->Phi.imag());
+  // A mode's phase is arbitrary. With its largest entry real, it stays put from model to model.
+  for (Index i = 0; i < Phi.cols(); ++i) {
+    Index largest = 0;
+    if (Phi.col(i).cwiseAbs2().maxCoeff(&largest) > 0)
+      Phi.col(i) *= std::conj(Phi(largest, i)) / std::abs(Phi(largest, i));
+  }
   return Phi;
 }
 

@@ -69,8 +69,8 @@ PairData::PairData(const Factor& factor, const Evidence& evidence, const Setting
       size(Z.rowwise().norm()),
       pairs(factor.pairs),
       effective_pairs(factor.effective_pairs()),
-      tolerance(std::max(2e-13, 4 * std::numeric_limits<double>::epsilon() *
-                                    std::sqrt(effective_pairs))),
+      tolerance(
+          std::max(2e-13, 4 * std::numeric_limits<double>::epsilon() * std::sqrt(effective_pairs))),
       discarded(evidence.discarded) {
   if (centred) {
     // The constant comes first in the triangle, so its column holds the means and no other does.

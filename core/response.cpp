@@ -30,7 +30,8 @@ void check_history(const Model& model, const History& history) {
                             : history.u.rows() != wanted || history.u.cols() != model.l) {
     refuse(ErrorCode::shape_mismatch, "history.u is ", history.u.rows(), " x ", history.u.cols(),
            "; give ", counted(wanted, "row"), " of ", counted(model.l, "value"),
-           same_row ? ", one for every row of history.x" : ", one for each row of history.x but the last");
+           same_row ? ", one for every row of history.x"
+                    : ", one for each row of history.x but the last");
   }
   check_complete("history.x", history.x);
   check_complete("history.u", history.u);
@@ -99,14 +100,16 @@ Vector last_stack(const ModelDetail& detail, const Matrix& coordinates, const Ro
 }
 
 Rows known_inputs(const ModelDetail& detail) {
-  return detail.latest_inputs.topRows(detail.latest_inputs.rows() - (detail.input_lag == 0 ? 0 : 1));
+  return detail.latest_inputs.topRows(detail.latest_inputs.rows() -
+                                      (detail.input_lag == 0 ? 0 : 1));
 }
 
 Index Model::history_length() const { return detail->reach; }
 
 History Model::latest() const {
   check_latest(*detail);
-  return {.x = detail->to_states(detail->latest_coordinates).transpose(), .u = known_inputs(*detail)};
+  return {.x = detail->to_states(detail->latest_coordinates).transpose(),
+          .u = known_inputs(*detail)};
 }
 
 Vector Model::initial_state(const History& history) const {

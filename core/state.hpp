@@ -19,7 +19,7 @@ inline constexpr Index tracked_block = 32;
 struct Tracking {
   Basis basis;
   Tall snapshots;  ///< The unfinished block, scaled, a column a snapshot.
-  Vector last;       ///< The snapshot before the block.
+  Vector last;     ///< The snapshot before the block.
 };
 
 /// Everything that a model is made from, with the unfinished block taken in.

@@ -28,7 +28,9 @@ Svd decompose(const Matrix& M) {
 
 Svd svd(const Matrix& M) {
   if (!M.allFinite()) {
-    throw Error(ErrorCode::not_ready, "the fit overflows on these snapshots; bring the channels to like sizes with scale");
+    throw Error(
+        ErrorCode::not_ready,
+        "the fit overflows on these snapshots; bring the channels to like sizes with scale");
   }
   const Index size = std::min(M.rows(), M.cols());
   const double largest = size == 0 ? 0 : M.cwiseAbs().maxCoeff();

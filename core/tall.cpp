@@ -14,7 +14,9 @@ constexpr Index panel_strips = 16;
 
 }  // namespace
 
-Tall::Tall(Index rows, Index capacity) : rows_(rows) { storage_.setZero(strip_rows * capacity, strips()); }
+Tall::Tall(Index rows, Index capacity) : rows_(rows) {
+  storage_.setZero(strip_rows * capacity, strips());
+}
 
 void Tall::append(const Eigen::Ref<const Vector>& column) {
   assert(column.size() == rows_ && (cols_ + 1) * strip_rows <= storage_.rows());
@@ -23,11 +25,13 @@ void Tall::append(const Eigen::Ref<const Vector>& column) {
   for (Index s = 0; s < whole; ++s) {
     storage_.col(s).segment<strip_rows>(top) = column.segment<strip_rows>(s * strip_rows);
   }
-  if (const Index rest = rows_ % strip_rows; rest > 0) storage_.col(whole).segment(top, rest) = column.tail(rest);
+  if (const Index rest = rows_ % strip_rows; rest > 0)
+    storage_.col(whole).segment(top, rest) = column.tail(rest);
 }
 
 void Tall::append(const Tall& columns) {
-  storage_.middleRows(cols_ * strip_rows, columns.cols_ * strip_rows) = columns.storage_.topRows(columns.cols_ * strip_rows);
+  storage_.middleRows(cols_ * strip_rows, columns.cols_ * strip_rows) =
+      columns.storage_.topRows(columns.cols_ * strip_rows);
   cols_ += columns.cols_;
 }
 
@@ -40,7 +44,8 @@ Matrix Tall::matrix() const {
   Matrix M(rows_, cols_);
   for (Index s = 0; s < strips(); ++s) {
     const Index count = std::min(strip_rows, rows_ - s * strip_rows);
-    M.middleRows(s * strip_rows, count) = Matrix::Map(storage_.col(s).data(), strip_rows, cols_).topRows(count);
+    M.middleRows(s * strip_rows, count) =
+        Matrix::Map(storage_.col(s).data(), strip_rows, cols_).topRows(count);
   }
   return M;
 }
@@ -56,7 +61,8 @@ Tall Tall::trimmed() const {
 Matrix Tall::inner(const Tall& B) const {
   Matrix product = Matrix::Zero(cols_, B.cols_);
   for (Index s = 0; s < strips(); s += panel_strips) {
-    kernels::best().add_inner(part(s, panel_strips), B.part(s, panel_strips), columns_of(product), false);
+    kernels::best().add_inner(part(s, panel_strips), B.part(s, panel_strips), columns_of(product),
+                              false);
   }
   return product;
 }
@@ -78,7 +84,8 @@ void Tall::combine(const Matrix& own, const Tall& B, const Matrix& M) {
   for (Index s = 0; s < strips(); s += panel_strips) {
     const Index count = std::min(panel_strips, strips() - s);
     kernels::best().add_product(part(s, count), columns_of(own), panel.part(0, count));
-    if (B.cols_ > 0) kernels::best().add_product(B.part(s, count), columns_of(M), panel.part(0, count));
+    if (B.cols_ > 0)
+      kernels::best().add_product(B.part(s, count), columns_of(M), panel.part(0, count));
     storage_.block(0, s, panel.storage_.rows(), count) = panel.storage_.leftCols(count);
     panel.storage_.setZero();
   }

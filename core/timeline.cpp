@@ -31,7 +31,8 @@ bool Timeline::advance(double t, std::optional<double> dt) {
   const Step step{.seconds = t - *last, .snapshots = 1 + repeats};
   const double pace = dt ? *dt : estimated_dt().value_or(0);
   const double longest = dt ? gap_factor * *dt : longest_step();
-  const bool continues = is_one_tick(step.seconds) || (step.seconds >= -pace && step.seconds <= longest + repeats * pace);
+  const bool continues = is_one_tick(step.seconds) ||
+                         (step.seconds >= -pace && step.seconds <= longest + repeats * pace);
   if (step.seconds > 0 && (finest_ == 0 || step.seconds < finest_)) finest_ = step.seconds;
   if (first_.size() < steps_to_settle ? step.seconds > 0 : continues) learn(step);
   return continues;
@@ -58,7 +59,8 @@ double Timeline::longest_step() const {
   // A few steps say little about dt unless most of them agree.
   const std::vector<double> rates = first_rates();
   const double middle = median(rates);
-  const auto agreeing = std::ranges::count_if(rates, [&](double rate) { return std::abs(rate - middle) < 0.02 * middle; });
+  const auto agreeing = std::ranges::count_if(
+      rates, [&](double rate) { return std::abs(rate - middle) < 0.02 * middle; });
   const bool steady = agreeing >= 3 && 4 * agreeing >= 3 * std::ssize(rates);
   return (steady ? 1 : 2) * gap_factor * middle;
 }

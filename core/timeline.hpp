@@ -11,7 +11,8 @@ class Timeline {
  public:
   /// Takes the next stamp. Returns false if a break lies before it: a step above 1.5 dt, or
   /// backwards by more than dt. A clock coarser than dt repeats its stamps and then catches up,
-  /// so a step is shared with the repeats before it, and one tick of it is no break. Unset, `dt` is the estimate so far.
+  /// so a step is shared with the repeats before it, and one tick of it is no break. Unset, `dt` is
+  /// the estimate so far.
   bool advance(double t, std::optional<double> dt);
   /// The next stamp is not compared with the last.
   void restart() { last_.reset(); }
@@ -28,15 +29,17 @@ class Timeline {
   };
 
   void learn(Step step);
-  bool is_one_tick(double seconds) const { return repeated_ && seconds > 0 && seconds < 1.01 * finest_; }
+  bool is_one_tick(double seconds) const {
+    return repeated_ && seconds > 0 && seconds < 1.01 * finest_;
+  }
   double longest_step() const;
   std::vector<double> first_rates() const;
   Step regular_total() const;
 
   std::optional<double> last_;
   double repeats_ = 0;
-  bool repeated_ = false;  // Whether any stamp has repeated.
-  double finest_ = 0;  // The shortest step forwards.
+  bool repeated_ = false;    // Whether any stamp has repeated.
+  double finest_ = 0;        // The shortest step forwards.
   std::vector<Step> first_;  // Judged by their median, until there are enough for a mean.
   Step total_;
 };

@@ -58,7 +58,8 @@ Finding rank_reduced(const Case& c) {
     if (!c.data.moves(layout.next() + i) || row.norm() > floor) continue;
     std::vector<Index> all;
     for (Index j = 0; j < layout.k; ++j) all.push_back(layout.next() + j);
-    if (row_space(c.data, all).cols() <= left_svd(c.data.Z(all, Eigen::all)).count_above(floor)) break;
+    if (row_space(c.data, all).cols() <= left_svd(c.data.Z(all, Eigen::all)).count_above(floor))
+      break;
     return text("state ", i + 1,
                 " is so small beside the others that it counts as round-off; if it is real, set "
                 "scale to \"auto\"");
@@ -101,7 +102,8 @@ Finding not_identifiable(const Case& c) {
     return "some inputs move together, so their columns of B cannot be told apart; vary them "
            "separately, or keep one of them";
   }
-  if (left_svd(without(inputs, x.V.leftCols(states))).sigma.minCoeff() >= least) return std::nullopt;
+  if (left_svd(without(inputs, x.V.leftCols(states))).sigma.minCoeff() >= least)
+    return std::nullopt;
   return "the inputs follow from the states, as under pure feedback or one steady sine, so A and B "
          "cannot be told apart and the eigenvalues may be far off; add an independent signal to "
          "the inputs, or set known_B";
@@ -114,13 +116,15 @@ Finding offset_suspected(const Case& c) {
   const Matrix constant = without(ones, c.fit.Omega_plus.V);
 
   if (constant.norm() < 1e-2 && ((c.fit.eigen.values.array() - 1).abs() < 1e-3).any()) {
-    return "an eigenvalue at 1 seems to stand in for a constant operating point; set offset to true";
+    return "an eigenvalue at 1 seems to stand in for a constant operating point; set offset to "
+           "true";
   }
   const double floor = 1e3 * c.data.round_off(c.data.X_next_rows());
   for (Index i = 0; i < c.r() && constant.norm() > 1e-8; ++i) {
     const double left = c.residual.row(i).norm();
     if (left <= floor) continue;
-    const double share = std::pow(c.residual.row(i).dot(constant.row(0)) / constant.norm() / left, 2);
+    const double share =
+        std::pow(c.residual.row(i).dot(constant.row(0)) / constant.norm() / left, 2);
     if (share > 0.01 && beyond_chance(std::max(1 - share, 1e-30), 1, samples)) {
       return text("a constant term would remove ", std::lround(100 * share),
                   " % of the squared error in one direction, so the plant seems to work about an "
@@ -138,7 +142,8 @@ Finding rank_limit(const Case& c) {
 
   const Vector sigma = left_svd(data.Z.bottomRows(k)).sigma;
   const double wanted_energy = c.settings.r.share * (sigma.squaredNorm() + data.discarded.total);
-  if (count_above_noise(sigma, data) < k && data.discarded.structured < 0.1 * data.discarded.total &&
+  if (count_above_noise(sigma, data) < k &&
+      data.discarded.structured < 0.1 * data.discarded.total &&
       c.settings.r.count <= data.layout.stack() && wanted_energy <= sigma.squaredNorm()) {
     return std::nullopt;
   }

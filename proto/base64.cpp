@@ -13,7 +13,8 @@ namespace {
 
 static_assert(std::endian::native == std::endian::little);
 
-constexpr std::string_view alphabet = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
+constexpr std::string_view alphabet =
+    "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
 constexpr std::uint32_t foreign = 0xFF000000;
 
 // What a character adds to the three bytes of its group, for each of the four places.
@@ -33,7 +34,8 @@ constexpr auto decoded = [] {
 // The two characters for each twelve bits.
 constexpr auto encoded = [] {
   std::array<std::array<char, 2>, 4096> table{};
-  for (std::size_t bits = 0; bits < table.size(); ++bits) table[bits] = {alphabet[bits / 64], alphabet[bits % 64]};
+  for (std::size_t bits = 0; bits < table.size(); ++bits)
+    table[bits] = {alphabet[bits / 64], alphabet[bits % 64]};
   return table;
 }();
 

@@ -14,7 +14,8 @@ namespace {
 constexpr std::size_t longest_channel_name = 256;
 
 [[noreturn]] void wrong(std::string_view key, const Json& value, std::string_view wanted) {
-  refuse(ErrorCode::bad_request, key, " is ", printable(dump(value).substr(0, 60)), "; use ", wanted);
+  refuse(ErrorCode::bad_request, key, " is ", printable(dump(value).substr(0, 60)), "; use ",
+         wanted);
 }
 
 double read_real(std::string_view key, const Json& value) {
@@ -22,12 +23,14 @@ double read_real(std::string_view key, const Json& value) {
   return value.get<double>();
 }
 
-Index read_count(std::string_view key, const Json& value, std::string_view wanted = "a whole number") {
+Index read_count(std::string_view key, const Json& value,
+                 std::string_view wanted = "a whole number") {
   if (!value.is_number()) wrong(key, value, wanted);
   const auto number = value.get<double>();
   if (number != std::floor(number)) wrong(key, value, wanted);
   if (number < 0 || number > 1e15) {
-    refuse(ErrorCode::out_of_range, key, " is ", number, "; use a whole number that is neither negative nor huge");
+    refuse(ErrorCode::out_of_range, key, " is ", number,
+           "; use a whole number that is neither negative nor huge");
   }
   return static_cast<Index>(number);
 }
@@ -46,7 +49,8 @@ Matrix read_matrix(std::string_view key, const Json& value) {
   }
   for (const Json& row : value) {
     if (row.size() != value[0].size()) {
-      refuse(ErrorCode::shape_mismatch, key, " has rows of different lengths; give each a value for every input");
+      refuse(ErrorCode::shape_mismatch, key,
+             " has rows of different lengths; give each a value for every input");
     }
   }
   Matrix matrix(std::ssize(value), std::ssize(value[0]));
@@ -56,7 +60,8 @@ Matrix read_matrix(std::string_view key, const Json& value) {
 }
 
 Channels read_channels(std::string_view key, const Json& value) {
-  if (!value.is_array()) return {.count = read_count(key, value, "a count, or a list of names"), .names = {}};
+  if (!value.is_array())
+    return {.count = read_count(key, value, "a count, or a list of names"), .names = {}};
   Channels channels{.count = std::ssize(value), .names = {}};
   for (const Json& name : value) {
     const auto* string = name.get_ptr<const std::string*>();
@@ -114,10 +119,14 @@ Json write(const Matrix& matrix) {
 
 Json write(const Rank& rank) {
   switch (rank.rule) {
-    case Rank::Rule::count: return rank.count;
-    case Rank::Rule::energy: return {{"energy", rank.share}};
-    case Rank::Rule::full: return "full";
-    default: return "auto";
+    case Rank::Rule::count:
+      return rank.count;
+    case Rank::Rule::energy:
+      return {{"energy", rank.share}};
+    case Rank::Rule::full:
+      return "full";
+    default:
+      return "auto";
   }
 }
 
@@ -133,10 +142,14 @@ Json write(Method method) { return method == Method::ls ? "ls" : "tls"; }
 Json write(const std::array<Index, 2>& grid) { return grid; }
 template <class Number>
   requires std::is_arithmetic_v<Number>
-Json write(Number number) { return number; }
+Json write(Number number) {
+  return number;
+}
 
 template <class Held>
-Json write(const std::optional<Held>& value) { return value ? write(*value) : Json(); }
+Json write(const std::optional<Held>& value) {
+  return value ? write(*value) : Json();
+}
 
 Json write(const Channels& channels) {
   return channels.names.empty() ? write(channels.count) : Json(channels.names);
@@ -175,7 +188,8 @@ void check_keys(const Json& changes) {
     if (known.contains(member.key())) continue;
     std::string keys;
     for (const auto& setting : known.items()) keys += text(keys.empty() ? "" : ", ", setting.key());
-    refuse(ErrorCode::bad_request, "there is no setting ", in_quotes(member.key()), "; the settings are ", keys);
+    refuse(ErrorCode::bad_request, "there is no setting ", in_quotes(member.key()),
+           "; the settings are ", keys);
   }
 }
 
@@ -184,7 +198,8 @@ void check_names(const Config& config) {
   for (const Channels* channels : {&config.states, &config.inputs}) {
     for (const std::string& name : channels->names) {
       if (!seen.insert(name).second) {
-        refuse(ErrorCode::bad_request, "the channel name ", in_quotes(name), " is used twice; give each state and input its own");
+        refuse(ErrorCode::bad_request, "the channel name ", in_quotes(name),
+               " is used twice; give each state and input its own");
       }
     }
   }
@@ -217,24 +232,30 @@ Config changed(Config config, const Json& changes) {
 Config changed_by_text(Config config, std::string_view changes) {
   // An ordered object takes time in the square of its size to build.
   int keys = 0;
-  const Json json = Json::parse(changes, [&](int depth, Json::parse_event_t event, Json& /*value*/) {
-    if (depth > 8 || (event == Json::parse_event_t::key && ++keys > 100)) {
-      refuse(ErrorCode::bad_request, "config has more members than there are settings; send only settings");
-    }
-    return true;
-  }, false);
+  const Json json = Json::parse(
+      changes,
+      [&](int depth, Json::parse_event_t event, Json& /*value*/) {
+        if (depth > 8 || (event == Json::parse_event_t::key && ++keys > 100)) {
+          refuse(ErrorCode::bad_request,
+                 "config has more members than there are settings; send only settings");
+        }
+        return true;
+      },
+      false);
   if (json.is_discarded()) refuse(ErrorCode::bad_json, "config is not valid JSON");
   return changed(std::move(config), json);
 }
 
 Index expected_inputs(const Config& config) {
   const Settings& settings = config.settings;
-  return config.inputs.count.value_or(settings.known_B ? settings.known_B->cols() : settings.scale.inputs.size());
+  return config.inputs.count.value_or(settings.known_B ? settings.known_B->cols()
+                                                       : settings.scale.inputs.size());
 }
 
 void check_config(const Config& config) {
   if (!(config.publish_interval >= 0 && config.publish_interval <= 86400)) {
-    refuse(ErrorCode::out_of_range, "publish_interval is ", config.publish_interval, "; use 0 to 86400 seconds");
+    refuse(ErrorCode::out_of_range, "publish_interval is ", config.publish_interval,
+           "; use 0 to 86400 seconds");
   }
   const Settings& settings = config.settings;
   check_settings(settings);
@@ -252,9 +273,8 @@ void check_config(const Config& config) {
 
 Json to_json(const Config& config) {
   Json json;
-  for_each_setting(config, [&](const char* key, const auto& place, const auto& /*usual*/, const auto& /*read*/) {
-    json[key] = write(place);
-  });
+  for_each_setting(config, [&](const char* key, const auto& place, const auto& /*usual*/,
+                               const auto& /*read*/) { json[key] = write(place); });
   return json;
 }
 

@@ -83,11 +83,12 @@ void TextDecoder::decode(std::string_view piece, std::string& out) {
 
 void TextDecoder::detect() {
   detected_ = true;
-  constexpr std::array<std::pair<std::string_view, const char*>, 5> marks = {{{"\xEF\xBB\xBF"sv, nullptr},
-                                                                              {"\xFF\xFE\0\0"sv, "UTF-32LE"},
-                                                                              {"\0\0\xFE\xFF"sv, "UTF-32BE"},
-                                                                              {"\xFF\xFE"sv, "UTF-16LE"},
-                                                                              {"\xFE\xFF"sv, "UTF-16BE"}}};
+  constexpr std::array<std::pair<std::string_view, const char*>, 5> marks = {
+      {{"\xEF\xBB\xBF"sv, nullptr},
+       {"\xFF\xFE\0\0"sv, "UTF-32LE"},
+       {"\0\0\xFE\xFF"sv, "UTF-32BE"},
+       {"\xFF\xFE"sv, "UTF-16LE"},
+       {"\xFE\xFF"sv, "UTF-16BE"}}};
   for (const auto& [mark, encoding] : marks) {
     if (!pending_.starts_with(mark)) continue;
     pending_.erase(0, mark.size());
@@ -103,7 +104,8 @@ std::string as_utf8(std::string_view text) {
   while (!rest.empty() && character_length(rest) > 0) rest.remove_prefix(character_length(rest));
   std::string bytes(text);
   if (rest.empty()) return bytes;
-  const std::unique_ptr<void, int (*)(iconv_t)> converter(open_converter("WINDOWS-1252"), iconv_close);
+  const std::unique_ptr<void, int (*)(iconv_t)> converter(open_converter("WINDOWS-1252"),
+                                                          iconv_close);
   std::string out;
   convert(converter.get(), bytes, 1, out);
   return out;
@@ -118,7 +120,9 @@ std::string read_text_file(const std::string& path) {
     file.read(piece.data(), piece.size());
     decoder.decode({piece.data(), static_cast<std::size_t>(file.gcount())}, decoded);
   }
-  if (!file.eof()) refuse(ErrorCode::bad_request, "cannot read ", path, ": ", std::generic_category().message(errno));
+  if (!file.eof())
+    refuse(ErrorCode::bad_request, "cannot read ", path, ": ",
+           std::generic_category().message(errno));
   decoder.decode({}, decoded);
   if (decoded.find('\n') != std::string::npos) std::erase(decoded, '\r');
   std::ranges::replace(decoded, '\r', '\n');
@@ -131,8 +135,9 @@ std::string printable(std::string_view text) {
   while (!text.empty()) {
     const auto first = static_cast<unsigned char>(text[0]);
     const std::size_t length = character_length(text);
-    const bool control = first < 0x20 || first == 0x7F ||
-                         (length == 2 && first == 0xC2 && static_cast<unsigned char>(text[1]) < 0xA0);
+    const bool control =
+        first < 0x20 || first == 0x7F ||
+        (length == 2 && first == 0xC2 && static_cast<unsigned char>(text[1]) < 0xA0);
     if (length == 0 || control) {
       out += {'\\', 'x', digits[first / 16], digits[first % 16]};
       text.remove_prefix(1);
@@ -149,7 +154,8 @@ std::string_view trimmed(std::string_view text) {
   if (text.empty() || (plain(text.front()) && plain(text.back()))) return text;
   for (std::size_t before = 0; before != text.size();) {
     before = text.size();
-    for (const std::string_view space : {" "sv, "\t"sv, "\r"sv, "\xC2\xA0"sv, "\xEF\xBB\xBF"sv, "\xE2\x80\x8B"sv}) {
+    for (const std::string_view space :
+         {" "sv, "\t"sv, "\r"sv, "\n"sv, "\xC2\xA0"sv, "\xEF\xBB\xBF"sv, "\xE2\x80\x8B"sv}) {
       if (text.starts_with(space)) text.remove_prefix(space.size());
       if (text.ends_with(space)) text.remove_suffix(space.size());
     }
@@ -159,7 +165,9 @@ std::string_view trimmed(std::string_view text) {
 
 std::string lowercase(std::string_view text) {
   std::string lower(text);
-  std::ranges::transform(lower, lower.begin(), [](char c) { return c >= 'A' && c <= 'Z' ? static_cast<char>(c + 32) : c; });
+  std::ranges::transform(lower, lower.begin(), [](char c) {
+    return c >= 'A' && c <= 'Z' ? static_cast<char>(c + 32) : c;
+  });
   return lower;
 }
 

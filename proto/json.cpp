@@ -26,10 +26,12 @@ class SyntaxCheck : public nlohmann::json_sax<Json> {
   bool end_object() override { return leave(); }
   bool end_array() override { return leave(); }
 
-  bool parse_error(std::size_t position, const std::string& token, const Json::exception& error) override {
+  bool parse_error(std::size_t position, const std::string& token,
+                   const Json::exception& error) override {
     constexpr int number_overflow = 406;
     if (error.id == number_overflow) {
-      refuse(ErrorCode::out_of_range, "the number ", in_quotes(token), " is too large; keep magnitudes within 1e100");
+      refuse(ErrorCode::out_of_range, "the number ", in_quotes(token),
+             " is too large; keep magnitudes within 1e100");
     }
     const std::size_t at = std::min(position - 1, text_.size());
     const std::string_view around = text_.substr(at - std::min<std::size_t>(at, 1), 10);
@@ -40,7 +42,8 @@ class SyntaxCheck : public nlohmann::json_sax<Json> {
       }
     }
     if (at == text_.size()) {
-      refuse(ErrorCode::bad_json, "the JSON stops short at byte ", at, "; send one whole object on one line");
+      refuse(ErrorCode::bad_json, "the JSON stops short at byte ", at,
+             "; send one whole object on one line");
     }
     refuse(ErrorCode::bad_json, "not valid JSON at byte ", at + 1, ", near ",
            in_quotes(text_.substr(at - std::min<std::size_t>(at, 12), 24)),
@@ -50,7 +53,8 @@ class SyntaxCheck : public nlohmann::json_sax<Json> {
  private:
   bool enter() {
     if (++depth_ > nesting_) {
-      refuse(ErrorCode::too_large, "the JSON is nested more than ", nesting_, " deep; no request needs more than 4");
+      refuse(ErrorCode::too_large, "the JSON is nested more than ", nesting_,
+             " deep; no request needs more than 4");
     }
     return true;
   }
@@ -66,7 +70,9 @@ class SyntaxCheck : public nlohmann::json_sax<Json> {
 
 }  // namespace
 
-std::string dump(const Json& json) { return json.dump(-1, ' ', false, Json::error_handler_t::replace); }
+std::string dump(const Json& json) {
+  return json.dump(-1, ' ', false, Json::error_handler_t::replace);
+}
 
 std::string dump_members(const Json& object) {
   const std::string text = dump(object);

@@ -25,7 +25,8 @@ void append_number(std::string& out, double value) {
     return;
   }
   std::array<char, 32> buffer{};
-  const std::string_view digits(buffer.data(), std::to_chars(buffer.begin(), buffer.end(), value).ptr);
+  const std::string_view digits(buffer.data(),
+                                std::to_chars(buffer.begin(), buffer.end(), value).ptr);
   out += digits;
   // Some readers take a number with neither for an integer, and lose −0 or overflow.
   if (digits.find_first_of(".e") == std::string_view::npos) out += ".0";

@@ -15,16 +15,25 @@ Json spectrum_json(const Model& model, std::size_t most) {
   Json spectrum = Json::array();
   for (const Eigenvalue& e : model.spectrum) {
     if (spectrum.size() == most) break;
-    spectrum.push_back({{"id", e.id}, {"re", e.value.real()}, {"im", e.value.imag()}, {"magnitude", std::abs(e.value)},
-                        {"frequency", e.frequency}, {"growth_rate", e.growth_rate}, {"damping_ratio", e.damping_ratio},
-                        {"std_error", e.std_error}, {"amplitude", e.amplitude}, {"residual", e.residual}});
+    spectrum.push_back({{"id", e.id},
+                        {"re", e.value.real()},
+                        {"im", e.value.imag()},
+                        {"magnitude", std::abs(e.value)},
+                        {"frequency", e.frequency},
+                        {"growth_rate", e.growth_rate},
+                        {"damping_ratio", e.damping_ratio},
+                        {"std_error", e.std_error},
+                        {"amplitude", e.amplitude},
+                        {"residual", e.residual}});
   }
   return spectrum;
 }
 
 Json quality_json(const Quality& quality) {
-  return {{"one_step_error", quality.one_step_error}, {"hold_error", quality.hold_error},
-          {"discarded_energy", quality.discarded_energy}, {"condition", quality.condition},
+  return {{"one_step_error", quality.one_step_error},
+          {"hold_error", quality.hold_error},
+          {"discarded_energy", quality.discarded_energy},
+          {"condition", quality.condition},
           {"effective_pairs", quality.effective_pairs}};
 }
 
@@ -43,10 +52,12 @@ void check_size(const Model& model, Include include, std::size_t byte_limit) {
   const Index delays = model.detail->layout.delays;
   const Index stack = model.n * delays + model.l * (delays - 1);
   if (include.full && stack > largest_full_model) {
-    refuse(ErrorCode::too_large, "include \"full\" is for up to ", largest_full_model, " states, and there are ",
-           stack, "; ask for \"basis\" or \"state_space\" instead");
+    refuse(ErrorCode::too_large, "include \"full\" is for up to ", largest_full_model,
+           " states, and there are ", stack, "; ask for \"basis\" or \"state_space\" instead");
   }
-  const auto size = [](Index rows, Index columns) { return static_cast<double>(rows) * static_cast<double>(columns); };
+  const auto size = [](Index rows, Index columns) {
+    return static_cast<double>(rows) * static_cast<double>(columns);
+  };
   const Index order = model.r + model.l * model.detail->input_lag;
   double numbers = size(model.r, model.r + model.l + 20);
   if (include.basis) numbers += size(stack, model.r);
@@ -74,20 +85,31 @@ void append_state_space(std::string& out, const Model& model) {
 
 }  // namespace
 
-std::string model_json(const Model& model, const ModelLabel& label, Include include, std::size_t byte_limit) {
+std::string model_json(const Model& model, const ModelLabel& label, Include include,
+                       std::size_t byte_limit) {
   check_size(model, include, byte_limit);
-  std::string out = '{' + dump_members({{"stream", label.stream}, {"version", label.version}, {"time", label.time},
-                                        {"pairs", model.pairs}, {"n", model.n}, {"l", model.l}, {"p", model.p},
-                                        {"r", model.r}, {"dt", model.dt}});
+  std::string out = '{' + dump_members({{"stream", label.stream},
+                                        {"version", label.version},
+                                        {"time", label.time},
+                                        {"pairs", model.pairs},
+                                        {"n", model.n},
+                                        {"l", model.l},
+                                        {"p", model.p},
+                                        {"r", model.r},
+                                        {"dt", model.dt}});
   append(out, R"(,"A_tilde":)", model.A_tilde);
   append(out, R"(,"B_tilde":)", model.B_tilde);
-  out += ',' + dump_members({{"stable", model.stable}, {"spectral_radius", model.spectral_radius},
+  out += ',' + dump_members({{"stable", model.stable},
+                             {"spectral_radius", model.spectral_radius},
                              {"spectrum", spectrum_json(model, model.spectrum.size())}});
   append(out, R"(,"singular_values":{"omega":)", model.omega_singular_values);
   append(out, R"(,"x_next":)", model.x_next_singular_values);
   Json warnings = Json::array();
-  for (const Warning& warning : model.warnings) warnings.push_back({{"code", warning.code}, {"message", warning.message}});
-  out += "}," + dump_members({{"quality", quality_json(model.quality)}, {"drift_events", label.drift_events}, {"warnings", warnings}});
+  for (const Warning& warning : model.warnings)
+    warnings.push_back({{"code", warning.code}, {"message", warning.message}});
+  out += "}," + dump_members({{"quality", quality_json(model.quality)},
+                              {"drift_events", label.drift_events},
+                              {"warnings", warnings}});
 
   if (include.basis) append(out, R"(,"basis":)", model.basis());
   if (include.modes) {
@@ -109,10 +131,17 @@ std::string model_json(const Model& model, const ModelLabel& label, Include incl
 std::string history_json(const Model& model, const ModelLabel& label) {
   Json warnings = Json::array();
   for (const Warning& warning : model.warnings) warnings.push_back(warning.code);
-  return dump({{"time", label.time}, {"version", label.version}, {"pairs", model.pairs}, {"p", model.p}, {"r", model.r},
-               {"stable", model.stable}, {"spectral_radius", model.spectral_radius},
-               {"one_step_error", model.quality.one_step_error}, {"hold_error", model.quality.hold_error},
-               {"drift_events", label.drift_events}, {"warnings", warnings},
+  return dump({{"time", label.time},
+               {"version", label.version},
+               {"pairs", model.pairs},
+               {"p", model.p},
+               {"r", model.r},
+               {"stable", model.stable},
+               {"spectral_radius", model.spectral_radius},
+               {"one_step_error", model.quality.one_step_error},
+               {"hold_error", model.quality.hold_error},
+               {"drift_events", label.drift_events},
+               {"warnings", warnings},
                {"spectrum", spectrum_json(model, eigenvalues_in_history)}});
 }
 
@@ -121,7 +150,9 @@ PastModel read_history_entry(std::string_view entry) {
     const Json json = Json::parse(entry);
     PastModel past{.version = json.at("version").get<std::uint64_t>(), .model = {}};
     for (const Json& e : json.at("spectrum")) {
-      past.model.spectrum.push_back({.id = e.at("id").get<std::int32_t>(), .value = {e.at("re").get<double>(), e.at("im").get<double>()}});
+      past.model.spectrum.push_back(
+          {.id = e.at("id").get<std::int32_t>(),
+           .value = {e.at("re").get<double>(), e.at("im").get<double>()}});
     }
     return past;
   } catch (const Json::exception&) {
@@ -131,8 +162,9 @@ PastModel read_history_entry(std::string_view entry) {
 
 void check_reply_size(double numbers, std::size_t byte_limit, std::string_view cure) {
   if (numbers * bytes_per_number > static_cast<double>(byte_limit)) {
-    refuse(ErrorCode::too_large, "the reply would hold ", std::llround(numbers), " numbers, and could pass the limit of ",
-           byte_limit, " bytes; ", cure, ", or raise --max-reply");
+    refuse(ErrorCode::too_large, "the reply would hold ", std::llround(numbers),
+           " numbers, and could pass the limit of ", byte_limit, " bytes; ", cure,
+           ", or raise --max-reply");
   }
 }
 

@@ -20,7 +20,8 @@ struct ModelLabel {
 };
 
 /// The model object. Throws `too_large`, before any work, if it could pass `byte_limit`.
-std::string model_json(const Model& model, const ModelLabel& label, Include include, std::size_t byte_limit);
+std::string model_json(const Model& model, const ModelLabel& label, Include include,
+                       std::size_t byte_limit);
 
 /// The short form that `history` keeps.
 std::string history_json(const Model& model, const ModelLabel& label);

@@ -5,7 +5,8 @@
 namespace dmdc {
 namespace {
 
-Frame finish(std::string head, const std::string& members, std::string_view key, const SharedText& bulk) {
+Frame finish(std::string head, const std::string& members, std::string_view key,
+             const SharedText& bulk) {
   if (!members.empty()) head.append(",").append(members);
   if (bulk) head.append(",\"").append(key).append("\":");
   return {.head = std::move(head), .body = bulk, .tail = "}\n"};
@@ -15,8 +16,15 @@ Frame finish(std::string head, const std::string& members, std::string_view key,
 
 Reply Reply::refusal(const Error& error) {
   return {.error = error.code(),
-          .members = R"("error":{"code":)" + json_string(to_string(error.code())) + R"(,"message":)" +
-                     json_string(error.what()) + '}'};
+          .members = R"("error":{"code":)" + json_string(to_string(error.code())) +
+                     R"(,"message":)" + json_string(error.what()) + '}'};
+}
+
+Event Event::unsubscribed(const std::string& stream, const Error& reason) {
+  return {.kind = "unsubscribed",
+          .stream = stream,
+          .members = Reply::refusal(reason).members,
+          .ending = reason.code()};
 }
 
 std::string Frame::joined() const {
@@ -34,8 +42,9 @@ Frame frame(const Reply& reply, std::string_view id) {
 }
 
 Frame frame(const Event& event) {
-  return finish(R"({"event":)" + json_string(event.kind) + R"(,"stream":)" + json_string(event.stream),
-                event.members, "model", event.model);
+  return finish(
+      R"({"event":)" + json_string(event.kind) + R"(,"stream":)" + json_string(event.stream),
+      event.members, "model", event.model);
 }
 
 }  // namespace dmdc

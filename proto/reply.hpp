@@ -21,7 +21,9 @@ struct Reply {
   static Reply refusal(const Error& error);
 };
 
-inline SharedText share(std::string text) { return std::make_shared<const std::string>(std::move(text)); }
+inline SharedText share(std::string text) {
+  return std::make_shared<const std::string>(std::move(text));
+}
 
 /// A message that nobody asked for.
 struct Event {
@@ -29,7 +31,10 @@ struct Event {
   std::string stream;
   std::string members{};
   SharedText model{};
-  bool last = false;  ///< The subscription ends with it.
+  /// Set if the subscription ends with it.
+  std::optional<ErrorCode> ending{};
+
+  static Event unsubscribed(const std::string& stream, const Error& reason);
 };
 
 /// A message as bytes, in three parts so that a model need not be copied.

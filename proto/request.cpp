@@ -5,6 +5,7 @@
 
 #include "core/checks.hpp"
 #include "core/text.hpp"
+#include "proto/base64.hpp"
 #include "proto/json.hpp"
 #include "proto/values.hpp"
 
@@ -18,7 +19,6 @@ using Object = simdjson::ondemand::object;
 
 constexpr std::size_t longest_id = 1024;
 constexpr std::size_t longest_name = 128;
-constexpr auto any_whole = std::numeric_limits<std::uint64_t>::max();
 
 // Each op's own fields, as error messages list them.
 constexpr std::array<std::string_view, op_names.size()> op_fields = {
@@ -36,7 +36,9 @@ constexpr std::array<std::string_view, op_names.size()> op_fields = {
     "stream, from, to, limit",
     "details",
     "stream",
-    "stream"};
+    "stream",
+    "stream",
+    "stream, checkpoint"};
 
 std::string_view fields_of(Op op) { return op_fields.at(static_cast<std::size_t>(op)); }
 bool has_stream(Op op) { return fields_of(op).starts_with("stream"); }
@@ -66,7 +68,8 @@ struct FieldReader {
   bool operator()(Auth& auth) {
     if (key != "token") return false;
     // The value is a secret, so the message does not repeat it.
-    if (value.type() != Type::string) refuse(ErrorCode::bad_request, "token is not a string; send it in quotes");
+    if (value.type() != Type::string)
+      refuse(ErrorCode::bad_request, "token is not a string; send it in quotes");
     auth.token = read_string(key, value);
     return true;
   }
@@ -100,7 +103,8 @@ struct FieldReader {
         const std::string field = "values." + in_quotes(name);
         const double number = read_number(field, member.value());
         if (std::abs(number) > largest_magnitude) {
-          refuse(ErrorCode::out_of_range, field, " is ", number, "; keep magnitudes within 1e100, and send null for a bad reading");
+          refuse(ErrorCode::out_of_range, field, " is ", number,
+                 "; keep magnitudes within 1e100, and send null for a bad reading");
         }
         values.emplace_back(name, number);
       }
@@ -112,12 +116,13 @@ struct FieldReader {
 
   bool operator()(ModelQuery& query) {
     if (key == "include") {
-      if (value.type() != Type::array) wrong_type(key, value, R"(an array such as ["basis","modes"])");
+      if (value.type() != Type::array)
+        wrong_type(key, value, R"(an array such as ["basis","modes"])");
       for (Value part : value.get_array()) query.include.add(read_string(key, part));
     } else if (op == Op::model && key == "fresh") {
       query.fresh = read_bool(key, value);
     } else if (op == Op::model && key == "if_newer_than") {
-      query.if_newer_than = read_whole(key, value, 0, any_whole);
+      query.if_newer_than = read_whole(key, value, 0, largest_seq);
     } else {
       return false;
     }
@@ -128,13 +133,14 @@ struct FieldReader {
     if (key == "u") {
       query.u = read_rows(key, value);
     } else if (key == "steps") {
-      query.steps = static_cast<Index>(read_whole(key, value, 1, any_whole / 2));
+      query.steps = static_cast<Index>(read_whole(key, value, 1, largest_seq));
     } else if (key == "history") {
       History& history = query.history.emplace();
       for (auto member : object_in(key, value, R"({"x":rows,"u":rows})")) {
         const std::string_view name = member.unescaped_key();
         if (name != "x" && name != "u") {
-          refuse(ErrorCode::bad_request, "history has the unknown field ", in_quotes(name), "; it takes x and u");
+          refuse(ErrorCode::bad_request, "history has the unknown field ", in_quotes(name),
+                 "; it takes x and u");
         }
         (name == "x" ? history.x : history.u) = read_rows(text("history.", name), member.value());
       }
@@ -154,9 +160,20 @@ struct FieldReader {
     if (key == "from" || key == "to") {
       (key == "from" ? query.from : query.to) = read_time(key, value);
     } else if (key == "limit") {
-      query.limit = read_whole(key, value, 1, any_whole / 2);
+      query.limit = read_whole(key, value, 1, largest_seq);
     } else {
       return false;
+    }
+    return true;
+  }
+
+  bool operator()(Import& import) {
+    if (key != "checkpoint") return false;
+    const std::string_view digits = read_string(key, value);
+    const std::optional<std::size_t> size = base64_size(digits);
+    import.checkpoint.resize(size.value_or(0));
+    if (!size || !decode_base64(digits, std::as_writable_bytes(std::span(import.checkpoint)))) {
+      refuse(ErrorCode::bad_request, "checkpoint is not base64; send it as export gave it");
     }
     return true;
   }
@@ -168,46 +185,34 @@ struct FieldReader {
   }
 };
 
-decltype(Request::body) empty_body(Op op) {
-  switch (op) {
-    case Op::auth: return Auth();
-    case Op::create:
-    case Op::configure: return ConfigChange();
-    case Op::push: return Push();
-    case Op::model:
-    case Op::subscribe:
-    case Op::unsubscribe: return ModelQuery();
-    case Op::predict: return PredictQuery();
-    case Op::frequency_response: return ResponseQuery();
-    case Op::history: return HistoryQuery();
-    case Op::list: return ListQuery();
-    default: return {};
-  }
-}
-
 void check_push(const Push& push) {
   if (push.values && (push.x.size() != 0 || push.u.size() != 0)) {
-    refuse(ErrorCode::bad_request, "values stands for x and u together; send one form or the other");
+    refuse(ErrorCode::bad_request,
+           "values stands for x and u together; send one form or the other");
   }
   if (!push.values && push.x.size() == 0) {
-    refuse(ErrorCode::bad_request, "x is missing or empty; send a snapshot such as [1,2], or values by name");
+    refuse(ErrorCode::bad_request,
+           "x is missing or empty; send a snapshot such as [1,2], or values by name");
   }
   if (!push.values) check_shape(push.x, push.u, push.x.cols(), push.u.cols());
   const Index rows = push.values ? 1 : push.x.rows();
   check_times(push.t, rows);
   if (push.seq && *push.seq + static_cast<std::uint64_t>(rows) - 1 > largest_seq) {
-    refuse(ErrorCode::out_of_range, "seq passes 2^53 within this batch; name a new producer and count from 0");
+    refuse(ErrorCode::out_of_range,
+           "seq passes 2^53 within this batch; name a new producer and count from 0");
   }
-  if (push.no_gap && !push.seq) refuse(ErrorCode::bad_request, "no_gap needs seq; number the snapshots");
+  if (push.no_gap && !push.seq)
+    refuse(ErrorCode::bad_request, "no_gap needs seq; number the snapshots");
   if (push.producer.size() > longest_name) {
-    refuse(ErrorCode::bad_request, "producer has ", push.producer.size(), " bytes; use at most ", longest_name);
+    refuse(ErrorCode::bad_request, "producer has ", push.producer.size(), " bytes; use at most ",
+           longest_name);
   }
 }
 
 void check_steps(std::string_view field, Index count, const Limits& limits) {
   if (std::cmp_greater(count, limits.steps)) {
-    refuse(ErrorCode::too_large, field, " asks for ", count, " rows, but the limit is ", limits.steps,
-           "; ask for fewer, or raise --max-steps");
+    refuse(ErrorCode::too_large, field, " asks for ", count, " rows, but the limit is ",
+           limits.steps, "; ask for fewer, or raise --max-steps");
   }
 }
 
@@ -216,9 +221,11 @@ void check_whole_request(const Request& request, const Limits& limits) {
   if (const auto* push = std::get_if<Push>(&request.body)) check_push(*push);
   if (const auto* query = std::get_if<PredictQuery>(&request.body)) {
     if (query->u ? query->steps && query->steps != query->u->rows() : !query->steps) {
-      refuse(ErrorCode::bad_request, "predict takes either u, with a row for each step, or steps; send one of them");
+      refuse(ErrorCode::bad_request,
+             "predict takes either u, with a row for each step, or steps; send one of them");
     }
-    check_steps(query->u ? "u" : "steps", query->u ? query->u->rows() : query->steps.value_or(0), limits);
+    check_steps(query->u ? "u" : "steps", query->u ? query->u->rows() : query->steps.value_or(0),
+                limits);
   }
   if (const auto* query = std::get_if<ResponseQuery>(&request.body)) {
     if (query->frequencies.size() == 0) {
@@ -237,8 +244,10 @@ void read_op_and_id(Object object, const Limits& limits, Request& request) {
       name = read_string(key, member.value());
     } else if (key == "id") {
       const std::string_view id = raw_json(member.value());
-      if (id.size() > longest_id) refuse(ErrorCode::too_large, "id has ", id.size(), " bytes; use at most ", longest_id);
-      const bool plain = id.size() < 19 && id.find_first_not_of("0123456789") == std::string_view::npos &&
+      if (id.size() > longest_id)
+        refuse(ErrorCode::too_large, "id has ", id.size(), " bytes; use at most ", longest_id);
+      const bool plain = id.size() < 19 &&
+                         id.find_first_not_of("0123456789") == std::string_view::npos &&
                          !id.empty() && id[0] != '0';
       if (!plain) check_json(id, limits.nesting);
       request.id = id;
@@ -264,10 +273,12 @@ void read_fields(Object object, bool preset, const Limits& limits, Request& requ
       request.stream = read_string(key, value);
     } else if (key == "ack" && request.op == Op::push) {
       request.ack = read_bool(key, value);
-    } else if (!std::visit(FieldReader{.op = request.op, .key = key, .value = value, .limits = limits}, request.body)) {
+    } else if (!std::visit(
+                   FieldReader{.op = request.op, .key = key, .value = value, .limits = limits},
+                   request.body)) {
       const std::string_view fields = fields_of(request.op);
-      refuse(ErrorCode::bad_request, to_string(request.op), " has no field ", in_quotes(key), "; it takes ",
-             fields.empty() ? "none" : fields);
+      refuse(ErrorCode::bad_request, to_string(request.op), " has no field ", in_quotes(key),
+             "; it takes ", fields.empty() ? "none" : fields);
     }
   }
 }
@@ -275,7 +286,8 @@ void read_fields(Object object, bool preset, const Limits& limits, Request& requ
 void read_document(simdjson::ondemand::parser& parser, std::string_view line, bool preset,
                    const Limits& limits, Request& request) {
   if (line.starts_with("\xEF\xBB\xBF")) line.remove_prefix(3);
-  simdjson::ondemand::document document = parser.iterate(line.data(), line.size(), line.size() + line_padding);
+  simdjson::ondemand::document document =
+      parser.iterate(line.data(), line.size(), line.size() + line_padding);
   if (document.type() != Type::object) {
     refuse(ErrorCode::bad_request, R"(a request is a JSON object, such as {"op":"ping"})");
   }
@@ -329,7 +341,36 @@ void Include::add(std::string_view name) {
   } else if (name == "state_space") {
     state_space = true;
   } else {
-    refuse(ErrorCode::bad_request, "include holds ", in_quotes(name), "; use basis, modes, full or state_space");
+    refuse(ErrorCode::bad_request, "include holds ", in_quotes(name),
+           "; use basis, modes, full or state_space");
+  }
+}
+
+decltype(Request::body) empty_body(Op op) {
+  switch (op) {
+    case Op::auth:
+      return Auth();
+    case Op::create:
+    case Op::configure:
+      return ConfigChange();
+    case Op::push:
+      return Push();
+    case Op::model:
+    case Op::subscribe:
+    case Op::unsubscribe:
+      return ModelQuery();
+    case Op::predict:
+      return PredictQuery();
+    case Op::frequency_response:
+      return ResponseQuery();
+    case Op::history:
+      return HistoryQuery();
+    case Op::list:
+      return ListQuery();
+    case Op::import_state:
+      return Import();
+    default:
+      return {};
   }
 }
 

@@ -32,17 +32,22 @@ enum class Op {
   list,
   reset,
   remove,
+  export_state,
+  import_state,
 };
 
-inline constexpr std::array<std::string_view, 15> op_names = {
-    "ping",      "auth",        "create", "configure", "push", "model", "predict", "frequency_response",
-    "subscribe", "unsubscribe", "status", "history",   "list", "reset", "delete"};
+inline constexpr std::array<std::string_view, 17> op_names = {
+    "ping",      "auth",        "create",  "configure",
+    "push",      "model",       "predict", "frequency_response",
+    "subscribe", "unsubscribe", "status",  "history",
+    "list",      "reset",       "delete",  "export",
+    "import"};
 
 inline std::string_view to_string(Op op) { return op_names.at(static_cast<std::size_t>(op)); }
 
 inline bool changes_stream(Op op) {
   return op == Op::create || op == Op::configure || op == Op::push || op == Op::reset ||
-         op == Op::remove;
+         op == Op::remove || op == Op::import_state;
 }
 
 /// The optional parts of a model.
@@ -103,15 +108,22 @@ struct ListQuery {
   bool details = false;
 };
 
+struct Import {
+  std::string checkpoint;
+};
+
 struct Request {
   Op op = Op::ping;
   std::string id{};  ///< As JSON, or empty.
   std::string stream{};
   bool ack = true;
   std::variant<std::monostate, Auth, ConfigChange, Push, ModelQuery, PredictQuery, ResponseQuery,
-               HistoryQuery, ListQuery>
+               HistoryQuery, ListQuery, Import>
       body{};
 };
+
+/// The body of a request with this op, before any field is read.
+decltype(Request::body) empty_body(Op op);
 
 /// Throws unless `name` is 1 to 128 of A-Z a-z 0-9 _ . : -
 void check_stream_name(std::string_view name);

@@ -94,7 +94,8 @@ std::string format_rfc3339(double seconds) {
   gmtime_r(&whole, &parts);
   std::array<char, 40> buffer{};
   const std::size_t length = std::strftime(buffer.data(), buffer.size(), "%FT%T.", &parts);
-  return std::string(buffer.data(), length) + std::to_string(1000 + milliseconds % 1000).substr(1) + 'Z';
+  return std::string(buffer.data(), length) + std::to_string(1000 + milliseconds % 1000).substr(1) +
+         'Z';
 }
 
 double seconds_now() {

@@ -8,7 +8,8 @@ namespace dmdc {
 
 /// Seconds from 1970 to the start of this day, if there is such a day.
 std::optional<double> start_of_day(int year, int month, int day);
-/// Reads "13:05", "13:05:09.25" or either with a zone ("Z", "+01:00"), as seconds from midnight UTC.
+/// Reads "13:05", "13:05:09.25" or either with a zone ("Z", "+01:00"), as seconds from midnight
+/// UTC.
 std::optional<double> parse_time_of_day(std::string_view text);
 /// Reads an RFC 3339 time as seconds from 1970. Without a zone it is taken as UTC.
 std::optional<double> parse_rfc3339(std::string_view text);

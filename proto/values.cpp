@@ -25,11 +25,13 @@ std::string_view token_of(Value value) {
 
 // Why simdjson would not read a number: its syntax, or its size.
 [[noreturn]] void bad_number(std::string_view field, Value value) {
-  if (type_of(value) != Type::number) wrong_type(field, value, "numbers, with null for a missing one");
+  if (type_of(value) != Type::number)
+    wrong_type(field, value, "numbers, with null for a missing one");
   try {
     check_json(token_of(value), 1);
   } catch (const Error& error) {
-    if (error.code() == ErrorCode::out_of_range) refuse(error.code(), "in ", field, ", ", error.what());
+    if (error.code() == ErrorCode::out_of_range)
+      refuse(error.code(), "in ", field, ", ", error.what());
   }
   throw simdjson::simdjson_error(simdjson::NUMBER_ERROR);
 }
@@ -42,7 +44,8 @@ Rows read_listed(std::string_view field, simdjson::ondemand::array array) {
   for (Value element : array) {
     const bool nested = type_of(element) == Type::array;
     if (nested ? rows == 0 && !numbers.empty() : rows > 0) {
-      refuse(ErrorCode::bad_request, field, " mixes numbers and arrays; send one snapshot as [1,2], or a batch as [[1,2],[3,4]]");
+      refuse(ErrorCode::bad_request, field,
+             " mixes numbers and arrays; send one snapshot as [1,2], or a batch as [[1,2],[3,4]]");
     }
     if (!nested) {
       numbers.push_back(read_number(field, element));
@@ -52,8 +55,8 @@ Rows read_listed(std::string_view field, simdjson::ondemand::array array) {
     if (rows == 0) columns = std::ssize(numbers);
     if (std::ssize(numbers) != ++rows * columns) {
       refuse(ErrorCode::shape_mismatch, field, '[', rows - 1, "] has ",
-             counted(std::ssize(numbers) - (rows - 1) * columns, "value"), " but ", field, "[0] has ", columns,
-             "; give every row the same length");
+             counted(std::ssize(numbers) - (rows - 1) * columns, "value"), " but ", field,
+             "[0] has ", columns, "; give every row the same length");
     }
   }
   if (rows == 0 && !numbers.empty()) {
@@ -92,7 +95,8 @@ Packed read_packed_fields(std::string_view field, simdjson::ondemand::object obj
     } else if (key == "shape") {
       const std::string name = text(field, ".shape");
       if (type_of(value) != Type::array) wrong_type(name, value, "[rows, columns]");
-      for (Value size : value.get_array()) packed.shape.push_back(read_whole(name, size, 0, 1U << 30U));
+      for (Value size : value.get_array())
+        packed.shape.push_back(read_whole(name, size, 0, 1U << 30U));
     } else {
       refuse(ErrorCode::bad_request, field, " has the unknown field ", in_quotes(key),
              "; a packed array has dtype, shape and base64, and named channels go in values");
@@ -104,23 +108,29 @@ Packed read_packed_fields(std::string_view field, simdjson::ondemand::object obj
 Rows read_packed(std::string_view field, simdjson::ondemand::object object) {
   const auto [dtype, base64, shape] = read_packed_fields(field, object);
   if (!dtype || !base64 || shape.size() != 2) {
-    refuse(ErrorCode::bad_request, field, R"( is not a whole packed array; send {"dtype":"f64","shape":[rows,columns],"base64":"..."})");
+    refuse(
+        ErrorCode::bad_request, field,
+        R"( is not a whole packed array; send {"dtype":"f64","shape":[rows,columns],"base64":"..."})");
   }
   if (dtype != "f64" && dtype != "f32") {
-    refuse(ErrorCode::bad_request, field, ".dtype is ", in_quotes(*dtype), R"(; use "f64" or "f32")");
+    refuse(ErrorCode::bad_request, field, ".dtype is ", in_quotes(*dtype),
+           R"(; use "f64" or "f32")");
   }
   const auto not_base64 = [&] {
-    refuse(ErrorCode::bad_request, field, ".base64 is not base64; use A-Z a-z 0-9 + / with no line breaks");
+    refuse(ErrorCode::bad_request, field,
+           ".base64 is not base64; use A-Z a-z 0-9 + / with no line breaks");
   };
   const std::optional<std::size_t> size = base64_size(*base64);
   if (!size) not_base64();
   const std::uint64_t wanted = shape[0] * shape[1] * (dtype == "f64" ? 8 : 4);
   if (size != wanted) {
-    refuse(ErrorCode::shape_mismatch, field, ".base64 holds ", size.value_or(0), " bytes, but ", shape[0], " x ",
-           shape[1], " of ", *dtype, " take ", wanted, "; correct the shape or the dtype");
+    refuse(ErrorCode::shape_mismatch, field, ".base64 holds ", size.value_or(0), " bytes, but ",
+           shape[0], " x ", shape[1], " of ", *dtype, " take ", wanted,
+           "; correct the shape or the dtype");
   }
   const auto decoded = [&]<class Number>(Number) {
-    Eigen::Matrix<Number, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor> rows(static_cast<Index>(shape[0]), static_cast<Index>(shape[1]));
+    Eigen::Matrix<Number, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor> rows(
+        static_cast<Index>(shape[0]), static_cast<Index>(shape[1]));
     if (!decode_base64(*base64, {reinterpret_cast<std::byte*>(rows.data()), wanted})) not_base64();
     return rows;
   };
@@ -156,7 +166,8 @@ std::string_view read_string(std::string_view field, Value value) {
   return value.get_string();
 }
 
-std::uint64_t read_whole(std::string_view field, Value value, std::uint64_t least, std::uint64_t most) {
+std::uint64_t read_whole(std::string_view field, Value value, std::uint64_t least,
+                         std::uint64_t most) {
   if (type_of(value) != Type::number) wrong_type(field, value, "a whole number");
   const std::string_view token = token_of(value);
   std::uint64_t whole = 0;
@@ -164,13 +175,15 @@ std::uint64_t read_whole(std::string_view field, Value value, std::uint64_t leas
   if (!fits) {
     const double number = read_number(field, value);
     if (number != std::floor(number)) {
-      refuse(ErrorCode::bad_request, field, " holds ", token.substr(0, 60), "; send a whole number");
+      refuse(ErrorCode::bad_request, field, " holds ", token.substr(0, 60),
+             "; send a whole number");
     }
     fits = number >= 0 && number <= static_cast<double>(most) && number < 1e19;
     if (fits) whole = static_cast<std::uint64_t>(number);
   }
   if (!fits || whole < least || whole > most) {
-    refuse(ErrorCode::out_of_range, field, " is ", token.substr(0, 60), "; use a whole number from ", least, " to ", most);
+    refuse(ErrorCode::out_of_range, field, " is ", token.substr(0, 60),
+           "; use a whole number from ", least, " to ", most);
   }
   return whole;
 }
@@ -188,7 +201,8 @@ double read_time(std::string_view field, Value value) {
   const std::string_view stamp = value.get_string();
   const std::optional<double> seconds = parse_rfc3339(stamp);
   if (!seconds) {
-    refuse(ErrorCode::bad_request, field, " holds ", in_quotes(stamp), R"(; send seconds, or a time like "2026-03-01T12:00:00Z")");
+    refuse(ErrorCode::bad_request, field, " holds ", in_quotes(stamp),
+           R"(; send seconds, or a time like "2026-03-01T12:00:00Z")");
   }
   return *seconds;
 }

@@ -21,7 +21,8 @@ bool is_null(Value value);
 
 bool read_bool(std::string_view field, Value value);
 std::string_view read_string(std::string_view field, Value value);
-std::uint64_t read_whole(std::string_view field, Value value, std::uint64_t least, std::uint64_t most);
+std::uint64_t read_whole(std::string_view field, Value value, std::uint64_t least,
+                         std::uint64_t most);
 /// Null is NaN.
 double read_number(std::string_view field, Value value);
 /// Seconds, or an RFC 3339 string.

@@ -2,7 +2,9 @@ file(GLOB dashboard CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/clients/dashboard/*.
      ${PROJECT_SOURCE_DIR}/clients/dashboard/*.js ${PROJECT_SOURCE_DIR}/clients/dashboard/*.svg)
 find_file(DMDC_CHART_JS NAMES chart.min.js chart.umd.js PATHS /usr/share/javascript/chart.js REQUIRED DOC "Chart.js, from libjs-chart.js")
 configure_file(${DMDC_CHART_JS} chart.js COPYONLY)
-set(assets ${dashboard} ${CMAKE_CURRENT_BINARY_DIR}/chart.js)
+configure_file(openapi.json openapi.json @ONLY)
+set(assets ${dashboard} ${CMAKE_CURRENT_BINARY_DIR}/chart.js ${CMAKE_CURRENT_BINARY_DIR}/openapi.json
+           ${PROJECT_SOURCE_DIR}/proto/schema.json)
 add_custom_command(OUTPUT assets.cpp DEPENDS ${assets} embed.cmake VERBATIM
   COMMAND ${CMAKE_COMMAND} -DOUTPUT=assets.cpp "-DFILES=${assets}" -P ${CMAKE_CURRENT_SOURCE_DIR}/embed.cmake)
 set_source_files_properties(assets.cpp PROPERTIES COMPILE_OPTIONS -Wno-overlength-strings)
@@ -12,11 +14,13 @@ set(service admission.cpp answers.cpp daemon.cpp job.cpp metrics.cpp publication
             service.cpp stream.cpp tokens.cpp)
 set(web web_responses.cpp web_routes.cpp)
 set(transport connection.cpp http_connection.cpp network.cpp outbox.cpp tcp_connection.cpp workers.cpp)
-add_library(dmdc_server STATIC ${storage} ${service} ${web} ${transport} assets.cpp log.cpp options.cpp)
-dmdc_compile_together(dmdc_server storage service web transport)
+set(cluster cluster/bus.cpp cluster/cluster.cpp cluster/jetstream.cpp cluster/members.cpp cluster/partition.cpp
+            cluster/peers.cpp cluster/relays.cpp cluster/wire.cpp)
+add_library(dmdc_server STATIC ${cluster} ${storage} ${service} ${web} ${transport} assets.cpp log.cpp options.cpp)
+dmdc_compile_together(dmdc_server cluster storage service web transport)
 target_link_libraries(dmdc_server
   PUBLIC dmdc_proto Threads::Threads
-  PRIVATE Boost::headers CLI11::CLI11 OpenSSL::SSL PkgConfig::xxhash spdlog::spdlog SQLite::SQLite3)
+  PRIVATE Boost::headers CLI11::CLI11 OpenSSL::SSL PkgConfig::nats PkgConfig::xxhash spdlog::spdlog SQLite::SQLite3)
 # It runs once, and takes longer to optimise than it will ever run.
 set_source_files_properties(options.cpp PROPERTIES COMPILE_OPTIONS -Og)
 

@@ -11,8 +11,8 @@ struct Admitted {
   std::optional<std::size_t> memory{};
 };
 
-/// Turns a `create`, `configure`, `push` or `reset` into a change that cannot fail, and takes its
-/// snapshots. All refusals are thrown here, before anything is journalled or allocated.
+/// Turns a `create`, `configure`, `push`, `reset` or `import` into a change that cannot fail, and
+/// takes its snapshots. All refusals are thrown here, before anything is journalled or allocated.
 Admitted admit(Request& request, const StreamState& state, const Limits& limits);
 
 [[noreturn]] void refuse_unknown_stream(std::string_view name);

@@ -28,8 +28,11 @@ auto into(Failure& failure) { return asio::redirect_error(asio::use_awaitable, f
 }  // namespace
 
 Connection::Connection(Socket socket, asio::ssl::context* tls, Service& service)
-    : service_(service), limits_(service.resources().limits), socket_(std::move(socket)),
-      signal_(socket_.get_executor(), Clock::time_point::max()), buffers_(service.resources().buffers) {
+    : service_(service),
+      limits_(service.resources().limits),
+      socket_(std::move(socket)),
+      signal_(socket_.get_executor(), Clock::time_point::max()),
+      buffers_(service.resources().buffers) {
   Failure ignored;
   (void)socket_.set_option(asio::ip::tcp::no_delay(true), ignored);
   (void)socket_.set_option(asio::socket_base::keep_alive(true), ignored);
@@ -37,7 +40,8 @@ Connection::Connection(Socket socket, asio::ssl::context* tls, Service& service)
 #ifdef TCP_NOTSENT_LOWAT
   // What the kernel holds for a stalled reader can no longer be replaced by a newer model.
   const int most_unsent = 128 << 10;
-  setsockopt(socket_.native_handle(), IPPROTO_TCP, TCP_NOTSENT_LOWAT, &most_unsent, sizeof most_unsent);
+  setsockopt(socket_.native_handle(), IPPROTO_TCP, TCP_NOTSENT_LOWAT, &most_unsent,
+             sizeof most_unsent);
 #endif
   if (tls != nullptr) tls_.emplace(socket_, *tls);
 }
@@ -53,16 +57,17 @@ void Connection::start(std::optional<Error> refusal, std::function<void()> ended
   };
   outbox_ = std::make_shared<Outbox>(wake, event_framing());
   caller_ = {.grant = service_.tokens().anonymous(), .subscriber = outbox_};
-  asio::co_spawn(socket_.get_executor(), run(std::move(refusal)),
-                 [self = shared_from_this(), ended = std::move(ended)](const std::exception_ptr& fault) {
-                   try {
-                     if (fault) std::rethrow_exception(fault);
-                   } catch (...) {
-                     log::warn(text("dropped a connection: ", current_error().what()));
-                   }
-                   self->close();
-                   ended();
-                 });
+  asio::co_spawn(
+      socket_.get_executor(), run(std::move(refusal)),
+      [self = shared_from_this(), ended = std::move(ended)](const std::exception_ptr& fault) {
+        try {
+          if (fault) std::rethrow_exception(fault);
+        } catch (...) {
+          log::warn(text("dropped a connection: ", current_error().what()));
+        }
+        self->close();
+        ended();
+      });
 }
 
 asio::awaitable<void> Connection::run(std::optional<Error> refusal) {
@@ -153,7 +158,8 @@ asio::awaitable<void> Connection::wait_for_replies() {
   return wait_until([this] { return outbox_->load().unanswered == 0; });
 }
 
-asio::awaitable<bool> Connection::wait_for_room(std::size_t input_bytes, std::size_t request_bytes) {
+asio::awaitable<bool> Connection::wait_for_room(std::size_t input_bytes,
+                                                std::size_t request_bytes) {
   bool room = false;
   const std::function<bool()> settled = [&] {
     const bool busy = is_busy();
@@ -166,7 +172,8 @@ asio::awaitable<bool> Connection::wait_for_room(std::size_t input_bytes, std::si
 
 asio::awaitable<void> Connection::on_worker(std::function<void()> work) {
   bool done = false;
-  service_.resources().workers.post([&done, work = std::move(work), self = shared_from_this(), executor = socket_.get_executor()]() mutable {
+  service_.resources().workers.post([&done, work = std::move(work), self = shared_from_this(),
+                                     executor = socket_.get_executor()]() mutable {
     work();
     asio::post(executor, [&done, self = std::move(self)] {
       done = true;
@@ -183,7 +190,8 @@ bool Connection::has_room(std::size_t input_bytes, std::size_t request_bytes) {
   const std::size_t before = std::exchange(input_bytes_, input_bytes);
   const Outbox::Load load = outbox_->load();
   if (load.unanswered < most_unanswered && load.unsent_bytes < most_unsent_bytes &&
-      (load.unanswered < 2 || load.request_bytes < most_request_bytes) && reserve_buffers(request_bytes)) {
+      (load.unanswered < 2 || load.request_bytes < most_request_bytes) &&
+      reserve_buffers(request_bytes)) {
     return true;
   }
   input_bytes_ = std::min(before, input_bytes);
@@ -192,7 +200,8 @@ bool Connection::has_room(std::size_t input_bytes, std::size_t request_bytes) {
 
 bool Connection::reserve_buffers(std::size_t request_bytes) {
   const Outbox::Load load = outbox_->load();
-  const std::size_t bytes = input_bytes_ + request_growth * (load.request_bytes + request_bytes) + load.unsent_bytes;
+  const std::size_t bytes =
+      input_bytes_ + request_growth * (load.request_bytes + request_bytes) + load.unsent_bytes;
   return buffers_.try_set(bytes <= free_bytes ? 0 : bytes);
 }
 
@@ -202,7 +211,9 @@ bool Connection::is_busy() const {
 }
 
 Error Connection::no_room() {
-  return {ErrorCode::overloaded, "the daemon has no buffer for a request this large now; try again or send less, or raise --max-buffered"};
+  return {ErrorCode::overloaded,
+          "the daemon has no buffer for a request this large now; try again or send less, or raise "
+          "--max-buffered"};
 }
 
 void Connection::flush() {
@@ -215,12 +226,13 @@ void Connection::flush() {
     const std::size_t sent = tls_ ? 0 : socket_.write_some(asio::buffer(*chunk), failure);
     if (sent == chunk->size()) continue;
     writing_ = true;
-    asio::co_spawn(socket_.get_executor(), write_rest(chunk, sent), [self = shared_from_this()](const std::exception_ptr& fault) {
-      self->writing_ = false;
-      if (fault) self->close();
-      self->flush();
-      self->signal_.cancel();
-    });
+    asio::co_spawn(socket_.get_executor(), write_rest(chunk, sent),
+                   [self = shared_from_this()](const std::exception_ptr& fault) {
+                     self->writing_ = false;
+                     if (fault) self->close();
+                     self->flush();
+                     self->signal_.cancel();
+                   });
   }
   if (buffers_.held() > 0 && !is_busy() && input_bytes_ <= free_bytes) buffers_.set(0);
 }

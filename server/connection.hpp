@@ -51,7 +51,9 @@ class Connection : public std::enable_shared_from_this<Connection> {
   asio::awaitable<bool> wait_for_room(std::size_t input_bytes, std::size_t request_bytes);
   static Error no_room();
   void allow_until(std::optional<Clock::time_point> deadline) { deadline_ = deadline; }
-  Clock::time_point one_timeout_from_now() const { return Clock::now() + as_duration(limits_.line_seconds); }
+  Clock::time_point one_timeout_from_now() const {
+    return Clock::now() + as_duration(limits_.line_seconds);
+  }
 
   Service& service_;
   const Limits& limits_;
@@ -80,9 +82,11 @@ class Connection : public std::enable_shared_from_this<Connection> {
   bool finishing_ = false;
 };
 
-std::shared_ptr<Connection> make_tcp_connection(Socket socket, asio::ssl::context* tls, Service& service);
+std::shared_ptr<Connection> make_tcp_connection(Socket socket, asio::ssl::context* tls,
+                                                Service& service);
 
 struct WebPolicy;
-std::shared_ptr<Connection> make_http_connection(Socket socket, asio::ssl::context* tls, Service& service, const WebPolicy& policy);
+std::shared_ptr<Connection> make_http_connection(Socket socket, asio::ssl::context* tls,
+                                                 Service& service, const WebPolicy& policy);
 
 }  // namespace dmdc

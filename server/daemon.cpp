@@ -9,33 +9,76 @@
 namespace dmdc {
 namespace {
 
+constexpr std::chrono::milliseconds startup_poll(20);
+
 std::unique_ptr<Store> open_store(const Options& options) {
-  constexpr std::size_t longest_history_in_memory = 300;
-  if (options.no_store) return open_memory_store(std::min(options.history_length, longest_history_in_memory));
+  if (!options.cluster.urls.empty()) return open_cluster_store(options.cluster);
+  if (options.no_store) return open_memory_store(options.history_length);
   return open_sqlite_store(options.data_dir, options.sync == "power", options.history_length);
 }
 
 }  // namespace
 
-Daemon::Daemon(const Options& options, std::unique_ptr<Store> store)
-    : tokens_(options.token_file),
-      resources_(options.limits, options.upkeep, options.threads, store ? std::move(store) : open_store(options)),
-      registry_(resources_), service_(resources_, tokens_, registry_, registry_), network_(options) {
+Daemon::Daemon(const Options& options)
+    : declared_(options.streams),
+      tokens_(options.token_file),
+      resources_(options.limits, options.upkeep, options.threads, open_store(options)),
+      registry_(resources_),
+      network_(options),
+      cluster_(options.cluster.urls.empty() ? nullptr
+                                            : Cluster::join(options, resources_, registry_,
+                                                            [this](std::exception_ptr reason) {
+                                                              give_up(std::move(reason));
+                                                            })),
+      service_(resources_, tokens_, host(), registry_) {
+  if (cluster_) return;
   try {
     const Clock::time_point start = Clock::now();
-    resources_.journal.use_now([&](Store& opened) { registry_.adopt(opened, opened.streams()); });
+    resources_.journal.use_now([&](Store& store) { registry_.adopt(store, store.streams()); });
     if (resources_.journal.durable()) {
-      log::info(text("recovered ", counted(resources_.streams.used(), "stream"), " from ", options.data_dir, " in ",
-                     std::lround(1000 * as_seconds(Clock::now() - start)), " ms"));
+      log::info(text("recovered ", counted(resources_.streams.used(), "stream"), " from ",
+                     options.data_dir, " in ", std::lround(1000 * as_seconds(Clock::now() - start)),
+                     " ms"));
     }
-    for (const auto& [stream, config] : options.streams) declare(stream, config);
+    for (const auto& [stream, config] : std::exchange(declared_, {})) declare(stream, config, {});
   } catch (...) {
     resources_.stop();
     throw;
   }
 }
 
-Daemon::~Daemon() { resources_.stop(); }
+Daemon::~Daemon() {
+  if (cluster_) cluster_->leave();
+  resources_.stop();
+}
+
+void Daemon::run(const std::function<void()>& ready) {
+  {
+    // Meanwhile the ports answer, if only with `unavailable`.
+    const std::jthread startup([&](const std::stop_token& stop) {
+      try {
+        while (cluster_ && !cluster_->whole() && !stop.stop_requested())
+          std::this_thread::sleep_for(startup_poll);
+        for (const auto& [stream, config] : declared_) {
+          while (!stop.stop_requested() && !declare(stream, config, stop))
+            std::this_thread::sleep_for(startup_poll);
+        }
+        if (!stop.stop_requested()) ready();
+      } catch (...) {
+        give_up(std::current_exception());
+      }
+    });
+    network_.run(service_);
+  }
+  const std::scoped_lock lock(failure_mutex_);
+  if (failure_) std::rethrow_exception(failure_);
+}
+
+void Daemon::give_up(std::exception_ptr reason) {
+  const std::scoped_lock lock(failure_mutex_);
+  if (!failure_) failure_ = std::move(reason);
+  network_.stop();
+}
 
 void Daemon::reload_tokens() {
   try {
@@ -47,18 +90,24 @@ void Daemon::reload_tokens() {
 }
 
 // A declared stream is created, or else changed to match as far as it is declared.
-void Daemon::declare(const std::string& stream, const std::string& config) {
+bool Daemon::declare(const std::string& stream, const std::string& config,
+                     const std::stop_token& stop) {
   Reply reply;
   for (const Op op : {Op::create, Op::configure}) {
     const auto promise = std::make_shared<std::promise<Reply>>();
-    registry_.submit({.request = {.op = op, .stream = stream, .body = ConfigChange{config}}, .caller = {},
-                      .done = [promise](Reply answer) { promise->set_value(std::move(answer)); }});
-    reply = promise->get_future().get();
+    std::future<Reply> answer = promise->get_future();
+    host().submit({.request = {.op = op, .stream = stream, .body = ConfigChange{config}},
+                   .caller = {},
+                   .done = [promise](Reply given) { promise->set_value(std::move(given)); }});
+    while (answer.wait_for(startup_poll) != std::future_status::ready) {
+      if (stop.stop_requested()) return false;
+    }
+    reply = answer.get();
     if (reply.error != ErrorCode::conflict) break;
   }
-  if (reply.error) {
-    refuse(*reply.error, "stream ", stream, " in the config file: ", Json::parse(frame(reply, "").joined())["error"]["message"].get<std::string>());
-  }
+  if (!reply.error || (cluster_ && reply.error == ErrorCode::unavailable)) return !reply.error;
+  refuse(*reply.error, "stream ", stream, " in the config file: ",
+         Json::parse(frame(reply, "").joined())["error"]["message"].get<std::string>());
 }
 
 }  // namespace dmdc

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "server/cluster/cluster.hpp"
 #include "server/network.hpp"
 
 namespace dmdc {
@@ -7,25 +8,32 @@ namespace dmdc {
 /// All of dmdcd, put together.
 class Daemon {
  public:
-  /// Recovers the stored streams and opens the ports. Without a `store` it opens the one that the
-  /// options name. Throws if anything stands in the way.
-  explicit Daemon(const Options& options, std::unique_ptr<Store> store = nullptr);
+  /// Opens the store and the ports, and recovers the stored streams. Throws if it cannot.
+  explicit Daemon(const Options& options);
   ~Daemon();
 
   Network& network() { return network_; }
-  /// Serves until the network is stopped.
-  void run() { network_.run(service_); }
+  /// Serves until the network is stopped. It calls `ready` once every stream can be served, which
+  /// in a cluster may take a while. Throws what made it give up.
+  void run(const std::function<void()>& ready);
   /// Logs what went wrong, if anything did, and then keeps the old tokens.
   void reload_tokens();
 
  private:
-  void declare(const std::string& stream, const std::string& config);
+  Host& host() { return cluster_ ? static_cast<Host&>(*cluster_) : registry_; }
+  /// Returns false if it should be tried again.
+  bool declare(const std::string& stream, const std::string& config, const std::stop_token& stop);
+  void give_up(std::exception_ptr reason);
 
+  std::map<std::string, std::string> declared_;
+  std::mutex failure_mutex_;
+  std::exception_ptr failure_;
   Tokens tokens_;
   Resources resources_;
   Registry registry_;
-  Service service_;
   Network network_;
+  std::unique_ptr<Cluster> cluster_;
+  Service service_;
 };
 
 }  // namespace dmdc

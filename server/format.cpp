@@ -15,7 +15,8 @@ ByteReader unseal(std::uint64_t number, std::string_view bytes) {
   require_intact(bytes.size() >= checksum_size, "length");
   const std::string_view content = bytes.substr(0, bytes.size() - checksum_size);
   const XXH64_hash_t checksum = XXH3_64bits(content.data(), content.size());
-  require_intact(std::memcmp(&checksum, bytes.data() + content.size(), checksum_size) == 0, "checksum");
+  require_intact(std::memcmp(&checksum, bytes.data() + content.size(), checksum_size) == 0,
+                 "checksum");
   ByteReader reader(content);
   std::uint64_t format = 0;
   std::uint64_t stored_number = 0;
@@ -26,8 +27,6 @@ ByteReader unseal(std::uint64_t number, std::string_view bytes) {
   return reader;
 }
 
-void push_fields(auto& io, auto& push) { io(push.x, push.u, push.t, push.seq, push.producer, push.restart, push.no_gap); }
-
 void state_fields(auto& io, auto& state) {
   io(state.version, state.duplicates);
   io.list(state.producers, [&](auto& producer) { io(producer.name, producer.last_seq); });
@@ -36,7 +35,8 @@ void state_fields(auto& io, auto& state) {
 }  // namespace
 
 NewerFormat::NewerFormat(std::uint64_t found)
-    : std::runtime_error(text("the store has format ", found, ", and this release reads up to format ", storage_format,
+    : std::runtime_error(text("the store has format ", found,
+                              ", and this release reads up to format ", storage_format,
                               "; run the release that wrote it, or a later one")) {}
 
 void seal(std::string& bytes) {
@@ -47,7 +47,10 @@ void seal(std::string& bytes) {
 std::string encode_record(std::uint64_t number, std::span<const Change> changes) {
   std::size_t size = 64;
   for (const Change& change : changes) {
-    size += 128 + change.push.producer.size() + sizeof(double) * (change.push.t.size() + static_cast<std::size_t>(change.push.x.size() + change.push.u.size()));
+    size +=
+        128 + change.push.producer.size() +
+        sizeof(double) * (change.push.t.size() +
+                          static_cast<std::size_t>(change.push.x.size() + change.push.u.size()));
   }
   std::string bytes;
   bytes.reserve(size);
@@ -57,6 +60,7 @@ std::string encode_record(std::uint64_t number, std::span<const Change> changes)
     writer(static_cast<int>(change.kind));
     if (change.kind == Change::Kind::configure) writer(change.config);
     if (change.kind == Change::Kind::push) push_fields(writer, change.push);
+    if (change.kind == Change::Kind::import) writer(encode_checkpoint(0, *change.imported));
   });
   seal(bytes);
   return bytes;
@@ -68,9 +72,14 @@ std::vector<Change> decode_record(std::uint64_t number, std::string_view bytes) 
   reader.list(changes, [&](Change& change) {
     int kind = 0;
     reader(kind);
-    require_intact(kind >= 1 && kind <= 3, "kind of change");
+    require_intact(kind >= 1 && kind <= 4, "kind of change");
     change.kind = static_cast<Change::Kind>(kind);
     if (change.kind == Change::Kind::configure) reader(change.config);
+    if (change.kind == Change::Kind::import) {
+      std::string checkpoint;
+      reader(checkpoint);
+      change.imported = std::make_shared<StreamState>(decode_checkpoint(0, checkpoint));
+    }
     if (change.kind != Change::Kind::push) return;
     Push& push = change.push;
     push_fields(reader, push);
@@ -91,14 +100,16 @@ std::string encode_checkpoint(std::uint64_t number, const StreamState& state) {
   if (state.estimator) {
     const Index n = state.estimator->states();
     const Index tracked = state.estimator->settings().max_rank.value_or(n);
-    if (tracked < n) bytes.reserve(static_cast<std::size_t>(n * (tracked + 34)) * sizeof(double) + mebibyte / 8);
+    if (tracked < n)
+      bytes.reserve(static_cast<std::size_t>(n * (tracked + 34)) * sizeof(double) + mebibyte / 8);
     write_state(*state.estimator, writer);
   }
   seal(bytes);
   return bytes;
 }
 
-StreamState decode_checkpoint(std::uint64_t number, std::string_view bytes) {
+StreamState decode_checkpoint(std::uint64_t number, std::string_view bytes,
+                              const std::function<void(const Config&)>& judge) {
   ByteReader reader = unseal(number, bytes);
   StreamState state;
   std::string config;
@@ -107,12 +118,18 @@ StreamState decode_checkpoint(std::uint64_t number, std::string_view bytes) {
   state_fields(reader, state);
   reader(max_rank);
   state.config = changed_by_text(Config(), config);
+  Config in_force = state.config;
+  if (max_rank) in_force.settings.max_rank = max_rank;
+  in_force = state.in_force(in_force);
+  if (judge) judge(in_force);
   if (max_rank) {
     const Index n = state.config.states.count.value_or(0);
     const Index l = state.config.inputs.count.value_or(-1);
-    Settings settings = state.config.settings;
-    settings.max_rank = max_rank;
-    require_intact(static_cast<double>(bytes.size()) >= least_state_bytes(n, l, resolve_settings(settings, n, l)), "size");
+    const Settings& settings = in_force.settings;
+    require_intact(state.config.settings.max_rank.value_or(*max_rank) == max_rank, "max_rank");
+    require_intact(static_cast<double>(bytes.size()) >=
+                       least_state_bytes(n, l, resolve_settings(settings, n, l)),
+                   "size");
     read_state(state.estimator.emplace(n, l, settings), reader);
   }
   require_intact(reader.at_end() && state.exists(), "length");

@@ -47,7 +47,9 @@ class HttpConnection : public Connection {
   }
 
  private:
-  Frame frame_refusal(const Reply& reply) const override { return frame(response_to(reply, {}, {}), {}, policy_); }
+  Frame frame_refusal(const Reply& reply) const override {
+    return frame(response_to(reply, {}, {}), {}, policy_);
+  }
   Frame (*event_framing() const)(const Event&) override { return &frame_server_sent; }
 
   asio::awaitable<void> serve() override {
@@ -77,10 +79,14 @@ class HttpConnection : public Connection {
     Route route = find_route(request_);
     caller_.grant = service_.tokens().find(bearer_token(request_.authorization));
     if (!caller_.grant && !route.is_public()) {
-      throw WebError(401, ErrorCode::unauthorized, "this daemon needs a valid token; send the header Authorization: Bearer TOKEN");
+      throw WebError(
+          401, ErrorCode::unauthorized,
+          "this daemon needs a valid token; send the header Authorization: Bearer TOKEN");
     }
-    if (request_.has_body && !route.reads_body) throw Error(ErrorCode::bad_request, "this route takes no body; use its parameters");
-    if (request_.has_body && parser.get().count(http::field::expect) > 0) outbox_->send({.tail = "HTTP/1.1 100 Continue\r\n\r\n"});
+    if (request_.has_body && !route.reads_body)
+      throw Error(ErrorCode::bad_request, "this route takes no body; use its parameters");
+    if (request_.has_body && parser.get().count(http::field::expect) > 0)
+      outbox_->send({.tail = "HTTP/1.1 100 Continue\r\n\r\n"});
     const bool whole = co_await read_message(parser, true);
     if (!whole) co_return false;
     if (route.reads_body) co_await read_fields(parser.get().body(), route.request);
@@ -116,7 +122,9 @@ class HttpConnection : public Connection {
       const std::size_t count = co_await read({static_cast<char*>(space.data()), space.size()});
       input_.commit(count);
       if (timed_out_ && parser.got_some()) {
-        throw WebError(408, ErrorCode::bad_request, text("the request was not finished within ", limits_.line_seconds, " s; send it whole"));
+        throw WebError(408, ErrorCode::bad_request,
+                       text("the request was not finished within ", limits_.line_seconds,
+                            " s; send it whole"));
       }
       if (count == 0) co_return false;
     }
@@ -125,13 +133,16 @@ class HttpConnection : public Connection {
 
   void check(const boost::beast::error_code& failure) const {
     if (failure == http::error::body_limit) {
-      throw Error(ErrorCode::too_large, text("the body is longer than the limit of ", limits_.line, " bytes; send smaller batches, or raise --max-line"));
+      throw Error(ErrorCode::too_large, text("the body is longer than the limit of ", limits_.line,
+                                             " bytes; send smaller batches, or raise --max-line"));
     }
     if (failure == http::error::header_limit || input_.size() > std::size_t{8} * longest_header) {
-      throw WebError(431, ErrorCode::too_large, text("the header is longer than ", longest_header, " bytes; send less"));
+      throw WebError(431, ErrorCode::too_large,
+                     text("the header is longer than ", longest_header, " bytes; send less"));
     }
     if (failure && failure != http::error::need_more) {
-      throw Error(ErrorCode::bad_request, text("this is not an HTTP request (", failure.message(), "); JSON lines go to the daemon's TCP port"));
+      throw Error(ErrorCode::bad_request, text("this is not an HTTP request (", failure.message(),
+                                               "); JSON lines go to the daemon's TCP port"));
     }
   }
 
@@ -157,7 +168,8 @@ class HttpConnection : public Connection {
   }
 
   void answer(Route route, const std::shared_ptr<std::atomic<bool>>& refused) {
-    const auto respond = [outbox = outbox_, place = outbox_->reserve(0), request = request_, &policy = policy_](WebResponse response) {
+    const auto respond = [outbox = outbox_, place = outbox_->reserve(0), request = request_,
+                          &policy = policy_](WebResponse response) {
       outbox->fill(place, frame(std::move(response), request, policy));
     };
     switch (route.kind) {
@@ -169,29 +181,35 @@ class HttpConnection : public Connection {
         break;
       case Route::Kind::health:
       case Route::Kind::readiness: {
-        const auto trouble = route.kind == Route::Kind::readiness ? service_.trouble() : std::nullopt;
-        respond(response_to(trouble ? Reply::refusal({ErrorCode::unavailable, *trouble}) : Reply(), {}, request_));
+        const auto trouble =
+            route.kind == Route::Kind::readiness ? service_.trouble() : std::nullopt;
+        respond(response_to(trouble ? Reply::refusal({ErrorCode::unavailable, *trouble}) : Reply(),
+                            {}, request_));
         break;
       }
       case Route::Kind::metrics:
         service_.resources().workers.post([respond, &service = service_, grant = caller_.grant] {
-          respond({.type = "text/plain; version=0.0.4; charset=utf-8", .body = {.body = share(service.metrics(*grant))}});
+          respond({.type = "text/plain; version=0.0.4; charset=utf-8",
+                   .body = {.body = share(service.metrics(*grant))}});
         });
         break;
       default:
-        service_.submit(std::move(route.request), caller_, [respond, refused, kind = route.kind, request = request_](const Reply& reply) {
-          *refused = reply.error.has_value();
-          try {
-            respond(response_to(reply, kind, request));
-          } catch (...) {
-            respond(response_to(Reply::refusal(current_error()), kind, request));
-          }
-        });
+        service_.submit(
+            std::move(route.request), caller_,
+            [respond, refused, kind = route.kind, request = request_](const Reply& reply) {
+              *refused = reply.error.has_value();
+              try {
+                respond(response_to(reply, kind, request));
+              } catch (...) {
+                respond(response_to(Reply::refusal(current_error()), kind, request));
+              }
+            });
     }
   }
 
   // Returns whether the connection can go on, which it cannot with a body unread.
-  bool refuse(const Error& error, const Parser& parser, std::optional<int> status, const std::string& headers) {
+  bool refuse(const Error& error, const Parser& parser, std::optional<int> status,
+              const std::string& headers) {
     request_.keep_alive = request_.keep_alive && parser.is_done();
     WebResponse response = response_to(service_.refusal(error), {}, request_);
     response.status = status.value_or(response.status);
@@ -208,7 +226,8 @@ class HttpConnection : public Connection {
 
 }  // namespace
 
-std::shared_ptr<Connection> make_http_connection(Socket socket, asio::ssl::context* tls, Service& service, const WebPolicy& policy) {
+std::shared_ptr<Connection> make_http_connection(Socket socket, asio::ssl::context* tls,
+                                                 Service& service, const WebPolicy& policy) {
   return std::make_shared<HttpConnection>(std::move(socket), tls, service, policy);
 }
 

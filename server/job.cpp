@@ -5,6 +5,13 @@
 
 namespace dmdc {
 
+void check_still_allowed(const Caller& caller, std::string_view stream) {
+  if (!caller.grant->allows(Role::read, stream)) {
+    refuse(ErrorCode::unauthorized,
+           "the token was changed or withdrawn; subscribe again with a valid one");
+  }
+}
+
 Error current_error() {
   try {
     throw;

@@ -25,6 +25,10 @@ struct Caller {
   std::weak_ptr<Subscriber> subscriber{};
 };
 
+inline bool same_subscriber(const Caller& a, const Caller& b) {
+  return !a.subscriber.owner_before(b.subscriber) && !b.subscriber.owner_before(a.subscriber);
+}
+
 /// Takes a request's one reply, on any thread.
 using Done = std::function<void(Reply)>;
 
@@ -33,6 +37,9 @@ struct Job {
   Caller caller;
   Done done;
 };
+
+/// Throws if a subscriber's token has been changed or withdrawn.
+void check_still_allowed(const Caller& caller, std::string_view stream);
 
 /// The refusal for the exception that is being handled.
 Error current_error();

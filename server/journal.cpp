@@ -61,7 +61,8 @@ void Journal::run() {
 
 void Journal::commit(Batch& batch) {
   store_->commit(batch.writes);
-  const auto failed = std::ranges::find_if(batch.writes, [](const Write& write) { return write.error.has_value(); });
+  const auto failed = std::ranges::find_if(
+      batch.writes, [](const Write& write) { return write.error.has_value(); });
   const std::optional<Error> fault = failed == batch.writes.end() ? std::nullopt : failed->error;
   if (healthy_.exchange(!fault) == fault.has_value()) {
     if (fault) {

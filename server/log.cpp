@@ -24,7 +24,9 @@ void write(spdlog::level::level_enum level, std::string_view message) {
 
 }  // namespace
 
-void start(std::string_view level) { logger().set_level(spdlog::level::from_str(std::string(level))); }
+void start(std::string_view level) {
+  logger().set_level(spdlog::level::from_str(std::string(level)));
+}
 void debug(std::string_view message) { write(spdlog::level::debug, message); }
 void info(std::string_view message) { write(spdlog::level::info, message); }
 void warn(std::string_view message) { write(spdlog::level::warn, message); }

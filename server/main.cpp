@@ -28,9 +28,10 @@ int serve(const dmdc::Options& options) {
   dmdc::log::start(options.log_level);
   prepare_process();
   dmdc::Daemon daemon(options);
+  const std::string ready = "dmdcd ready tcp=" + daemon.network().tcp_address() +
+                            " http=" + daemon.network().http_address() + '\n';
   daemon.network().handle_signals([&] { daemon.reload_tokens(); });
-  std::cout << "dmdcd ready tcp=" << daemon.network().tcp_address() << " http=" << daemon.network().http_address() << '\n' << std::flush;
-  daemon.run();
+  daemon.run([&] { std::cout << ready << std::flush; });
   return 0;
 }
 

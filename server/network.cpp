@@ -25,20 +25,27 @@ constexpr std::size_t most_refusals = 64;
 
 asio::ip::address bind_address(asio::io_context& io, const Options& options) {
   boost::system::error_code failure;
-  const auto found = tcp::resolver(io).resolve(options.bind == "localhost" ? "127.0.0.1" : options.bind, "0", failure);
-  if (failure || found.empty()) refuse(ErrorCode::bad_request, "--bind is ", in_quotes(options.bind), ", which is not an address; use one such as 127.0.0.1");
+  const auto found = tcp::resolver(io).resolve(
+      options.bind == "localhost" ? "127.0.0.1" : options.bind, "0", failure);
+  if (failure || found.empty())
+    refuse(ErrorCode::bad_request, "--bind is ", in_quotes(options.bind),
+           ", which is not an address; use one such as 127.0.0.1");
   const asio::ip::address address = found.begin()->endpoint().address();
   if (!address.is_loopback() && options.token_file.empty() && !options.allow_anonymous) {
-    refuse(ErrorCode::bad_request, "--bind ", options.bind, " lets other machines in; give --token-file, or --allow-anonymous to let anyone read, write and delete");
+    refuse(ErrorCode::bad_request, "--bind ", options.bind,
+           " lets other machines in; give --token-file, or --allow-anonymous to let anyone read, "
+           "write and delete");
   }
   return address;
 }
 
-tcp::acceptor listen_on(asio::io_context& io, const tcp::endpoint& endpoint, std::string_view flag) {
+tcp::acceptor listen_on(asio::io_context& io, const tcp::endpoint& endpoint,
+                        std::string_view flag) {
   try {
     return {io, endpoint};
   } catch (const boost::system::system_error& error) {
-    refuse(ErrorCode::unavailable, "cannot listen on ", endpoint, ": ", error.code().message(), "; choose another ", flag);
+    refuse(ErrorCode::unavailable, "cannot listen on ", endpoint, ": ", error.code().message(),
+           "; choose another ", flag);
   }
 }
 
@@ -56,7 +63,8 @@ std::optional<asio::ssl::context> tls_context(const Options& options) {
   } catch (const boost::system::system_error& error) {
     log::debug(error.what());
   }
-  refuse(ErrorCode::bad_request, options.tls_cert, " and ", options.tls_key, " are not a certificate and its key; give both as PEM, without a passphrase");
+  refuse(ErrorCode::bad_request, options.tls_cert, " and ", options.tls_key,
+         " are not a certificate and its key; give both as PEM, without a passphrase");
 }
 
 }  // namespace
@@ -64,7 +72,8 @@ std::optional<asio::ssl::context> tls_context(const Options& options) {
 class Network::State {
  public:
   explicit State(const Options& options)
-      : web(options.web), tls(tls_context(options)),
+      : web(options.web),
+        tls(tls_context(options)),
         lines(listen_on(io, {bind_address(io, options), options.port}, "--port")),
         http(listen_on(io, {lines.local_endpoint().address(), options.http_port}, "--http-port")) {}
 
@@ -72,9 +81,11 @@ class Network::State {
     asio::steady_timer pause(io);
     for (bool failing = false; acceptor.is_open();) {
       boost::system::error_code failure;
-      Socket socket = co_await acceptor.async_accept(asio::redirect_error(asio::use_awaitable, failure));
+      Socket socket =
+          co_await acceptor.async_accept(asio::redirect_error(asio::use_awaitable, failure));
       if (!acceptor.is_open()) break;
-      if (failure && !failing) log::warn(text("cannot accept connections for now: ", failure.message()));
+      if (failure && !failing)
+        log::warn(text("cannot accept connections for now: ", failure.message()));
       failing = failure.failed();
       if (failing) {
         // Usually no descriptor is free. Callers wait in the backlog until one is.
@@ -92,12 +103,15 @@ class Network::State {
     const auto slot = std::make_shared<Reservation>(budget);
     std::optional<Error> refusal;
     if (!slot->try_set(1)) {
-      refusal = Error(ErrorCode::overloaded, text("the daemon has its limit of ", budget.limit(), " connections; close one, or raise --max-connections"));
+      refusal =
+          Error(ErrorCode::overloaded, text("the daemon has its limit of ", budget.limit(),
+                                            " connections; close one, or raise --max-connections"));
     }
     asio::ssl::context* const context = tls ? &*tls : nullptr;
     connections.push_front(is_http ? make_http_connection(std::move(socket), context, service, web)
                                    : make_tcp_connection(std::move(socket), context, service));
-    connections.front()->start(refusal, [this, slot, place = connections.begin()] { connections.erase(place); });
+    connections.front()->start(
+        refusal, [this, slot, place = connections.begin()] { connections.erase(place); });
   }
 
   asio::awaitable<void> patrol() {

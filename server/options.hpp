@@ -10,6 +10,14 @@
 
 namespace dmdc {
 
+struct ClusterOptions {
+  std::vector<std::string> urls;  ///< None for a daemon on its own.
+  std::string credentials, ca_file, cert_file, key_file;
+  std::string name = "dmdcd";
+  std::size_t partitions = 16;
+  int replicas = 0;  ///< 0 for three, or one if NATS is not a cluster.
+};
+
 struct Options {
   std::string bind = "127.0.0.1";
   std::uint16_t port = 7740;
@@ -20,6 +28,7 @@ struct Options {
   std::size_t threads = 4;
   std::string token_file, tls_cert, tls_key;
   bool allow_anonymous = false;
+  ClusterOptions cluster;
   WebPolicy web;
   Limits limits;
   Upkeep upkeep;

@@ -34,7 +34,7 @@ void Outbox::deliver(const Event& event) {
   if (!wake_) return;
   const auto [unsent, is_new] = unsent_events_.try_emplace(key, first_place_ + entries_.size());
   if (is_new) entries_.push_back({.event_key = key});
-  load_.subscription_ended = event.last;
+  load_.subscription_ended = event.ending.has_value();
   put(entries_[unsent->second - first_place_], std::move(frame));
 }
 

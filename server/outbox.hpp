@@ -21,7 +21,8 @@ class Outbox : public Subscriber {
   };
 
   /// `wake` is called when there is news, but only once after each `listen`.
-  Outbox(std::function<void()> wake, Frame (*frame_event)(const Event&)) : wake_(std::move(wake)), frame_event_(frame_event) {}
+  Outbox(std::function<void()> wake, Frame (*frame_event)(const Event&))
+      : wake_(std::move(wake)), frame_event_(frame_event) {}
 
   /// Keeps a place for the reply to a request of this size.
   std::uint64_t reserve(std::size_t request_bytes);

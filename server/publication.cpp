@@ -48,11 +48,15 @@ bool Glance::can_answer(bool fresh, const Caller& caller) const {
   if (fresh || publication->started <= caller.wrote_before) return false;
   // However short the interval, polls leave a stream half of its time for ingest.
   const Clock::duration cost = publication->finished - publication->started;
-  return Clock::now() < publication->started + std::max(as_duration(publish_interval), publish_interval > 0 ? 2 * cost : Clock::duration());
+  return Clock::now() <
+         publication->started + std::max(as_duration(publish_interval),
+                                         publish_interval > 0 ? 2 * cost : Clock::duration());
 }
 
 double Glance::rate() const {
-  return last_push ? rate_at_last_push * std::exp(-as_seconds(Clock::now() - *last_push) / rate_seconds) : 0;
+  return last_push
+             ? rate_at_last_push * std::exp(-as_seconds(Clock::now() - *last_push) / rate_seconds)
+             : 0;
 }
 
 void Glance::count_push(std::uint64_t snapshots) {
@@ -62,9 +66,16 @@ void Glance::count_push(std::uint64_t snapshots) {
 
 std::string details_json(const std::string& stream, const Glance& glance) {
   const auto or_null = [](const auto& value) { return value ? Json(*value) : Json(); };
-  Json details = {{"stream", stream}, {"version", glance.version}, {"n", or_null(glance.states)}, {"l", or_null(glance.inputs)},
-                  {"snapshots", glance.counts.snapshots}, {"pairs", glance.counts.pairs}, {"drift_events", glance.counts.drift_events},
-                  {"rate", glance.rate()}, {"age", glance.last_push ? Json(as_seconds(Clock::now() - *glance.last_push)) : Json()}};
+  Json details = {
+      {"stream", stream},
+      {"version", glance.version},
+      {"n", or_null(glance.states)},
+      {"l", or_null(glance.inputs)},
+      {"snapshots", glance.counts.snapshots},
+      {"pairs", glance.counts.pairs},
+      {"drift_events", glance.counts.drift_events},
+      {"rate", glance.rate()},
+      {"age", glance.last_push ? Json(as_seconds(Clock::now() - *glance.last_push)) : Json()}};
   if (glance.publication) {
     const Model& model = glance.publication->model;
     details["r"] = model.r;

@@ -13,7 +13,10 @@ namespace dmdc {
 class Publication {
  public:
   Publication(Model made, ModelLabel labelled, Clock::time_point begun)
-      : model(std::move(made)), label(std::move(labelled)), started(begun), finished(Clock::now()) {}
+      : model(std::move(made)),
+        label(std::move(labelled)),
+        started(begun),
+        finished(Clock::now()) {}
 
   /// The model object, which is written on first use.
   SharedText json(Include include, std::size_t byte_limit) const;

@@ -15,20 +15,22 @@ constexpr int history_burst = 32;
 constexpr int subscriber_share = 2;
 constexpr int history_share = 20;
 
-bool same_subscriber(const Caller& a, const Caller& b) {
-  return !a.subscriber.owner_before(b.subscriber) && !b.subscriber.owner_before(a.subscriber);
-}
-
 std::string drift_members(const Drift& drift, const StreamState& state) {
   std::string where;
   if (drift.state) {
     const std::vector<std::string>& names = state.config.states.names;
-    where = names.empty() ? text(" of state ", *drift.state + 1) : " of " + in_quotes(names[static_cast<std::size_t>(*drift.state)]);
+    where = names.empty() ? text(" of state ", *drift.state + 1)
+                          : " of " + in_quotes(names[static_cast<std::size_t>(*drift.state)]);
   }
-  return dump_members({{"version", state.version}, {"time", seconds_now()}, {"pairs", drift.pairs},
-                       {"drift_events", state.counts().drift_events}, {"error_ratio", drift.error_ratio},
-                       {"message", text("the prediction error", where, " is ", std::round(drift.error_ratio * 10) / 10,
-                                        " times its usual size, so the plant has changed or left the range that its model fits")}});
+  return dump_members({{"version", state.version},
+                       {"time", seconds_now()},
+                       {"pairs", drift.pairs},
+                       {"drift_events", state.counts().drift_events},
+                       {"error_ratio", drift.error_ratio},
+                       {"message", text("the prediction error", where, " is ",
+                                        std::round(drift.error_ratio * 10) / 10,
+                                        " times its usual size, so the plant has changed or left "
+                                        "the range that its model fits")}});
 }
 
 }  // namespace
@@ -50,7 +52,10 @@ void Publisher::changed(std::optional<std::uint64_t> snapshots) {
     if (snapshots) glance_.count_push(*snapshots);
   }
   if (!drifted || !state_.estimator) return;
-  const Event event{.kind = "drift", .stream = stream_, .members = drift_members(state_.estimator->last_drift().value_or(Drift()), state_)};
+  const Event event{
+      .kind = "drift",
+      .stream = stream_,
+      .members = drift_members(state_.estimator->last_drift().value_or(Drift()), state_)};
   log::info(text("stream ", stream_, " has drifted from its model"));
   send([&](Subscription& /*subscription*/) { return event; });
 }
@@ -84,7 +89,8 @@ std::optional<Clock::time_point> Publisher::due() const {
     if (!latest || version_recorded_ == latest->label.version) return std::nullopt;
     return Clock::now() + history_interval;
   }
-  if (subscriptions_.empty()) return last_attempt_ + std::max({interval, history_interval, history_share * cost});
+  if (subscriptions_.empty())
+    return last_attempt_ + std::max({interval, history_interval, history_share * cost});
   return latest ? last_attempt_ + std::max(interval, subscriber_share * cost) : last_attempt_;
 }
 
@@ -102,13 +108,18 @@ void Publisher::tick() {
 
 void Publisher::publish() {
   if (!state_.estimator) {
-    refuse(ErrorCode::not_ready, "stream ", in_quotes(stream_), " has no snapshots yet; push at least two in a row");
+    refuse(ErrorCode::not_ready, "stream ", in_quotes(stream_),
+           " has no snapshots yet; push at least two in a row");
   }
   last_attempt_ = Clock::now();
   version_attempted_ = state_.version;
-  const ModelLabel label{.stream = stream_, .version = state_.version, .time = seconds_now(), .drift_events = state_.counts().drift_events};
+  const ModelLabel label{.stream = stream_,
+                         .version = state_.version,
+                         .time = seconds_now(),
+                         .drift_events = state_.counts().drift_events};
   auto made = std::make_shared<const Publication>(
-      state_.estimator->model(glance_.publication ? glance_.publication->model : ancestor_), label, last_attempt_);
+      state_.estimator->model(glance_.publication ? glance_.publication->model : ancestor_), label,
+      last_attempt_);
   {
     const std::scoped_lock lock(mutex_);
     glance_.publication.swap(made);
@@ -120,17 +131,28 @@ void Publisher::publish() {
 void Publisher::record() {
   const PublicationPointer& latest = glance_.publication;
   const Clock::time_point now = Clock::now();
-  if (!latest || latest->label.version == version_recorded_ || now < history_free_at_ || *history_writes_ > history_burst) return;
+  if (!latest || latest->label.version == version_recorded_ || now < history_free_at_ ||
+      *history_writes_ > history_burst)
+    return;
   const Clock::duration interval = as_duration(resources_.upkeep.history_interval);
   history_free_at_ = std::max(history_free_at_, now - history_burst * interval) + interval;
   version_recorded_ = latest->label.version;
   ++*history_writes_;
-  resources_.journal.write({.kind = Write::Kind::history, .stream = stream_, .bytes = history_json(latest->model, latest->label), .time = latest->label.time},
-                           [writes = history_writes_](const std::optional<Error>& /*error*/) { --*writes; });
+  resources_.journal.write(
+      {.kind = Write::Kind::history,
+       .stream = stream_,
+       .bytes = history_json(latest->model, latest->label),
+       .time = latest->label.time},
+      [writes = history_writes_](const std::optional<Error>& /*error*/) { --*writes; });
 }
 
 void Publisher::subscribe(const Caller& caller, Include include) {
   if (glance_.publication) glance_.publication->json(include, resources_.limits.reply);
+  const auto is_same = [&](const Subscription& old) {
+    return same_subscriber(old.caller, caller) && old.caller.grant == caller.grant &&
+           old.include == include;
+  };
+  if (std::ranges::any_of(subscriptions_, is_same)) return;
   unsubscribe(caller);
   subscriptions_.push_back({.caller = caller, .include = include});
 }
@@ -146,7 +168,8 @@ void Publisher::notify() {
   if (!latest) return;
   std::map<Include, SharedText> texts;
   send([&](Subscription& subscription) -> std::optional<Event> {
-    if (std::exchange(subscription.version_sent, latest->label.version) == latest->label.version) return std::nullopt;
+    if (std::exchange(subscription.version_sent, latest->label.version) == latest->label.version)
+      return std::nullopt;
     SharedText& model = texts[subscription.include];
     if (!model) model = latest->json(subscription.include, resources_.limits.reply);
     return Event{.kind = "model", .stream = stream_, .model = model};
@@ -154,7 +177,7 @@ void Publisher::notify() {
 }
 
 void Publisher::end_subscriptions(const Error& reason) {
-  send([&](Subscription& /*subscription*/) { return ending(reason); });
+  send([&](Subscription& /*subscription*/) { return Event::unsubscribed(stream_, reason); });
 }
 
 void Publisher::send(const std::function<std::optional<Event>(Subscription&)>& make) {
@@ -163,20 +186,14 @@ void Publisher::send(const std::function<std::optional<Event>(Subscription&)>& m
     if (!subscriber) return true;
     std::optional<Event> event;
     try {
-      if (!subscription.caller.grant->allows(Role::read, stream_)) {
-        refuse(ErrorCode::unauthorized, "the token was changed or withdrawn; subscribe again with a valid one");
-      }
+      check_still_allowed(subscription.caller, stream_);
       event = make(subscription);
     } catch (...) {
-      event = ending(current_error());
+      event = Event::unsubscribed(stream_, current_error());
     }
     if (event) subscriber->deliver(*event);
-    return event && event->last;
+    return event && event->ending;
   });
-}
-
-Event Publisher::ending(const Error& reason) const {
-  return {.kind = "unsubscribed", .stream = stream_, .members = Reply::refusal(reason).members, .last = true};
 }
 
 }  // namespace dmdc

@@ -47,14 +47,13 @@ class Publisher {
   void record();
   /// Calls `make` for each subscription that is still allowed, and delivers its event, if any.
   void send(const std::function<std::optional<Event>(Subscription&)>& make);
-  Event ending(const Error& reason) const;
 
   std::string stream_;
   const StreamState& state_;
   Resources& resources_;
 
   mutable std::mutex mutex_;
-  Glance glance_;  // Written on the strand, under `mutex_`.
+  Glance glance_;   // Written on the strand, under `mutex_`.
   Model ancestor_;  // The first model takes its ids from this.
   std::vector<Subscription> subscriptions_;
   Clock::time_point last_attempt_ = Clock::now();

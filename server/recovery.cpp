@@ -20,7 +20,8 @@ Saved recover(Store& store, const std::string& stream) {
   });
   require_intact(saved.state.exists(), "journal");
   const HistoryQuery all;
-  for (std::string& entry : store.history(stream, all.from, all.to, 1)) saved.last_history = std::move(entry);
+  for (std::string& entry : store.history(stream, all.from, all.to, 1))
+    saved.last_history = std::move(entry);
   return saved;
 }
 

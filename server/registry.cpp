@@ -21,23 +21,33 @@ void Registry::adopt(Store& store, const std::vector<std::string>& names) {
         log::error(text("its data are set aside as \"", store.set_aside(name), '"'));
       } catch (const Error&) {
         const std::scoped_lock lock(mutex_);
-        blocked_.emplace(name, Error(ErrorCode::storage, text("stream ", name, " cannot be recovered: ", damage.what())));
+        blocked_.emplace(name,
+                         Error(ErrorCode::storage,
+                               text("stream ", name, " cannot be recovered: ", damage.what())));
       }
     }
   }
-  std::vector<std::string> damaged = store.damaged();
+  const std::vector<std::string> damaged = store.damaged();
   const std::scoped_lock lock(mutex_);
-  for (const auto& [name, error] : blocked_) damaged.push_back(name);
-  damaged_ = std::move(damaged);
+  damaged_.insert(damaged.begin(), damaged.end());
+  for (const auto& [name, error] : blocked_) damaged_.insert(name);
 }
 
 void Registry::evict(const std::function<bool(const std::string&)>& chosen, const Error& reason) {
   const std::scoped_lock lock(mutex_);
+  std::erase_if(damaged_, chosen);
+  std::erase_if(blocked_, [&](const auto& entry) { return chosen(entry.first); });
   std::erase_if(streams_, [&](const auto& entry) {
     if (!chosen(entry.first)) return false;
     entry.second->close(reason);
     return true;
   });
+}
+
+void Registry::request_checkpoint(const std::string& name) {
+  const std::scoped_lock lock(mutex_);
+  if (const auto found = streams_.find(name); found != streams_.end())
+    found->second->request_checkpoint();
 }
 
 void Registry::submit(Job job) {
@@ -46,7 +56,8 @@ void Registry::submit(Job job) {
   auto found = streams_.find(request.stream);
   if (found == streams_.end()) {
     const auto blocked = blocked_.find(request.stream);
-    if (blocked != blocked_.end() || (request.op != Op::create && request.op != Op::push)) {
+    if (blocked != blocked_.end() ||
+        (request.op != Op::create && request.op != Op::push && request.op != Op::import_state)) {
       Reply refusal = attempt([&]() -> Reply {
         if (blocked != blocked_.end()) throw Error(blocked->second);
         refuse_unknown_stream(request.stream);
@@ -77,11 +88,12 @@ void Registry::list(bool details, std::function<void(Listing)> done) {
   resources_.workers.post([this, details, done = std::move(done)] {
     Listing listing;
     for (const auto& [name, glance] : glances()) {
-      listing.streams.push_back({.stream = name, .details = details ? details_json(name, glance) : ""});
+      listing.streams.push_back(
+          {.stream = name, .details = details ? details_json(name, glance) : ""});
     }
     {
       const std::scoped_lock lock(mutex_);
-      listing.damaged = damaged_;
+      listing.damaged.assign(damaged_.begin(), damaged_.end());
     }
     done(std::move(listing));
   });
@@ -97,7 +109,8 @@ std::vector<std::pair<std::string, Glance>> Registry::glances() const {
   const std::scoped_lock lock(mutex_);
   all.reserve(streams_.size());
   for (const auto& [name, stream] : streams_) {
-    if (Glance glance = stream->glance(); glance.version > 0) all.emplace_back(name, std::move(glance));
+    if (Glance glance = stream->glance(); glance.version > 0)
+      all.emplace_back(name, std::move(glance));
   }
   return all;
 }
@@ -106,7 +119,8 @@ std::shared_ptr<Stream> Registry::make_stream(const std::string& name) {
   return std::make_shared<Stream>(name, resources_, [this](const Stream& vacant) {
     const std::scoped_lock lock(mutex_);
     const auto found = streams_.find(vacant.name());
-    if (found != streams_.end() && found->second.get() == &vacant && vacant.idle()) streams_.erase(found);
+    if (found != streams_.end() && found->second.get() == &vacant && vacant.idle())
+      streams_.erase(found);
   });
 }
 

@@ -2,6 +2,7 @@
 
 #include <map>
 #include <mutex>
+#include <set>
 
 #include "server/host.hpp"
 #include "server/stream.hpp"
@@ -18,6 +19,8 @@ class Registry : public Host {
   /// Lets go of the streams that `chosen` picks, without touching the store.
   void evict(const std::function<bool(const std::string&)>& chosen, const Error& reason);
 
+  void request_checkpoint(const std::string& name);
+
   void submit(Job job) override;
   void list(bool details, std::function<void(Listing)> done) override;
   std::optional<std::string> trouble() const override;
@@ -30,7 +33,7 @@ class Registry : public Host {
   Resources& resources_;
   mutable std::mutex mutex_;
   std::map<std::string, std::shared_ptr<Stream>, std::less<>> streams_;
-  std::vector<std::string> damaged_;
+  std::set<std::string> damaged_;
   // Damaged streams that could not be moved aside. Their names cannot be used again.
   std::map<std::string, Error, std::less<>> blocked_;
 };

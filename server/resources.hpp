@@ -17,9 +17,16 @@ struct Upkeep {
 
 /// What all streams and connections share.
 struct Resources {
-  Resources(const Limits& chosen, const Upkeep& intervals, std::size_t threads, std::unique_ptr<Store> store)
-      : limits(chosen), upkeep(intervals), memory(chosen.memory), streams(chosen.streams), buffers(chosen.buffered),
-        connections(chosen.connections), workers(threads), journal(std::move(store)) {}
+  Resources(const Limits& chosen, const Upkeep& intervals, std::size_t threads,
+            std::unique_ptr<Store> store)
+      : limits(chosen),
+        upkeep(intervals),
+        memory(chosen.memory),
+        streams(chosen.streams),
+        buffers(chosen.buffered),
+        connections(chosen.connections),
+        workers(threads),
+        journal(std::move(store)) {}
 
   /// After this nothing runs in the background, and the rest can be destroyed in any order.
   void stop() {

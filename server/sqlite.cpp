@@ -15,20 +15,25 @@ struct Bind {
   int operator()(std::int64_t value) const { return sqlite3_bind_int64(statement, index, value); }
   int operator()(double value) const { return sqlite3_bind_double(statement, index, value); }
   int operator()(std::string_view value) const {
-    return sqlite3_bind_text64(statement, index, value.data(), value.size(), SQLITE_STATIC, SQLITE_UTF8);
+    return sqlite3_bind_text64(statement, index, value.data(), value.size(), SQLITE_STATIC,
+                               SQLITE_UTF8);
   }
   int operator()(Database::Blob value) const {
-    return sqlite3_bind_blob64(statement, index, value.bytes.data(), value.bytes.size(), SQLITE_STATIC);
+    return sqlite3_bind_blob64(statement, index, value.bytes.data(), value.bytes.size(),
+                               SQLITE_STATIC);
   }
 };
 
 }  // namespace
 
-std::int64_t Database::Row::whole(int column) const { return sqlite3_column_int64(statement_, column); }
+std::int64_t Database::Row::whole(int column) const {
+  return sqlite3_column_int64(statement_, column);
+}
 
 std::string_view Database::Row::bytes(int column) const {
   const auto* data = static_cast<const char*>(sqlite3_column_blob(statement_, column));
-  if (data == nullptr && sqlite3_errcode(sqlite3_db_handle(statement_)) == SQLITE_NOMEM) throw std::bad_alloc();
+  if (data == nullptr && sqlite3_errcode(sqlite3_db_handle(statement_)) == SQLITE_NOMEM)
+    throw std::bad_alloc();
   return {data, static_cast<std::size_t>(sqlite3_column_bytes(statement_, column))};
 }
 
@@ -37,7 +42,9 @@ void Database::Release::operator()(sqlite3_stmt* statement) const { sqlite3_fina
 
 Database::Database(const std::string& path) {
   sqlite3* opened = nullptr;
-  const int result = sqlite3_open_v2(path.c_str(), &opened, SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE | SQLITE_OPEN_NOMUTEX, nullptr);
+  const int result =
+      sqlite3_open_v2(path.c_str(), &opened,
+                      SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE | SQLITE_OPEN_NOMUTEX, nullptr);
   handle_.reset(opened);
   check(result);
   sqlite3_busy_timeout(opened, 2000);
@@ -76,7 +83,8 @@ void Database::transaction(const std::function<void()>& work) {
     run("COMMIT");
   } catch (...) {
     // After some faults SQLite has rolled back by itself.
-    if (sqlite3_get_autocommit(handle_.get()) == 0) sqlite3_exec(handle_.get(), "ROLLBACK", nullptr, nullptr, nullptr);
+    if (sqlite3_get_autocommit(handle_.get()) == 0)
+      sqlite3_exec(handle_.get(), "ROLLBACK", nullptr, nullptr, nullptr);
     throw;
   }
 }
@@ -87,7 +95,8 @@ void Database::check(int result) const {
   if (result == SQLITE_CORRUPT || result == SQLITE_NOTADB) {
     refuse(ErrorCode::storage, "the store is damaged (", cause, "); restore it from a backup");
   }
-  throw StoreFault(text("the store failed (", cause, "); free some space or mend the disk, then try again"));
+  throw StoreFault(
+      text("the store failed (", cause, "); free some space or mend the disk, then try again"));
 }
 
 }  // namespace dmdc

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <cstdint>
 #include <functional>
 #include <memory>
@@ -9,10 +10,12 @@
 #include <vector>
 
 #include "dmdc/error.hpp"
+#include "proto/time.hpp"
 
 namespace dmdc {
 
 struct Write {
+  /// The order of these is part of a cluster's storage format.
   enum class Kind {
     record,      ///< Adds journal record `number`.
     checkpoint,  ///< Replaces the checkpoint, and the records up to `number`.
@@ -25,6 +28,9 @@ struct Write {
   std::uint64_t number = 0;
   std::string bytes{};
   double time = 0;  ///< For history.
+  /// Becomes true if the stream is let go. A store that can take it back must then refuse the
+  /// write.
+  std::shared_ptr<const std::atomic<bool>> withdrawn{};
   /// Set by `Store::commit` if this write failed.
   std::optional<Error> error{};
 };
@@ -48,20 +54,30 @@ class Store {
   /// Makes the writes, in order. Those that come back without an error are safe.
   virtual void commit(std::span<Write> writes) = 0;
   /// The latest `limit` entries between two times, oldest first.
-  virtual std::vector<std::string> history(const std::string& stream, double from, double to, std::size_t limit) = 0;
+  virtual std::vector<std::string> history(const std::string& stream, double from, double to,
+                                           std::size_t limit) = 0;
 
-  virtual std::vector<std::string> streams() = 0;
-  virtual void load(const std::string& stream, const Replay& replay) = 0;
+  // A store that starts empty need not have these.
+
+  virtual std::vector<std::string> streams() { return {}; }
+  virtual void load(const std::string& /*stream*/, const Replay& /*replay*/) {}
   /// Keeps a damaged stream's data under another name, which it returns, and frees its own.
-  virtual std::string set_aside(const std::string& stream) = 0;
+  virtual std::string set_aside(const std::string& stream) { return stream; }
   /// Those other names.
-  virtual std::vector<std::string> damaged() = 0;
+  virtual std::vector<std::string> damaged() { return {}; }
 };
+
+/// A damaged stream is kept under its name, a space and the time. No stream's own name has a space.
+inline std::string aside_name(const std::string& stream) {
+  return stream + ' ' + format_rfc3339(seconds_now());
+}
+inline bool is_aside(std::string_view name) { return name.find(' ') != std::string_view::npos; }
 
 /// Keeps only a short history, in memory.
 std::unique_ptr<Store> open_memory_store(std::size_t history_length);
 
 /// With `power_safe`, a commit waits for the disk. Throws if the directory is in use or unusable.
-std::unique_ptr<Store> open_sqlite_store(const std::string& directory, bool power_safe, std::size_t history_length);
+std::unique_ptr<Store> open_sqlite_store(const std::string& directory, bool power_safe,
+                                         std::size_t history_length);
 
 }  // namespace dmdc

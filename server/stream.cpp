@@ -16,8 +16,13 @@ constexpr std::size_t journal_per_checkpoint = 8;
 }  // namespace
 
 Stream::Stream(std::string name, Resources& resources, std::function<void(const Stream&)> vacant)
-    : name_(std::move(name)), resources_(resources), vacant_(std::move(vacant)), strand_(resources.workers),
-      publisher_(name_, saved_.state, resources), slot_(resources.streams), memory_(resources.memory) {}
+    : name_(std::move(name)),
+      resources_(resources),
+      vacant_(std::move(vacant)),
+      strand_(resources.workers),
+      publisher_(name_, saved_.state, resources),
+      slot_(resources.streams),
+      memory_(resources.memory) {}
 
 void Stream::resume(Saved saved) {
   saved_ = std::move(saved);
@@ -33,7 +38,15 @@ void Stream::submit(Job job) {
   if (arrivals_.size() == 1) strand_.post([self = shared_from_this()] { self->take_arrivals(); });
 }
 
+void Stream::request_checkpoint() {
+  strand_.post([self = shared_from_this()] {
+    self->checkpoint_wanted_ = true;
+    if (!self->committing_) self->checkpoint_if_due();
+  });
+}
+
 void Stream::close(const Error& reason) {
+  *withdrawn_ = true;
   strand_.post([self = shared_from_this(), reason] {
     self->closed_ = reason;
     self->publisher_.end_subscriptions(reason);
@@ -64,28 +77,33 @@ void Stream::read(Job& job) {
     return;
   }
   answer(job, attempt([&]() -> Reply {
-    if (closed_) throw Error(*closed_);
-    if (!saved_.state.exists()) refuse_unknown_stream(name_);
-    switch (request.op) {
-      case Op::model: {
-        const auto& query = std::get<ModelQuery>(request.body);
-        return publisher_.get(query.fresh, job.caller)->reply(query, limits.reply);
-      }
-      case Op::predict:
-        return predict_reply(*publisher_.get(true, job.caller), std::get<PredictQuery>(request.body), limits);
-      case Op::frequency_response:
-        return response_reply(*publisher_.get(false, job.caller), std::get<ResponseQuery>(request.body), limits);
-      case Op::subscribe:
-        publisher_.subscribe(job.caller, std::get<ModelQuery>(request.body).include);
-        return {};
-      case Op::unsubscribe:
-        publisher_.unsubscribe(job.caller);
-        return {};
-      default:
-        return status_reply(saved_.state, publisher_.glance());
-    }
-  }));
-  if (request.op == Op::subscribe && publisher_.glance().can_answer(false, job.caller)) publisher_.notify();
+           if (closed_) throw Error(*closed_);
+           if (!saved_.state.exists()) refuse_unknown_stream(name_);
+           switch (request.op) {
+             case Op::model: {
+               const auto& query = std::get<ModelQuery>(request.body);
+               return publisher_.get(query.fresh, job.caller)->reply(query, limits.reply);
+             }
+             case Op::predict:
+               return predict_reply(*publisher_.get(true, job.caller),
+                                    std::get<PredictQuery>(request.body), limits);
+             case Op::frequency_response:
+               return response_reply(*publisher_.get(false, job.caller),
+                                     std::get<ResponseQuery>(request.body), limits);
+             case Op::subscribe:
+               publisher_.subscribe(job.caller, std::get<ModelQuery>(request.body).include);
+               return {};
+             case Op::unsubscribe:
+               publisher_.unsubscribe(job.caller);
+               return {};
+             case Op::export_state:
+               return export_reply(saved_.state, limits);
+             default:
+               return status_reply(saved_.state, publisher_.glance());
+           }
+         }));
+  if (request.op == Op::subscribe && publisher_.glance().can_answer(false, job.caller))
+    publisher_.notify();
 }
 
 void Stream::read_history(Job job) {
@@ -97,7 +115,8 @@ void Stream::read_history(Job job) {
   resources_.journal.use([self = shared_from_this(), job = std::move(job)](Store& store) {
     const auto& query = std::get<HistoryQuery>(job.request.body);
     Reply reply = attempt([&] {
-      return history_reply(store.history(self->name_, query.from, query.to, query.limit), self->resources_.limits);
+      return history_reply(store.history(self->name_, query.from, query.to, query.limit),
+                           self->resources_.limits);
     });
     self->strand_.post([self, job, reply = std::move(reply)] {
       self->answer(job, reply);
@@ -159,29 +178,32 @@ void Stream::commit(Write write) {
     for (const Job& job : std::exchange(group_, {}).jobs) answer(job, Reply::refusal(error));
   };
   try {
-    if (write.kind == Write::Kind::record) write.bytes = encode_record(write.number, group_.changes);
+    if (write.kind == Write::Kind::record)
+      write.bytes = encode_record(write.number, group_.changes);
   } catch (...) {
     fail(current_error());
     return;
   }
   committing_ = true;
+  write.withdrawn = withdrawn_;
   const std::size_t size = write.bytes.size();
-  resources_.journal.write(std::move(write), [self = shared_from_this(), size, fail](const std::optional<Error>& error) {
-    self->strand_.post([self, size, fail, error] {
-      self->committing_ = false;
-      if (error) {
-        fail(*error);
-      } else if (self->group_.changes.empty()) {
-        self->remove();
-      } else {
-        ++self->saved_.last_record;
-        self->saved_.journal_bytes += size;
-        self->apply_group();
-        self->checkpoint_if_due();
-      }
-      self->start_writes();
-    });
-  });
+  resources_.journal.write(
+      std::move(write), [self = shared_from_this(), size, fail](const std::optional<Error>& error) {
+        self->strand_.post([self, size, fail, error] {
+          self->committing_ = false;
+          if (error) {
+            fail(*error);
+          } else if (self->group_.changes.empty()) {
+            self->remove();
+          } else {
+            ++self->saved_.last_record;
+            self->saved_.journal_bytes += size;
+            self->apply_group();
+            self->checkpoint_if_due();
+          }
+          self->start_writes();
+        });
+      });
 }
 
 void Stream::apply_group() {
@@ -194,7 +216,8 @@ void Stream::apply_group() {
     for (const Change& change : group.changes) {
       const PushResult result = state.apply(change);
       if (change.kind == Change::Kind::push) {
-        replies.push_back(result.gap ? Reply::refusal(gap_error(change.push)) : push_reply(result, state.version));
+        replies.push_back(result.gap ? Reply::refusal(gap_error(change.push))
+                                     : push_reply(result, state.version));
         snapshots = snapshots.value_or(0) + result.accepted;
       } else {
         if (change.kind == Change::Kind::reset) publisher_.forget();
@@ -203,7 +226,9 @@ void Stream::apply_group() {
     }
   } catch (...) {
     // The journal has these changes and memory has part of them, so only a replay can be trusted.
-    closed_ = Error(ErrorCode::unavailable, text("stream ", name_, " is stopped until the daemon restarts: ", current_error().what()));
+    closed_ = Error(
+        ErrorCode::unavailable,
+        text("stream ", name_, " is stopped until the daemon restarts: ", current_error().what()));
     log::error(closed_->what());
     publisher_.end_subscriptions(*closed_);
     replies.resize(group.jobs.size(), Reply::refusal(*closed_));
@@ -224,11 +249,13 @@ void Stream::remove() {
 void Stream::reserve(std::size_t memory) {
   resized_ = true;
   if (!slot_.try_set(1)) {
-    refuse(ErrorCode::overloaded, "the daemon has its limit of ", resources_.streams.limit(), " streams; delete one, or raise --max-streams");
+    refuse(ErrorCode::overloaded, "the daemon has its limit of ", resources_.streams.limit(),
+           " streams; delete one, or raise --max-streams");
   }
   if (!memory_.try_set(std::max(memory, memory_.held()))) {
-    refuse(ErrorCode::overloaded, "the stream needs ", memory / mebibyte + 1, " MiB, and the others hold ", resources_.memory.used() / mebibyte,
-           " of the ", resources_.memory.limit() / mebibyte, " MiB for all; delete one, or raise --max-memory");
+    refuse(ErrorCode::overloaded, "the stream needs ", memory / mebibyte + 1,
+           " MiB, and the others hold ", resources_.memory.used() / mebibyte, " of the ",
+           resources_.memory.limit() / mebibyte, " MiB for all; delete one, or raise --max-memory");
   }
 }
 
@@ -236,20 +263,30 @@ void Stream::after_writes() {
   const StreamState& state = saved_.state;
   if (!committing_ && std::exchange(resized_, false)) {
     slot_.set(state.exists() ? 1 : 0);
-    memory_.set(state.exists() ? static_cast<std::size_t>(memory_needed(state.in_force(state.config))) : 0);
+    memory_.set(
+        state.exists() ? static_cast<std::size_t>(memory_needed(state.in_force(state.config))) : 0);
   }
   if (!state.exists() && idle()) vacant_(*this);
   schedule();
 }
 
 void Stream::checkpoint_if_due() {
-  if (closed_ || saved_.journal_bytes < std::max(resources_.upkeep.checkpoint_bytes, journal_per_checkpoint * saved_.checkpoint_bytes)) return;
+  const bool due =
+      std::exchange(checkpoint_wanted_, false) ||
+      saved_.journal_bytes >= std::max(resources_.upkeep.checkpoint_bytes,
+                                       journal_per_checkpoint * saved_.checkpoint_bytes);
+  if (!due || closed_ || !saved_.state.exists()) return;
   // If this one fails, the journal stays whole and the next is tried as much later.
   saved_.journal_bytes = 0;
   try {
-    Write write{.kind = Write::Kind::checkpoint, .stream = name_, .number = saved_.last_record, .bytes = encode_checkpoint(saved_.last_record, saved_.state)};
+    Write write{.kind = Write::Kind::checkpoint,
+                .stream = name_,
+                .number = saved_.last_record,
+                .bytes = encode_checkpoint(saved_.last_record, saved_.state)};
+    write.withdrawn = withdrawn_;
     saved_.checkpoint_bytes = write.bytes.size();
-    resources_.journal.write(std::move(write), [](const std::optional<Error>& /*logged by the journal*/) {});
+    resources_.journal.write(std::move(write),
+                             [](const std::optional<Error>& /*logged by the journal*/) {});
   } catch (...) {
     log::warn(text("no checkpoint of stream ", name_, ": ", current_error().what()));
   }

@@ -17,6 +17,7 @@ class Stream : public std::enable_shared_from_this<Stream> {
   /// Takes over a recovered stream, before any request.
   void resume(Saved saved);
   void submit(Job job);
+  void request_checkpoint();
   /// Refuses everything from now on, and ends the subscriptions.
   void close(const Error& reason);
 
@@ -51,6 +52,7 @@ class Stream : public std::enable_shared_from_this<Stream> {
   const std::function<void(const Stream&)> vacant_;
   Strand strand_;
   std::atomic<std::size_t> unanswered_ = 0;
+  const std::shared_ptr<std::atomic<bool>> withdrawn_ = std::make_shared<std::atomic<bool>>(false);
   std::mutex arrivals_mutex_;
   std::vector<Job> arrivals_;
 
@@ -62,6 +64,7 @@ class Stream : public std::enable_shared_from_this<Stream> {
   std::deque<Job> writes_;
   Group group_;
   bool committing_ = false;
+  bool checkpoint_wanted_ = false;
   std::optional<Error> closed_;
   std::optional<Clock::time_point> timer_;
 };

@@ -18,6 +18,8 @@ PushResult StreamState::apply(const Change& change) {
   if (change.kind == Change::Kind::configure) {
     config = changed_by_text(Config(), change.config);
     if (estimator) estimator->configure(config.settings);
+  } else if (change.kind == Change::Kind::import) {
+    *this = *change.imported;
   } else {
     estimator.reset();
     duplicates = 0;
@@ -30,12 +32,14 @@ PushResult StreamState::apply(const Change& change) {
 PushResult StreamState::apply_push(const Push& push) {
   const auto rows = static_cast<std::uint64_t>(push.x.rows());
   const auto known = std::ranges::find(producers, push.producer, &Producer::name);
-  const std::optional<std::uint64_t> last = known == producers.end() ? std::nullopt : known->last_seq;
+  const std::optional<std::uint64_t> last =
+      known == producers.end() ? std::nullopt : known->last_seq;
   const bool jumps = push.seq && last && *push.seq > *last + 1;
   if (push.no_gap && (jumps || !last)) return {.gap = true};
 
   PushResult result;
-  if (push.seq && last && *push.seq <= *last) result.duplicates = std::min(rows, *last - *push.seq + 1);
+  if (push.seq && last && *push.seq <= *last)
+    result.duplicates = std::min(rows, *last - *push.seq + 1);
   duplicates += result.duplicates;
   if (result.duplicates == rows) return result;
 
@@ -81,7 +85,8 @@ double memory_needed(const Config& config) {
   constexpr double bytes_per_name = 100;
   const auto names = static_cast<double>(config.states.names.size() + config.inputs.names.size());
   const Index inputs = expected_inputs(config);
-  return overhead + bytes_per_name * names + memory_needed(config.states.count.value_or(1), inputs, config.settings);
+  return overhead + bytes_per_name * names +
+         memory_needed(config.states.count.value_or(1), inputs, config.settings);
 }
 
 }  // namespace dmdc

@@ -11,13 +11,16 @@
 
 namespace dmdc {
 
+struct StreamState;
+
 /// One entry of a stream's journal. The numbers are part of the storage format.
 struct Change {
-  enum class Kind : std::uint8_t { configure = 1, push = 2, reset = 3 };
+  enum class Kind : std::uint8_t { configure = 1, push = 2, reset = 3, import = 4 };
 
   Kind kind = Kind::push;
   std::string config{};  ///< In full, as JSON.
   Push push{};           ///< With `x` and `u`, never `values`.
+  std::shared_ptr<const StreamState> imported{};
 };
 
 struct PushResult {

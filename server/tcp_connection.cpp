@@ -65,9 +65,12 @@ class TcpConnection : public Connection {
     }
     if (!timed_out_) co_return;
     if (caller_.grant) {
-      refuse_line({ErrorCode::bad_request, text("a line was not finished within ", limits_.line_seconds, " s; end each request with a line feed")});
+      refuse_line(
+          {ErrorCode::bad_request, text("a line was not finished within ", limits_.line_seconds,
+                                        " s; end each request with a line feed")});
     } else {
-      refuse_line({ErrorCode::unauthorized, text("no token came within ", limits_.line_seconds, " s; send auth first")});
+      refuse_line({ErrorCode::unauthorized,
+                   text("no token came within ", limits_.line_seconds, " s; send auth first")});
     }
   }
 
@@ -75,7 +78,8 @@ class TcpConnection : public Connection {
   asio::awaitable<bool> handle_lines() {
     bool any = false;
     while (!closed_) {
-      const std::optional<LineBuffer::Line> line = lines_.next(caller_.grant ? limits_.line : longest_anonymous_line);
+      const std::optional<LineBuffer::Line> line =
+          lines_.next(caller_.grant ? limits_.line : longest_anonymous_line);
       if (!line) break;
       any = true;
       const std::size_t size = line->text.size();
@@ -120,15 +124,18 @@ class TcpConnection : public Connection {
     } else if (std::exchange(wrote_, false)) {
       caller_.wrote_before = Clock::now();
     }
-    Done done = [outbox = outbox_, place = outbox_->reserve(size), id = request.id, ack = request.ack](const Reply& reply) {
+    Done done = [outbox = outbox_, place = outbox_->reserve(size), id = request.id,
+                 ack = request.ack](const Reply& reply) {
       outbox->fill(place, ack || reply.error ? frame(reply, id) : Frame());
     };
     service_.submit(std::move(request), caller_, std::move(done));
   }
 
   Error too_long() const {
-    if (!caller_.grant) return {ErrorCode::unauthorized, "this daemon needs a valid token; send auth first"};
-    return {ErrorCode::too_large, text("a line is longer than the limit of ", limits_.line, " bytes; send smaller batches, or raise --max-line")};
+    if (!caller_.grant)
+      return {ErrorCode::unauthorized, "this daemon needs a valid token; send auth first"};
+    return {ErrorCode::too_large, text("a line is longer than the limit of ", limits_.line,
+                                       " bytes; send smaller batches, or raise --max-line")};
   }
 
   void refuse_line(const Error& error) { outbox_->send(frame_refusal(service_.refusal(error))); }
@@ -140,7 +147,8 @@ class TcpConnection : public Connection {
 
 }  // namespace
 
-std::shared_ptr<Connection> make_tcp_connection(Socket socket, asio::ssl::context* tls, Service& service) {
+std::shared_ptr<Connection> make_tcp_connection(Socket socket, asio::ssl::context* tls,
+                                                Service& service) {
   return std::make_shared<TcpConnection>(std::move(socket), tls, service);
 }
 

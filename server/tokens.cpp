@@ -48,18 +48,25 @@ std::map<Grant::Digest, std::vector<Grant::Rule>> read_rules(const std::string& 
 std::string_view to_string(Role role) { return role_names.at(static_cast<std::size_t>(role)); }
 
 bool Grant::allows(Role role, std::string_view stream) const {
-  return !outdated && std::ranges::any_of(rules, [&](const Rule& rule) { return rule.role >= role && stream.starts_with(rule.prefix); });
+  return !outdated && std::ranges::any_of(rules, [&](const Rule& rule) {
+    return rule.role >= role && stream.starts_with(rule.prefix);
+  });
+}
+
+GrantPointer unlimited_grant() {
+  const auto everything = std::make_shared<Grant>();
+  everything->rules = {{.role = Role::admin, .prefix = ""}};
+  return everything;
 }
 
 Tokens::Tokens(std::string path) : path_(std::move(path)) {
   if (path_.empty()) {
-    const auto everything = std::make_shared<Grant>();
-    everything->rules = {{.role = Role::admin, .prefix = ""}};
-    anonymous_ = everything;
+    anonymous_ = unlimited_grant();
     return;
   }
   reload();
-  if (grants_.empty()) refuse(ErrorCode::bad_request, path_, " holds no token; add a line such as: admin TOKEN");
+  if (grants_.empty())
+    refuse(ErrorCode::bad_request, path_, " holds no token; add a line such as: admin TOKEN");
 }
 
 void Tokens::reload() {
@@ -80,9 +87,13 @@ void Tokens::reload() {
   }
 }
 
-GrantPointer Tokens::find(std::string_view token) const { return anonymous_ ? anonymous_ : find(digest_of(token)); }
+GrantPointer Tokens::find(std::string_view token) const {
+  return anonymous_ ? anonymous_ : find(digest_of(token));
+}
 
-GrantPointer Tokens::current(const GrantPointer& grant) const { return grant && grant->outdated ? find(grant->digest) : grant; }
+GrantPointer Tokens::current(const GrantPointer& grant) const {
+  return grant && grant->outdated ? find(grant->digest) : grant;
+}
 
 GrantPointer Tokens::find(const Grant::Digest& digest) const {
   const std::scoped_lock lock(mutex_);

@@ -34,6 +34,9 @@ struct Grant {
 
 using GrantPointer = std::shared_ptr<const Grant>;
 
+/// May do everything.
+GrantPointer unlimited_grant();
+
 /// The token file: one `ROLE TOKEN [STREAM-PREFIX]` a line.
 class Tokens {
  public:

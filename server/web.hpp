@@ -50,7 +50,18 @@ class WebError : public Error {
 };
 
 struct Route {
-  enum class Kind { operation, model, spectrum, history, events, metrics, health, readiness, asset, preflight };
+  enum class Kind {
+    operation,
+    model,
+    spectrum,
+    history,
+    events,
+    metrics,
+    health,
+    readiness,
+    asset,
+    preflight
+  };
 
   Kind kind = Kind::operation;
   Request request{};

@@ -14,22 +14,29 @@ namespace {
 
 int status_of(ErrorCode code, const WebRequest& request) {
   switch (code) {
-    case ErrorCode::unauthorized: return request.authorization.empty() ? 401 : 403;
-    case ErrorCode::unknown_stream: return 404;
+    case ErrorCode::unauthorized:
+      return request.authorization.empty() ? 401 : 403;
+    case ErrorCode::unknown_stream:
+      return 404;
     case ErrorCode::conflict:
-    case ErrorCode::not_ready: return 409;
-    case ErrorCode::too_large: return 413;
+    case ErrorCode::not_ready:
+      return 409;
+    case ErrorCode::too_large:
+      return 413;
     case ErrorCode::overloaded:
     case ErrorCode::storage:
-    case ErrorCode::unavailable: return 503;
-    default: return 400;
+    case ErrorCode::unavailable:
+      return 503;
+    default:
+      return 400;
   }
 }
 
 // One row for each eigenvalue of `entry`, with the entry's own numbers beside it.
 void add_flat_rows(const Json& entry, Json& rows) {
   Json common = {{"time", format_rfc3339(entry.at("time").get<double>())}};
-  for (const char* key : {"version", "pairs", "stable", "spectral_radius", "drift_events"}) common[key] = entry.at(key);
+  for (const char* key : {"version", "pairs", "stable", "spectral_radius", "drift_events"})
+    common[key] = entry.at(key);
   const Json& quality = entry.contains("quality") ? entry.at("quality") : entry;
   for (const char* key : {"one_step_error", "hold_error"}) common[key] = quality.at(key);
   for (const Json& eigenvalue : entry.at("spectrum")) {
@@ -42,7 +49,8 @@ SharedText flat_rows(const std::string& json) {
   const Json parsed = Json::parse(json);
   Json rows = Json::array();
   if (parsed.is_object()) add_flat_rows(parsed, rows);
-  for (std::size_t i = 0; parsed.is_array() && i < parsed.size(); ++i) add_flat_rows(parsed[i], rows);
+  for (std::size_t i = 0; parsed.is_array() && i < parsed.size(); ++i)
+    add_flat_rows(parsed[i], rows);
   return share(dump(rows));
 }
 
@@ -50,7 +58,8 @@ SharedText flat_rows(const std::string& json) {
 WebResponse tagged(WebResponse response, std::string_view content, const WebRequest& request) {
   const std::string tag = '"' + std::to_string(XXH3_64bits(content.data(), content.size())) + '"';
   response.headers += "ETag: " + tag + "\r\n";
-  if (request.if_none_match == "*" || request.if_none_match.find(tag) != std::string::npos) response.status = 304;
+  if (request.if_none_match == "*" || request.if_none_match.find(tag) != std::string::npos)
+    response.status = 304;
   return response;
 }
 
@@ -84,10 +93,12 @@ WebResponse response_to(const Reply& reply, Route::Kind kind, const WebRequest& 
 WebResponse asset_response(std::string_view name, const WebRequest& request) {
   const std::span<const Asset> all = assets();
   const std::string_view bytes = std::ranges::find(all, name, &Asset::name)->bytes;
-  return tagged({.type = type_of_asset(name),
-                 .headers = "Content-Security-Policy: default-src 'self'; base-uri 'none'; form-action 'none'\r\n",
-                 .body = {.body = share(std::string(bytes))}},
-                bytes, request);
+  return tagged(
+      {.type = type_of_asset(name),
+       .headers =
+           "Content-Security-Policy: default-src 'self'; base-uri 'none'; form-action 'none'\r\n",
+       .body = {.body = share(std::string(bytes))}},
+      bytes, request);
 }
 
 Frame frame(WebResponse response, const WebRequest& request, const WebPolicy& policy) {
@@ -97,8 +108,10 @@ Frame frame(WebResponse response, const WebRequest& request, const WebPolicy& po
   head += std::string_view(http::obsolete_reason(static_cast<http::status>(response.status)));
   head += "\r\nCache-Control: no-cache\r\nX-Content-Type-Options: nosniff\r\n";
   if (!empty) head.append("Content-Type: ").append(response.type).append("\r\n");
-  if (!empty && !response.endless) head += "Content-Length: " + std::to_string(response.body.size()) + "\r\n";
-  head += request.keep_alive && !response.endless ? "Connection: keep-alive\r\n" : "Connection: close\r\n";
+  if (!empty && !response.endless)
+    head += "Content-Length: " + std::to_string(response.body.size()) + "\r\n";
+  head += request.keep_alive && !response.endless ? "Connection: keep-alive\r\n"
+                                                  : "Connection: close\r\n";
   if (response.status == 401) head += "WWW-Authenticate: Bearer\r\n";
   if (response.status == 503) head += "Retry-After: 1\r\n";
   if (!policy.origins.empty()) head += "Vary: Origin\r\n";

@@ -30,7 +30,8 @@ void Workers::stop() {
 }
 
 Strand::Strand(Workers& workers)
-    : executor_(std::make_unique<Executor>(Executor{asio::make_strand(workers.pool_->get_executor())})) {}
+    : executor_(
+          std::make_unique<Executor>(Executor{asio::make_strand(workers.pool_->get_executor())})) {}
 Strand::~Strand() = default;
 
 void Strand::post(Task task) { asio::post(executor_->strand, std::move(task)); }

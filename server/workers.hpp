@@ -13,7 +13,9 @@ inline Clock::duration as_duration(double seconds) {
   return std::chrono::duration_cast<Clock::duration>(std::chrono::duration<double>(seconds));
 }
 
-inline double as_seconds(Clock::duration duration) { return std::chrono::duration<double>(duration).count(); }
+inline double as_seconds(Clock::duration duration) {
+  return std::chrono::duration<double>(duration).count();
+}
 
 /// The threads that do the arithmetic.
 class Workers {

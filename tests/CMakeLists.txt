@@ -44,3 +44,4 @@ endforeach()
 
 add_executable(core_bench EXCLUDE_FROM_ALL bench/core_bench.cpp)
 target_link_libraries(core_bench PRIVATE dmdc_plants benchmark::benchmark_main)
+add_executable(load EXCLUDE_FROM_ALL bench/load.cpp)

@@ -60,6 +60,8 @@ int run_watch(const Arguments& arguments);
 int run_predict(const Arguments& arguments);
 int run_status(const Arguments& arguments);
 int run_configure(const Arguments& arguments);
+int run_export(const Arguments& arguments);
+int run_import(const Arguments& arguments);
 int run_reset(const Arguments& arguments);
 int run_delete(const Arguments& arguments);
 

@@ -25,7 +25,8 @@ Json stream_config(const Table& table, Json config) {
 // When a row is due, in seconds from the start.
 class Schedule {
  public:
-  explicit Schedule(const Arguments& arguments) : by_stamps_(arguments.realtime && !arguments.table.time.empty()) {
+  explicit Schedule(const Arguments& arguments)
+      : by_stamps_(arguments.realtime && !arguments.table.time.empty()) {
     if (arguments.rate) interval_ = 1 / *arguments.rate;
     if (!arguments.realtime || by_stamps_) return;
     if (!arguments.settings.contains("dt")) throw UsageError("--realtime needs --time or --dt");
@@ -54,8 +55,10 @@ class Schedule {
 
 void show_progress(const Table& table, std::uint64_t rows, double seconds) {
   const std::optional<double> share = table.progress();
-  std::cerr << "\r\033[K" << grouped(rows) << " snapshots, " << grouped(static_cast<std::uint64_t>(static_cast<double>(rows) / seconds))
-            << " a second" << (share ? text(", ", static_cast<int>(100 * *share), " % read") : "") << std::flush;
+  std::cerr << "\r\033[K" << grouped(rows) << " snapshots, "
+            << grouped(static_cast<std::uint64_t>(static_cast<double>(rows) / seconds))
+            << " a second" << (share ? text(", ", static_cast<int>(100 * *share), " % read") : "")
+            << std::flush;
 }
 
 }  // namespace
@@ -77,7 +80,8 @@ int run_feed(const Arguments& arguments) {
       return table.read(series, schedule.batch());
     } catch (const Error& error) {
       feeder.flush();
-      refuse(error.code(), error.what(), " (the ", counted(rows, "row"), " before it went to the stream)");
+      refuse(error.code(), error.what(), " (the ", counted(rows, "row"),
+             " before it went to the stream)");
     }
   };
   double next_progress = 0.2;
@@ -93,11 +97,18 @@ int run_feed(const Arguments& arguments) {
   if (errors_are_terminal()) std::cerr << "\r\033[K";
   for (const std::string& note : table.notes()) tell(note);
   if (arguments.json) {
-    show(dump({{"rows", rows}, {"accepted", counts.accepted}, {"duplicates", counts.duplicates}, {"missing", counts.missing}}) + '\n');
+    show(dump({{"rows", rows},
+               {"accepted", counts.accepted},
+               {"duplicates", counts.duplicates},
+               {"missing", counts.missing}}) +
+         '\n');
   } else {
-    show(text("Fed ", grouped(rows), " snapshots to ", arguments.stream, " in ", figure(watch.seconds(), 2), " s",
-              counts.missing > 0 ? text("; ", grouped(counts.missing), " had a missing value") : "",
-              counts.duplicates > 0 ? text("; ", grouped(counts.duplicates), " had arrived before") : "", ".\n"));
+    show(text(
+        "Fed ", grouped(rows), " snapshots to ", arguments.stream, " in ",
+        figure(watch.seconds(), 2), " s",
+        counts.missing > 0 ? text("; ", grouped(counts.missing), " had a missing value") : "",
+        counts.duplicates > 0 ? text("; ", grouped(counts.duplicates), " had arrived before") : "",
+        ".\n"));
   }
   return 0;
 }

@@ -1,6 +1,5 @@
 #include <unistd.h>
 
-#include <fstream>
 #include <limits>
 
 #include "clients/cli/commands.hpp"
@@ -23,28 +22,31 @@ Index count_rows(Table table) {
   return rows;
 }
 
-void save(const std::string& path, const std::string& content) {
-  std::ofstream file(path);
-  if (!(file << content << std::flush)) refuse(ErrorCode::bad_request, "cannot write ", path, ": ", std::generic_category().message(errno));
-}
-
 }  // namespace
 
 Estimator estimator_for(const Table& table, const Settings& settings) {
-  const double needed = memory_needed(table.states(), table.inputs(), resolve_settings(settings, table.states(), table.inputs()));
-  if (needed > static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE))) {
-    refuse(ErrorCode::too_large, "these settings need about ", std::llround(needed / 1e9), " GB of memory; lower max_rank, delays or window");
+  const double needed = memory_needed(table.states(), table.inputs(),
+                                      resolve_settings(settings, table.states(), table.inputs()));
+  if (needed >
+      static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE))) {
+    refuse(ErrorCode::too_large, "these settings need about ", std::llround(needed / 1e9),
+           " GB of memory; lower max_rank, delays or window");
   }
   return {table.states(), table.inputs(), settings};
 }
 
 void push_first(Estimator& estimator, const Series& series, Index count) {
-  estimator.push_rows(series.x.topRows(count), series.u.topRows(count), std::span(series.t).first(series.t.empty() ? 0 : static_cast<std::size_t>(count)));
+  estimator.push_rows(
+      series.x.topRows(count), series.u.topRows(count),
+      std::span(series.t).first(series.t.empty() ? 0 : static_cast<std::size_t>(count)));
 }
 
 void tell_losses(const Counts& counts) {
-  if (counts.missing > 0) tell(text(counted(counts.missing, "row"), " had a missing value, and joined no pair"));
-  if (counts.gaps > counts.missing) tell(text("the rows fall into ", counts.gaps + 1, " runs, with gaps in time between them that no pair spans"));
+  if (counts.missing > 0)
+    tell(text(counted(counts.missing, "row"), " had a missing value, and joined no pair"));
+  if (counts.gaps > counts.missing)
+    tell(text("the rows fall into ", counts.gaps + 1,
+              " runs, with gaps in time between them that no pair spans"));
 }
 
 int run_fit(const Arguments& arguments) {
@@ -67,26 +69,34 @@ int run_fit(const Arguments& arguments) {
   const Counts& counts = estimator.counts();
   tell_losses(counts);
   const Model model = estimator.model();
-  const ModelLabel label{.stream = arguments.file.substr(arguments.file.rfind('/') + 1), .version = counts.snapshots, .drift_events = counts.drift_events};
-  Json result = Json::parse(model_json(model, label, include, std::numeric_limits<std::size_t>::max()));
+  const ModelLabel label{.stream = arguments.file.substr(arguments.file.rfind('/') + 1),
+                         .version = counts.snapshots,
+                         .drift_events = counts.drift_events};
+  Json result =
+      Json::parse(model_json(model, label, include, std::numeric_limits<std::size_t>::max()));
   result.erase("time");  // The same file gives the same output.
 
   if (simulates) {
     const Index unscored = arguments.validate ? training : 0;
     Validator validator(model, settings, arguments.validate.has_value());
     Plot plot(table.channel_names(), model.n, rows - unscored);
-    validator.on_row = [&](Index row, const Vector& measured, const Vector& simulated) { plot.add(row, measured, simulated); };
+    validator.on_row = [&](Index row, const Vector& measured, const Vector& simulated) {
+      plot.add(row, measured, simulated);
+    };
     for (Table again = open(); again.read(series);) validator.add(series, unscored);
     if (arguments.validate) result["validation"] = validator.result();
     if (!arguments.plot.empty()) {
-      save(arguments.plot, plot.svg(model, label.stream, text("Free run on the ", arguments.validate ? "held-back" : "fitted", " rows: fit ",
-                                                             figure(validator.free_run_fit(), 3), " %")));
+      save(arguments.plot,
+           plot.svg(model, label.stream,
+                    text("Free run on the ", arguments.validate ? "held-back" : "fitted",
+                         " rows: fit ", figure(validator.free_run_fit(), 3), " %")));
     }
   }
   if (arguments.json) {
     show(dump(result) + '\n');
   } else {
-    show(model_report(result) + (arguments.validate ? '\n' + validation_report(result["validation"]) : ""));
+    show(model_report(result) +
+         (arguments.validate ? '\n' + validation_report(result["validation"]) : ""));
   }
   return 0;
 }

@@ -14,14 +14,18 @@ namespace {
 CLI::Validator within(double least, double most, const std::string& wanted) {
   return {[=](const std::string& given) {
             const std::optional<double> value = parse_number(given, '.');
-            return value && *value >= least && *value <= most ? "" : text(in_quotes(given), " is not ", wanted);
-          }, ""};
+            return value && *value >= least && *value <= most
+                       ? ""
+                       : text(in_quotes(given), " is not ", wanted);
+          },
+          ""};
 }
 
 // A flag's value as JSON: a number, an array, an object, or else a string.
 Json setting_value(const std::string& key, const std::string& given) {
   const bool is_rank = key == "r" || key == "p";
-  const bool names_energy = is_rank && (given.starts_with("energy=") || given.starts_with("energy:"));
+  const bool names_energy =
+      is_rank && (given.starts_with("energy=") || given.starts_with("energy:"));
   const std::string rest = names_energy ? given.substr(7) : given;
   Json value = Json::parse(rest.starts_with('.') ? '0' + rest : rest, nullptr, false);
   if (value.is_discarded()) return given;
@@ -30,18 +34,31 @@ Json setting_value(const std::string& key, const std::string& given) {
 }
 
 void add_settings(CLI::App& command, Arguments& arguments) {
-  const auto add = [&](const std::string& key, const char* type, const char* help, const std::string& alias = "") {
+  const auto add = [&](const std::string& key, const char* type, const char* help,
+                       const std::string& alias = "") {
     std::string flag = "--" + key;
     std::ranges::replace(flag, '_', '-');
-    command.add_option_function<std::string>(flag + alias, [&arguments, key](const std::string& given) { arguments.settings[key] = setting_value(key, given); }, help)
-        ->type_name(type)->group("Settings");
+    command
+        .add_option_function<std::string>(
+            flag + alias,
+            [&arguments, key](const std::string& given) {
+              arguments.settings[key] = setting_value(key, given);
+            },
+            help)
+        ->type_name(type)
+        ->group("Settings");
   };
   add("dt", "SECONDS", "Time between snapshots; by default from --time, or 1");
   add("r", "RANK", "Order of the model: a number, auto, full or energy=0.999");
   add("p", "RANK", "Rank of the states and inputs together, likewise");
   add("delays", "N", "Snapshots that the next one depends on");
   add("input_lag", "N", "Rows from an input to the first state that it moves");
-  command.add_flag_function("--offset,!--no-offset", [&arguments](std::int64_t on) { arguments.settings["offset"] = on > 0; }, "Fit an operating point")->group("Settings");
+  command
+      .add_flag_function(
+          "--offset,!--no-offset",
+          [&arguments](std::int64_t on) { arguments.settings["offset"] = on > 0; },
+          "Fit an operating point")
+      ->group("Settings");
   add("scale", "HOW", R"(none, auto or {"states":[...],"inputs":[...]})");
   add("method", "ls|tls", "tls undoes the bias of sensor noise");
   add("forgetting", "FACTOR", "Weight that a pair keeps at each new one");
@@ -54,36 +71,83 @@ void add_settings(CLI::App& command, Arguments& arguments) {
 }
 
 void add_format(CLI::App& command, TableOptions& table) {
-  const std::map<std::string, char> delimiters = {{",", ','}, {";", ';'}, {"|", '|'}, {"tab", '\t'}, {"space", ' '}};
-  command.add_option_function<std::string>("--delimiter", [&table, delimiters](const std::string& name) { table.delimiter = delimiters.at(name); }, "Between cells")
-      ->check(CLI::IsMember(delimiters).description(""))->type_name(", ; | tab space")->group("Only if the file is ambiguous");
-  command.add_option_function<std::string>("--decimal", [&table](const std::string& mark) { table.decimal_mark = mark[0]; }, "Decimal mark")
-      ->check(CLI::IsMember({".", ","}).description(""))->type_name(". ,")->group("Only if the file is ambiguous");
-  command.add_option_function<std::string>("--dates", [&table](const std::string& order) { table.dates = order == "day-first" ? DateOrder::day_first : DateOrder::month_first; },
-                                           "How to read 01/02/2026")
-      ->check(CLI::IsMember({"day-first", "month-first"}).description(""))->type_name("day-first|month-first")->group("Only if the file is ambiguous");
+  const std::map<std::string, char> delimiters = {
+      {",", ','}, {";", ';'}, {"|", '|'}, {"tab", '\t'}, {"space", ' '}};
+  command
+      .add_option_function<std::string>(
+          "--delimiter",
+          [&table, delimiters](const std::string& name) { table.delimiter = delimiters.at(name); },
+          "Between cells")
+      ->check(CLI::IsMember(delimiters).description(""))
+      ->type_name(", ; | tab space")
+      ->group("Only if the file is ambiguous");
+  command
+      .add_option_function<std::string>(
+          "--decimal", [&table](const std::string& mark) { table.decimal_mark = mark[0]; },
+          "Decimal mark")
+      ->check(CLI::IsMember({".", ","}).description(""))
+      ->type_name(". ,")
+      ->group("Only if the file is ambiguous");
+  command
+      .add_option_function<std::string>(
+          "--dates",
+          [&table](const std::string& order) {
+            table.dates = order == "day-first" ? DateOrder::day_first : DateOrder::month_first;
+          },
+          "How to read 01/02/2026")
+      ->check(CLI::IsMember({"day-first", "month-first"}).description(""))
+      ->type_name("day-first|month-first")
+      ->group("Only if the file is ambiguous");
 }
 
 void add_table(CLI::App& command, Arguments& arguments) {
-  command.add_option("file", arguments.file, "A table with a row for each snapshot, or - for standard input")->required();
-  command.add_option("--states", arguments.table.states, "Names, numbers from 1, or ranges such as 3-6")->required()->type_name("COLS");
-  command.add_option("--inputs", arguments.table.inputs, "Likewise; none for plain DMD")->type_name("COLS");
-  command.add_option("--time", arguments.table.time, "One column, or date and time of day; reveals dt and gaps")->type_name("COL");
+  command
+      .add_option("file", arguments.file,
+                  "A table with a row for each snapshot, or - for standard input")
+      ->required();
+  command
+      .add_option("--states", arguments.table.states,
+                  "Names, numbers from 1, or ranges such as 3-6")
+      ->required()
+      ->type_name("COLS");
+  command.add_option("--inputs", arguments.table.inputs, "Likewise; none for plain DMD")
+      ->type_name("COLS");
+  command
+      .add_option("--time", arguments.table.time,
+                  "One column, or date and time of day; reveals dt and gaps")
+      ->type_name("COL");
   add_settings(command, arguments);
   add_format(command, arguments.table);
 }
 
 void add_server(CLI::App& command, ClientOptions& client) {
   const std::string group = "Connection";
-  command.add_option("--server", client.server, "One or more, with commas")->envname("DMDC_SERVER")->type_name("HOST:PORT")->capture_default_str()->group(group);
-  command.add_option("--token", client.token, "Safer in the environment")->envname("DMDC_TOKEN")->group(group);
-  command.add_flag("--tls", client.tls, "Use TLS, trusting the system's authorities")->envname("DMDC_TLS")->group(group);
-  command.add_option("--tls-ca", client.ca_file, "Use TLS, trusting this certificate")->envname("DMDC_TLS_CA")->type_name("FILE")->group(group);
-  command.add_option_function<double>("--retry", [&client](double seconds) {
-        client.retry_seconds = seconds;
-        client.wait_for_server = true;
-      }, "Keep trying this long, from the start; by default 60 once connected")
-      ->check(within(0, std::numeric_limits<double>::infinity(), "seconds, or inf"))->type_name("SECONDS")->group(group);
+  command.add_option("--server", client.server, "One or more, with commas")
+      ->envname("DMDC_SERVER")
+      ->type_name("HOST:PORT")
+      ->capture_default_str()
+      ->group(group);
+  command.add_option("--token", client.token, "Safer in the environment")
+      ->envname("DMDC_TOKEN")
+      ->group(group);
+  command.add_flag("--tls", client.tls, "Use TLS, trusting the system's authorities")
+      ->envname("DMDC_TLS")
+      ->group(group);
+  command.add_option("--tls-ca", client.ca_file, "Use TLS, trusting this certificate")
+      ->envname("DMDC_TLS_CA")
+      ->type_name("FILE")
+      ->group(group);
+  command
+      .add_option_function<double>(
+          "--retry",
+          [&client](double seconds) {
+            client.retry_seconds = seconds;
+            client.wait_for_server = true;
+          },
+          "Keep trying this long, from the start; by default 60 once connected")
+      ->check(within(0, std::numeric_limits<double>::infinity(), "seconds, or inf"))
+      ->type_name("SECONDS")
+      ->group(group);
 }
 
 class Commands {
@@ -115,43 +179,72 @@ class Commands {
   }
 
   void add_include(CLI::App& command) {
-    command.add_option("--include", arguments_.include, "With --json: basis, modes, full, state_space")->delimiter(',')->allow_extra_args(false)
-        ->check(CLI::IsMember({"basis", "modes", "full", "state_space"}).description(""))->type_name("PARTS");
+    command
+        .add_option("--include", arguments_.include, "With --json: basis, modes, full, state_space")
+        ->delimiter(',')
+        ->allow_extra_args(false)
+        ->check(CLI::IsMember({"basis", "modes", "full", "state_space"}).description(""))
+        ->type_name("PARTS");
   }
 
-  void add_count(CLI::App& command, const char* flag, std::optional<std::int64_t>& count, const char* help) {
+  void add_count(CLI::App& command, const char* flag, std::optional<std::int64_t>& count,
+                 const char* help) {
     command.add_option(flag, count, help)->check(within(1, 1e18, "a count from 1"))->type_name("N");
   }
 
   void add_offline() {
     CLI::App& fit = add("fit", "Fit a model to a file, with no daemon", run_fit);
-    CLI::App& tune = add("tune", "Find the settings that suit a file; those given stay fixed", run_tune);
+    CLI::App& tune =
+        add("tune", "Find the settings that suit a file; those given stay fixed", run_tune);
     for (CLI::App* command : {&fit, &tune}) {
       add_table(*command, arguments_);
-      command->add_option("--validate", arguments_.validate, command == &fit ? "Hold back this share of the rows, and score on them" : "The share held back; 0.4 by default")
-          ->check(within(1e-9, 1 - 1e-9, "a share between 0 and 1"))->type_name("FRACTION");
+      command
+          ->add_option("--validate", arguments_.validate,
+                       command == &fit ? "Hold back this share of the rows, and score on them"
+                                       : "The share held back; 0.4 by default")
+          ->check(within(1e-9, 1 - 1e-9, "a share between 0 and 1"))
+          ->type_name("FRACTION");
     }
-    fit.add_option("--plot", arguments_.plot, "Draw the spectrum, and measured against simulated states")->type_name("FILE.svg");
+    fit.add_option("--plot", arguments_.plot,
+                   "Draw the spectrum, and measured against simulated states")
+        ->type_name("FILE.svg");
     add_include(fit);
   }
 
   void add_sensors() {
     CLI::App& feed = add("feed", "Send a file or a pipe to a stream", run_feed);
     add_table(feed, arguments_);
-    feed.add_option("--stream", arguments_.stream, "Created if need be")->required()->type_name("NAME");
-    CLI::Option* const rate = feed.add_option("--rate", arguments_.rate, "Snapshots a second; by default at full speed")->check(within(1e-6, 1e12, "a positive rate"))->type_name("N");
-    feed.add_flag("--realtime", arguments_.realtime, "At the pace of --time or --dt")->excludes(rate);
-    feed.add_option("--producer", arguments_.producer, "With the same name again, rows that have arrived are skipped")->type_name("NAME");
+    feed.add_option("--stream", arguments_.stream, "Created if need be")
+        ->required()
+        ->type_name("NAME");
+    CLI::Option* const rate =
+        feed.add_option("--rate", arguments_.rate, "Snapshots a second; by default at full speed")
+            ->check(within(1e-6, 1e12, "a positive rate"))
+            ->type_name("N");
+    feed.add_flag("--realtime", arguments_.realtime, "At the pace of --time or --dt")
+        ->excludes(rate);
+    feed.add_option("--producer", arguments_.producer,
+                    "With the same name again, rows that have arrived are skipped")
+        ->type_name("NAME");
     add_server(feed, arguments_.client);
 
     CLI::App& simulate = add("simulate", "Be a sensor on a simulated plant", run_simulate, false);
-    simulate.add_option("plant", arguments_.plant, "The paper's examples, or a plant whose poles drift")->required()->check(CLI::IsMember({"example1", "example2", "example3", "drift"}));
-    simulate.add_option("--stream", arguments_.stream, "By default the plant's name")->type_name("NAME");
-    simulate.add_option("--rate", arguments_.rate, "Snapshots a second; 0 for full speed")->check(within(0, 1e12, "a rate"))->type_name("N");
+    simulate
+        .add_option("plant", arguments_.plant, "The paper's examples, or a plant whose poles drift")
+        ->required()
+        ->check(CLI::IsMember({"example1", "example2", "example3", "drift"}));
+    simulate.add_option("--stream", arguments_.stream, "By default the plant's name")
+        ->type_name("NAME");
+    simulate.add_option("--rate", arguments_.rate, "Snapshots a second; 0 for full speed")
+        ->check(within(0, 1e12, "a rate"))
+        ->type_name("N");
     add_count(simulate, "--count", arguments_.count, "Stop after this many");
-    simulate.add_option("--noise", arguments_.noise, "Standard deviation of sensor noise")->check(within(0, 1e12, "a size"));
+    simulate.add_option("--noise", arguments_.noise, "Standard deviation of sensor noise")
+        ->check(within(0, 1e12, "a size"));
     simulate.add_option("--seed", arguments_.seed, "Of the random numbers");
-    simulate.add_flag("--compare", arguments_.compare, "Show the identified eigenvalues beside the true ones; fail unless they agree");
+    simulate.add_flag(
+        "--compare", arguments_.compare,
+        "Show the identified eigenvalues beside the true ones; fail unless they agree");
     simulate.add_option("--caption", arguments_.caption, "A line to show below them");
     add_settings(simulate, arguments_);
     add_server(simulate, arguments_.client);
@@ -159,17 +252,34 @@ class Commands {
 
   void add_mqtt() {
     Arguments::Mqtt& options = arguments_.mqtt;
-    CLI::App& mqtt = add("mqtt", "Sample MQTT topics into a stream every --dt, and publish its models", run_mqtt, false);
-    mqtt.add_option("--broker", options.broker, "The MQTT broker")->type_name("HOST:PORT")->capture_default_str();
-    mqtt.add_option("--stream", arguments_.stream, "Created if need be")->required()->type_name("NAME");
-    mqtt.add_option("--state", options.states, "A state; a nested field is written a.b")->required()->type_name("NAME=TOPIC[#FIELD]");
+    CLI::App& mqtt =
+        add("mqtt", "Sample MQTT topics into a stream every --dt, and publish its models", run_mqtt,
+            false);
+    mqtt.add_option("--broker", options.broker, "The MQTT broker")
+        ->type_name("HOST:PORT")
+        ->capture_default_str();
+    mqtt.add_option("--stream", arguments_.stream, "Created if need be")
+        ->required()
+        ->type_name("NAME");
+    mqtt.add_option("--state", options.states, "A state; a nested field is written a.b")
+        ->required()
+        ->type_name("NAME=TOPIC[#FIELD]");
     mqtt.add_option("--input", options.inputs, "An input")->type_name("NAME=TOPIC[#FIELD]");
-    mqtt.add_option("--max-age", options.max_age, "An older value makes the snapshot missing; 10 dt by default")->check(within(1e-6, 1e12, "seconds"))->type_name("SECONDS");
-    mqtt.add_option("--hold", options.held, "A channel that is sent only when it changes, and never grows old")->type_name("NAME");
-    mqtt.add_option("--publish", options.topic, "For the models; dmdc/NAME/model by default")->type_name("TOPIC");
+    mqtt.add_option("--max-age", options.max_age,
+                    "An older value makes the snapshot missing; 10 dt by default")
+        ->check(within(1e-6, 1e12, "seconds"))
+        ->type_name("SECONDS");
+    mqtt.add_option("--hold", options.held,
+                    "A channel that is sent only when it changes, and never grows old")
+        ->type_name("NAME");
+    mqtt.add_option("--publish", options.topic, "For the models; dmdc/NAME/model by default")
+        ->type_name("TOPIC");
     mqtt.add_option("--mqtt-user", options.user, "For the broker")->envname("DMDC_MQTT_USER");
-    mqtt.add_option("--mqtt-password", options.password, "Safer in the environment")->envname("DMDC_MQTT_PASSWORD");
-    mqtt.add_option("--mqtt-ca", options.ca_file, "Use TLS to the broker, trusting this certificate")->type_name("FILE");
+    mqtt.add_option("--mqtt-password", options.password, "Safer in the environment")
+        ->envname("DMDC_MQTT_PASSWORD");
+    mqtt.add_option("--mqtt-ca", options.ca_file,
+                    "Use TLS to the broker, trusting this certificate")
+        ->type_name("FILE");
     add_settings(mqtt, arguments_);
     add_server(mqtt, arguments_.client);
   }
@@ -181,15 +291,33 @@ class Commands {
     add_include(watch);
     add_count(watch, "--count", arguments_.count, "Stop after this many");
 
-    CLI::App& predict = add_for_stream("predict", "Predict from a stream's latest snapshots, as CSV", run_predict);
+    CLI::App& predict =
+        add_for_stream("predict", "Predict from a stream's latest snapshots, as CSV", run_predict);
     add_count(predict, "--steps", arguments_.steps, "How far; 10 by default");
-    CLI::Option* const input = predict.add_option("--u", arguments_.input, "Inputs to hold; by default the latest")->delimiter(',')->allow_extra_args(false)->type_name("VALUES");
-    CLI::Option* const plan = predict.add_option("--plan", arguments_.file, "A table with the inputs of each step")->type_name("FILE")->excludes(input);
-    predict.add_option("--inputs", arguments_.table.inputs, "Its columns; by default all")->type_name("COLS")->needs(plan);
+    CLI::Option* const input =
+        predict.add_option("--u", arguments_.input, "Inputs to hold; by default the latest")
+            ->delimiter(',')
+            ->allow_extra_args(false)
+            ->type_name("VALUES");
+    CLI::Option* const plan =
+        predict.add_option("--plan", arguments_.file, "A table with the inputs of each step")
+            ->type_name("FILE")
+            ->excludes(input);
+    predict.add_option("--inputs", arguments_.table.inputs, "Its columns; by default all")
+        ->type_name("COLS")
+        ->needs(plan);
     add_format(predict, arguments_.table);
 
     add_for_stream("status", "Show a stream's counts and settings", run_status);
-    add_settings(add_for_stream("configure", "Change a stream's settings, and keep its data", run_configure), arguments_);
+    add_settings(
+        add_for_stream("configure", "Change a stream's settings, and keep its data", run_configure),
+        arguments_);
+    add_for_stream("export", "Save a stream's settings and summary in a file", run_export, false)
+        .add_option("file", arguments_.file, "To write")
+        ->required();
+    add_for_stream("import", "Make a stream from such a file", run_import, false)
+        .add_option("file", arguments_.file, "To read")
+        ->required();
     add_for_stream("reset", "Drop a stream's data, and keep its settings", run_reset, false);
     add_for_stream("delete", "Delete a stream", run_delete, false);
   }
@@ -209,7 +337,8 @@ void check_usage(const Arguments& arguments) {
 }
 
 int run(int argc, char** argv) {
-  CLI::App app("Finds linear models in measurements, by dynamic mode decomposition with control.", "dmdc");
+  CLI::App app("Finds linear models in measurements, by dynamic mode decomposition with control.",
+               "dmdc");
   app.get_formatter()->column_width(34);
   app.set_version_flag("--version", text("dmdc ", release_version));
   app.require_subcommand(0, 1);
@@ -233,7 +362,10 @@ int run(int argc, char** argv) {
   } catch (const UsageError& error) {
     tell(error.what());
   }
-  std::cerr << "See dmdc " << (app.get_subcommands().empty() ? "" : app.get_subcommands().front()->get_name() + ' ') << "--help.\n";
+  std::cerr << "See dmdc "
+            << (app.get_subcommands().empty() ? ""
+                                              : app.get_subcommands().front()->get_name() + ' ')
+            << "--help.\n";
   return 2;
 }
 

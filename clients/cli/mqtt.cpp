@@ -30,13 +30,15 @@ struct Stopped : std::exception {};
 std::vector<MqttChannel> mqtt_channels(const Arguments::Mqtt& options) {
   std::vector<MqttChannel> channels;
   try {
-    for (const auto* mappings : {&options.states, &options.inputs}) std::ranges::transform(*mappings, std::back_inserter(channels), MqttChannel::parse);
+    for (const auto* mappings : {&options.states, &options.inputs})
+      std::ranges::transform(*mappings, std::back_inserter(channels), MqttChannel::parse);
   } catch (const Error& error) {
     throw UsageError(error.what());
   }
   for (const std::string& name : options.held) {
     const auto found = std::ranges::find(channels, name, &MqttChannel::name);
-    if (found == channels.end()) throw UsageError(text("--hold names ", in_quotes(name), ", which is no --state or --input"));
+    if (found == channels.end())
+      throw UsageError(text("--hold names ", in_quotes(name), ", which is no --state or --input"));
     found->held = true;
   }
   return channels;
@@ -45,7 +47,8 @@ std::vector<MqttChannel> mqtt_channels(const Arguments::Mqtt& options) {
 // The daemon's side of the bridge.
 class Uplink {
  public:
-  Uplink(const Arguments& arguments, Json config) : options_(arguments.client), stream_(arguments.stream), config_(std::move(config)) {
+  Uplink(const Arguments& arguments, Json config)
+      : options_(arguments.client), stream_(arguments.stream), config_(std::move(config)) {
     if (!options_.wait_for_server) options_.retry_seconds = INFINITY;
     options_.wait_for_server = true;
     options_.on_retry = [this, report = options_.on_retry](const Error& error) {
@@ -139,16 +142,20 @@ class Uplink {
 
 int run_mqtt(const Arguments& arguments) {
   const Arguments::Mqtt& options = arguments.mqtt;
-  if (!arguments.settings.contains("dt")) throw UsageError("--dt is required: the seconds between samples");
+  if (!arguments.settings.contains("dt"))
+    throw UsageError("--dt is required: the seconds between samples");
   const auto dt = arguments.settings["dt"].get<double>();
-  const std::string topic = options.topic.empty() ? "dmdc/" + arguments.stream + "/model" : options.topic;
-  if (topic.find_first_of("+#") != std::string::npos) throw UsageError("--publish takes a topic without + or #");
+  const std::string topic =
+      options.topic.empty() ? "dmdc/" + arguments.stream + "/model" : options.topic;
+  if (topic.find_first_of("+#") != std::string::npos)
+    throw UsageError("--publish takes a topic without + or #");
   const std::vector<MqttChannel> channels = mqtt_channels(options);
   Json config = arguments.settings;
   config["states"] = config["inputs"] = Json::array();
   std::set<std::string> topics;
   for (const MqttChannel& channel : channels) {
-    config[config["states"].size() < options.states.size() ? "states" : "inputs"].push_back(channel.name);
+    config[config["states"].size() < options.states.size() ? "states" : "inputs"].push_back(
+        channel.name);
     topics.insert(channel.topic);
   }
 
@@ -156,22 +163,35 @@ int run_mqtt(const Arguments& arguments) {
   const double start = seconds_now();
   Sampler sampler(channels, options.max_age.value_or(10 * dt), tell);
   std::shared_ptr<const std::string> published;
-  Broker broker({.address = parse_address(options.broker, "1883"), .user = options.user, .password = options.password, .ca_file = options.ca_file, .topics = topics,
-                 .on_message = [&](const std::string& from, std::string_view payload, bool retained) { sampler.receive(from, payload, retained, watch.seconds()); },
-                 .on_change = [&](bool connected, const std::string& reason) {
-                   tell(connected ? "connected to the broker at " + options.broker : text("no connection to the broker at ", options.broker, " (", reason, "); trying again"));
-                   sampler.forget();
-                   published.reset();
-                 }});
+  Broker broker({.address = parse_address(options.broker, "1883"),
+                 .user = options.user,
+                 .password = options.password,
+                 .ca_file = options.ca_file,
+                 .topics = topics,
+                 .on_message =
+                     [&](const std::string& from, std::string_view payload, bool retained) {
+                       sampler.receive(from, payload, retained, watch.seconds());
+                     },
+                 .on_change =
+                     [&](bool connected, const std::string& reason) {
+                       tell(connected ? "connected to the broker at " + options.broker
+                                      : text("no connection to the broker at ", options.broker,
+                                             " (", reason, "); trying again"));
+                       sampler.forget();
+                       published.reset();
+                     }});
   Uplink uplink(arguments, config);
-  for (const int signal : {SIGINT, SIGTERM}) (void)std::signal(signal, [](int) { stop_requested = true; });
+  for (const int signal : {SIGINT, SIGTERM})
+    (void)std::signal(signal, [](int) { stop_requested = true; });
   (void)std::signal(SIGPIPE, SIG_IGN);
 
   std::uint64_t samples = 0;
   std::uint64_t missing = 0;
   for (double tick = 1; !stop_requested; uplink.check()) {
     broker.work(std::clamp(tick * dt - watch.seconds(), 0.0, 0.05));
-    if (const auto model = uplink.model(); model != published && model && broker.publish_retained(topic, *model)) published = model;
+    if (const auto model = uplink.model();
+        model != published && model && broker.publish_retained(topic, *model))
+      published = model;
     if (watch.seconds() < tick * dt) continue;
     // Ticks that were missed are left out, as values from then are not known.
     tick = std::max(tick, std::floor(watch.seconds() / dt));
@@ -181,7 +201,8 @@ int run_mqtt(const Arguments& arguments) {
     uplink.add(start + tick++ * dt, std::move(values));
   }
   uplink.stop();
-  tell(text(counted(sampler.messages(), "message"), ", ", sampler.unreadable(), " unreadable; ", counted(samples, "snapshot"), ", ", missing, " missing"));
+  tell(text(counted(sampler.messages(), "message"), ", ", sampler.unreadable(), " unreadable; ",
+            counted(samples, "snapshot"), ", ", missing, " missing"));
   return 0;
 }
 

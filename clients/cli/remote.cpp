@@ -4,6 +4,7 @@
 #include "clients/cli/pace.hpp"
 #include "clients/cli/report.hpp"
 #include "core/text.hpp"
+#include "proto/base64.hpp"
 #include "proto/encoding.hpp"
 #include "proto/json.hpp"
 #include "proto/json_text.hpp"
@@ -11,7 +12,9 @@
 namespace dmdc {
 namespace {
 
-Json ask(const Arguments& arguments, const char* op) { return Client(arguments.client).request({{"op", op}, {"stream", arguments.stream}}); }
+Json ask(const Arguments& arguments, const char* op) {
+  return Client(arguments.client).request({{"op", op}, {"stream", arguments.stream}});
+}
 
 std::string members_table(const Json& object) {
   std::vector<std::vector<std::string>> rows;
@@ -31,7 +34,9 @@ std::string health(const Json& stream) {
 }
 
 Rows planned_inputs(const Arguments& arguments) {
-  if (arguments.file.empty()) return Rows::Map(arguments.input.data(), 1, std::ssize(arguments.input)).replicate(arguments.steps.value_or(10), 1);
+  if (arguments.file.empty())
+    return Rows::Map(arguments.input.data(), 1, std::ssize(arguments.input))
+        .replicate(arguments.steps.value_or(10), 1);
   const File file(arguments.file, false);
   TableOptions options = arguments.table;
   if (options.inputs.empty()) options.inputs = "1-";
@@ -47,7 +52,9 @@ Rows planned_inputs(const Arguments& arguments) {
 std::string as_csv(const Rows& x, const Json& names) {
   std::string out = "step";
   for (Index i = 0; i < x.cols(); ++i) {
-    std::string name = names.is_array() ? printable(names.at(static_cast<std::size_t>(i)).get<std::string>()) : text('x', i + 1);
+    std::string name = names.is_array()
+                           ? printable(names.at(static_cast<std::size_t>(i)).get<std::string>())
+                           : text('x', i + 1);
     std::ranges::replace(name, '"', '\'');
     out += name.find(',') == std::string::npos ? ',' + name : ",\"" + name + '"';
   }
@@ -73,8 +80,10 @@ void ensure_stream(Client& client, const std::string& stream, const Json& config
   for (const char* key : {"states", "inputs"}) {
     const Json& has = existing.at(key);
     if (!config.contains(key) || !has.is_array()) continue;
-    if (config[key].is_array() ? lowercase(dump(config[key])) != lowercase(dump(has)) : config[key] != has.size()) {
-      refuse(ErrorCode::conflict, "stream ", stream, " has the ", key, ' ', dump(has).substr(0, 100), ", not ", dump(config[key]).substr(0, 100),
+    if (config[key].is_array() ? lowercase(dump(config[key])) != lowercase(dump(has))
+                               : config[key] != has.size()) {
+      refuse(ErrorCode::conflict, "stream ", stream, " has the ", key, ' ',
+             dump(has).substr(0, 100), ", not ", dump(config[key]).substr(0, 100),
              "; choose the same in the same order, or use another stream");
     }
     changes.erase(key);
@@ -89,13 +98,18 @@ int run_list(const Arguments& arguments) {
     show(dump(reply) + '\n');
     return 0;
   }
-  std::vector<std::vector<std::string>> rows = {{"stream", "health", "states", "inputs", "snapshots", "a second", "last push (s ago)"}};
+  std::vector<std::vector<std::string>> rows = {
+      {"stream", "health", "states", "inputs", "snapshots", "a second", "last push (s ago)"}};
   for (const Json& stream : reply.at("details")) {
-    rows.push_back({stream.at("stream").get<std::string>(), health(stream), figure(stream.at("n"), 9), figure(stream.at("l"), 9),
-                    grouped(stream.at("snapshots").get<std::uint64_t>()), figure(std::round(stream.at("rate").get<double>() * 100) / 100, 3), figure(stream.at("age"), 2)});
+    rows.push_back({stream.at("stream").get<std::string>(), health(stream),
+                    figure(stream.at("n"), 9), figure(stream.at("l"), 9),
+                    grouped(stream.at("snapshots").get<std::uint64_t>()),
+                    figure(std::round(stream.at("rate").get<double>() * 100) / 100, 3),
+                    figure(stream.at("age"), 2)});
   }
   show(rows.size() > 1 ? columns(rows, 2) : "There are no streams yet. Try: dmdc simulate drift\n");
-  for (const Json& name : reply.value("damaged", Json::array())) tell("damaged, and set aside: " + name.get<std::string>());
+  for (const Json& name : reply.value("damaged", Json::array()))
+    tell("damaged, and set aside: " + name.get<std::string>());
   return 0;
 }
 
@@ -123,9 +137,13 @@ int run_watch(const Arguments& arguments) {
     const Json& kind = event.at("event");
     if (kind == "model") {
       ++shown;
-      show(arguments.json ? dump(event.at("model")) + '\n' : model_report(event.at("model")) + last_drift + '\n', !arguments.json);
+      show(arguments.json ? dump(event.at("model")) + '\n'
+                          : model_report(event.at("model")) + last_drift + '\n',
+           !arguments.json);
     } else if (kind == "drift") {
-      const std::string message = text("Drift after ", grouped(event.at("pairs").get<std::uint64_t>()), " pairs: ", event.at("message").get<std::string>(), '.');
+      const std::string message =
+          text("Drift after ", grouped(event.at("pairs").get<std::uint64_t>()),
+               " pairs: ", event.at("message").get<std::string>(), '.');
       last_drift = wrapped(message, 2);
       if (arguments.json) tell(message);
     } else if (kind == "unsubscribed") {
@@ -138,23 +156,51 @@ int run_watch(const Arguments& arguments) {
 int run_predict(const Arguments& arguments) {
   Client client(arguments.client);
   const Rows x = arguments.file.empty() && arguments.input.empty()
-                     ? to_rows(client.request({{"op", "predict"}, {"stream", arguments.stream}, {"steps", arguments.steps.value_or(10)}}).at("x"))
+                     ? to_rows(client
+                                   .request({{"op", "predict"},
+                                             {"stream", arguments.stream},
+                                             {"steps", arguments.steps.value_or(10)}})
+                                   .at("x"))
                      : client.predict(arguments.stream, planned_inputs(arguments));
   std::string json = R"({"x":)";
   append_rows(json, x);
-  show(arguments.json ? json + "}\n" : as_csv(x, client.status(arguments.stream).at("config").at("states")));
+  show(arguments.json ? json + "}\n"
+                      : as_csv(x, client.status(arguments.stream).at("config").at("states")));
   return 0;
 }
 
 int run_status(const Arguments& arguments) {
   const Json status = ask(arguments, "status").at("status");
-  show(arguments.json ? dump(status) + '\n' : members_table(status) + '\n' + members_table(status.at("config")));
+  show(arguments.json ? dump(status) + '\n'
+                      : members_table(status) + '\n' + members_table(status.at("config")));
   return 0;
 }
 
 int run_configure(const Arguments& arguments) {
   const Json config = Client(arguments.client).configure(arguments.stream, arguments.settings);
   show(arguments.json ? dump(config) + '\n' : members_table(config));
+  return 0;
+}
+
+int run_export(const Arguments& arguments) {
+  const auto digits = ask(arguments, "export").at("checkpoint").get<std::string>();
+  std::string bytes(base64_size(digits).value_or(0), '\0');
+  if (bytes.empty() || !decode_base64(digits, std::as_writable_bytes(std::span(bytes))))
+    throw std::runtime_error("the server sent no checkpoint");
+  save(arguments.file, bytes);
+  return 0;
+}
+
+int run_import(const Arguments& arguments) {
+  const File file(arguments.file, false);
+  const std::unique_ptr<Input> input = file.open();
+  std::string bytes;
+  for (std::string_view piece = input->read(); !piece.empty(); piece = input->read())
+    bytes += piece;
+  std::string digits;
+  append_base64(digits, std::as_bytes(std::span(bytes)));
+  Client(arguments.client)
+      .request({{"op", "import"}, {"stream", arguments.stream}, {"checkpoint", digits}});
   return 0;
 }
 

@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include <cmath>
+#include <fstream>
 #include <iomanip>
 #include <iostream>
 
@@ -16,15 +17,20 @@ constexpr std::size_t line_width = 96;
 constexpr std::size_t most_modes_shown = 24;
 
 std::size_t width_of(std::string_view utf8) {
-  return static_cast<std::size_t>(std::ranges::count_if(utf8, [](char c) { return (static_cast<unsigned char>(c) & 0xC0U) != 0x80; }));
+  return static_cast<std::size_t>(std::ranges::count_if(
+      utf8, [](char c) { return (static_cast<unsigned char>(c) & 0xC0U) != 0x80; }));
 }
 
 double number_or_nan(const Json& value) { return value.is_number() ? value.get<double>() : NAN; }
 
-std::string percent(const Json& share) { return share.is_number() ? figure(100 * share.get<double>(), 3) + " %" : "-"; }
+std::string percent(const Json& share) {
+  return share.is_number() ? figure(100 * share.get<double>(), 3) + " %" : "-";
+}
 
 std::string spectrum_table(const Json& spectrum) {
-  std::vector<std::vector<std::string>> rows = {{"eigenvalue", "magnitude", "std error", "frequency (Hz)", "damping", "time constant (s)", "amplitude", ""}};
+  std::vector<std::vector<std::string>> rows = {{"eigenvalue", "magnitude", "std error",
+                                                 "frequency (Hz)", "damping", "time constant (s)",
+                                                 "amplitude", ""}};
   std::size_t hidden = 0;
   for (const Json& e : spectrum) {
     const double im = number_or_nan(e["im"]);
@@ -36,12 +42,14 @@ std::string spectrum_table(const Json& spectrum) {
     }
     std::string value = complex_figure(number_or_nan(e["re"]), im);
     if (im > 0) value.replace(value.rfind('+'), 1, "±");
-    rows.push_back({value, text(std::fixed, std::setprecision(4), magnitude), figure(e["std_error"], 2), figure(e["frequency"]),
-                    figure(e["damping_ratio"], 3), figure(-1 / number_or_nan(e["growth_rate"])), figure(e["amplitude"], 3),
-                    magnitude >= 1 - 1e-12 ? "unstable" : ""});
+    rows.push_back({value, text(std::fixed, std::setprecision(4), magnitude),
+                    figure(e["std_error"], 2), figure(e["frequency"]),
+                    figure(e["damping_ratio"], 3), figure(-1 / number_or_nan(e["growth_rate"])),
+                    figure(e["amplitude"], 3), magnitude >= 1 - 1e-12 ? "unstable" : ""});
   }
   if (rows.size() == 1) return "";
-  return columns(rows) + (hidden > 0 ? text("  and ", hidden, " smaller, which --json lists\n") : "");
+  return columns(rows) +
+         (hidden > 0 ? text("  and ", hidden, " smaller, which --json lists\n") : "");
 }
 
 }  // namespace
@@ -49,11 +57,23 @@ std::string spectrum_table(const Json& spectrum) {
 bool output_is_terminal() { return isatty(STDOUT_FILENO) != 0; }
 bool errors_are_terminal() { return isatty(STDERR_FILENO) != 0; }
 
-void tell(std::string_view message) { std::cerr << text(errors_are_terminal() ? "\r\033[K" : "", "dmdc: ", printable(message), '\n'); }
+void tell(std::string_view message) {
+  std::cerr << text(errors_are_terminal() ? "\r\033[K" : "", "dmdc: ", printable(message), '\n');
+}
 
 void show(std::string_view text, bool replacing) {
   if (replacing && output_is_terminal()) std::cout << "\033[H\033[J";
-  if (!(std::cout << text << std::flush)) throw std::runtime_error("cannot write to standard output");
+  if (!(std::cout << text << std::flush))
+    throw std::runtime_error("cannot write to standard output");
+}
+
+void save(const std::string& path, std::string_view content) {
+  if (path == "-") {
+    show(content);
+  } else if (std::ofstream file(path, std::ios::binary); !(file << content << std::flush)) {
+    refuse(ErrorCode::bad_request, "cannot write ", path, ": ",
+           std::generic_category().message(errno));
+  }
 }
 
 std::string figure(const Json& number, int digits) {
@@ -65,7 +85,9 @@ std::string figure(const Json& number, int digits) {
 
 std::string complex_figure(double re, double im, int decimals) {
   std::string value = text(std::fixed, std::setprecision(decimals), re < 0 ? "" : " ", re + 0.0);
-  if (im != 0) value += text(im < 0 ? " - " : " + ", std::fixed, std::setprecision(decimals), std::abs(im), 'i');
+  if (im != 0)
+    value +=
+        text(im < 0 ? " - " : " + ", std::fixed, std::setprecision(decimals), std::abs(im), 'i');
   return value;
 }
 
@@ -79,7 +101,8 @@ std::string columns(const std::vector<std::vector<std::string>>& rows, std::size
   std::vector<std::size_t> widths;
   for (const auto& row : rows) {
     widths.resize(std::max(widths.size(), row.size()));
-    for (std::size_t i = 0; i < row.size(); ++i) widths[i] = std::max(widths[i], width_of(printable(row[i])));
+    for (std::size_t i = 0; i < row.size(); ++i)
+      widths[i] = std::max(widths[i], width_of(printable(row[i])));
   }
   std::string out;
   for (const auto& row : rows) {
@@ -113,18 +136,25 @@ std::string wrapped(std::string_view text, std::size_t indent) {
 
 std::string model_report(const Json& model) {
   const auto count = [&](const char* key) { return model.at(key).get<std::uint64_t>(); };
-  std::string out = text(printable(model.at("stream").get<std::string>()), ": ", counted(count("n"), "state"), ", ", counted(count("l"), "input"), ", ",
-                         grouped(count("pairs")), count("pairs") == 1 ? " pair" : " pairs", ", dt ", figure(model.at("dt")), " s\n",
-                         model.at("stable") == true ? "Stable" : "UNSTABLE", ": spectral radius ", figure(model.at("spectral_radius"), 5),
-                         ", at ranks p = ", count("p"), " and r = ", count("r"), "\n\n", spectrum_table(model.at("spectrum")), '\n');
+  std::string out =
+      text(printable(model.at("stream").get<std::string>()), ": ", counted(count("n"), "state"),
+           ", ", counted(count("l"), "input"), ", ", grouped(count("pairs")),
+           count("pairs") == 1 ? " pair" : " pairs", ", dt ", figure(model.at("dt")), " s\n",
+           model.at("stable") == true ? "Stable" : "UNSTABLE", ": spectral radius ",
+           figure(model.at("spectral_radius"), 5), ", at ranks p = ", count("p"),
+           " and r = ", count("r"), "\n\n", spectrum_table(model.at("spectrum")), '\n');
   const Json& quality = model.at("quality");
   if (quality.at("one_step_error").is_number()) {
-    out += text("One-step error on the latest pairs: ", percent(quality.at("one_step_error")), " (repeating the last value: ", percent(quality.at("hold_error")), ")\n");
+    out += text("One-step error on the latest pairs: ", percent(quality.at("one_step_error")),
+                " (repeating the last value: ", percent(quality.at("hold_error")), ")\n");
   }
-  if (number_or_nan(quality.at("discarded_energy")) > 1e-12) out += text("Energy outside max_rank: ", percent(quality.at("discarded_energy")), '\n');
+  if (number_or_nan(quality.at("discarded_energy")) > 1e-12)
+    out += text("Energy outside max_rank: ", percent(quality.at("discarded_energy")), '\n');
   if (count("drift_events") > 0) out += text("Drift events: ", count("drift_events"), '\n');
   for (const Json& warning : model.at("warnings")) {
-    out += wrapped(text("Warning (", warning.at("code").get<std::string>(), "): ", warning.at("message").get<std::string>(), '.'), 2);
+    out += wrapped(text("Warning (", warning.at("code").get<std::string>(),
+                        "): ", warning.at("message").get<std::string>(), '.'),
+                   2);
   }
   return out;
 }
@@ -132,10 +162,15 @@ std::string model_report(const Json& model) {
 std::string validation_report(const Json& validation) {
   const auto fit = [&](const char* key) {
     const double value = number_or_nan(validation.at(key));
-    return std::isfinite(value) && value > -1e4 ? text(std::fixed, std::setprecision(1), value, " %") : "diverges";
+    return std::isfinite(value) && value > -1e4
+               ? text(std::fixed, std::setprecision(1), value, " %")
+               : "diverges";
   };
-  std::string out = text("Fit on ", grouped(validation.at("rows").get<std::uint64_t>()), " held-back rows (100 % is perfect; their mean scores 0 %):\n",
-                         columns({{"free run", fit("free_run_fit")}, {"one step ahead", fit("one_step_fit")}, {"repeating the last value", fit("hold_fit")}}));
+  std::string out = text("Fit on ", grouped(validation.at("rows").get<std::uint64_t>()),
+                         " held-back rows (100 % is perfect; their mean scores 0 %):\n",
+                         columns({{"free run", fit("free_run_fit")},
+                                  {"one step ahead", fit("one_step_fit")},
+                                  {"repeating the last value", fit("hold_fit")}}));
   if (!(number_or_nan(validation.at("free_run_fit")) >= 50)) {
     out += "The free run is poor, so do not rely on these dynamics, however good one step looks.\n";
   }

@@ -16,6 +16,9 @@ void tell(std::string_view message);
 /// Writes to standard output. On a terminal, `replacing` clears the screen first.
 void show(std::string_view text, bool replacing = false);
 
+/// Writes a file, or standard output for "-".
+void save(const std::string& path, std::string_view content);
+
 /// A number to this many significant digits, or "-" if it is null or NaN.
 std::string figure(const Json& number, int digits = 4);
 std::string complex_figure(double re, double im, int decimals = 4);

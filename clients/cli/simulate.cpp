@@ -24,21 +24,31 @@ struct Scenario {
 double drifting_angle(std::int64_t snapshot) {
   constexpr std::int64_t between_jumps = 4'500;
   const double jump = snapshot / between_jumps % 2 == 1 ? 0.12 : 0;
-  return 0.45 + 0.2 * std::sin(2 * std::numbers::pi * static_cast<double>(snapshot) / 24'000) + jump;
+  return 0.45 + 0.2 * std::sin(2 * std::numbers::pi * static_cast<double>(snapshot) / 24'000) +
+         jump;
 }
 
 Scenario make_scenario(const Arguments& arguments) {
   Scenario scenario;
   if (arguments.plant == "example1") {
-    scenario = {.plant = example_1(), .config = Json::parse(R"({"known_B":[[1],[0]]})"), .rate = 10, .run_length = 5};
+    scenario = {.plant = example_1(),
+                .config = Json::parse(R"({"known_B":[[1],[0]]})"),
+                .rate = 10,
+                .run_length = 5};
   } else if (arguments.plant == "example2") {
     scenario = {.plant = example_2(arguments.seed)};
   } else if (arguments.plant == "example3") {
-    scenario = {.plant = example_3(arguments.seed), .config = Json::parse(R"({"grid":[128,128]})"), .rate = 20};
+    scenario = {.plant = example_3(arguments.seed),
+                .config = Json::parse(R"({"grid":[128,128]})"),
+                .rate = 20};
   } else {
-    scenario = {.plant = oscillator(drifting_angle(0), arguments.seed),
-                .config = Json::parse(R"({"states":["position","velocity","lag"],"inputs":["force"],"half_life":100})"),
-                .rate = 200, .tolerance = 0.03, .drifts = true};
+    scenario = {
+        .plant = oscillator(drifting_angle(0), arguments.seed),
+        .config = Json::parse(
+            R"({"states":["position","velocity","lag"],"inputs":["force"],"half_life":100})"),
+        .rate = 200,
+        .tolerance = 0.03,
+        .drifts = true};
     scenario.plant.process_noise = 0.05;
   }
   scenario.config["dt"] = 1 / scenario.rate;
@@ -61,10 +71,15 @@ bool compare(const Json& model, const Scenario& scenario, const std::string& cap
       if (std::abs(found - value) < std::abs(nearest - value)) nearest = found;
     }
     agree = agree && std::abs(nearest - value) <= scenario.tolerance;
-    rows.push_back({complex_figure(value.real(), value.imag()), complex_figure(nearest.real(), nearest.imag()), figure(std::abs(nearest - value), 2)});
+    rows.push_back({complex_figure(value.real(), value.imag()),
+                    complex_figure(nearest.real(), nearest.imag()),
+                    figure(std::abs(nearest - value), 2)});
   }
-  show(text("Eigenvalues of ", model.at("stream").get<std::string>(), " after ", grouped(model.at("pairs").get<std::uint64_t>()), " pairs\n\n", columns(rows, 2),
-            "\nThey ", agree ? "agree" : "do not agree", " to ", scenario.tolerance, ".\n", caption.empty() ? "" : '\n' + caption + '\n'), true);
+  show(text("Eigenvalues of ", model.at("stream").get<std::string>(), " after ",
+            grouped(model.at("pairs").get<std::uint64_t>()), " pairs\n\n", columns(rows, 2),
+            "\nThey ", agree ? "agree" : "do not agree", " to ", scenario.tolerance, ".\n",
+            caption.empty() ? "" : '\n' + caption + '\n'),
+       true);
   return agree;
 }
 
@@ -79,10 +94,13 @@ int run_simulate(const Arguments& arguments) {
   Client client(arguments.client);
   ensure_stream(client, stream, config);
   Feeder feeder(arguments.client, stream, config);
-  if (!arguments.compare) tell(text("sending ", arguments.plant, " to stream ", stream, arguments.count ? "" : " until interrupted"));
+  if (!arguments.compare)
+    tell(text("sending ", arguments.plant, " to stream ", stream,
+              arguments.count ? "" : " until interrupted"));
 
   const std::int64_t total = arguments.count.value_or(std::numeric_limits<std::int64_t>::max());
-  const Index batch = scenario.rate > 0 ? static_cast<Index>(std::clamp(scenario.rate / 20, 1.0, 50.0)) : 50;
+  const Index batch =
+      scenario.rate > 0 ? static_cast<Index>(std::clamp(scenario.rate / 20, 1.0, 50.0)) : 50;
   const Stopwatch watch;
   double next_comparison = 1;
   double due = 0;
@@ -101,8 +119,10 @@ int run_simulate(const Arguments& arguments) {
     feeder.push_rows(snapshots.x, snapshots.u);
     sent += count;
     // After an outage it goes on from now, without a rush to catch up.
-    if (scenario.rate > 0) due = std::max(due, watch.seconds() - 1) + static_cast<double>(count) / scenario.rate;
-    if (arguments.compare && output_is_terminal() && watch.seconds() >= next_comparison && sent > 10) {
+    if (scenario.rate > 0)
+      due = std::max(due, watch.seconds() - 1) + static_cast<double>(count) / scenario.rate;
+    if (arguments.compare && output_is_terminal() && watch.seconds() >= next_comparison &&
+        sent > 10) {
       feeder.flush();
       compare(client.model(stream), scenario, arguments.caption);
       next_comparison = watch.seconds() + 0.25;

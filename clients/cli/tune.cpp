@@ -38,14 +38,18 @@ class Search {
   // Delays and lag need a pass over the rows. The other settings are tried on its summary.
   void try_structures() {
     const Index n = table_.states();
-    const Index tracked = std::min(n, resolve_settings(settings_of({}), n, table_.inputs()).max_rank.value_or(n));
+    const Index tracked =
+        std::min(n, resolve_settings(settings_of({}), n, table_.inputs()).max_rank.value_or(n));
     for (const Json& delays : choices("delays", {1, 2, 3, 4, 6, 8, 12, 16})) {
       const Index regressors = delays.get<Index>() * (tracked + table_.inputs());
       if (!tried_.empty() && (regressors > most_regressors || 4 * regressors > training_)) break;
-      for (const Json& lag : choices("input_lag", table_.inputs() > 0 ? Json{1, 0, 2, 3, 5} : Json::array({1}))) {
+      for (const Json& lag :
+           choices("input_lag", table_.inputs() > 0 ? Json{1, 0, 2, 3, 5} : Json::array({1}))) {
         const Json structure = {{"delays", delays}, {"input_lag", lag}};
         Estimator estimator = trained(structure);
-        try_variants(estimator, structure, {{{"r", "auto"}}, {{"r", "full"}, {"p", "full"}}, {{"r", "auto"}, {"method", "tls"}}});
+        try_variants(
+            estimator, structure,
+            {{{"r", "auto"}}, {{"r", "full"}, {"p", "full"}}, {{"r", "auto"}, {"method", "tls"}}});
       }
     }
   }
@@ -56,7 +60,8 @@ class Search {
     std::ranges::stable_sort(leaders, std::greater{}, &Candidate::fit);
     std::vector<Json> seen;
     for (const Candidate& leader : leaders) {
-      const Json structure = {{"delays", leader.config["delays"]}, {"input_lag", leader.config["input_lag"]}};
+      const Json structure = {{"delays", leader.config["delays"]},
+                              {"input_lag", leader.config["input_lag"]}};
       if (fixed_.contains("r") || seen.size() == 2) break;
       if (std::ranges::count(seen, structure) > 0) continue;
       seen.push_back(structure);
@@ -72,7 +77,10 @@ class Search {
   const std::vector<Candidate>& tried() const { return tried_; }
 
   const Candidate& best() const {
-    if (tried_.empty()) refuse(ErrorCode::not_ready, "no model could be fitted and scored on so few rows; give a longer record in which the states vary");
+    if (tried_.empty())
+      refuse(ErrorCode::not_ready,
+             "no model could be fitted and scored on so few rows; give a longer record in which "
+             "the states vary");
     const Candidate* best = tried_.data();
     for (const Candidate& candidate : tried_) {
       if (candidate.fit > best->fit + least_gain) best = &candidate;
@@ -88,7 +96,9 @@ class Search {
   Counts counts() const { return trained({}).counts(); }
 
  private:
-  Json choices(const char* key, const Json& usual) const { return fixed_.contains(key) ? Json::array({fixed_[key]}) : usual; }
+  Json choices(const char* key, const Json& usual) const {
+    return fixed_.contains(key) ? Json::array({fixed_[key]}) : usual;
+  }
 
   Json with_fixed(Json config) const {
     if (config.is_null()) return fixed_;
@@ -96,12 +106,15 @@ class Search {
     return config;
   }
 
-  Settings settings_of(const Json& config) const { return changed(Config(), with_fixed(config)).settings; }
+  Settings settings_of(const Json& config) const {
+    return changed(Config(), with_fixed(config)).settings;
+  }
 
   Estimator trained(const Json& config) const {
     Estimator estimator = estimator_for(table_, settings_of(config));
     Index left = training_;
-    for (auto series = record_.begin(); left > 0; left -= series++->x.rows()) push_first(estimator, *series, std::min(left, series->x.rows()));
+    for (auto series = record_.begin(); left > 0; left -= series++->x.rows())
+      push_first(estimator, *series, std::min(left, series->x.rows()));
     return estimator;
   }
 
@@ -111,7 +124,8 @@ class Search {
     return validator;
   }
 
-  void try_variants(Estimator& estimator, const Json& structure, const std::vector<Json>& variants) {
+  void try_variants(Estimator& estimator, const Json& structure,
+                    const std::vector<Json>& variants) {
     for (const Json& offset : choices("offset", {true, false})) {
       for (const Json& variant : variants) {
         Json config = structure;
@@ -124,7 +138,8 @@ class Search {
   }
 
   void try_one(Estimator& estimator, const Json& config) {
-    if (errors_are_terminal()) std::cerr << "\r\033[Ktrying candidate " << tried_.size() + 1 << std::flush;
+    if (errors_are_terminal())
+      std::cerr << "\r\033[Ktrying candidate " << tried_.size() + 1 << std::flush;
     estimator.configure(settings_of(config));
     try {
       const Model model = estimator.model();
@@ -163,7 +178,8 @@ std::string leaders_table(std::vector<Candidate> tried) {
   std::vector<std::vector<std::string>> rows = {{"settings", "order", "free-run fit"}};
   for (auto candidate = tried.begin(); candidate != tried.end() && rows.size() <= 5; ++candidate) {
     if (candidate != tried.begin() && (candidate - 1)->fit - candidate->fit < 1e-6) continue;
-    rows.push_back({as_flags(candidate->config), text(candidate->order), figure(candidate->fit, 3) + " %"});
+    rows.push_back(
+        {as_flags(candidate->config), text(candidate->order), figure(candidate->fit, 3) + " %"});
   }
   return columns(rows);
 }
@@ -182,12 +198,17 @@ int run_tune(const Arguments& arguments) {
 
   const Json& config = search.best().config;
   const Json validation = search.validation(config);
-  std::string caution = text("This fit is optimistic, because it is the best of ", search.tried().size(), " on the same rows. Check it on a fresh record.");
-  if (config["input_lag"] == 0) caution += " Use --input-lag 0 only if no controller computes the inputs from the same row's states.";
+  std::string caution =
+      text("This fit is optimistic, because it is the best of ", search.tried().size(),
+           " on the same rows. Check it on a fresh record.");
+  if (config["input_lag"] == 0)
+    caution +=
+        " Use --input-lag 0 only if no controller computes the inputs from the same row's states.";
   if (arguments.json) {
     show(dump({{"config", config}, {"validation", validation}, {"note", caution}}) + '\n');
   } else {
-    show(leaders_table(search.tried()) + "\nUse: " + as_flags(config) + "\n\n" + validation_report(validation) + wrapped(caution, 0));
+    show(leaders_table(search.tried()) + "\nUse: " + as_flags(config) + "\n\n" +
+         validation_report(validation) + wrapped(caution, 0));
   }
   return 0;
 }

@@ -42,7 +42,8 @@ Client::~Client() = default;
 
 Json Client::request(const Json& message) {
   const Json op = message.is_object() ? message.value("op", Json()) : Json();
-  const bool once = op == "reset" || op == "delete" || (op == "push" && !message.contains("seq"));
+  const bool once = op == "reset" || op == "delete" || op == "import" ||
+                    (op == "push" && !message.contains("seq"));
   Json reply;
   state_->session.persist([&] {
     state_->open();
@@ -54,7 +55,8 @@ Json Client::request(const Json& message) {
     state_->session.close();
     throw;
   }
-  if (op == "subscribe") state_->subscriptions[message.at("stream").get<std::string>()] = {.request = message};
+  if (op == "subscribe")
+    state_->subscriptions[message.at("stream").get<std::string>()] = {.request = message};
   if (op == "unsubscribe") state_->subscriptions.erase(message.at("stream").get<std::string>());
   return reply;
 }
@@ -68,16 +70,20 @@ Json Client::configure(const std::string& stream, const Json& changes) {
 }
 
 Json Client::model(const std::string& stream, const std::vector<std::string>& include) {
-  return request({{"op", "model"}, {"stream", stream}, {"fresh", true}, {"include", include}}).at("model");
+  return request({{"op", "model"}, {"stream", stream}, {"fresh", true}, {"include", include}})
+      .at("model");
 }
 
-Json Client::status(const std::string& stream) { return request({{"op", "status"}, {"stream", stream}}).at("status"); }
+Json Client::status(const std::string& stream) {
+  return request({{"op", "status"}, {"stream", stream}}).at("status");
+}
 
 std::vector<std::string> Client::list() { return request({{"op", "list"}}).at("streams"); }
 
 Rows Client::predict(const std::string& stream, const Rows& u) {
   Json rows = Json::array();
-  for (Index i = 0; i < u.rows(); ++i) rows.push_back(std::vector<double>(u.data() + i * u.cols(), u.data() + (i + 1) * u.cols()));
+  for (Index i = 0; i < u.rows(); ++i)
+    rows.push_back(std::vector<double>(u.data() + i * u.cols(), u.data() + (i + 1) * u.cols()));
   return to_rows(request({{"op", "predict"}, {"stream", stream}, {"u", rows}}).at("x"));
 }
 
@@ -90,7 +96,8 @@ std::optional<Json> Client::next_event(double seconds) {
   const Clock::time_point start = Clock::now();
   std::optional<Json> event;
   // In short waits, between which subscriptions that have ended are renewed.
-  for (double left = std::max(seconds, 0.0); !event && left >= 0; left = seconds - std::chrono::duration<double>(Clock::now() - start).count()) {
+  for (double left = std::max(seconds, 0.0); !event && left >= 0;
+       left = seconds - std::chrono::duration<double>(Clock::now() - start).count()) {
     state_->session.persist([&] {
       state_->open();
       event = state_->session.next_event(std::min(left, 0.5));
@@ -108,7 +115,8 @@ Rows to_rows(const Json& rows) {
   for (Index i = 0; i < matrix.rows(); ++i) {
     for (Index j = 0; j < matrix.cols(); ++j) {
       const Json& value = rows.at(static_cast<std::size_t>(i)).at(static_cast<std::size_t>(j));
-      matrix(i, j) = value.is_null() ? std::numeric_limits<double>::quiet_NaN() : value.get<double>();
+      matrix(i, j) =
+          value.is_null() ? std::numeric_limits<double>::quiet_NaN() : value.get<double>();
     }
   }
   return matrix;

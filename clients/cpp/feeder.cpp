@@ -23,13 +23,18 @@ std::string new_producer() {
 
 class Feeder::State {
  public:
-  State(const ClientOptions& options, const std::string& stream, const Json& config, const std::string& producer)
-      : session_(options), create_({{"op", "create"}, {"stream", stream}, {"config", config}}),
-        opening_('{' + dump_members({{"op", "push"}, {"stream", stream}, {"producer", producer.empty() ? new_producer() : producer}})) {
+  State(const ClientOptions& options, const std::string& stream, const Json& config,
+        const std::string& producer)
+      : session_(options),
+        create_({{"op", "create"}, {"stream", stream}, {"config", config}}),
+        opening_('{' + dump_members({{"op", "push"},
+                                     {"stream", stream},
+                                     {"producer", producer.empty() ? new_producer() : producer}})) {
     settle(0, 0);
   }
 
-  void add(const Eigen::Ref<const Rows>& x, const Eigen::Ref<const Rows>& u, std::span<const double> t) {
+  void add(const Eigen::Ref<const Rows>& x, const Eigen::Ref<const Rows>& u,
+           std::span<const double> t) {
     std::string line = opening_ + R"(,"seq":)" + std::to_string(next_seq_);
     if (std::exchange(restart, false)) line += R"(,"restart":true)";
     append_push_members(line, x, u, t);
@@ -71,7 +76,8 @@ class Feeder::State {
       session_.send(unacknowledged_[sent_] + (sent_ > 0 ? ",\"no_gap\":true}\n" : "}\n"));
     }
     if (unacknowledged_.empty()) return true;
-    const bool must_wait = unacknowledged_.size() > batches || (bytes_ > bytes && unacknowledged_.size() > 1);
+    const bool must_wait =
+        unacknowledged_.size() > batches || (bytes_ > bytes && unacknowledged_.size() > 1);
     const std::optional<Json> reply = must_wait ? session_.reply() : session_.reply_if_ready();
     if (!reply) return true;
     counts.accepted += reply->at("accepted").get<std::uint64_t>();
@@ -100,7 +106,8 @@ class Feeder::State {
   std::size_t bytes_ = 0;
 };
 
-Feeder::Feeder(const ClientOptions& options, const std::string& stream, const Json& config, const std::string& producer)
+Feeder::Feeder(const ClientOptions& options, const std::string& stream, const Json& config,
+               const std::string& producer)
     : state_(std::make_unique<State>(options, stream, config, producer)) {}
 Feeder::Feeder(Feeder&& other) noexcept = default;
 Feeder& Feeder::operator=(Feeder&& other) noexcept = default;
@@ -110,7 +117,8 @@ void Feeder::push(const Eigen::Ref<const Vector>& x, const Eigen::Ref<const Vect
   push_rows(Rows::Map(x.data(), 1, x.size()), Rows::Map(u.data(), 1, u.size()));
 }
 
-void Feeder::push_rows(const Eigen::Ref<const Rows>& x, const Eigen::Ref<const Rows>& u, std::span<const double> t) {
+void Feeder::push_rows(const Eigen::Ref<const Rows>& x, const Eigen::Ref<const Rows>& u,
+                       std::span<const double> t) {
   check_shape(x, u, x.cols(), u.cols());
   check_times(t, x.rows());
   check_values("x", x);
@@ -118,8 +126,10 @@ void Feeder::push_rows(const Eigen::Ref<const Rows>& x, const Eigen::Ref<const R
   const Index most = std::max<Index>(1, numbers_in_batch / (x.cols() + u.cols() + 1));
   for (Index first = 0; first < x.rows(); first += most) {
     const Index count = std::min(most, x.rows() - first);
-    state_->add(x.middleRows(first, count), u.cols() > 0 ? u.middleRows(first, count) : u.topRows(0),
-                t.empty() ? t : t.subspan(static_cast<std::size_t>(first), static_cast<std::size_t>(count)));
+    state_->add(
+        x.middleRows(first, count), u.cols() > 0 ? u.middleRows(first, count) : u.topRows(0),
+        t.empty() ? t
+                  : t.subspan(static_cast<std::size_t>(first), static_cast<std::size_t>(count)));
   }
 }
 

@@ -23,14 +23,16 @@ using asio::ip::tcp;
 Address parse_address(std::string_view given, std::string_view default_port) {
   std::string_view host = trimmed(given);
   std::string_view port = default_port;
-  if (const std::size_t colon = host.rfind(':'); colon != std::string_view::npos && !host.ends_with(']')) {
+  if (const std::size_t colon = host.rfind(':');
+      colon != std::string_view::npos && !host.ends_with(']')) {
     port = host.substr(colon + 1);
     host = host.substr(0, colon);
   }
   if (host.starts_with('[') && host.ends_with(']')) host = host.substr(1, host.size() - 2);
   std::uint16_t number = 0;
   const auto [end, error] = std::from_chars(port.data(), port.data() + port.size(), number);
-  if (error != std::errc() || end != port.data() + port.size() || host.find('/') != std::string_view::npos) {
+  if (error != std::errc() || end != port.data() + port.size() ||
+      host.find('/') != std::string_view::npos) {
     refuse(ErrorCode::bad_request, in_quotes(given), " is not an address; write HOST:PORT");
   }
   return {.host = std::string(host.empty() ? "127.0.0.1" : host), .port = std::string(port)};
@@ -50,7 +52,8 @@ class Link::State {
   // Returns whether `result` was set in time.
   bool wait(const std::optional<Failure>& result, double seconds) {
     using Clock = std::chrono::steady_clock;
-    const auto deadline = Clock::now() + std::chrono::duration_cast<Clock::duration>(std::chrono::duration<double>(std::min(seconds, 1e9)));
+    const auto deadline = Clock::now() + std::chrono::duration_cast<Clock::duration>(
+                                             std::chrono::duration<double>(std::min(seconds, 1e9)));
     io.restart();
     io.poll();
     while (!result && io.run_one_until(deadline) > 0) {
@@ -72,8 +75,11 @@ class Link::State {
     asio::ssl::context context(asio::ssl::context::tls_client);
     SSL_CTX_set_min_proto_version(context.native_handle(), TLS1_2_VERSION);
     Failure failure;
-    (void)(ca_file.empty() ? context.set_default_verify_paths(failure) : context.load_verify_file(ca_file, failure));
-    if (failure) refuse(ErrorCode::bad_request, "cannot read certificates from ", ca_file, "; give a PEM file");
+    (void)(ca_file.empty() ? context.set_default_verify_paths(failure)
+                           : context.load_verify_file(ca_file, failure));
+    if (failure)
+      refuse(ErrorCode::bad_request, "cannot read certificates from ", ca_file,
+             "; give a PEM file");
     context.set_verify_mode(asio::ssl::verify_peer);
     SSL* const ssl = tls.emplace(socket, context).native_handle();
     if (X509_VERIFY_PARAM_set1_ip_asc(SSL_get0_param(ssl), address.host.c_str()) != 1) {
@@ -84,7 +90,8 @@ class Link::State {
     std::optional<Failure> result;
     tls->async_handshake(asio::ssl::stream_base::client, noting(result));
     if (wait(result, seconds) && SSL_get_verify_result(ssl) != X509_V_OK) {
-      refuse(ErrorCode::unauthorized, "the certificate of ", name, " cannot be trusted: ", X509_verify_cert_error_string(SSL_get_verify_result(ssl)),
+      refuse(ErrorCode::unauthorized, "the certificate of ", name,
+             " cannot be trusted: ", X509_verify_cert_error_string(SSL_get_verify_result(ssl)),
              "; name its authority's certificate, and use a host name that it lists");
     }
     finish(result, seconds, "no TLS with");
@@ -114,7 +121,8 @@ class Link::State {
   std::optional<Failure> read_result;
 };
 
-Link::Link(const Address& address, const std::optional<std::string>& ca_file, double seconds) : state_(std::make_unique<State>(address)) {
+Link::Link(const Address& address, const std::optional<std::string>& ca_file, double seconds)
+    : state_(std::make_unique<State>(address)) {
   State& state = *state_;
   State::Failure failure;
   const auto endpoints = tcp::resolver(state.io).resolve(address.host, address.port, failure);
@@ -132,7 +140,9 @@ Link::~Link() = default;
 void Link::send(std::string_view bytes, double seconds) {
   State& state = *state_;
   std::optional<State::Failure> result;
-  const auto at_once = [](const State::Failure& failure, std::size_t /*sent*/) { return failure ? 0 : std::size_t{1} << 20; };
+  const auto at_once = [](const State::Failure& failure, std::size_t /*sent*/) {
+    return failure ? 0 : std::size_t{1} << 20;
+  };
   if (state.tls) {
     asio::async_write(*state.tls, asio::buffer(bytes), at_once, state.noting(result));
   } else {
@@ -150,7 +160,8 @@ std::optional<std::string_view> Link::receive(double seconds) {
     }
     if (!state.wait(state.read_result, seconds)) return std::nullopt;
     state.reading = false;
-    if (const State::Failure failure = std::exchange(state.read_result, std::nullopt).value_or(State::Failure())) {
+    if (const State::Failure failure =
+            std::exchange(state.read_result, std::nullopt).value_or(State::Failure())) {
       throw LinkLost(text("lost the connection to ", state.name, ": ", failure.message()));
     }
   }

@@ -16,7 +16,8 @@ constexpr std::size_t most_events = 1024;
 
 Session::Session(ClientOptions options) : options_(std::move(options)) {
   std::istringstream list(options_.server + ',');
-  for (std::string address; std::getline(list, address, ',');) addresses_.push_back(parse_address(address, "7740"));
+  for (std::string address; std::getline(list, address, ',');)
+    addresses_.push_back(parse_address(address, "7740"));
 }
 
 bool Session::open() {
@@ -24,9 +25,11 @@ bool Session::open() {
   const bool tls = options_.tls || !options_.ca_file.empty();
   for (std::size_t tried = 1; !link_; ++tried) {
     try {
-      // Starting after the last one spreads the load, and leaves a server that has stopped answering.
+      // Starting after the last one spreads the load, and leaves a server that has stopped
+      // answering.
       const Address& address = addresses_[address_++ % addresses_.size()];
-      link_ = std::make_unique<Link>(address, tls ? std::optional(options_.ca_file) : std::nullopt, std::min(connect_seconds, options_.timeout_seconds));
+      link_ = std::make_unique<Link>(address, tls ? std::optional(options_.ca_file) : std::nullopt,
+                                     std::min(connect_seconds, options_.timeout_seconds));
     } catch (const LinkLost&) {
       if (tried == addresses_.size()) throw;
     }
@@ -46,7 +49,8 @@ std::optional<Json> Session::receive(double seconds, bool& timed_out) {
   if (!line) return std::nullopt;
   Json message = Json::parse(*line, nullptr, false);
   if (!message.is_object()) {
-    throw LinkLost(text("the server answered ", in_quotes(*line), "; give the address of dmdcd's TCP port"));
+    throw LinkLost(
+        text("the server answered ", in_quotes(*line), "; give the address of dmdcd's TCP port"));
   }
   has_replied_ = true;
   if (message.contains("event")) {
@@ -56,12 +60,14 @@ std::optional<Json> Session::receive(double seconds, bool& timed_out) {
   }
   if (message.value("ok", false)) return message;
   const Json error = message.value("error", Json::object());
-  throw Error(error_code_named(error.value("code", "")).value_or(ErrorCode::bad_request), error.value("message", "the server refused"));
+  throw Error(error_code_named(error.value("code", "")).value_or(ErrorCode::bad_request),
+              error.value("message", "the server refused"));
 }
 
 Json Session::reply() {
   for (bool timed_out = false; !timed_out;) {
-    if (std::optional<Json> message = receive(options_.timeout_seconds, timed_out)) return *std::move(message);
+    if (std::optional<Json> message = receive(options_.timeout_seconds, timed_out))
+      return *std::move(message);
   }
   throw LinkLost(text("no reply came within ", options_.timeout_seconds, " s"));
 }
@@ -99,7 +105,9 @@ void Session::persist(const std::function<void()>& action) {
       }
       const auto now = std::chrono::steady_clock::now();
       if (!first_failure) first_failure = now;
-      if (!may_pass(error.code()) || Seconds(now - *first_failure).count() >= options_.retry_seconds) throw;
+      if (!may_pass(error.code()) ||
+          Seconds(now - *first_failure).count() >= options_.retry_seconds)
+        throw;
       if (options_.on_retry) options_.on_retry(error);
     }
     std::this_thread::sleep_for(pause);

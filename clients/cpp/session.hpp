@@ -10,7 +10,8 @@ namespace dmdc {
 
 /// Whether a refusal may give way to success if the request is sent again.
 inline bool may_pass(ErrorCode code) {
-  return code == ErrorCode::unavailable || code == ErrorCode::storage || code == ErrorCode::overloaded;
+  return code == ErrorCode::unavailable || code == ErrorCode::storage ||
+         code == ErrorCode::overloaded;
 }
 
 /// What `Client` and `Feeder` share: a link that is opened and authenticated on demand, and the

@@ -18,7 +18,8 @@ class Broker {
     Address address;
     std::string user, password, ca_file;
     std::set<std::string> topics;
-    std::function<void(const std::string& topic, std::string_view payload, bool retained)> on_message;
+    std::function<void(const std::string& topic, std::string_view payload, bool retained)>
+        on_message;
     /// Called on each change, with the reason if the connection is lost.
     std::function<void(bool connected, const std::string& reason)> on_change;
   };

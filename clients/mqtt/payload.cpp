@@ -18,24 +18,28 @@ Reading from_word(std::string_view word) {
   const std::string lower = lowercase(word);
   if (is_missing(word) || lower == "unavailable" || lower == "unknown") return {.value = NAN};
   if (lower == "open" || lower == "closed") return {.value = lower == "open" ? 1 : 0};
-  if (needs_decimal_mark(word) && word.find(',') != std::string_view::npos) return {.fault = in_quotes(word) + " could be read in two ways"};
+  if (needs_decimal_mark(word) && word.find(',') != std::string_view::npos)
+    return {.fault = in_quotes(word) + " could be read in two ways"};
   const std::optional<double> number = parse_number(word, '.');
   if (number && std::abs(*number) <= largest_magnitude) return {.value = number};
   return {.fault = in_quotes(word) + " is not a number"};
 }
 
 Reading from_json(const Document& value) {
-  if (value.is_structured()) return {.fault = "it is an object or an array; name a field in it, as in TOPIC#FIELD"};
+  if (value.is_structured())
+    return {.fault = "it is an object or an array; name a field in it, as in TOPIC#FIELD"};
   return from_word(value.is_string() ? value.get<std::string>() : value.dump());
 }
 
 // Keys may hold dots themselves, so each way to split the path is tried.
 const Document* find_path(const Document& node, std::string_view path) {
-  for (std::size_t end = path.size(); end != std::string_view::npos && end > 0; end = path.rfind('.', end - 1)) {
+  for (std::size_t end = path.size(); end != std::string_view::npos && end > 0;
+       end = path.rfind('.', end - 1)) {
     const std::string key(path.substr(0, end));
     const Document* child = nullptr;
     if (node.is_object() && node.contains(key)) child = &node[key];
-    if (node.is_array() && key.size() < 9 && key.find_first_not_of("0123456789") == std::string::npos && std::stoul(key) < node.size()) {
+    if (node.is_array() && key.size() < 9 &&
+        key.find_first_not_of("0123456789") == std::string::npos && std::stoul(key) < node.size()) {
       child = &node[std::stoul(key)];
     }
     if (child != nullptr && end < path.size()) child = find_path(*child, path.substr(end + 1));
@@ -100,7 +104,8 @@ Document metrics_of_lines(std::string_view payload) {
         if (sides.size() != 2) continue;
         std::string value = unescaped(sides[1]);
         if (section == 1 && (sides[1].ends_with('i') || sides[1].ends_with('u'))) value.pop_back();
-        if (section == 1 && (lowercase(value) == "t" || lowercase(value) == "f")) value = lowercase(value) == "t" ? "1" : "0";
+        if (section == 1 && (lowercase(value) == "t" || lowercase(value) == "f"))
+          value = lowercase(value) == "t" ? "1" : "0";
         metric[section == 0 ? "tags" : "fields"][unescaped(sides[0])] = value;
       }
     }
@@ -113,18 +118,22 @@ Document metrics_of_lines(std::string_view payload) {
 
 Reading read_payload(std::string_view payload, std::string_view field) {
   // Copying a document recurses through its depth.
-  const auto shallow = [](int depth, Document::parse_event_t /*event*/, const Document& /*value*/) { return depth < 32; };
+  const auto shallow = [](int depth, Document::parse_event_t /*event*/, const Document& /*value*/) {
+    return depth < 32;
+  };
   Document document = Document::parse(payload, shallow, false);
   if (field.empty()) return document.is_discarded() ? from_word(payload) : from_json(document);
   if (!document.is_structured()) {
     document = metrics_of_lines(payload);
-    if (document.empty()) return {.fault = in_quotes(payload) + " is neither a JSON object nor line protocol"};
+    if (document.empty())
+      return {.fault = in_quotes(payload) + " is neither a JSON object nor line protocol"};
   }
   const Document* found = find_path(document, field);
   if (found == nullptr) found = find_in_metric(document, field);
   // In a batch the last value is the newest.
   const Document& batch = document.contains("metrics") ? document["metrics"] : document;
-  for (auto metric = batch.rbegin(); found == nullptr && batch.is_array() && metric != batch.rend(); ++metric) {
+  for (auto metric = batch.rbegin(); found == nullptr && batch.is_array() && metric != batch.rend();
+       ++metric) {
     found = find_in_metric(*metric, field);
   }
   return found == nullptr ? Reading() : from_json(*found);

@@ -13,22 +13,28 @@ namespace dmdc {
 
 MqttChannel MqttChannel::parse(std::string_view mapping) {
   const std::size_t equals = mapping.find('=');
-  const std::string_view source = equals == std::string_view::npos ? "" : mapping.substr(equals + 1);
+  const std::string_view source =
+      equals == std::string_view::npos ? "" : mapping.substr(equals + 1);
   const std::size_t hash = std::min(source.find('#'), source.size());
-  MqttChannel channel{.name = std::string(mapping.substr(0, equals)), .topic = std::string(source.substr(0, hash)),
+  MqttChannel channel{.name = std::string(mapping.substr(0, equals)),
+                      .topic = std::string(source.substr(0, hash)),
                       .field = std::string(source.substr(std::min(hash + 1, source.size())))};
-  if (channel.name.empty() || channel.topic.empty() || source.ends_with('#') || mosquitto_sub_topic_check(channel.topic.c_str()) != MOSQ_ERR_SUCCESS) {
-    refuse(ErrorCode::bad_request, in_quotes(mapping), " is not a channel; write NAME=TOPIC, or NAME=TOPIC#FIELD");
+  if (channel.name.empty() || channel.topic.empty() || source.ends_with('#') ||
+      mosquitto_sub_topic_check(channel.topic.c_str()) != MOSQ_ERR_SUCCESS) {
+    refuse(ErrorCode::bad_request, in_quotes(mapping),
+           " is not a channel; write NAME=TOPIC, or NAME=TOPIC#FIELD");
   }
   return channel;
 }
 
-Sampler::Sampler(std::vector<MqttChannel> channels, double max_age, std::function<void(const std::string&)> report)
+Sampler::Sampler(std::vector<MqttChannel> channels, double max_age,
+                 std::function<void(const std::string&)> report)
     : max_age_(max_age), report_(std::move(report)) {
   for (MqttChannel& channel : channels) slots_.push_back({.channel = std::move(channel)});
 }
 
-void Sampler::receive(const std::string& topic, std::string_view payload, bool retained, double now) {
+void Sampler::receive(const std::string& topic, std::string_view payload, bool retained,
+                      double now) {
   ++messages_;
   for (Slot& slot : slots_) {
     bool matches = false;
@@ -44,10 +50,13 @@ void Sampler::receive(const std::string& topic, std::string_view payload, bool r
     }
     // Many devices send some fields at a time, so an absent one is suspect only if it never came.
     if (reading.fault.empty() && slot.ever_read) continue;
-    if (reading.fault.empty()) reading.fault = text("it has no field ", in_quotes(slot.channel.field), ": ", in_quotes(payload));
+    if (reading.fault.empty())
+      reading.fault =
+          text("it has no field ", in_quotes(slot.channel.field), ": ", in_quotes(payload));
     ++unreadable_;
     if (std::has_single_bit(++slot.faults)) {
-      report_(text("cannot read ", slot.channel.name, " from a message on ", topic, " (", slot.faults, " so far): ", reading.fault));
+      report_(text("cannot read ", slot.channel.name, " from a message on ", topic, " (",
+                   slot.faults, " so far): ", reading.fault));
     }
   }
 }
@@ -59,7 +68,8 @@ Vector Sampler::sample(double now) {
     const bool overdue = now - slot.time > max_age_ && !(slot.channel.held && slot.value);
     values(i++) = overdue ? NAN : slot.value.value_or(NAN);
     if (std::exchange(slot.reported_stale, overdue) != overdue) {
-      report_(overdue ? text(slot.channel.name, " has had no value from ", slot.channel.topic, " for ", max_age_, " s, so snapshots are missing")
+      report_(overdue ? text(slot.channel.name, " has had no value from ", slot.channel.topic,
+                             " for ", max_age_, " s, so snapshots are missing")
                       : slot.channel.name + " is back");
     }
   }

@@ -23,7 +23,8 @@ struct MqttChannel {
 /// It does no I/O, and is told the time.
 class Sampler {
  public:
-  Sampler(std::vector<MqttChannel> channels, double max_age, std::function<void(const std::string&)> report);
+  Sampler(std::vector<MqttChannel> channels, double max_age,
+          std::function<void(const std::string&)> report);
 
   void receive(const std::string& topic, std::string_view payload, bool retained, double now);
   /// Every channel's value, with NaN for one that has none or is older than `max_age`.

@@ -61,8 +61,10 @@ Plant random_plant(Index order, Index inputs, Index channels, std::uint64_t seed
   if (order % 2 == 1) A(order - 1, order - 1) = random.uniform(0.5, 0.95);
   const double root_order = std::sqrt(static_cast<double>(order));
   return {.A = A,
-          .B = random.normal(order, inputs) * 0.4 / std::sqrt(std::max(1.0, static_cast<double>(inputs))),
-          .C = random.orthonormal(channels, order) * std::sqrt(static_cast<double>(channels)) / root_order,
+          .B = random.normal(order, inputs) * 0.4 /
+               std::sqrt(std::max(1.0, static_cast<double>(inputs))),
+          .C = random.orthonormal(channels, order) * std::sqrt(static_cast<double>(channels)) /
+               root_order,
           .z = random.normal(order, 1),
           .random = random};
 }
@@ -78,7 +80,8 @@ Plant example_1() {
 Plant example_2(std::uint64_t seed) { return random_plant(5, 2, 100, seed); }
 
 Plant example_3(std::uint64_t seed, Index side) {
-  constexpr std::array<std::array<double, 2>, 5> waves = {{{1, 0}, {0, 2}, {2, 1}, {1, -3}, {4, 2}}};
+  constexpr std::array<std::array<double, 2>, 5> waves = {
+      {{1, 0}, {0, 2}, {2, 1}, {1, -3}, {4, 2}}};
   Plant plant = random_plant(10, 1, 10, seed);
   plant.C.resize(side * side, 10);
   Vector actuator(side * side);

@@ -26,20 +26,24 @@ std::size_t closing_quote(std::string_view line, std::size_t open) {
 
 std::string_view unquoted(std::string_view cell) {
   cell = trimmed(cell);
-  const bool in_quotes = cell.size() >= 2 && cell.front() == cell.back() && (cell.front() == '"' || cell.front() == '\'');
+  const bool in_quotes = cell.size() >= 2 && cell.front() == cell.back() &&
+                         (cell.front() == '"' || cell.front() == '\'');
   return in_quotes ? trimmed(cell.substr(1, cell.size() - 2)) : cell;
 }
 
 std::optional<double> plain_number(std::string_view digits) {
   double value = 0;
   const auto [end, error] = std::from_chars(digits.data(), digits.data() + digits.size(), value);
-  if (digits.empty() || end != digits.data() + digits.size() || std::isnan(value)) return std::nullopt;
+  if (digits.empty() || end != digits.data() + digits.size() || std::isnan(value))
+    return std::nullopt;
   // Zero or infinity, as the case may be.
-  return error == std::errc::result_out_of_range ? std::strtod(std::string(digits).c_str(), nullptr) : value;
+  return error == std::errc::result_out_of_range ? std::strtod(std::string(digits).c_str(), nullptr)
+                                                 : value;
 }
 
 void replace_all(std::string& text, std::string_view from, std::string_view to) {
-  for (std::size_t at = text.find(from); at != npos; at = text.find(from, at + to.size())) text.replace(at, from.size(), to);
+  for (std::size_t at = text.find(from); at != npos; at = text.find(from, at + to.size()))
+    text.replace(at, from.size(), to);
 }
 
 // Removes the separators from 12,345,678, and returns false for any other pattern that has them.
@@ -62,7 +66,8 @@ bool split_cells(std::string_view line, char delimiter, Cells& cells) {
   cells.clear();
   const bool spaced = delimiter == ' ';
   for (std::size_t start = 0; start <= line.size();) {
-    while (start < line.size() && is_blank(line[start]) && (spaced || line[start] != delimiter)) ++start;
+    while (start < line.size() && is_blank(line[start]) && (spaced || line[start] != delimiter))
+      ++start;
     if (spaced && start == line.size()) break;
     std::size_t end = start;
     if (start < line.size() && line[start] == '"') {
@@ -86,7 +91,9 @@ bool is_comment(std::string_view line) {
 }
 
 bool is_missing(std::string_view cell) {
-  constexpr std::array<std::string_view, 16> words = {"", "na", "n/a", "nan", "-nan", "+nan", "null", "none", "nat", "<na>", "#n/a", "#nv", "-", "--", "?", "\\n"};
+  constexpr std::array<std::string_view, 16> words = {"",     "na",   "n/a", "nan",  "-nan", "+nan",
+                                                      "null", "none", "nat", "<na>", "#n/a", "#nv",
+                                                      "-",    "--",   "?",   "\\n"};
   return cell.size() <= 4 && std::ranges::find(words, lowercase(cell)) != words.end();
 }
 
@@ -94,7 +101,8 @@ bool needs_decimal_mark(std::string_view cell) {
   if (cell.starts_with('-') || cell.starts_with('+')) cell.remove_prefix(1);
   if (cell.size() < 5 || cell.size() > 7 || cell[0] == '0') return false;
   const char mark = cell[cell.size() - 4];
-  return (mark == '.' || mark == ',') && std::ranges::count_if(cell, is_digit) == std::ssize(cell) - 1;
+  return (mark == '.' || mark == ',') &&
+         std::ranges::count_if(cell, is_digit) == std::ssize(cell) - 1;
 }
 
 char decimal_mark_of(std::string_view cell) {

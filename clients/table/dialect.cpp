@@ -25,7 +25,9 @@ struct Record {
   std::vector<std::string> cells{};
   std::vector<CellKind> kinds{};
 
-  std::size_t count(CellKind kind) const { return static_cast<std::size_t>(std::ranges::count(kinds, kind)); }
+  std::size_t count(CellKind kind) const {
+    return static_cast<std::size_t>(std::ranges::count(kinds, kind));
+  }
   bool has_values() const { return !comment && count(CellKind::value) > 0; }
   // Without the empty cells at its end.
   std::size_t length() const {
@@ -66,20 +68,26 @@ std::vector<Record> split_records(std::span<const std::string> lines, char delim
 std::size_t score(const std::vector<Record>& records) {
   std::size_t bytes = 0;
   for (const Record& record : records) {
-    for (std::size_t i = 0; !record.comment && record.cells.size() > 1 && i < record.cells.size(); ++i) {
+    for (std::size_t i = 0; !record.comment && record.cells.size() > 1 && i < record.cells.size();
+         ++i) {
       if (record.kinds[i] == CellKind::value) bytes += record.cells[i].size();
     }
   }
   return bytes;
 }
 
-// Later rows count for more, since titles and settings come first.
+// Later rows count for more, since titles and settings come first. So does a row that is as wide
+// as a row of names just above it.
 std::size_t usual_width(const std::vector<Record>& records) {
   std::map<std::size_t, std::size_t> votes;
-  for (const Record& record : records) {
-    if (record.has_values()) votes[record.cells.size()] += 1 + record.line;
+  for (std::size_t at = 0; at < records.size(); ++at) {
+    if (!records[at].has_values()) continue;
+    const std::size_t width = records[at].cells.size();
+    const bool headed = at > 0 && records[at - 1].count(CellKind::text) == width;
+    votes[width] += 1 + at + (headed ? records.size() : 0);
   }
-  const auto most = std::ranges::max_element(votes, {}, [](const auto& vote) { return vote.second; });
+  const auto most =
+      std::ranges::max_element(votes, {}, [](const auto& vote) { return vote.second; });
   return most == votes.end() ? 0 : most->first;
 }
 
@@ -92,8 +100,11 @@ bool counts_columns(const std::vector<Record>& records, std::size_t at) {
     }
     return record.cells.size() > 1;
   };
-  const auto has_fraction = [](const std::string& cell) { return cell.find_first_of(".,") != std::string::npos; };
-  return at + 1 < records.size() && counts(records[at]) && std::ranges::all_of(std::span(records[at + 1].cells).subspan(1), has_fraction);
+  const auto has_fraction = [](const std::string& cell) {
+    return cell.find_first_of(".,") != std::string::npos;
+  };
+  return at + 1 < records.size() && counts(records[at]) &&
+         std::ranges::all_of(std::span(records[at + 1].cells).subspan(1), has_fraction);
 }
 
 // The first row that has values, and no text where the rows below it have only values.
@@ -103,7 +114,8 @@ std::size_t first_data(const std::vector<Record>& records, std::size_t width) {
   for (std::size_t at = records.size() / 2; at < records.size(); ++at) {
     const Record& record = records[at];
     for (std::size_t i = 0; record.has_values() && record.cells.size() == width && i < width; ++i) {
-      if (record.kinds[i] != CellKind::missing) ++(record.kinds[i] == CellKind::value ? values : texts)[i];
+      if (record.kinds[i] != CellKind::missing)
+        ++(record.kinds[i] == CellKind::value ? values : texts)[i];
     }
   }
   for (std::size_t at = 0; at < records.size(); ++at) {
@@ -115,19 +127,25 @@ std::size_t first_data(const std::vector<Record>& records, std::size_t width) {
     }
     if (fits) return at;
   }
-  return static_cast<std::size_t>(std::ranges::find_if(records, &Record::has_values) - records.begin());
+  return static_cast<std::size_t>(std::ranges::find_if(records, &Record::has_values) -
+                                  records.begin());
 }
 
-std::optional<std::size_t> find_header(std::span<const Record> above, std::size_t filled, std::size_t width,
-                                       const std::vector<std::string>& wanted) {
+std::optional<std::size_t> find_header(std::span<const Record> above, std::size_t filled,
+                                       std::size_t width, const std::vector<std::string>& wanted) {
   std::optional<std::size_t> best;
   std::tuple<std::size_t, bool, std::size_t> best_merit;
   for (std::size_t at = 0; at < above.size(); ++at) {
     const Record& record = above[at];
-    const auto named = static_cast<std::size_t>(std::ranges::count_if(wanted, [&](const std::string& name) {
-      return std::ranges::any_of(record.cells, [&, folded = folded_name(name)](const std::string& cell) { return folded_name(cell) == folded; });
-    }));
-    const bool fits = record.length() + (record.comment ? 0 : 1) >= filled && record.length() <= width;
+    const auto named =
+        static_cast<std::size_t>(std::ranges::count_if(wanted, [&](const std::string& name) {
+          return std::ranges::any_of(record.cells,
+                                     [&, folded = folded_name(name)](const std::string& cell) {
+                                       return folded_name(cell) == folded;
+                                     });
+        }));
+    const bool fits =
+        record.length() + (record.comment ? 0 : 1) >= filled && record.length() <= width;
     const std::tuple merit(named, fits && !record.comment, record.count(CellKind::text));
     if ((fits || named > 0) && (!best || merit > best_merit)) {
       best = at;
@@ -143,7 +161,9 @@ bool starts_with_labels(std::span<const Record> rows) {
   for (const Record& row : rows) {
     if (!row.has_values()) continue;
     const std::optional<double> number = parse_number(row.cells[0], '.');
-    if (number && (row.cells[0].find_first_not_of("0123456789") != std::string::npos || number <= last)) return false;
+    if (number &&
+        (row.cells[0].find_first_not_of("0123456789") != std::string::npos || number <= last))
+      return false;
     last = number;
   }
   return true;
@@ -154,15 +174,18 @@ void describe_columns(std::span<const Record> rows, Dialect& dialect) {
   dialect.has_gaps.resize(dialect.width);
   dialect.marks.resize(dialect.width);
   for (const Record& row : rows) {
-    for (std::size_t i = 0; row.has_values() && i < std::min(dialect.width, row.cells.size()); ++i) {
+    for (std::size_t i = 0; row.has_values() && i < std::min(dialect.width, row.cells.size());
+         ++i) {
       if (row.kinds[i] == CellKind::text) dialect.has_text[i] = true;
       if (row.cells[i].empty()) dialect.has_gaps[i] = true;
-      if (dialect.marks[i] == 0 && parse_number(row.cells[i], '.')) dialect.marks[i] = decimal_mark_of(row.cells[i]);
+      if (dialect.marks[i] == 0 && parse_number(row.cells[i], '.'))
+        dialect.marks[i] = decimal_mark_of(row.cells[i]);
     }
   }
 }
 
-Dialect describe(const std::vector<Record>& records, char delimiter, const std::vector<std::string>& wanted) {
+Dialect describe(const std::vector<Record>& records, char delimiter,
+                 const std::vector<std::string>& wanted) {
   Dialect dialect;
   dialect.delimiter = delimiter;
   dialect.width = usual_width(records);
@@ -173,19 +196,24 @@ Dialect describe(const std::vector<Record>& records, char delimiter, const std::
     if (row.has_values()) filled = std::max(filled, std::min(row.length(), dialect.width));
   }
 
-  if (const auto header = find_header(std::span(records).first(first), filled, dialect.width, wanted)) {
+  if (const auto header =
+          find_header(std::span(records).first(first), filled, dialect.width, wanted)) {
     const Record& names = records[*header];
     dialect.names = names.cells;
     dialect.header_line = names.line;
     // Below the header, a full row with a value is data, and any text in it is an error to report.
     for (std::size_t at = first; at > *header + 1; --at) {
       const Record& row = records[at - 1];
-      if (row.has_values() && row.cells.size() == dialect.width && 2 * row.count(CellKind::value) >= row.length() && !names.comment) first = at - 1;
+      if (row.has_values() && row.cells.size() == dialect.width &&
+          2 * row.count(CellKind::value) >= row.length() && !names.comment)
+        first = at - 1;
     }
     const bool one_short = names.cells.size() < dialect.width && names.length() + 1 == filled;
     if (one_short && starts_with_labels(std::span(records).subspan(first))) dialect.unnamed = 1;
-    // Omitted cells at the end of a row are common, but between spaces nothing shows where they were.
-    dialect.names_fit = names.cells.size() + dialect.unnamed >= filled && (delimiter != ' ' || names.length() <= dialect.width);
+    // Omitted cells at the end of a row are common, but between spaces nothing shows where they
+    // were.
+    dialect.names_fit = names.cells.size() + dialect.unnamed >= filled &&
+                        (delimiter != ' ' || names.length() <= dialect.width);
   }
   dialect.first_row = records[first].line;
   describe_columns(std::span(records).subspan(first), dialect);
@@ -194,7 +222,8 @@ Dialect describe(const std::vector<Record>& records, char delimiter, const std::
 
 }  // namespace
 
-Dialect detect_dialect(std::span<const std::string> lines, char delimiter, const std::vector<std::string>& wanted) {
+Dialect detect_dialect(std::span<const std::string> lines, char delimiter,
+                       const std::vector<std::string>& wanted) {
   if (delimiter != 0) return describe(split_records(lines, delimiter), delimiter, wanted);
   std::vector<Record> best;
   std::size_t best_score = 0;
@@ -210,7 +239,10 @@ Dialect detect_dialect(std::span<const std::string> lines, char delimiter, const
   const auto single = [&] { return describe(split_records(lines, ';'), ';', wanted); };
   if (best_score == 0) return single();
   const Dialect dialect = describe(best, delimiter, wanted);
-  return delimiter == ',' && dialect.width == 2 && dialect.names.size() == 1 && !dialect.names_fit && !wanted.empty() ? single() : dialect;
+  return delimiter == ',' && dialect.width == 2 && dialect.names.size() == 1 &&
+                 !dialect.names_fit && !wanted.empty()
+             ? single()
+             : dialect;
 }
 
 std::string folded_name(std::string_view name) {

@@ -13,8 +13,8 @@ inline constexpr std::size_t most_lines_in_row = 100;
 
 struct Dialect {
   char delimiter = ',';
-  std::size_t width = 0;       ///< Cells in a row.
-  std::size_t first_row = 0;   ///< Lines before the data.
+  std::size_t width = 0;      ///< Cells in a row.
+  std::size_t first_row = 0;  ///< Lines before the data.
   /// The header's cells, or none.
   std::vector<std::string> names;
   std::size_t header_line = 0;
@@ -30,7 +30,8 @@ struct Dialect {
 
 /// `wanted` are the column names that the user gave, which tell the header from a row of units.
 /// A `delimiter` of 0 is detected. The width is 0 if no row has a number.
-Dialect detect_dialect(std::span<const std::string> lines, char delimiter, const std::vector<std::string>& wanted);
+Dialect detect_dialect(std::span<const std::string> lines, char delimiter,
+                       const std::vector<std::string>& wanted);
 
 /// A name in lower case with single spaces, as names are compared.
 std::string folded_name(std::string_view name);

@@ -24,19 +24,21 @@ constexpr std::size_t longest_line = std::size_t{512} << 20;
 }
 
 std::optional<off_t> regular_size(int descriptor) {
-  struct stat status {};
+  struct stat status{};
   if (fstat(descriptor, &status) != 0 || !S_ISREG(status.st_mode)) return std::nullopt;
   return status.st_size;
 }
 
 class DescriptorInput : public Input {
  public:
-  explicit DescriptorInput(int descriptor) : descriptor_(descriptor), size_(regular_size(descriptor)) {}
+  explicit DescriptorInput(int descriptor)
+      : descriptor_(descriptor), size_(regular_size(descriptor)) {}
 
   std::string_view read() override {
     ssize_t count = 0;
     do {
-      count = size_ ? ::pread(descriptor_, buffer_.data(), buffer_.size(), offset_) : ::read(descriptor_, buffer_.data(), buffer_.size());
+      count = size_ ? ::pread(descriptor_, buffer_.data(), buffer_.size(), offset_)
+                    : ::read(descriptor_, buffer_.data(), buffer_.size());
     } while (count < 0 && errno == EINTR);
     if (count < 0) system_fault("cannot be read");
     offset_ += count;
@@ -74,7 +76,8 @@ int temporary_copy(int descriptor) {
   if (!copy) system_fault("cannot make a temporary file");
   DescriptorInput input(descriptor);
   for (std::string_view piece = input.read(); !piece.empty(); piece = input.read()) {
-    if (std::fwrite(piece.data(), 1, piece.size(), copy.get()) != piece.size() || std::fflush(copy.get()) != 0) {
+    if (std::fwrite(piece.data(), 1, piece.size(), copy.get()) != piece.size() ||
+        std::fflush(copy.get()) != 0) {
       system_fault("cannot copy the input to a temporary file");
     }
   }
@@ -84,23 +87,28 @@ int temporary_copy(int descriptor) {
 }  // namespace
 
 File::File(const std::string& path, bool rereadable)
-    : name_(path == "-" ? "standard input" : path), descriptor_(path == "-" ? ::dup(STDIN_FILENO) : ::open(path.c_str(), O_RDONLY | O_CLOEXEC)) {
+    : name_(path == "-" ? "standard input" : path),
+      descriptor_(path == "-" ? ::dup(STDIN_FILENO) : ::open(path.c_str(), O_RDONLY | O_CLOEXEC)) {
   if (descriptor_ < 0) system_fault("cannot open " + name_);
-  if (rereadable && !regular_size(descriptor_)) ::close(std::exchange(descriptor_, temporary_copy(descriptor_)));
+  if (rereadable && !regular_size(descriptor_))
+    ::close(std::exchange(descriptor_, temporary_copy(descriptor_)));
 }
 
 File::~File() { ::close(descriptor_); }
 
 std::unique_ptr<Input> File::open() const { return std::make_unique<DescriptorInput>(descriptor_); }
 
-std::unique_ptr<Input> input_from(std::string_view bytes) { return std::make_unique<MemoryInput>(bytes); }
+std::unique_ptr<Input> input_from(std::string_view bytes) {
+  return std::make_unique<MemoryInput>(bytes);
+}
 
 bool LineReader::next(std::string& line) {
   while (line_end() == buffer_.size() && !ended_) fill();
   const std::size_t end = line_end();
   if (start_ == buffer_.size()) return false;
   line.assign(buffer_, start_, end - start_);
-  if (std::ranges::any_of(line, [](char c) { return static_cast<unsigned char>(c) >= 0x80; })) line = as_utf8(line);
+  if (std::ranges::any_of(line, [](char c) { return static_cast<unsigned char>(c) >= 0x80; }))
+    line = as_utf8(line);
   after_return_ = end < buffer_.size() && buffer_[end] == '\r';
   start_ = scanned_ = std::min(end + 1, buffer_.size());
   return true;
@@ -120,14 +128,17 @@ std::size_t LineReader::line_end() {
     if (buffer_[start_] == '\n') scanned_ = ++start_;
     after_return_ = false;
   }
-  while (scanned_ < buffer_.size() && buffer_[scanned_] != '\n' && buffer_[scanned_] != '\r') ++scanned_;
+  while (scanned_ < buffer_.size() && buffer_[scanned_] != '\n' && buffer_[scanned_] != '\r')
+    ++scanned_;
   return scanned_;
 }
 
 void LineReader::fill() {
   buffer_.erase(0, start_);
   scanned_ -= std::exchange(start_, 0);
-  if (buffer_.size() > longest_line) refuse(ErrorCode::too_large, "a line is longer than 512 MiB; give a text table, with a row a line");
+  if (buffer_.size() > longest_line)
+    refuse(ErrorCode::too_large,
+           "a line is longer than 512 MiB; give a text table, with a row a line");
   const std::string_view piece = input_->read();
   ended_ = piece.empty();
   decoder_.decode(piece, buffer_);

@@ -22,12 +22,15 @@ struct DatePart {
 };
 
 std::optional<DatePart> take_date_part(std::string_view& rest) {
-  constexpr std::array<std::string_view, 12> months = {"jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"};
+  constexpr std::array<std::string_view, 12> months = {"jan", "feb", "mar", "apr", "may", "jun",
+                                                       "jul", "aug", "sep", "oct", "nov", "dec"};
   const std::size_t before = rest.size();
-  if (const std::optional<int> number = take_digits(rest, 1, 4)) return DatePart{.value = *number, .is_year = before - rest.size() == 4};
+  if (const std::optional<int> number = take_digits(rest, 1, 4))
+    return DatePart{.value = *number, .is_year = before - rest.size() == 4};
   const auto* const month = std::ranges::find(months, lowercase(rest.substr(0, 3)));
   if (month == months.end()) return std::nullopt;
-  while (!rest.empty() && std::isalpha(static_cast<unsigned char>(rest[0])) != 0) rest.remove_prefix(1);
+  while (!rest.empty() && std::isalpha(static_cast<unsigned char>(rest[0])) != 0)
+    rest.remove_prefix(1);
   return DatePart{.value = static_cast<int>(month - months.begin()) + 1, .is_month = true};
 }
 
@@ -51,7 +54,8 @@ bool take_date(std::string_view& rest, Stamp& stamp) {
     stamp.day_first = stamp.month_first = start_of_day(year, first.value, second.value);
   } else {
     stamp.day_first = start_of_day(year, second.value, first.value);
-    stamp.month_first = second.is_month || dotted ? stamp.day_first : start_of_day(year, first.value, second.value);
+    stamp.month_first =
+        second.is_month || dotted ? stamp.day_first : start_of_day(year, first.value, second.value);
   }
   return stamp.has_date();
 }
@@ -68,9 +72,19 @@ std::optional<double> unit_in(std::string_view heading) {
   std::string name = lowercase(heading);
   while (name.ends_with(')') || name.ends_with(']')) name.pop_back();
   const std::string_view last = std::string_view(name).substr(name.find_last_of("([_/ ") + 1);
-  constexpr std::array<std::pair<std::string_view, double>, 11> units = {
-      {{"ms", 1e-3}, {"msec", 1e-3}, {"millis", 1e-3}, {"us", 1e-6}, {"\u00B5s", 1e-6}, {"ns", 1e-9}, {"min", 60}, {"minutes", 60}, {"h", 3600}, {"hours", 3600}, {"days", day}}};
-  const auto* const found = std::ranges::find_if(units, [&](const auto& unit) { return unit.first == last; });
+  constexpr std::array<std::pair<std::string_view, double>, 11> units = {{{"ms", 1e-3},
+                                                                          {"msec", 1e-3},
+                                                                          {"millis", 1e-3},
+                                                                          {"us", 1e-6},
+                                                                          {"\u00B5s", 1e-6},
+                                                                          {"ns", 1e-9},
+                                                                          {"min", 60},
+                                                                          {"minutes", 60},
+                                                                          {"h", 3600},
+                                                                          {"hours", 3600},
+                                                                          {"days", day}}};
+  const auto* const found =
+      std::ranges::find_if(units, [&](const auto& unit) { return unit.first == last; });
   return found == units.end() ? std::nullopt : std::optional(found->second);
 }
 
@@ -95,23 +109,28 @@ std::optional<Stamp> parse_stamp(std::string_view cell) {
   return stamp.time_of_day ? std::optional(stamp) : std::nullopt;
 }
 
-StampReader::StampReader(std::string_view heading, DateOrder order) : unit_(unit_in(heading)), order_(order) {}
+StampReader::StampReader(std::string_view heading, DateOrder order)
+    : unit_(unit_in(heading)), order_(order) {}
 
 void StampReader::preview(std::string_view cell) {
-  const std::optional<Stamp> stamp = order_ == DateOrder::unknown ? parse_stamp(cell) : std::nullopt;
+  const std::optional<Stamp> stamp =
+      order_ == DateOrder::unknown ? parse_stamp(cell) : std::nullopt;
   if (stamp && stamp->day_first.has_value() != stamp->month_first.has_value()) {
     order_ = stamp->day_first ? DateOrder::day_first : DateOrder::month_first;
   }
 }
 
 double StampReader::read(std::string_view cell, char decimal_mark) {
-  if (const std::optional<double> number = parse_number(cell, decimal_mark); number && std::abs(*number) < 1e30) {
+  if (const std::optional<double> number = parse_number(cell, decimal_mark);
+      number && std::abs(*number) < 1e30) {
     if (!unit_) unit_ = unit_of_epoch(*number);
     return *number * *unit_;
   }
   const std::optional<Stamp> stamp = parse_stamp(cell);
   if (!stamp) {
-    refuse(ErrorCode::bad_request, in_quotes(cell), " is not a time; use seconds, or a form such as 2026-03-01 12:00:00 or 13/03/2026 12:00");
+    refuse(
+        ErrorCode::bad_request, in_quotes(cell),
+        " is not a time; use seconds, or a form such as 2026-03-01 12:00:00 or 13/03/2026 12:00");
   }
   double seconds = stamp->time_of_day.value_or(0);
   if (stamp->has_date()) {
@@ -132,16 +151,21 @@ double StampReader::read_dated(const Stamp& stamp, std::string_view cell) {
     const double as_months = stamp.month_first.value_or(0) - before.month_first.value_or(0);
     if (order_ == DateOrder::unknown && as_days != as_months) {
       if (!stamp.time_of_day || stamp.time_of_day == before.time_of_day) {
-        refuse(ErrorCode::bad_request, in_quotes(cell), " could be day first or month first; say which with --dates day-first or --dates month-first");
+        refuse(ErrorCode::bad_request, in_quotes(cell),
+               " could be day first or month first; say which with --dates day-first or --dates "
+               "month-first");
       }
       if (as_days == day) order_ = DateOrder::day_first;
       if (as_months == day) order_ = DateOrder::month_first;
     }
-    if (order_ == DateOrder::month_first && previous_) shift_ += before.day_first.value_or(0) - before.month_first.value_or(0);
+    if (order_ == DateOrder::month_first && previous_)
+      shift_ += before.day_first.value_or(0) - before.month_first.value_or(0);
   }
-  const std::optional<double>& date = order_ == DateOrder::month_first ? stamp.month_first : stamp.day_first;
+  const std::optional<double>& date =
+      order_ == DateOrder::month_first ? stamp.month_first : stamp.day_first;
   if (!date) {
-    refuse(ErrorCode::bad_request, in_quotes(cell), " is no date when read ", order_ == DateOrder::month_first ? "month" : "day",
+    refuse(ErrorCode::bad_request, in_quotes(cell), " is no date when read ",
+           order_ == DateOrder::month_first ? "month" : "day",
            " first, as the others are; correct it, or set --dates");
   }
   return *date;

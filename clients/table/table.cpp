@@ -23,12 +23,14 @@ void refuse_binary(std::string_view start) {
   if (start.starts_with("PK\x03\x04") || start.starts_with("\u00D0\u00CF\x11")) {
     refuse(ErrorCode::bad_request, "this is a spreadsheet or an archive, not text; save it as CSV");
   }
-  if (start.starts_with('\x1F')) refuse(ErrorCode::bad_request, "this is compressed; unpack it, or pipe it in through zcat");
+  if (start.starts_with('\x1F'))
+    refuse(ErrorCode::bad_request, "this is compressed; unpack it, or pipe it in through zcat");
 }
 
 }  // namespace
 
-Table::Table(std::unique_ptr<Input> input, std::string name, const TableOptions& options) : lines_(std::move(input)), name_(std::move(name)) {
+Table::Table(std::unique_ptr<Input> input, std::string name, const TableOptions& options)
+    : lines_(std::move(input)), name_(std::move(name)) {
   try {
     take_sample(options);
     choose_columns(options);
@@ -53,11 +55,14 @@ void Table::take_sample(const TableOptions& options) {
   }
   std::vector<std::string> lines;
   std::size_t bytes = 0;
-  for (std::string line; lines.size() < sample_lines && (bytes < sample_bytes || lines.size() < 6);) {
+  for (std::string line;
+       lines.size() < sample_lines && (bytes < sample_bytes || lines.size() < 6);) {
     // A live source is not kept waiting once its rows have begun.
     if (!lines.empty() && !lines_.ready(0.05)) {
       const Dialect so_far = detect_dialect(lines, options.delimiter, wanted);
-      if (so_far.width > 0 && lines.size() >= so_far.first_row + 3 && (wanted.empty() || !so_far.names.empty())) break;
+      if (so_far.width > 0 && lines.size() >= so_far.first_row + 3 &&
+          (wanted.empty() || !so_far.names.empty()))
+        break;
     }
     if (!lines_.next(line)) break;
     bytes += line.size();
@@ -66,7 +71,10 @@ void Table::take_sample(const TableOptions& options) {
   if (!lines.empty()) refuse_binary(lines[0]);
   dialect_ = detect_dialect(lines, options.delimiter, wanted);
   if (dialect_.width == 0) {
-    refuse(ErrorCode::bad_request, lines.empty() ? "it is empty" : text("no row of numbers is in its first ", counted(lines.size(), "line")),
+    refuse(ErrorCode::bad_request,
+           lines.empty()
+               ? "it is empty"
+               : text("no row of numbers is in its first ", counted(lines.size(), "line")),
            "; give a text table with a row for each snapshot");
   }
   sample_.assign(std::make_move_iterator(lines.begin()), std::make_move_iterator(lines.end()));
@@ -76,18 +84,24 @@ void Table::choose_columns(const TableOptions& options) {
   states_ = find_columns("--states", options.states, dialect_);
   inputs_ = find_columns("--inputs", options.inputs, dialect_);
   time_ = find_columns("--time", options.time, dialect_);
-  if (time_.size() > 2) refuse(ErrorCode::bad_request, "--time has ", time_.size(), " columns; give one, or the date and the time of day");
-  for (const auto* places : {&states_, &inputs_, &time_}) used_.insert(used_.end(), places->begin(), places->end());
-  if (states_.empty() && inputs_.empty()) refuse(ErrorCode::bad_request, "no column is chosen; name at least one");
+  if (time_.size() > 2)
+    refuse(ErrorCode::bad_request, "--time has ", time_.size(),
+           " columns; give one, or the date and the time of day");
+  for (const auto* places : {&states_, &inputs_, &time_})
+    used_.insert(used_.end(), places->begin(), places->end());
+  if (states_.empty() && inputs_.empty())
+    refuse(ErrorCode::bad_request, "no column is chosen; name at least one");
   std::ranges::sort(used_);
   if (const auto twice = std::ranges::adjacent_find(used_); twice != used_.end()) {
-    refuse(ErrorCode::bad_request, "column ", *twice + 1 - dialect_.unnamed, " is chosen twice; make it a state, an input or the time, once");
+    refuse(ErrorCode::bad_request, "column ", *twice + 1 - dialect_.unnamed,
+           " is chosen twice; make it a state, an input or the time, once");
   }
   // Rows may differ in length if that can be put down to columns after the chosen ones.
   const auto last = static_cast<std::ptrdiff_t>(used_.back());
   const auto any = [](auto first, auto end) { return std::find(first, end, true) != end; };
   ragged_is_safe_ = !any(dialect_.has_text.begin(), dialect_.has_text.begin() + last) &&
-                    (any(dialect_.has_text.begin() + last + 1, dialect_.has_text.end()) || any(dialect_.has_gaps.begin() + last + 1, dialect_.has_gaps.end()));
+                    (any(dialect_.has_text.begin() + last + 1, dialect_.has_text.end()) ||
+                     any(dialect_.has_gaps.begin() + last + 1, dialect_.has_gaps.end()));
 }
 
 // A column that does not show its decimal mark takes that of the others.
@@ -137,9 +151,11 @@ bool Table::next_cells() {
   if (!next_line(line_)) return false;
   line_number_ = lines_read_;
   if (is_comment(line_) || line_ == "\x1A") line_.clear();
-  for (std::string more; !split_cells(line_, dialect_.delimiter, cells_); line_.append("\n").append(more)) {
+  for (std::string more; !split_cells(line_, dialect_.delimiter, cells_);
+       line_.append("\n").append(more)) {
     if (lines_read_ - line_number_ >= most_lines_in_row || !next_line(more)) {
-      refuse(ErrorCode::bad_request, "line ", line_number_, ": a quote is never closed; close it, or double it");
+      refuse(ErrorCode::bad_request, "line ", line_number_,
+             ": a quote is never closed; close it, or double it");
     }
   }
   return true;
@@ -181,15 +197,21 @@ std::optional<std::string> Table::why_not_a_row() const {
   while (length > dialect_.width && cells_[length - 1].empty()) --length;
   if (length <= used_.back() || (length != dialect_.width && !ragged_is_safe_)) {
     return text("it has ", counted(length, "cell"), " where the other rows have ", dialect_.width,
-                "; write NA for a missing value, quote text that holds the delimiter, and begin a comment with #");
+                "; write NA for a missing value, quote text that holds the delimiter, and begin a "
+                "comment with #");
   }
   const std::string_view first = cells_[0];
   if (first.empty() || (first[0] >= '-' && first[0] <= '9')) return std::nullopt;
   const std::string word = lowercase(first);
   const bool sums_up = word == "total" || word == "sum" || word == "mean" || word == "average";
-  const auto readable = [&](std::size_t place) { return parse_number(cells_[place], '.') || parse_stamp(cells_[place]); };
-  if (sums_up || (!is_missing(first) && !parse_number(first, '.') && (used_[0] == 0 || !dialect_.has_text[0]) && std::ranges::none_of(used_, readable))) {
-    return text(in_quotes(first), " is not a number; write NA for a missing value, and begin a comment with #");
+  const auto readable = [&](std::size_t place) {
+    return parse_number(cells_[place], '.') || parse_stamp(cells_[place]);
+  };
+  if (sums_up ||
+      (!is_missing(first) && !parse_number(first, '.') &&
+       (used_[0] == 0 || !dialect_.has_text[0]) && std::ranges::none_of(used_, readable))) {
+    return text(in_quotes(first),
+                " is not a number; write NA for a missing value, and begin a comment with #");
   }
   return std::nullopt;
 }
@@ -200,7 +222,9 @@ char Table::mark_at(std::size_t place) const {
   const char mark = needs_decimal_mark(cell) ? cell[cell.size() - 4] : '.';
   // Semicolons are used because the comma is the decimal mark.
   if (mark == ',' && dialect_.delimiter != ';') {
-    fail(place, in_quotes(cell) + " could have a decimal comma or a thousands separator; say which with --decimal , or --decimal .");
+    fail(place, in_quotes(cell) +
+                    " could have a decimal comma or a thousands separator; say which with "
+                    "--decimal , or --decimal .");
   }
   return mark;
 }
@@ -208,8 +232,10 @@ char Table::mark_at(std::size_t place) const {
 double Table::number_at(std::size_t place) const {
   const std::string_view cell = cells_[place];
   const std::optional<double> value = parse_number(cell, mark_at(place));
-  if (!value && !is_missing(cell)) fail(place, in_quotes(cell) + " is not a number; correct it, or write NA for a missing value");
-  if (value && std::abs(*value) > largest_magnitude) fail(place, in_quotes(cell) + " is beyond 1e100; write NA for a bad reading");
+  if (!value && !is_missing(cell))
+    fail(place, in_quotes(cell) + " is not a number; correct it, or write NA for a missing value");
+  if (value && std::abs(*value) > largest_magnitude)
+    fail(place, in_quotes(cell) + " is beyond 1e100; write NA for a bad reading");
   return value.value_or(absent);
 }
 
@@ -244,9 +270,12 @@ std::vector<std::string> Table::channel_names() const {
 std::vector<std::string> Table::notes() const {
   std::vector<std::string> notes;
   if (hollow_rows_ > 0) {
-    notes.push_back(text(name_, ": passed over ", counted(hollow_rows_, "row"), " of empty cells; write NA there if a snapshot is missing"));
+    notes.push_back(text(name_, ": passed over ", counted(hollow_rows_, "row"),
+                         " of empty cells; write NA there if a snapshot is missing"));
   }
-  if (stray_) notes.push_back(text(name_, ": passed over the end, from line ", stray_->first, ": ", stray_->second));
+  if (stray_)
+    notes.push_back(
+        text(name_, ": passed over the end, from line ", stray_->first, ": ", stray_->second));
   return notes;
 }
 

@@ -1,4 +1,4 @@
-// Snapshots a second through the core on one thread, with the memory that a stream holds.
+// The core alone: snapshots a second, the memory that a stream holds, and the eigenvalue error.
 
 #include <benchmark/benchmark.h>
 #include <malloc.h>
@@ -15,14 +15,32 @@ double heap_bytes() {
 }
 
 // Noise keeps the basis moving, as measured data do.
-Snapshots noisy_run(Index n, Index l) {
-  Plant plant = random_plant(std::min<Index>(n, 10), l, n, 1);
+Plant noisy_plant(Index n) {
+  Plant plant = random_plant(std::min<Index>(n, 10), n == 64 ? 4 : 2, n, 1);
   plant.sensor_noise = 0.01;
-  return plant.run(n > 1024 ? 512 : 2048);
+  return plant;
+}
+
+// Several blocks, but no more than can be made in a few seconds.
+Index run_length(Index n) { return std::clamp<Index>((Index{1} << 23) / n / 32 * 32, 96, 2048); }
+
+double eigenvalue_error(const Estimator& estimator, const Plant& plant) {
+  const Eigen::VectorXcd found = estimator.model().eigenvalues();
+  double largest = 0;
+  for (const std::complex<double> value : plant.eigenvalues())
+    largest = std::max(largest, (found.array() - value).abs().minCoeff());
+  return largest;
+}
+
+void count_snapshots(benchmark::State& state, Index rows) {
+  state.counters["snapshots"] = {
+      static_cast<double>(rows) * static_cast<double>(state.iterations()),
+      benchmark::Counter::kIsRate};
 }
 
 void ingest(benchmark::State& state) {
-  const Snapshots run = noisy_run(state.range(0), state.range(1));
+  Plant plant = noisy_plant(state.range(0));
+  const Snapshots run = plant.run(run_length(state.range(0)));
   const double before = heap_bytes();
   Estimator estimator(run.x.cols(), run.u.cols());
   estimator.push_rows(run.x, run.u);
@@ -30,25 +48,58 @@ void ingest(benchmark::State& state) {
     estimator.restart();
     estimator.push_rows(run.x, run.u);
   }
-  state.counters["snapshots"] = {static_cast<double>(run.x.rows()), benchmark::Counter::kIsIterationInvariantRate};
-  state.counters["memory"] = {heap_bytes() - before, benchmark::Counter::kDefaults, benchmark::Counter::kIs1024};
+  count_snapshots(state, run.x.rows());
+  if (state.threads() > 1) return;
+  state.counters["memory"] = {heap_bytes() - before, benchmark::Counter::kDefaults,
+                              benchmark::Counter::kIs1024};
+  state.counters["error"] = eigenvalue_error(estimator, plant);
+}
+
+// A call for each snapshot, which is all that some peers offer.
+void ingest_singly(benchmark::State& state) {
+  const Snapshots run = noisy_plant(state.range(0)).run(2048);
+  Estimator estimator(run.x.cols(), run.u.cols());
+  while (state.KeepRunning()) {
+    estimator.restart();
+    for (Index j = 0; j < run.x.rows(); ++j) estimator.push(run.x.row(j), run.u.row(j));
+  }
+  count_snapshots(state, run.x.rows());
+}
+
+// Qᵀ S for the same snapshots, block by block: what any method that tracks a basis must do.
+void bare_product(benchmark::State& state) {
+  Plant plant = noisy_plant(state.range(0));
+  const Matrix S = plant.run(run_length(state.range(0))).x.transpose();
+  const Matrix Q = plant.random.normal(S.rows(), 32);
+  Matrix coordinates(32, 32);
+  while (state.KeepRunning()) {
+    for (Index first = 0; first < S.cols(); first += 32)
+      coordinates.noalias() = Q.transpose() * S.middleCols(first, 32);
+    benchmark::DoNotOptimize(coordinates.data());
+  }
+  count_snapshots(state, S.cols());
 }
 
 void publish(benchmark::State& state) {
-  const Snapshots run = noisy_run(state.range(0), state.range(1));
+  const Snapshots run = noisy_plant(state.range(0)).run(500);
   Estimator estimator(run.x.cols(), run.u.cols());
-  estimator.push_rows(run.x.topRows(500), run.u.topRows(500));
+  estimator.push_rows(run.x, run.u);
   Model model = estimator.model();
   while (state.KeepRunning()) model = estimator.model(model);
 }
 
-void sizes(benchmark::internal::Benchmark* benchmark) {
-  benchmark->ArgNames({"n", "l"})->Args({8, 2})->Args({64, 4})->Args({1024, 2})->Args({16384, 2});
-  benchmark->Unit(benchmark::kMillisecond);
+void usual_sizes(benchmark::internal::Benchmark* benchmark) {
+  benchmark->Arg(8)->Arg(64)->Arg(1024)->Arg(16384);
 }
 
-BENCHMARK(ingest)->Apply(sizes);
-BENCHMARK(publish)->Apply(sizes);
+BENCHMARK(ingest)->Apply(usual_sizes)->UseRealTime();
+BENCHMARK(ingest)->Name("ingest_pair")->Arg(16384)->Threads(2)->UseRealTime();
+BENCHMARK(ingest)->Name("ingest_short")->Arg(1024)->Iterations(2)->UseRealTime();
+BENCHMARK(ingest)->Name("ingest_long")->Arg(1024)->Iterations(29)->UseRealTime();
+BENCHMARK(ingest)->Name("ingest_huge")->Arg(100'000)->Arg(1'000'000)->Iterations(3)->UseRealTime();
+BENCHMARK(ingest_singly)->Arg(8)->Arg(64)->UseRealTime();
+BENCHMARK(bare_product)->Arg(16384)->UseRealTime();
+BENCHMARK(publish)->Apply(usual_sizes)->UseRealTime();
 
 }  // namespace
 }  // namespace dmdc

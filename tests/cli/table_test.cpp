@@ -11,7 +11,9 @@ namespace {
 class Trickle : public Input {
  public:
   explicit Trickle(std::string bytes) : bytes_(std::move(bytes)) {}
-  std::string_view read() override { return std::string_view(bytes_).substr(std::min(std::exchange(at_, at_ + 3), bytes_.size()), 3); }
+  std::string_view read() override {
+    return std::string_view(bytes_).substr(std::min(std::exchange(at_, at_ + 3), bytes_.size()), 3);
+  }
 
  private:
   std::string bytes_;
@@ -52,8 +54,10 @@ TEST(Table, EveryWayOfSavingGivesTheSameRows) {
       "\xFF\xFE" + as_utf16(clean, false),
       "\xFE\xFF" + as_utf16(clean, true),
       as_utf16(clean, false),
-      "a (\xB0" "C),b [%]\r\r\n1.5,-2\r\r\n0.25,1200.5\r\r\n3,0.4\r\r\n",
-      "Run 7, \"pump\nRate,100\n\n# a comment\na,b\ndegC,m/s\n\n1.5,-2\n% another, 5\n,\n0.25,1200.5\n3,0.4\nEnd of log\n",
+      "a (\xB0"
+      "C),b [%]\r\r\n1.5,-2\r\r\n0.25,1200.5\r\r\n3,0.4\r\r\n",
+      "Run 7, \"pump\nRate,100\n\n# a comment\na,b\ndegC,m/s\n\n1.5,-2\n% another, "
+      "5\n,\n0.25,1200.5\n3,0.4\nEnd of log\n",
       "Title,\n(K),(V)\n A , B\u00A0\n1.5,-2\n0.25,1200.5\n3,0.4\nTotal,1198.9\n",
       "# a b\n1.5 -2\n0.25 1200.5\n3 0.4\n",
       "\"a\" \"b\"\n\"1\" 1.5 -2\n\"2\" 0.25 1200.5\n\"3\" 3 0.4\n",
@@ -64,17 +68,22 @@ TEST(Table, EveryWayOfSavingGivesTheSameRows) {
   };
   for (const std::string& form : forms) {
     SCOPED_TRACE(form);
-    EXPECT_EQ(difference(read_all(form, {.states = "a,b"}).x, Rows{{1.5, -2}, {0.25, 1200.5}, {3, 0.4}}), 0);
+    EXPECT_EQ(
+        difference(read_all(form, {.states = "a,b"}).x, Rows{{1.5, -2}, {0.25, 1200.5}, {3, 0.4}}),
+        0);
   }
 }
 
 TEST(Table, ColumnsGoByNumberWithOrWithoutAHeader) {
   for (const char* header : {"", "p,q,r\n", "0,1,2\n", "t,1,2\n"}) {
-    const Series series = read_all(std::string(header) + "1.5,2.5,3.5\n4,5,6\n7,8,9\n", {.states = "2-3", .inputs = "1"});
+    const Series series = read_all(std::string(header) + "1.5,2.5,3.5\n4,5,6\n7,8,9\n",
+                                   {.states = "2-3", .inputs = "1"});
     EXPECT_EQ(difference(series.x, Rows{{2.5, 3.5}, {5, 6}, {8, 9}}), 0) << header;
     EXPECT_EQ(difference(series.u, Rows{{1.5}, {4}, {7}}), 0);
   }
-  EXPECT_EQ(difference(read_all("y\n1,5\n0,25\n7,5\n", {.states = "y"}).x, Rows{{1.5}, {0.25}, {7.5}}), 0);
+  EXPECT_EQ(
+      difference(read_all("y\n1,5\n0,25\n7,5\n", {.states = "y"}).x, Rows{{1.5}, {0.25}, {7.5}}),
+      0);
 }
 
 TEST(Table, AMissingCellIsNeverAZero) {
@@ -88,7 +97,8 @@ TEST(Table, TimesComeInManyForms) {
       {"t", "t,x\n5,1\n65,2\n125,3\n"},
       {"t", "t (ms),x\n0,1\n60000,2\n120000,3\n"},
       {"t", "t,x\n1700000000000,1\n1700000060000,2\n1700000120000,3\n"},
-      {"t", "t,x\n2026-02-28T23:59:00Z,1\n2026-03-01T01:00:00+01:00,2\n2026-03-01 00:01:00.000,3\n"},
+      {"t",
+       "t,x\n2026-02-28T23:59:00Z,1\n2026-03-01T01:00:00+01:00,2\n2026-03-01 00:01:00.000,3\n"},
       {"d,t", "d t x\n01/02/2026 23:59 1\n02/02/2026 00:00 2\n02/02/2026 00:01 3\n"},
       {"d,t", "d;t;x\n31.01.26;23:59:00;1\n01.02.26;00:00:00;2\n01.02.26;00:01:00;3\n"},
       {"t", "t,x\n2/1/2026 11:59 PM,1\n2/2/2026 12:00 AM,2\n2/2/2026 12:01 AM,3\n"},
@@ -113,7 +123,9 @@ TEST(Table, WhatIsWrongOrAmbiguousNamesItsLine) {
       {"a,b\n1,2\n3,4,5\n6,7\n8,9\n", {.states = "b"}, "line 3: it has 3 cells"},
       {"a,b\n1,2\n\"3,4\n5,6\n", {.states = "a"}, "line 3: a quote is never closed"},
       {"a\tb\n1,234\t2\n5,678\t3\n", {.states = "a"}, "line 2, column 1 (a): \"1,234\" could have"},
-      {"t,x\n01/02/2026,1\n02/02/2026,2\n", {.states = "x", .time = "t"}, "line 3, column 1 (t): \"02/02/2026\" could be day first"},
+      {"t,x\n01/02/2026,1\n02/02/2026,2\n",
+       {.states = "x", .time = "t"},
+       "line 3, column 1 (t): \"02/02/2026\" could be day first"},
       {"a,b\n1.5,2,3\n0.5,5,6\n", {.states = "a"}, "line 1 has 2 names for rows of 3 cells"},
       {"a,a\n1,2\n", {.states = "a"}, "columns 1 and 2"},
       {"a,b\n1,2\n", {.states = "c"}, R"(the columns are "a", "b")"},
@@ -123,7 +135,9 @@ TEST(Table, WhatIsWrongOrAmbiguousNamesItsLine) {
       {"PK\x03\x04 1", {.states = "1"}, "save it as CSV"},
   };
   for (const auto& mistake : cases) {
-    EXPECT_TRUE(refuses([&] { read_all(std::get<0>(mistake), std::get<1>(mistake)); }, ErrorCode::bad_request, std::get<2>(mistake))) << std::get<0>(mistake);
+    EXPECT_TRUE(refuses([&] { read_all(std::get<0>(mistake), std::get<1>(mistake)); },
+                        ErrorCode::bad_request, std::get<2>(mistake)))
+        << std::get<0>(mistake);
   }
   EXPECT_EQ(read_all("a\tb\n1,234\t2\n", {.states = "a", .decimal_mark = '.'}).x(0), 1234);
 }

@@ -38,7 +38,8 @@ TEST(Basic, TheModeOfAZeroEigenvalueDoesNotVanish) {
   plant.A(2, 2) = 0;
   for (const bool driven : {true, false}) {
     plant.z = Vector{{1, -1, 2}};
-    const Snapshots run = driven ? plant.run(201) : Snapshots{plant.run(Rows::Zero(201, 1)).x, Rows(201, 0)};
+    const Snapshots run =
+        driven ? plant.run(201) : Snapshots{plant.run(Rows::Zero(201, 1)).x, Rows(201, 0)};
     const Model model = fit(run);
     ASSERT_TRUE(is_exact(model, plant));
     const Vector mode = model.modes().col(2).real();
@@ -68,7 +69,8 @@ TEST(Basic, OneSteadySineIsNotIdentifiable) {
     Plant plant = plant_s();
     plant.sensor_noise = noise;
     plant.run(u.topRows(500));
-    EXPECT_THAT(warning_codes(fit(plant.run(u.bottomRows(201)))), Contains("not_identifiable")) << noise;
+    EXPECT_THAT(warning_codes(fit(plant.run(u.bottomRows(201)))), Contains("not_identifiable"))
+        << noise;
   }
 }
 
@@ -110,7 +112,8 @@ TEST(Basic, DegenerateDataGiveFiniteModels) {
            {Settings{}, Settings{.r = 3, .p = 4}, Settings{.r = Rank::full(), .p = Rank::full()},
             Settings{.offset = true, .delays = 2}, Settings{.method = Method::tls}}) {
         const Model model = fit(data, settings);
-        EXPECT_TRUE(model.A_tilde.allFinite() && model.B_tilde.allFinite() && model.modes().allFinite());
+        EXPECT_TRUE(model.A_tilde.allFinite() && model.B_tilde.allFinite() &&
+                    model.modes().allFinite());
         EXPECT_TRUE(model.predict(Rows::Zero(2, 1)).allFinite());
         EXPECT_LT(model.spectral_radius, 1.1);
       }
@@ -163,7 +166,10 @@ TEST(Basic, KnownBOnManyChannelsGivesASmallModel) {
 }
 
 TEST(Basic, ASquareBIsNotTransposed) {
-  Plant plant{.A = rotation(0.9, 0.4), .B = Matrix{{1, 2}, {0, 3}}, .C = Matrix::Identity(2, 2), .z = Vector::Zero(2)};
+  Plant plant{.A = rotation(0.9, 0.4),
+              .B = Matrix{{1, 2}, {0, 3}},
+              .C = Matrix::Identity(2, 2),
+              .z = Vector::Zero(2)};
   EXPECT_LT(difference(fit(plant.run(50)).full().B, plant.B), 1e-9);
 }
 
@@ -208,8 +214,9 @@ TEST(Basic, AHugeValueIsRefusedAndChangesNothing) {
   Estimator estimator = fed(plant_s().run(201));
   const Matrix before = estimator.model().A_tilde;
   for (const double huge : {1e200, -std::numeric_limits<double>::infinity()}) {
-    EXPECT_TRUE(refuses([&] { estimator.push_rows(Rows{{1, 2, 3}, {1, huge, 3}}, Rows::Ones(2, 1)); },
-                        ErrorCode::out_of_range, "x[1][1]"));
+    EXPECT_TRUE(
+        refuses([&] { estimator.push_rows(Rows{{1, 2, 3}, {1, huge, 3}}, Rows::Ones(2, 1)); },
+                ErrorCode::out_of_range, "x[1][1]"));
   }
   EXPECT_EQ(estimator.counts().snapshots, 201);
   EXPECT_EQ(difference(estimator.model().A_tilde, before), 0);
@@ -262,7 +269,8 @@ TEST(Rank, AutomaticIsTheTrueOne) {
   Random random(12);
   for (const Index channels : {2, 3, 4, 8, 30, 100, 200}) {
     for (const double noise : {0.0, 1e-4, 0.05}) {
-      const Index order = random.integer(std::min<Index>(channels, 2), std::min<Index>(channels, 9));
+      const Index order =
+          random.integer(std::min<Index>(channels, 2), std::min<Index>(channels, 9));
       Plant plant = random_plant(order, 2, channels, static_cast<std::uint64_t>(channels));
       plant.sensor_noise = noise;
       const Model model = fit(plant.run(600));
@@ -277,7 +285,8 @@ TEST(Rank, LimitIsReportedWhenStructureFallsOutside) {
     for (const double noise : {0.0, 0.02}) {
       Plant plant = random_plant(10, 2, channels, 6);
       plant.sensor_noise = noise;
-      EXPECT_THAT(warning_codes(fit(plant.run(500), {.max_rank = 6})), Contains("rank_limit")) << channels << ' ' << noise;
+      EXPECT_THAT(warning_codes(fit(plant.run(500), {.max_rank = 6})), Contains("rank_limit"))
+          << channels << ' ' << noise;
     }
   }
 }
@@ -289,11 +298,16 @@ TEST(Settings, MistakesAreNamed) {
   EXPECT_TRUE(refuses(made_with({.dt = -1}), ErrorCode::out_of_range, "dt is -1"));
   EXPECT_TRUE(refuses(made_with({.r = 0}), ErrorCode::out_of_range, "r is 0"));
   EXPECT_TRUE(refuses(made_with({.p = Rank::energy(2)}), ErrorCode::out_of_range, "p.energy is 2"));
-  EXPECT_TRUE(refuses(made_with({.known_B = Matrix::Ones(1, 3)}), ErrorCode::shape_mismatch, "known_B is 1 x 3"));
-  EXPECT_TRUE(refuses(made_with({.forgetting = 0.9, .window = 5}), ErrorCode::bad_request, "keep one"));
-  EXPECT_TRUE(refuses(made_with({.window = 50}, 200), ErrorCode::bad_request, "set max_rank to 200"));
-  EXPECT_TRUE(refuses(made_with({.scale = {.automatic = true}}, 200), ErrorCode::bad_request, "scale.states"));
-  EXPECT_TRUE(refuses([] { Estimator(3, 1).push(Vector::Ones(3)); }, ErrorCode::shape_mismatch, "u has 0 values"));
+  EXPECT_TRUE(refuses(made_with({.known_B = Matrix::Ones(1, 3)}), ErrorCode::shape_mismatch,
+                      "known_B is 1 x 3"));
+  EXPECT_TRUE(
+      refuses(made_with({.forgetting = 0.9, .window = 5}), ErrorCode::bad_request, "keep one"));
+  EXPECT_TRUE(
+      refuses(made_with({.window = 50}, 200), ErrorCode::bad_request, "set max_rank to 200"));
+  EXPECT_TRUE(refuses(made_with({.scale = {.automatic = true}}, 200), ErrorCode::bad_request,
+                      "scale.states"));
+  EXPECT_TRUE(refuses([] { Estimator(3, 1).push(Vector::Ones(3)); }, ErrorCode::shape_mismatch,
+                      "u has 0 values"));
 }
 
 }  // namespace

@@ -24,7 +24,8 @@ void expect_equal(const Model& model, const Batch& batch) {
   EXPECT_LT(difference(model.full().B, batch.B_bar), 1e-9);
   const Vector signs = (model.basis().transpose() * batch.U_hat).diagonal().cwiseSign();
   EXPECT_LT(difference(model.basis() * signs.asDiagonal(), batch.U_hat), 1e-9);
-  EXPECT_LT(difference(signs.asDiagonal() * model.A_tilde * signs.asDiagonal(), batch.A_tilde), 1e-9);
+  EXPECT_LT(difference(signs.asDiagonal() * model.A_tilde * signs.asDiagonal(), batch.A_tilde),
+            1e-9);
   EXPECT_LT(difference(signs.asDiagonal() * model.B_tilde, batch.B_tilde), 1e-9);
   const Index held = model.omega_singular_values.size();
   EXPECT_LT(difference(model.omega_singular_values, batch.omega_sigma.head(held)), 1e-9);
@@ -59,7 +60,9 @@ TEST(Paper, Example2HasTheTrueFrequencyResponse) {
     const Vector hertz = Vector::LinSpaced(9, 0, 0.5);
     const Rows gains = model.frequency_response(hertz);
     for (Index i = 0; i < hertz.size(); ++i) {
-      EXPECT_LT(difference(gains.row(i).transpose(), true_gains(plant, 2 * std::numbers::pi * hertz(i))), 1e-8);
+      EXPECT_LT(
+          difference(gains.row(i).transpose(), true_gains(plant, 2 * std::numbers::pi * hertz(i))),
+          1e-8);
     }
   }
 }
@@ -71,7 +74,8 @@ double worst_mode(const Eigen::VectorXcd& values, const ComplexMatrix& Phi, cons
     const std::complex<double> value(plant.A(2 * wave, 2 * wave), plant.A(2 * wave, 2 * wave + 1));
     Index match = 0;
     (values.array() - value).abs().minCoeff(&match);
-    const Eigen::VectorXcd truth = plant.C.col(2 * wave) + std::complex(0.0, 1.0) * plant.C.col(2 * wave + 1);
+    const Eigen::VectorXcd truth =
+        plant.C.col(2 * wave) + std::complex(0.0, 1.0) * plant.C.col(2 * wave + 1);
     worst = std::max(worst, sine(Phi.col(match), truth));
   }
   return worst;
@@ -93,7 +97,8 @@ TEST(Paper, LargeExample3FindsTheFourierModes) {
   const Model noisy = fit(noisy_run);
   const Batch batch = batch_dmdc(pairs_of(noisy_run), 11, 10);
   EXPECT_LT(distance(noisy.eigenvalues(), plant.eigenvalues()), 1e-3);
-  EXPECT_LT(worst_mode(noisy.eigenvalues(), noisy.modes(), plant), 1.05 * worst_mode(batch.eigenvalues, batch.Phi, plant));
+  EXPECT_LT(worst_mode(noisy.eigenvalues(), noisy.modes(), plant),
+            1.05 * worst_mode(batch.eigenvalues, batch.Phi, plant));
   EXPECT_TRUE(noisy.warnings.empty());
 }
 
@@ -108,7 +113,8 @@ TEST(Batch, IsEqualledWhileEveryDirectionIsHeld) {
     const Snapshots run = plant.run(random.integer(n + l + 5, 400));
     const Index r = random.integer(1, n);
     const Index p = random.integer(r, n + l);
-    SCOPED_TRACE(testing::Message() << "trial " << trial << " n " << n << " l " << l << " p " << p << " r " << r);
+    SCOPED_TRACE(testing::Message()
+                 << "trial " << trial << " n " << n << " l " << l << " p " << p << " r " << r);
 
     Estimator estimator = fed_in_pieces(run, {.r = r, .p = p}, random);
     const Batch batch = batch_dmdc(pairs_of(run), p, r);
@@ -156,7 +162,8 @@ TEST(Batch, LargeNoisyStreamsStayCloserToItThanItIsToTheTruth) {
 TEST(Batch, ModeStrengthsSpreadOverNineDecadesAreAllFound) {
   for (const Index channels : {10, 40, 400}) {
     Plant plant = random_plant(10, 2, channels, 4);
-    for (Index i = 0; i < 10; ++i) plant.C.col(i) *= std::pow(1e-9, std::floor(static_cast<double>(i) / 2) / 4);
+    for (Index i = 0; i < 10; ++i)
+      plant.C.col(i) *= std::pow(1e-9, std::floor(static_cast<double>(i) / 2) / 4);
     EXPECT_LT(distance(fit(plant.run(1000)).eigenvalues(), plant.eigenvalues()), 1e-6) << channels;
   }
 }

@@ -36,7 +36,9 @@ TEST_P(Kernels, FoldKeepsTheProductsOfItsRows) {
 }
 
 TEST_P(Kernels, TallProductsMatch) {
-  const auto strip = [](Matrix& M) { return kernels::Strips{.data = M.data(), .count = 1, .cols = M.cols(), .stride = M.size()}; };
+  const auto strip = [](Matrix& M) {
+    return kernels::Strips{.data = M.data(), .count = 1, .cols = M.cols(), .stride = M.size()};
+  };
   for (Index left = 1; left <= 9; ++left) {
     for (Index right = 1; right <= 9; ++right) {
       Matrix A = random_.normal(kernels::strip_rows, left);
@@ -59,7 +61,10 @@ TEST_P(Kernels, ErrorsAndTransposesMatch) {
       Vector error = Vector::Zero(k);
       Vector energy = Vector::Zero(k);
       table_->add_errors(columns_of(rows), columns_of(G), error.data(), energy.data());
-      EXPECT_LT(difference(error.transpose(), Matrix(rows.rightCols(k) - rows.leftCols(3) * G).colwise().squaredNorm()), 1e-11);
+      EXPECT_LT(
+          difference(error.transpose(),
+                     Matrix(rows.rightCols(k) - rows.leftCols(3) * G).colwise().squaredNorm()),
+          1e-11);
       EXPECT_LT(difference(energy.transpose(), rows.rightCols(k).colwise().squaredNorm()), 1e-11);
       Matrix turned(rows.cols(), height);
       table_->transpose(columns_of(rows), columns_of(turned));

@@ -94,7 +94,8 @@ TEST(Memory, ForgettingEqualsTheWeightedBatchFit) {
     const Batch batch = batch_dmdc(weighted(pairs_of(run), forgetting), 4, 3);
     for (const Index size : {1, 10}) {
       Estimator estimator(3, 1, {.forgetting = forgetting});
-      for (Index j = 0; j < 300; j += size) estimator.push_rows(run.x.middleRows(j, size), run.u.middleRows(j, size));
+      for (Index j = 0; j < 300; j += size)
+        estimator.push_rows(run.x.middleRows(j, size), run.u.middleRows(j, size));
       EXPECT_LT(difference(estimator.model().full().A, batch.A_bar), 1e-9);
       EXPECT_LT(difference(estimator.model().omega_singular_values, batch.omega_sigma), 1e-9);
     }
@@ -108,7 +109,8 @@ TEST(Memory, ForgettingWorksOnTrackedDirections) {
   plant.process_noise = 0.1;
   const Snapshots run = plant.run(300);
   EXPECT_LT(distance(fit(run, {.r = 3, .p = 4, .forgetting = 0.98}).eigenvalues(),
-                     batch_dmdc(weighted(pairs_of(run), 0.98), 4, 3).eigenvalues), 1e-9);
+                     batch_dmdc(weighted(pairs_of(run), 0.98), 4, 3).eigenvalues),
+            1e-9);
 
   // The basis lets go of directions that the plant has left.
   Estimator estimator = fed(run, {.max_rank = 4, .half_life = 20});
@@ -128,10 +130,13 @@ TEST(Memory, AWindowEqualsTheBatchFitOfItsPairs) {
       estimator.push_rows(run.x.middleRows(end - 100, 100), run.u.middleRows(end - 100, 100));
       const Data seen = pairs_of({run.x.topRows(end), run.u.topRows(end)});
       EXPECT_LT(difference(estimator.model().full().A,
-                           batch_dmdc(last_pairs(seen, std::min(window, end - 1)), 4, 3).A_bar), 1e-9);
+                           batch_dmdc(last_pairs(seen, std::min(window, end - 1)), 4, 3).A_bar),
+                1e-9);
     }
     estimator.configure({.r = 3, .p = 4, .window = 15});
-    EXPECT_LT(difference(estimator.model().full().A, batch_dmdc(last_pairs(pairs_of(run), 15), 4, 3).A_bar), 1e-9);
+    EXPECT_LT(difference(estimator.model().full().A,
+                         batch_dmdc(last_pairs(pairs_of(run), 15), 4, 3).A_bar),
+              1e-9);
   }
 }
 
@@ -166,7 +171,8 @@ TEST(Memory, ASpikeLeavesAWindowWithoutTrace) {
 }
 
 TEST(Tls, UndoesTheBiasOfSensorNoise) {
-  Plant plant{.A = Matrix{{0.9}}, .B = Matrix{{1}}, .C = Matrix{{1}}, .z = Vector{{0}}, .sensor_noise = 1};
+  Plant plant{
+      .A = Matrix{{0.9}}, .B = Matrix{{1}}, .C = Matrix{{1}}, .z = Vector{{0}}, .sensor_noise = 1};
   Estimator estimator = fed(plant.run(50'001));
   EXPECT_NEAR(estimator.model().spectral_radius, 0.76, 0.01);
   estimator.configure({.method = Method::tls});
@@ -189,7 +195,11 @@ TEST(Tls, CutsTheEigenvalueErrorTenfold) {
 }
 
 TEST(Tls, WorksWithDelays) {
-  Plant plant{.A = rotation(0.95, 0.5), .B = Matrix{{0.5}, {1}}, .C = Matrix{{1, 0}}, .z = Vector::Zero(2), .sensor_noise = 0.5};
+  Plant plant{.A = rotation(0.95, 0.5),
+              .B = Matrix{{0.5}, {1}},
+              .C = Matrix{{1, 0}},
+              .z = Vector::Zero(2),
+              .sensor_noise = 0.5};
   Estimator estimator = fed(plant.run(20'000), {.delays = 2});
   const double ls = distance(estimator.model().eigenvalues().head(2), plant.eigenvalues());
   estimator.configure({.delays = 2, .method = Method::tls});
@@ -201,9 +211,13 @@ TEST(Predict, FromANewStateMatchesASimulation) {
   const Model model = fit(plant.run(201));
   plant.z = Vector{{3, -2, 8}};
   const Snapshots future = plant.run(6);
-  EXPECT_LT(difference(model.predict(future.u.topRows(5), {.x = future.x.topRows(1), .u = {}}), future.x.bottomRows(5)), 1e-9);
-  EXPECT_TRUE(refuses([&] { model.predict(Rows::Zero(2, 2)); }, ErrorCode::shape_mismatch, "u has 2 values"));
-  EXPECT_TRUE(refuses([&] { model.predict(future.u, {.x = future.x, .u = future.u}); }, ErrorCode::shape_mismatch, "but the last"));
+  EXPECT_LT(difference(model.predict(future.u.topRows(5), {.x = future.x.topRows(1), .u = {}}),
+                       future.x.bottomRows(5)),
+            1e-9);
+  EXPECT_TRUE(refuses([&] { model.predict(Rows::Zero(2, 2)); }, ErrorCode::shape_mismatch,
+                      "u has 2 values"));
+  EXPECT_TRUE(refuses([&] { model.predict(future.u, {.x = future.x, .u = future.u}); },
+                      ErrorCode::shape_mismatch, "but the last"));
 }
 
 Rows simulate(const StateSpace& system, Vector z, const Rows& u) {
@@ -231,7 +245,8 @@ TEST(Settings, WorkTogether) {
     if (memory == 1) settings.half_life = 60;
     if (memory == 2 && !tracked) settings.window = 150;
     const Index scale = random.integer(0, 2);
-    if (scale == 1) settings.scale = {.states = Vector::LinSpaced(n, 0.1, 20), .inputs = Vector{{5, 0.2}}};
+    if (scale == 1)
+      settings.scale = {.states = Vector::LinSpaced(n, 0.1, 20), .inputs = Vector{{5, 0.2}}};
     if (scale == 2 && !tracked) settings.scale.automatic = true;
     if (random.integer(0, 3) == 0) settings.known_B = plant.C * plant.B;
     SCOPED_TRACE(testing::Message() << "trial " << trial);
@@ -249,11 +264,17 @@ TEST(Settings, WorkTogether) {
     EXPECT_LT(difference(model.predict(u), truth), 1e-8);
     EXPECT_LT(difference(model.predict(u, history), truth), 1e-8);
     EXPECT_LT(difference(model.predict(u, model.latest()), truth), 1e-8);
-    EXPECT_LT(difference(simulate(model.state_space(), model.initial_state(history), u), run.x.middleRows(first, 10)), 1e-8);
-    EXPECT_LT(difference(model.frequency_response(Vector{{0.1}}).transpose(), true_gains(plant, 0.2 * std::numbers::pi)), 1e-8);
+    EXPECT_LT(difference(simulate(model.state_space(), model.initial_state(history), u),
+                         run.x.middleRows(first, 10)),
+              1e-8);
+    EXPECT_LT(difference(model.frequency_response(Vector{{0.1}}).transpose(),
+                         true_gains(plant, 0.2 * std::numbers::pi)),
+              1e-8);
     const Data data = delayed_pairs_of(run, settings.delays, settings.input_lag);
     const FullModel full = model.full();
-    EXPECT_LT(difference((full.A * data.X + full.B * data.Upsilon).colwise() + full.offset, data.X_next), 1e-8);
+    EXPECT_LT(
+        difference((full.A * data.X + full.B * data.Upsilon).colwise() + full.offset, data.X_next),
+        1e-8);
     EXPECT_LT(model.quality.one_step_error, 1e-9);
     EXPECT_THAT(warning_codes(model), IsEmpty());
   }
@@ -261,7 +282,9 @@ TEST(Settings, WorkTogether) {
 
 TEST(Settings, ThatNeedThePastAreAConflict) {
   Estimator estimator = fed(plant_s().run(50));
-  const auto changed_to = [&](const Settings& settings) { return [&, settings] { estimator.configure(settings); }; };
+  const auto changed_to = [&](const Settings& settings) {
+    return [&, settings] { estimator.configure(settings); };
+  };
   EXPECT_TRUE(refuses(changed_to({.delays = 2}), ErrorCode::conflict, "delays from 1 to 2"));
   EXPECT_TRUE(refuses(changed_to({.input_lag = 0}), ErrorCode::conflict, "input_lag"));
   EXPECT_TRUE(refuses(changed_to({.max_rank = 2}), ErrorCode::conflict, "max_rank"));

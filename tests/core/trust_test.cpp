@@ -14,7 +14,8 @@ TEST(StdError, MatchesTheScatterOverTrials) {
       Plant plant = plant_s(seed);
       plant.process_noise = 0.1;
       for (const Eigenvalue& found : fit(plant.run(600), settings).spectrum) {
-        squares += (plant.eigenvalues().array() - found.value).abs2().minCoeff() / std::pow(found.std_error, 2);
+        squares += (plant.eigenvalues().array() - found.value).abs2().minCoeff() /
+                   std::pow(found.std_error, 2);
         ++count;
       }
     }
@@ -39,12 +40,15 @@ TEST(Quality, EqualsTheErrorsOfAnEarlierModel) {
     const Model earlier = fit({run.x.topRows(1000 - held), run.u.topRows(1000 - held)});
     double error = 0;
     for (Index j = 1000 - held; j < 1000; ++j) {
-      error += (earlier.predict(run.u.row(j - 1), {.x = run.x.row(j - 1), .u = {}}) - run.x.row(j)).squaredNorm();
+      error += (earlier.predict(run.u.row(j - 1), {.x = run.x.row(j - 1), .u = {}}) - run.x.row(j))
+                   .squaredNorm();
     }
     const Rows next = run.x.bottomRows(held);
     const Quality quality = fit(run).quality;
-    EXPECT_NEAR(quality.one_step_error * next.norm() / std::sqrt(error), 1, channels == 3 ? 1e-9 : 0.02);
-    EXPECT_NEAR(quality.hold_error, (next - run.x.middleRows(999 - held, held)).norm() / next.norm(), 1e-9);
+    EXPECT_NEAR(quality.one_step_error * next.norm() / std::sqrt(error), 1,
+                channels == 3 ? 1e-9 : 0.02);
+    EXPECT_NEAR(quality.hold_error,
+                (next - run.x.middleRows(999 - held, held)).norm() / next.norm(), 1e-9);
   }
 }
 
@@ -67,7 +71,8 @@ TEST(Spectrum, IdsFollowEigenvaluesThatChangePlaces) {
 }
 
 TEST(Drift, LargeStationaryStreamsRaiseNoAlarm) {
-  for (const Settings& settings : {Settings{}, Settings{.forgetting = 0.99}, Settings{.window = 200}}) {
+  for (const Settings& settings :
+       {Settings{}, Settings{.forgetting = 0.99}, Settings{.window = 200}}) {
     Plant plant = plant_s();
     plant.process_noise = 0.05;
     EXPECT_EQ(fed(plant.run(1'000'000), settings).counts().drift_events, 0);
@@ -122,7 +127,8 @@ Verdict judge(const std::function<double(int)>& stamp, std::optional<double> dt 
 TEST(Timeline, JitterIsNoBreak) {
   for (std::uint64_t seed = 0; seed < 50; ++seed) {
     Random random(seed);
-    const Verdict verdict = judge([&](int j) { return 1.7e9 + 0.1 * (j + random.uniform(-0.2, 0.2)); });
+    const Verdict verdict =
+        judge([&](int j) { return 1.7e9 + 0.1 * (j + random.uniform(-0.2, 0.2)); });
     EXPECT_EQ(verdict.breaks, 0);
     EXPECT_NEAR(verdict.dt, 0.1, 1e-4);
   }

@@ -18,7 +18,8 @@ std::string_view target() {
 // Random bytes would never get far into a checkpoint, so the corpus starts with real ones.
 void write_checkpoints(const std::filesystem::path& corpus) {
   int number = 0;
-  for (const char* config : {"{}", R"({"max_rank":1,"half_life":9})", R"({"window":5,"delays":2})"}) {
+  for (const char* config :
+       {"{}", R"({"max_rank":1,"half_life":9})", R"({"window":5,"delays":2})"}) {
     dmdc::StreamState state;
     state.apply({.kind = dmdc::Change::Kind::configure, .config = config});
     for (const dmdc::Index rows : {3, 40, 220}) {
@@ -36,7 +37,8 @@ void write_checkpoints(const std::filesystem::path& corpus) {
 
 // NOLINTBEGIN(readability-identifier-naming, readability-non-const-parameter): libFuzzer's own.
 extern "C" int LLVMFuzzerInitialize(int* argc, char*** argv) {
-  if (target() == "checkpoint" && *argc > 1 && std::filesystem::is_directory((*argv)[1])) write_checkpoints((*argv)[1]);
+  if (target() == "checkpoint" && *argc > 1 && std::filesystem::is_directory((*argv)[1]))
+    write_checkpoints((*argv)[1]);
   return 0;
 }
 

@@ -16,7 +16,8 @@ TEST(Fuzz, KeptInputsDoNoHarm) {
     if (!entry.is_regular_file()) continue;
     std::ostringstream bytes;
     bytes << std::ifstream(entry.path()).rdbuf();
-    EXPECT_NO_THROW(fuzz(entry.path().parent_path().filename().string(), bytes.str())) << entry.path();
+    EXPECT_NO_THROW(fuzz(entry.path().parent_path().filename().string(), bytes.str()))
+        << entry.path();
     ++inputs;
   }
   EXPECT_GE(inputs, 7);

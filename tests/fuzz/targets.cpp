@@ -11,7 +11,8 @@
 namespace dmdc::test {
 namespace {
 
-constexpr Limits small_limits{.states = 40, .stream_memory = mebibyte / 2, .reply = mebibyte, .steps = 50};
+constexpr Limits small_limits{
+    .states = 40, .stream_memory = mebibyte / 2, .reply = mebibyte, .steps = 50};
 
 void require_json(const std::string& text) {
   try {
@@ -24,9 +25,12 @@ void require_json(const std::string& text) {
 void look_at(const StreamState& state, const Request& request) {
   if (!state.estimator) return;
   const Publication publication(state.estimator->model(), {}, {});
-  require_json(*publication.json({.basis = true, .modes = true, .full = true, .state_space = true}, mebibyte));
-  if (const auto* query = std::get_if<PredictQuery>(&request.body)) require_json(*predict_reply(publication, *query, small_limits).bulk);
-  if (const auto* query = std::get_if<ResponseQuery>(&request.body)) require_json(*response_reply(publication, *query, small_limits).bulk);
+  require_json(*publication.json({.basis = true, .modes = true, .full = true, .state_space = true},
+                                 mebibyte));
+  if (const auto* query = std::get_if<PredictQuery>(&request.body))
+    require_json(*predict_reply(publication, *query, small_limits).bulk);
+  if (const auto* query = std::get_if<ResponseQuery>(&request.body))
+    require_json(*response_reply(publication, *query, small_limits).bulk);
 }
 
 // A line at a time, through the parser and on into a stream.
@@ -42,7 +46,9 @@ void fuzz_requests(std::string_view bytes) {
     Reply reply;
     try {
       parse_request({line.data(), size}, small_limits, request);
-      if (request.op == Op::model || request.op == Op::predict || request.op == Op::frequency_response) look_at(state, request);
+      if (request.op == Op::model || request.op == Op::predict ||
+          request.op == Op::frequency_response)
+        look_at(state, request);
       if (changes_stream(request.op)) admitted = admit(request, state, small_limits);
     } catch (const Error& error) {
       reply = Reply::refusal(error);
@@ -56,12 +62,16 @@ void fuzz_requests(std::string_view bytes) {
 }
 
 void fuzz_table(std::string_view bytes) {
-  const std::array<TableOptions, 4> choices = {{{.states = "1"}, {.states = "a", .inputs = "b", .time = "t"}, {.states = "3-", .time = "1,2"}, {.states = "2", .time = "1"}}};
+  const std::array<TableOptions, 4> choices = {{{.states = "1"},
+                                                {.states = "a", .inputs = "b", .time = "t"},
+                                                {.states = "3-", .time = "1,2"},
+                                                {.states = "2", .time = "1"}}};
   try {
     Table table(input_from(bytes), "f", choices.at(bytes.size() % choices.size()));
     table.channel_names();
     for (Series series; table.read(series);) {
-      if (!series.t.empty() && std::ssize(series.t) != series.x.rows()) throw std::logic_error("a row has no time");
+      if (!series.t.empty() && std::ssize(series.t) != series.x.rows())
+        throw std::logic_error("a row has no time");
     }
   } catch (const Error& error) {
     if (*error.what() == '\0') throw;
@@ -75,9 +85,13 @@ void fuzz_checkpoint(std::string_view bytes) {
   try {
     if (sealed.size() % 8 == 7) decode_record(1, sealed);
     StreamState state = decode_checkpoint(1, sealed);
-    if (!state.estimator || memory_needed(state.in_force(state.config)) > static_cast<double>(small_limits.stream_memory)) return;
+    if (!state.estimator || memory_needed(state.in_force(state.config)) >
+                                static_cast<double>(small_limits.stream_memory))
+      return;
     look_at(state, {});
-    state.estimator->push_rows(Rows::Ones(140, state.estimator->states()), Rows::Ones(140, state.estimator->inputs()), std::vector<double>(140));
+    state.estimator->push_rows(Rows::Ones(140, state.estimator->states()),
+                               Rows::Ones(140, state.estimator->inputs()),
+                               std::vector<double>(140));
     look_at(state, {});
   } catch (const Error& error) {
     if (*error.what() == '\0') throw;

@@ -24,12 +24,14 @@ Request parsed(std::string line) {
 
 TEST(Lines, AreTheSameHoweverTheBytesArrive) {
   const std::string long_line(9000, 'x');
-  const std::string bytes = "a\r\n\n \n" + long_line + "\n" + std::string(30'000, 'y') + "\nb\nlast";
+  const std::string bytes =
+      "a\r\n\n \n" + long_line + "\n" + std::string(30'000, 'y') + "\nb\nlast";
   for (const std::size_t step : {1U, 2U, 7U, 4096U, 100'000U}) {
     LineBuffer buffer;
     std::vector<std::string> lines;
     const auto drain = [&] {
-      while (const auto line = buffer.next(9000)) lines.emplace_back(line->too_long ? "too long" : line->text);
+      while (const auto line = buffer.next(9000))
+        lines.emplace_back(line->too_long ? "too long" : line->text);
     };
     for (std::size_t at = 0; at < bytes.size(); drain()) {
       const std::span<char> space = buffer.space();
@@ -44,7 +46,8 @@ TEST(Lines, AreTheSameHoweverTheBytesArrive) {
 }
 
 TEST(Base64, MatchesTheStandardsExamples) {
-  const std::vector<std::string> expected = {"", "Zg==", "Zm8=", "Zm9v", "Zm9vYg==", "Zm9vYmE=", "Zm9vYmFy"};
+  const std::vector<std::string> expected = {"",         "Zg==",     "Zm8=",    "Zm9v",
+                                             "Zm9vYg==", "Zm9vYmE=", "Zm9vYmFy"};
   for (std::size_t size = 0; size < expected.size(); ++size) {
     const std::string plain("foobar", size);
     std::string digits;
@@ -71,7 +74,8 @@ TEST(Requests, NumbersRoundTripExactly) {
 }
 
 TEST(Requests, EscapesAndSpacingDoNotMatter) {
-  const Request request = parsed(R"( { "x" : {"base64":"AAAAAAAA8D8AAAAAAAD\/Pw==","shape":[ 1, 2 ],"dtype":"f64"} , "\u006fp":"push", "stream":"s", "seq":1e3, "restart" : true } )");
+  const Request request = parsed(
+      R"( { "x" : {"base64":"AAAAAAAA8D8AAAAAAAD\/Pw==","shape":[ 1, 2 ],"dtype":"f64"} , "\u006fp":"push", "stream":"s", "seq":1e3, "restart" : true } )");
   const Push& push = std::get<Push>(request.body);
   EXPECT_EQ(difference(push.x, Rows{{1, 1.9375}}), 0);
   EXPECT_EQ(push.seq, 1000);
@@ -79,7 +83,8 @@ TEST(Requests, EscapesAndSpacingDoNotMatter) {
 }
 
 TEST(Config, ReadsWhatItWrites) {
-  const Json changes = Json::parse(R"({"states":["a","b"],"inputs":1,"dt":0.1,"r":{"energy":0.9},"p":"full","max_rank":2,
+  const Json changes = Json::parse(
+      R"({"states":["a","b"],"inputs":1,"dt":0.1,"r":{"energy":0.9},"p":"full","max_rank":2,
       "known_B":[[1.0],[0.5]],"forgetting":null,"half_life":20.0,"window":null,"offset":true,"scale":{"states":[1.0,2.0]},
       "delays":3,"input_lag":0,"method":"tls","publish_interval":1.0,"grid":[1,2]})");
   const Config config = changed(Config(), changes);
@@ -92,7 +97,9 @@ TEST(Config, ReadsWhatItWrites) {
 TEST(Times, FollowRfc3339) {
   EXPECT_EQ(parse_rfc3339("2000-03-01T00:00:00Z"), 951868800);
   EXPECT_EQ(parse_rfc3339("2000-02-29t18:30:00.5-05:30"), 951868800.5);
-  for (const char* wrong : {"2001-02-29T00:00:00Z", "2000-01-01", "2000-01-01T00:61:00Z", "2000-01-01T00:00:00X"}) EXPECT_FALSE(parse_rfc3339(wrong)) << wrong;
+  for (const char* wrong :
+       {"2001-02-29T00:00:00Z", "2000-01-01", "2000-01-01T00:61:00Z", "2000-01-01T00:00:00X"})
+    EXPECT_FALSE(parse_rfc3339(wrong)) << wrong;
   EXPECT_EQ(format_rfc3339(951868800.05), "2000-03-01T00:00:00.050Z");
 }
 

@@ -26,17 +26,20 @@ TEST(Limits, ALongLineIsRefusedBeforeItEnds) {
 TEST(Limits, StreamsAreJudgedBeforeTheyAreAllocated) {
   Options options = test_options();
   options.limits.streams = 3;
-  options.limits.memory = 3000 * mebibyte;
+  options.limits.memory = 2000 * mebibyte;
   const RunningDaemon daemon(options);
   Wire wire(daemon);
   EXPECT_TRUE(is_error(created(wire, "a", R"({"states":100000000})"), "too_large", "--max-states"));
-  for (const char* config : {R"({"states":1000000,"max_rank":1000})", R"({"states":100,"delays":5000})", R"({"states":8,"window":1000000000})"}) {
+  for (const char* config :
+       {R"({"states":1000000,"max_rank":1000})", R"({"states":100,"delays":5000})",
+        R"({"states":8,"window":1000000000})"}) {
     EXPECT_TRUE(is_error(created(wire, "a", config), "too_large", "--max-stream-memory")) << config;
   }
   EXPECT_TRUE(is_ok(created(wire, "a", R"({"states":1000000})")));
   EXPECT_TRUE(is_error(created(wire, "b", R"({"states":1000000})"), "overloaded", "--max-memory"));
   EXPECT_TRUE(is_ok(created(wire, "b", R"({"delays":1000})")));
-  EXPECT_TRUE(is_error(wire.ask("push", {{"stream", "b"}, {"x", std::vector<double>(100)}}), "too_large"));
+  EXPECT_TRUE(
+      is_error(wire.ask("push", {{"stream", "b"}, {"x", std::vector<double>(100)}}), "too_large"));
   EXPECT_TRUE(is_ok(created(wire, "c", "{}")));
   EXPECT_TRUE(is_error(wire.ask("push", {{"x", 1}}), "overloaded", "--max-streams"));
   wire.ask("delete", {{"stream", "a"}});
@@ -62,7 +65,8 @@ TEST(Limits, ARequestWithNoBufferIsRefusedAndSkipped) {
   const RunningDaemon daemon(options);
   Wire wire(daemon);
   for (const std::size_t size : {mebibyte / 4, 4 * mebibyte}) {
-    EXPECT_TRUE(is_error(wire.ask_text(std::string(size, ' ') + "{}"), "overloaded", "--max-buffered"));
+    EXPECT_TRUE(
+        is_error(wire.ask_text(std::string(size, ' ') + "{}"), "overloaded", "--max-buffered"));
     EXPECT_TRUE(is_ok(wire.ask("ping")));
   }
 }
@@ -101,7 +105,8 @@ TEST(Outbox, KeepsTheOrderOfRequestsAndOnlyTheNewestEvent) {
   Outbox outbox([] {}, &frame);
   const std::uint64_t first = outbox.reserve(10);
   outbox.send({.head = "second\n"});
-  for (const char* model : {"1", "2"}) outbox.deliver({.kind = "model", .stream = "s", .model = share(model)});
+  for (const char* model : {"1", "2"})
+    outbox.deliver({.kind = "model", .stream = "s", .model = share(model)});
   EXPECT_EQ(outbox.take(), nullptr);
   outbox.fill(first, {.head = "first\n"});
   EXPECT_EQ(*outbox.take(), "first\nsecond\n{\"event\":\"model\",\"stream\":\"s\",\"model\":2}\n");
@@ -111,7 +116,8 @@ TEST(Outbox, KeepsTheOrderOfRequestsAndOnlyTheNewestEvent) {
 TEST(Access, AWebPageCannotPostToTheTcpPort) {
   const RunningDaemon daemon;
   Wire browser(daemon);
-  browser.send("POST / HTTP/1.1\r\nHost: localhost\r\n\r\n{\"op\":\"push\",\"stream\":\"s\",\"x\":1}\n");
+  browser.send(
+      "POST / HTTP/1.1\r\nHost: localhost\r\n\r\n{\"op\":\"push\",\"stream\":\"s\",\"x\":1}\n");
   EXPECT_TRUE(browser.receive().is_null());
   EXPECT_EQ(Wire(daemon).ask("list")["streams"], Json::array());
 }
@@ -119,7 +125,8 @@ TEST(Access, AWebPageCannotPostToTheTcpPort) {
 class Roles : public testing::Test {
  protected:
   Roles() {
-    std::ofstream(directory_ / "tokens") << "# plant A\r\nread look a.\r\nwrite send a.\r\nread send b.\r\nadmin all\r\n";
+    std::ofstream(directory_ / "tokens")
+        << "# plant A\r\nread look a.\r\nwrite send a.\r\nread send b.\r\nadmin all\r\n";
     Options options = test_options();
     options.token_file = directory_ / "tokens";
     daemon_ = std::make_unique<RunningDaemon>(options);
@@ -137,17 +144,28 @@ class Roles : public testing::Test {
 
 TEST_F(Roles, EachIsRefusedWhatItMayNotDo) {
   const std::vector<std::tuple<std::string, Json, int>> requests = {
-      {"model", {}, 1}, {"status", {}, 1}, {"history", {}, 1}, {"subscribe", {}, 1}, {"unsubscribe", {}, 1},
-      {"predict", {{"steps", 1}}, 1}, {"frequency_response", {{"frequencies", {1}}}, 1},
-      {"create", {}, 2}, {"configure", {}, 2}, {"push", {{"x", 1}}, 2}, {"reset", {}, 3}, {"delete", {}, 3}};
+      {"model", {}, 1},
+      {"status", {}, 1},
+      {"history", {}, 1},
+      {"subscribe", {}, 1},
+      {"unsubscribe", {}, 1},
+      {"predict", {{"steps", 1}}, 1},
+      {"frequency_response", {{"frequencies", {1}}}, 1},
+      {"create", {}, 2},
+      {"configure", {}, 2},
+      {"push", {{"x", 1}}, 2},
+      {"reset", {}, 3},
+      {"delete", {}, 3}};
   const std::vector<std::tuple<const char*, const char*, int>> rights = {
-      {nullptr, "a.1", 0}, {"look", "a.1", 1}, {"look", "b.1", 0}, {"send", "a.1", 2}, {"send", "b.1", 1}, {"send", "a", 0}, {"all", "c", 3}};
+      {nullptr, "a.1", 0}, {"look", "a.1", 1}, {"look", "b.1", 0}, {"send", "a.1", 2},
+      {"send", "b.1", 1},  {"send", "a", 0},   {"all", "c", 3}};
   for (const auto& [token, stream, level] : rights) {
     const auto wire = token == nullptr ? std::make_unique<Wire>(*daemon_) : signed_in(token);
     EXPECT_TRUE(is_ok(wire->ask("ping")));
     for (auto [op, fields, needed] : requests) {
       fields["stream"] = stream;
-      EXPECT_EQ(static_cast<bool>(is_error(wire->ask(op, fields), "unauthorized")), needed > level) << op << " on " << stream << " at level " << level;
+      EXPECT_EQ(static_cast<bool>(is_error(wire->ask(op, fields), "unauthorized")), needed > level)
+          << op << " on " << stream << " at level " << level;
     }
   }
 }

@@ -10,7 +10,9 @@ namespace {
 
 class Protocol : public testing::Test {
  protected:
-  bool has_plant_s() { return distance(eigenvalues_of(wire_.model()), plant_s().eigenvalues()) < 1e-9; }
+  bool has_plant_s() {
+    return distance(eigenvalues_of(wire_.model()), plant_s().eigenvalues()) < 1e-9;
+  }
   Json status() { return wire_.ask("status").at("status"); }
 
   RunningDaemon daemon_;
@@ -18,7 +20,8 @@ class Protocol : public testing::Test {
 };
 
 TEST_F(Protocol, Example1GivesTheUnstablePlant) {
-  ASSERT_TRUE(is_ok(wire_.ask_text(R"({"op":"create","stream":"s","config":{"known_B":[[1],[0]]}})")));
+  ASSERT_TRUE(
+      is_ok(wire_.ask_text(R"({"op":"create","stream":"s","config":{"known_B":[[1],[0]]}})")));
   const Snapshots run = example_1().run(5);
   for (Index j = 0; j < 5; ++j) ASSERT_TRUE(is_ok(wire_.push(part_of(run, j, 1))));
   const Json model = wire_.model({"full"});
@@ -42,29 +45,40 @@ TEST_F(Protocol, EveryFormOfPushGivesTheSameModel) {
   const Eigen::Matrix<float, -1, -1, Eigen::RowMajor> narrow = run.x.cast<float>();
   const auto packed = [](const auto& rows, const char* dtype) {
     std::string digits;
-    append_base64(digits, std::as_bytes(std::span(rows.data(), static_cast<std::size_t>(rows.size()))));
+    append_base64(digits,
+                  std::as_bytes(std::span(rows.data(), static_cast<std::size_t>(rows.size()))));
     return Json{{"dtype", dtype}, {"shape", {rows.rows(), rows.cols()}}, {"base64", digits}};
   };
   wire_.push(run, {{"stream", "batch"}});
   wire_.ask("push", {{"stream", "f64"}, {"x", packed(run.x, "f64")}, {"u", packed(run.u, "f64")}});
   wire_.ask("push", {{"stream", "f32"}, {"x", packed(narrow, "f32")}, {"u", json_of(run.u)}});
-  wire_.ask("create", {{"stream", "named"}, {"config", {{"states", {"a", "b", "c"}}, {"inputs", {"q"}}}}});
+  wire_.ask("create",
+            {{"stream", "named"}, {"config", {{"states", {"a", "b", "c"}}, {"inputs", {"q"}}}}});
   Random random(1);
   for (Index j = 0; j < 40; ++j) {
-    wire_.ask("push", {{"stream", "single"}, {"x", json_of(run.x)[static_cast<std::size_t>(j)]}, {"u", run.u(j)}});
-    std::vector<std::pair<std::string, double>> named = {{"a", run.x(j, 0)}, {"b", run.x(j, 1)}, {"c", run.x(j, 2)}, {"q", run.u(j)}};
+    wire_.ask("push", {{"stream", "single"},
+                       {"x", json_of(run.x)[static_cast<std::size_t>(j)]},
+                       {"u", run.u(j)}});
+    std::vector<std::pair<std::string, double>> named = {
+        {"a", run.x(j, 0)}, {"b", run.x(j, 1)}, {"c", run.x(j, 2)}, {"q", run.u(j)}};
     std::ranges::rotate(named, named.begin() + random.integer(0, 3));
     Json values;
     for (const auto& [name, value] : named) values[name] = value;
     wire_.ask("push", {{"stream", "named"}, {"values", values}});
   }
   for (const char* stream : {"batch", "f64", "f32", "single", "named"}) {
-    EXPECT_EQ(difference(to_rows(wire_.ask("model", {{"stream", stream}}).at("model").at("A_tilde")), fit(run).A_tilde), 0) << stream;
+    EXPECT_EQ(
+        difference(to_rows(wire_.ask("model", {{"stream", stream}}).at("model").at("A_tilde")),
+                   fit(run).A_tilde),
+        0)
+        << stream;
   }
 }
 
 TEST_F(Protocol, RequestsMaySplitAtAnyByte) {
-  const std::string lines = "{\"op\":\"push\",\"stream\":\"s\",\"x\":[1.5,2e0],\"id\":\"\u00E9\"}\r\n\n{\"op\":\"ping\",\"id\":2}\n";
+  const std::string lines =
+      "{\"op\":\"push\",\"stream\":\"s\",\"x\":[1.5,2e0],\"id\":\"\u00E9\"}\r\n\n{\"op\":\"ping\","
+      "\"id\":2}\n";
   for (std::size_t cut = 1; cut < lines.size(); ++cut) {
     wire_.send(lines.substr(0, cut));
     // A round trip elsewhere lets the daemon read the first part on its own.
@@ -80,7 +94,10 @@ TEST_F(Protocol, RequestsMaySplitAtAnyByte) {
 TEST_F(Protocol, PipelinedRepliesComeInOrderEvenAfterTheInputEnds) {
   std::string lines;
   for (int i = 0; i < 3000; ++i) {
-    Json request = {{"id", i}, {"op", "push"}, {"stream", std::to_string(i % 3)}, {"x", i % 100 == 50 ? Json("bad") : Json(i)}};
+    Json request = {{"id", i},
+                    {"op", "push"},
+                    {"stream", std::to_string(i % 3)},
+                    {"x", i % 100 == 50 ? Json("bad") : Json(i)}};
     if (i % 500 == 499) request = {{"id", i}, {"op", "status"}, {"stream", "0"}};
     lines += (i > 0 ? "\n" : "") + request.dump();
   }
@@ -98,12 +115,14 @@ TEST_F(Protocol, PipelinedRepliesComeInOrderEvenAfterTheInputEnds) {
 
 TEST_F(Protocol, WithoutAckOnlyErrorsAreAnswered) {
   wire_.send("{\"op\":\"push\",\"stream\":\"s\",\"x\":1,\"ack\":false}\n");
-  EXPECT_TRUE(is_error(wire_.ask_text(R"({"op":"push","stream":"s","x":[1,2],"ack":false})"), "shape_mismatch"));
+  EXPECT_TRUE(is_error(wire_.ask_text(R"({"op":"push","stream":"s","x":[1,2],"ack":false})"),
+                       "shape_mismatch"));
   EXPECT_EQ(status()["snapshots"], 1);
 }
 
 TEST_F(Protocol, NoPairSpansABreak) {
-  for (const char* second : {R"({"restart":true})", R"({"seq":101})", R"({"seq":0,"producer":"other"})"}) {
+  for (const char* second :
+       {R"({"restart":true})", R"({"seq":101})", R"({"seq":0,"producer":"other"})"}) {
     Plant plant = plant_s();
     wire_.push(plant.run(100), {{"seq", 0}});
     plant.z = Vector{{50, -50, 50}};
@@ -119,7 +138,8 @@ TEST_F(Protocol, NoPairSpansABreak) {
 }
 
 TEST_F(Protocol, TimesSetDtAndRevealGaps) {
-  const Json times = {"2026-03-01T12:00:00Z", "2026-03-01T13:00:00.25+01:00", "2026-03-01T12:00:00.5Z", "2026-03-01T12:10:00Z"};
+  const Json times = {"2026-03-01T12:00:00Z", "2026-03-01T13:00:00.25+01:00",
+                      "2026-03-01T12:00:00.5Z", "2026-03-01T12:10:00Z"};
   wire_.push(plant_s().run(4), {{"t", times}});
   EXPECT_EQ(wire_.model()["dt"], 0.25);
   EXPECT_EQ(status()["gaps"], 1);
@@ -127,9 +147,11 @@ TEST_F(Protocol, TimesSetDtAndRevealGaps) {
 
 TEST_F(Protocol, ResendsAreDroppedWhateverTheSeq) {
   const Snapshots run = plant_s().run(60);
-  for (const std::uint64_t base : {std::uint64_t{0}, (std::uint64_t{1} << 31U) - 30, largest_seq - 59}) {
+  for (const std::uint64_t base :
+       {std::uint64_t{0}, (std::uint64_t{1} << 31U) - 30, largest_seq - 59}) {
     wire_.push(part_of(run, 0, 40), {{"seq", base}, {"restart", true}});
-    EXPECT_EQ(wire_.push(part_of(run, 0, 40), {{"seq", base}, {"restart", true}})["duplicates"], 40);
+    EXPECT_EQ(wire_.push(part_of(run, 0, 40), {{"seq", base}, {"restart", true}})["duplicates"],
+              40);
     const Json overlap = wire_.push(part_of(run, 30, 30), {{"seq", base + 30}});
     EXPECT_EQ(overlap["duplicates"], 10);
     EXPECT_EQ(overlap["accepted"], 20);
@@ -183,10 +205,14 @@ TEST_F(Protocol, BadInputIsNamedAndChangesNothing) {
       {push + R"("x":[1,2,3],"u":1,"y":1})", "bad_request", "\"y\""},
       {push + R"("x":[1,2,3],"u":1,"u":2})", "bad_request", "twice"},
       {push + R"("values":{"a":1}})", "bad_request", "named channels"},
-      {push + R"("u":1,"x":{"dtype":"f64","shape":[1,3],"base64":"AAAA"}})", "shape_mismatch", "3 bytes"},
-      {push + R"("u":1,"x":{"dtype":"f32","shape":[1,3],"base64":"AAAAAAAA*AAAAAAA"}})", "bad_request", "base64"},
-      {push + R"("u":1,"x":{"dtype":"f32","shape":[1,3],"base64":"AACAfwAAAAAAAAAA"}})", "out_of_range", "inf"},
-      {push + R"("x":)" + std::string(5000, '[') + std::string(5000, ']') + "}", "too_large", "nested"},
+      {push + R"("u":1,"x":{"dtype":"f64","shape":[1,3],"base64":"AAAA"}})", "shape_mismatch",
+       "3 bytes"},
+      {push + R"("u":1,"x":{"dtype":"f32","shape":[1,3],"base64":"AAAAAAAA*AAAAAAA"}})",
+       "bad_request", "base64"},
+      {push + R"("u":1,"x":{"dtype":"f32","shape":[1,3],"base64":"AACAfwAAAAAAAAAA"}})",
+       "out_of_range", "inf"},
+      {push + R"("x":)" + std::string(5000, '[') + std::string(5000, ']') + "}", "too_large",
+       "nested"},
       {configure + R"({"rank":2}})", "bad_request", "\"rank\""},
       {configure + R"({"r":2.5}})", "bad_request", "r is 2.5"},
       {configure + R"({"r":1,"forgetting":1.5}})", "out_of_range", "forgetting is 1.5"},
@@ -195,9 +221,11 @@ TEST_F(Protocol, BadInputIsNamedAndChangesNothing) {
       {configure + R"({"states":4}})", "conflict", "3 states"},
       {R"({"op":"predict","stream":"s"})", "bad_request", "steps"},
   };
-  for (const auto& [line, code, phrase] : cases) EXPECT_TRUE(is_error(wire_.ask_text(line), code, phrase)) << line.substr(0, 100);
+  for (const auto& [line, code, phrase] : cases)
+    EXPECT_TRUE(is_error(wire_.ask_text(line), code, phrase)) << line.substr(0, 100);
   EXPECT_EQ(wire_.model(), before);
-  EXPECT_EQ(wire_.ask_text(R"({"x":[1e200],"op":"push","stream":"new","id":{"a":[1]}})")["id"], Json::parse(R"({"a":[1]})"));
+  EXPECT_EQ(wire_.ask_text(R"({"x":[1e200],"op":"push","stream":"new","id":{"a":[1]}})")["id"],
+            Json::parse(R"({"a":[1]})"));
   wire_.ask("push", {{"stream", "new"}, {"values", {{"a", 1}}}});
   EXPECT_EQ(wire_.ask("list")["streams"], Json::array({"s"}));
 }
@@ -206,8 +234,10 @@ TEST_F(Protocol, CreateMayBeRepeatedButNotContradicted) {
   const Json full = wire_.ask("create", {{"config", {{"dt", 0.1}}}})["config"];
   EXPECT_EQ(full["r"], "auto");
   wire_.push(plant_s().run(10));
-  for (const Json& same : {Json{{"dt", 0.1}}, full, status()["config"]}) EXPECT_TRUE(is_ok(wire_.ask("create", {{"config", same}})));
-  EXPECT_TRUE(is_error(wire_.ask("create", {{"config", {{"dt", 0.2}}}}), "conflict", "dt 0.1, not 0.2"));
+  for (const Json& same : {Json{{"dt", 0.1}}, full, status()["config"]})
+    EXPECT_TRUE(is_ok(wire_.ask("create", {{"config", same}})));
+  EXPECT_TRUE(
+      is_error(wire_.ask("create", {{"config", {{"dt", 0.2}}}}), "conflict", "dt 0.1, not 0.2"));
   EXPECT_EQ(status()["snapshots"], 10);
 }
 
@@ -223,7 +253,9 @@ TEST_F(Protocol, APollSeesItsOwnWritesButMayLagOthers) {
 
   Wire(daemon_).push(part_of(run, 100, 101));
   EXPECT_EQ(wire_.ask("model", {{"if_newer_than", model["version"]}})["unchanged"], true);
-  EXPECT_EQ(wire_.ask("model", {{"if_newer_than", model["version"]}, {"fresh", true}})["model"]["pairs"], 200);
+  EXPECT_EQ(
+      wire_.ask("model", {{"if_newer_than", model["version"]}, {"fresh", true}})["model"]["pairs"],
+      200);
 }
 
 TEST_F(Protocol, ResetKeepsSettingsAndDeleteKeepsNothing) {
@@ -254,9 +286,15 @@ TEST_F(Protocol, PredictionsAndResponsesMatchThePlant) {
   const Json u = json_of(run.u.middleRows(100, 5));
   EXPECT_LT(difference(to_rows(wire_.ask("predict", {{"u", u}})["x"]), run.x.bottomRows(5)), 1e-9);
   const Json history = {{"x", json_of(run.x.topRows(1))}};
-  EXPECT_LT(difference(to_rows(wire_.ask("predict", {{"u", json_of(run.u.topRows(5))}, {"history", history}})["x"]), run.x.middleRows(1, 5)), 1e-9);
+  EXPECT_LT(difference(to_rows(wire_.ask("predict", {{"u", json_of(run.u.topRows(5))},
+                                                     {"history", history}})["x"]),
+                       run.x.middleRows(1, 5)),
+            1e-9);
   EXPECT_LT(difference(to_rows(wire_.ask("predict", {{"steps", 1}})["x"]), run.x.row(101)), 1e-9);
-  EXPECT_LT(difference(to_rows(wire_.ask("frequency_response", {{"frequencies", {1}}})["singular_values"]), true_gains(plant, std::numbers::pi)), 1e-9);
+  EXPECT_LT(difference(
+                to_rows(wire_.ask("frequency_response", {{"frequencies", {1}}})["singular_values"]),
+                true_gains(plant, std::numbers::pi)),
+            1e-9);
   const Json system = wire_.model({"state_space"})["state_space"];
   EXPECT_LT(difference(to_rows(system["C"]) * to_rows(system["B"]), plant.B), 1e-9);
 }
@@ -297,7 +335,10 @@ TEST_F(Protocol, HistoryHoldsPastSpectra) {
   EXPECT_EQ(history[4]["pairs"], 49);
   EXPECT_LT(distance(eigenvalues_of(history[0]), plant_s().eigenvalues()), 1e-9);
   EXPECT_EQ(wire_.ask("history", {{"limit", 1}})["history"], Json::array({history[4]}));
-  EXPECT_EQ(wire_.ask("history", {{"from", history[1]["time"]}, {"to", history[2]["time"]}})["history"].size(), 2);
+  EXPECT_EQ(
+      wire_.ask("history", {{"from", history[1]["time"]}, {"to", history[2]["time"]}})["history"]
+          .size(),
+      2);
 }
 
 TEST(Concurrency, SensorsPollersAndSubscribersShareADaemon) {
@@ -309,7 +350,8 @@ TEST(Concurrency, SensorsPollersAndSubscribersShareADaemon) {
   constexpr Index rows = 400;
   std::vector<Snapshots> runs;
   std::vector<std::jthread> threads;
-  for (std::uint64_t i = 0; i < 4; ++i) runs.push_back(mapped(plant_s(i), i == 0 ? 140 : 5).run(rows));
+  for (std::uint64_t i = 0; i < 4; ++i)
+    runs.push_back(mapped(plant_s(i), i == 0 ? 140 : 5).run(rows));
 
   for (std::size_t i = 0; i < runs.size(); ++i) {
     const std::string stream = "s" + std::to_string(i);

@@ -16,15 +16,19 @@ Change push_of(const Snapshots& run, std::uint64_t seq) {
   change.push.x = run.x;
   change.push.u = run.u;
   change.push.seq = seq;
-  for (Index j = 0; j < run.x.rows(); ++j) change.push.t.push_back(0.1 * (static_cast<double>(seq) + static_cast<double>(j)));
+  for (Index j = 0; j < run.x.rows(); ++j)
+    change.push.t.push_back(0.1 * (static_cast<double>(seq) + static_cast<double>(j)));
   return change;
 }
 
 // The bytes of the whole state of the stream "s".
-std::string stored_state(const std::string& directory) { return encode_checkpoint(1, recover(*open_sqlite_store(directory, false, 10), "s").state); }
+std::string stored_state(const std::string& directory) {
+  return encode_checkpoint(1, recover(*open_sqlite_store(directory, false, 10), "s").state);
+}
 
 TEST(Checkpoint, ResumesBitForBitFromAnywhere) {
-  for (const char* config : {"{}", R"({"max_rank":4,"delays":2,"half_life":90})", R"({"window":150,"input_lag":3})"}) {
+  for (const char* config :
+       {"{}", R"({"max_rank":4,"delays":2,"half_life":90})", R"({"window":150,"input_lag":3})"}) {
     Plant plant = mapped(plant_s(), 7);
     plant.sensor_noise = 0.05;
     StreamState unbroken;
@@ -41,7 +45,9 @@ TEST(Checkpoint, ResumesBitForBitFromAnywhere) {
       unbroken.apply(change);
     }
     EXPECT_TRUE(encode_checkpoint(1, resumed) == encode_checkpoint(1, unbroken)) << config;
-    EXPECT_EQ(difference(resumed.estimator.value().model().basis(), unbroken.estimator.value().model().basis()), 0);
+    EXPECT_EQ(difference(resumed.estimator.value().model().basis(),
+                         unbroken.estimator.value().model().basis()),
+              0);
     EXPECT_GT(resumed.counts().drift_events, 0);
   }
 }
@@ -54,7 +60,8 @@ TEST(Checkpoint, DamageAndNewerFormatsAreToldApart) {
     std::string flipped = bytes;
     flipped[at] ^= 4;
     EXPECT_TRUE(refuses([&] { decode_checkpoint(1, flipped); }, ErrorCode::storage, "damaged"));
-    EXPECT_TRUE(refuses([&] { decode_checkpoint(1, bytes.substr(0, at)); }, ErrorCode::storage, "damaged"));
+    EXPECT_TRUE(
+        refuses([&] { decode_checkpoint(1, bytes.substr(0, at)); }, ErrorCode::storage, "damaged"));
   }
   std::string newer = bytes.substr(0, bytes.size() - 8);
   newer[0] = 2;
@@ -65,7 +72,9 @@ TEST(Checkpoint, DamageAndNewerFormatsAreToldApart) {
 class Storage : public testing::Test {
  protected:
   Storage() { options_.upkeep.checkpoint_bytes = 2000; }
-  void sql(const std::string& statement) { Database(directory_ / "data/dmdcd.sqlite").run(statement); }
+  void sql(const std::string& statement) {
+    Database(directory_ / "data/dmdcd.sqlite").run(statement);
+  }
 
   TemporaryDirectory directory_;
   Options options_ = test_options(directory_ / "data");
@@ -80,7 +89,8 @@ TEST_F(Storage, ARestartKeepsEverything) {
     wire.ask("push", {{"stream", "gone"}, {"x", 1}});
     wire.ask("delete", {{"stream", "gone"}});
     wire.ask("create", {{"stream", "empty"}});
-    for (Index j = 0; j < 200; j += 20) wire.push(part_of(run_, j, 20), {{"seq", j}, {"producer", "p"}});
+    for (Index j = 0; j < 200; j += 20)
+      wire.push(part_of(run_, j, 20), {{"seq", j}, {"producer", "p"}});
     wire.ask("configure", {{"config", {{"dt", 0.5}}}});
     before = wire.model();
   }
@@ -88,7 +98,8 @@ TEST_F(Storage, ARestartKeepsEverything) {
   Wire wire(daemon);
   EXPECT_EQ(wire.ask("list")["streams"], Json({"empty", "s"}));
   const Json after = wire.model();
-  for (const char* key : {"version", "dt", "spectrum", "A_tilde", "quality"}) EXPECT_EQ(after[key], before[key]) << key;
+  for (const char* key : {"version", "dt", "spectrum", "A_tilde", "quality"})
+    EXPECT_EQ(after[key], before[key]) << key;
   EXPECT_EQ(wire.ask("history")["history"].back()["version"], before["version"]);
   const Json reply = wire.push(part_of(run_, 180, 40), {{"seq", 180}, {"producer", "p"}});
   EXPECT_EQ(reply["duplicates"], 20);
@@ -130,13 +141,16 @@ TEST_F(Storage, ADamagedStreamIsSetAsideAndTheOthersStart) {
     EXPECT_EQ(wire.model()["pairs"], 299);
     EXPECT_TRUE(is_ok(wire.ask("push", {{"stream", "a"}, {"x", 1}})));
   }
-  EXPECT_EQ(Database(directory_ / "data/dmdcd.sqlite").whole("SELECT count(*) FROM checkpoints WHERE stream LIKE '_ %'"), 2);
+  EXPECT_EQ(Database(directory_ / "data/dmdcd.sqlite")
+                .whole("SELECT count(*) FROM checkpoints WHERE stream LIKE '_ %'"),
+            2);
 }
 
 TEST_F(Storage, ADirectoryInUseOrOfANewerFormatIsRefused) {
   {
     const RunningDaemon first(options_);
-    EXPECT_TRUE(refuses([&] { const Daemon second(options_); }, ErrorCode::storage, "in use by another dmdcd"));
+    EXPECT_TRUE(refuses([&] { const Daemon second(options_); }, ErrorCode::storage,
+                        "in use by another dmdcd"));
   }
   sql("PRAGMA user_version = 2");
   EXPECT_THROW(Daemon{options_}, NewerFormat);
@@ -169,9 +183,12 @@ class FaultyDisk {
     const int left = --remaining_;
     return left < 0 && left >= -faults_;
   }
-  static const sqlite3_io_methods& real(sqlite3_file* file) { return *static_cast<const Methods*>(file->pMethods)->real; }
+  static const sqlite3_io_methods& real(sqlite3_file* file) {
+    return *static_cast<const Methods*>(file->pMethods)->real;
+  }
 
-  static int open(sqlite3_vfs* /*layer*/, const char* name, sqlite3_file* file, int flags, int* opened) {
+  static int open(sqlite3_vfs* /*layer*/, const char* name, sqlite3_file* file, int flags,
+                  int* opened) {
     static std::map<const sqlite3_io_methods*, Methods> wrappers;
     const int result = real_->xOpen(real_, name, file, flags, opened);
     if (file->pMethods == nullptr) return result;
@@ -181,8 +198,12 @@ class FaultyDisk {
       real(f).xWrite(f, bytes, size / 2, at);
       return SQLITE_FULL;
     };
-    methods.xSync = [](sqlite3_file* f, int /*how*/) { return f != nullptr && fails() ? SQLITE_IOERR_FSYNC : SQLITE_OK; };
-    methods.xTruncate = [](sqlite3_file* f, sqlite3_int64 size) { return fails() ? SQLITE_IOERR_TRUNCATE : real(f).xTruncate(f, size); };
+    methods.xSync = [](sqlite3_file* f, int /*how*/) {
+      return f != nullptr && fails() ? SQLITE_IOERR_FSYNC : SQLITE_OK;
+    };
+    methods.xTruncate = [](sqlite3_file* f, sqlite3_int64 size) {
+      return fails() ? SQLITE_IOERR_TRUNCATE : real(f).xTruncate(f, size);
+    };
     file->pMethods = &wrappers.try_emplace(file->pMethods, methods).first->second;
     return result;
   }

@@ -9,7 +9,8 @@ namespace dmdc::test {
 
 TemporaryDirectory::TemporaryDirectory() {
   std::string name = std::filesystem::temp_directory_path() / "dmdc-test-XXXXXX";
-  if (mkdtemp(name.data()) == nullptr) throw std::runtime_error("cannot make a temporary directory");
+  if (mkdtemp(name.data()) == nullptr)
+    throw std::runtime_error("cannot make a temporary directory");
   path_ = name;
 }
 
@@ -27,18 +28,22 @@ Options test_options(const std::string& data_dir) {
 }
 
 RunningDaemon::RunningDaemon(const Options& options)
-    : daemon_(options), address_(daemon_.network().tcp_address()), thread_([this] { daemon_.run(); }) {}
+    : daemon_(options),
+      address_(daemon_.network().tcp_address()),
+      thread_([this] { daemon_.run([] {}); }) {}
 
 RunningDaemon::~RunningDaemon() {
   daemon_.network().stop();
   thread_.join();
 }
 
-Wire::Wire(const RunningDaemon& daemon) : socket_(::socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0)) {
+Wire::Wire(const RunningDaemon& daemon)
+    : socket_(::socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0)) {
   sockaddr_in address{};
   address.sin_family = AF_INET;
   address.sin_addr.s_addr = htonl(INADDR_LOOPBACK);
-  address.sin_port = htons(static_cast<std::uint16_t>(std::stoi(daemon.address().substr(daemon.address().rfind(':') + 1))));
+  address.sin_port = htons(static_cast<std::uint16_t>(
+      std::stoi(daemon.address().substr(daemon.address().rfind(':') + 1))));
   const int on = 1;
   const timeval patience{.tv_sec = 120, .tv_usec = 0};
   if (socket_ < 0 || setsockopt(socket_, IPPROTO_TCP, TCP_NODELAY, &on, sizeof on) != 0 ||
@@ -80,7 +85,8 @@ Json Wire::ask_text(std::string_view line) {
 
 Json Wire::ask(const std::string& op, Json fields) {
   fields["op"] = op;
-  if (!fields.contains("stream") && op != "ping" && op != "list" && op != "auth") fields["stream"] = "s";
+  if (!fields.contains("stream") && op != "ping" && op != "list" && op != "auth")
+    fields["stream"] = "s";
   return ask_text(fields.dump());
 }
 
@@ -90,11 +96,14 @@ Json Wire::push(const Snapshots& run, Json fields) {
   return ask("push", fields);
 }
 
-Json Wire::model(const Json& include) { return ask("model", {{"include", include}, {"fresh", true}}).at("model"); }
+Json Wire::model(const Json& include) {
+  return ask("model", {{"include", include}, {"fresh", true}}).at("model");
+}
 
 Json json_of(const Rows& rows) {
   Json json = Json::array();
-  for (Index i = 0; i < rows.rows(); ++i) json.push_back(std::vector(rows.data() + i * rows.cols(), rows.data() + (i + 1) * rows.cols()));
+  for (Index i = 0; i < rows.rows(); ++i)
+    json.push_back(std::vector(rows.data() + i * rows.cols(), rows.data() + (i + 1) * rows.cols()));
   return json;
 }
 
@@ -105,17 +114,21 @@ Snapshots part_of(const Snapshots& run, Index first, Index count) {
 Eigen::VectorXcd eigenvalues_of(const Json& model) {
   Eigen::VectorXcd values(std::ssize(model.at("spectrum")));
   Index i = 0;
-  for (const Json& e : model.at("spectrum")) values(i++) = {e.at("re").get<double>(), e.at("im").get<double>()};
+  for (const Json& e : model.at("spectrum"))
+    values(i++) = {e.at("re").get<double>(), e.at("im").get<double>()};
   return values;
 }
 
 testing::AssertionResult is_ok(const Json& reply) {
-  return testing::AssertionResult(reply.is_object() && reply.value("ok", false)) << reply.dump().substr(0, 400);
+  return testing::AssertionResult(reply.is_object() && reply.value("ok", false))
+         << reply.dump().substr(0, 400);
 }
 
-testing::AssertionResult is_error(const Json& reply, std::string_view code, std::string_view phrase) {
-  const bool matches = reply.contains("error") && reply["error"].at("code").get<std::string>() == code &&
-                       reply["error"].at("message").get<std::string>().find(phrase) != std::string::npos;
+testing::AssertionResult is_error(const Json& reply, std::string_view code,
+                                  std::string_view phrase) {
+  const bool matches =
+      reply.contains("error") && reply["error"].at("code").get<std::string>() == code &&
+      reply["error"].at("message").get<std::string>().find(phrase) != std::string::npos;
   return testing::AssertionResult(matches) << reply.dump().substr(0, 400);
 }
 

@@ -67,6 +67,7 @@ Json json_of(const Rows& rows);
 Snapshots part_of(const Snapshots& run, Index first, Index count);
 Eigen::VectorXcd eigenvalues_of(const Json& model);
 testing::AssertionResult is_ok(const Json& reply);
-testing::AssertionResult is_error(const Json& reply, std::string_view code, std::string_view phrase = "");
+testing::AssertionResult is_error(const Json& reply, std::string_view code,
+                                  std::string_view phrase = "");
 
 }  // namespace dmdc::test

@@ -12,7 +12,9 @@ namespace {
 constexpr double infinity = std::numeric_limits<double>::infinity();
 
 // Eigen's own, with none of the product's code around it.
-Eigen::BDCSVD<Matrix> plain_svd(const Matrix& M) { return {M, Eigen::ComputeThinU | Eigen::ComputeThinV}; }
+Eigen::BDCSVD<Matrix> plain_svd(const Matrix& M) {
+  return {M, Eigen::ComputeThinU | Eigen::ComputeThinV};
+}
 
 void finish(Batch& batch, const Matrix& A_times_basis) {
   batch.A_tilde = batch.U_hat.transpose() * A_times_basis;
@@ -32,7 +34,8 @@ Data delayed_pairs_of(const Snapshots& run, Index delays, Index input_lag) {
   const auto stack = [&](Index j) {
     Vector s(delays * n + (delays - 1) * l);
     for (Index age = 0; age < delays; ++age) s.segment(age * n, n) = run.x.row(j - age);
-    for (Index age = 1; age < delays; ++age) s.segment(delays * n + (age - 1) * l, l) = acting(j - age);
+    for (Index age = 1; age < delays; ++age)
+      s.segment(delays * n + (age - 1) * l, l) = acting(j - age);
     return s;
   };
   const Index first = delays - 1 + std::max<Index>(input_lag - 1, 0);
@@ -82,8 +85,9 @@ Batch batch_dmdc(const Data& data, Index p, Index r) {
 
 Batch batch_known_B(const Data& data, const Matrix& B, Index r) {
   const auto input = plain_svd(data.X);
-  const Matrix common = Matrix(Matrix(data.X_next - B * data.Upsilon) * input.matrixV().leftCols(r)) *
-                        input.singularValues().head(r).cwiseInverse().asDiagonal();
+  const Matrix common =
+      Matrix(Matrix(data.X_next - B * data.Upsilon) * input.matrixV().leftCols(r)) *
+      input.singularValues().head(r).cwiseInverse().asDiagonal();
   Batch batch;
   batch.omega_sigma = input.singularValues();
   batch.U_hat = input.matrixU().leftCols(r);
@@ -98,7 +102,8 @@ double distance(const Eigen::VectorXcd& a, const Eigen::VectorXcd& b) {
   if (a.size() != b.size() || a.hasNaN() || b.hasNaN()) return infinity;
   double largest = 0;
   for (Index i = 0; i < a.size(); ++i) {
-    largest = std::max({largest, (b.array() - a(i)).abs().minCoeff(), (a.array() - b(i)).abs().minCoeff()});
+    largest = std::max(
+        {largest, (b.array() - a(i)).abs().minCoeff(), (a.array() - b(i)).abs().minCoeff()});
   }
   return largest;
 }
@@ -158,7 +163,8 @@ std::vector<std::string> warning_codes(const Model& model) {
 testing::AssertionResult is_exact(const Model& model, const Plant& plant) {
   const double error = distance(model.eigenvalues(), plant.eigenvalues());
   if (error <= 1e-9) return testing::AssertionSuccess();
-  return testing::AssertionFailure() << "the eigenvalues are off by " << error << ":\n" << model.eigenvalues();
+  return testing::AssertionFailure() << "the eigenvalues are off by " << error << ":\n"
+                                     << model.eigenvalues();
 }
 
 testing::AssertionResult refuses(const std::function<void()>& call, ErrorCode code,

@@ -44,7 +44,7 @@ class Client {
   ~Client();
 
   /// Sends any request that has a reply, and returns that. It is sent again after a failure only if
-  /// that is harmless, which `reset`, `delete` and a `push` without `seq` are not.
+  /// that is harmless, which `reset`, `delete`, `import` and a `push` without `seq` are not.
   Json request(const Json& message);
 
   /// These two return the config in full.
@@ -79,18 +79,19 @@ class Feeder {
  public:
   /// Creates the stream with `config` unless it exists. A feeder that takes the `producer` name of
   /// an earlier one can send the same snapshots again without harm; by default the name is new.
-  Feeder(const ClientOptions& options, const std::string& stream, const Json& config = Json::object(),
-         const std::string& producer = "");
+  Feeder(const ClientOptions& options, const std::string& stream,
+         const Json& config = Json::object(), const std::string& producer = "");
   Feeder(Feeder&& other) noexcept;
   Feeder& operator=(Feeder&& other) noexcept;
   /// Does not wait. Call `flush` first.
   ~Feeder();
 
   /// As `Estimator`'s functions of these names. A refusal may be thrown by a later call. All that
-  /// was not acknowledged is then dropped, unless the server was only unavailable for too long: then
-  /// the next call goes on trying.
+  /// was not acknowledged is then dropped, unless the server was only unavailable for too long:
+  /// then the next call goes on trying.
   void push(const Eigen::Ref<const Vector>& x, const Eigen::Ref<const Vector>& u = Vector());
-  void push_rows(const Eigen::Ref<const Rows>& x, const Eigen::Ref<const Rows>& u = Rows(), std::span<const double> t = {});
+  void push_rows(const Eigen::Ref<const Rows>& x, const Eigen::Ref<const Rows>& u = Rows(),
+                 std::span<const double> t = {});
   void restart();
 
   /// Waits until everything is acknowledged, and returns the totals so far.

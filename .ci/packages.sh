@@ -1,0 +1,133 @@
+# shellcheck shell=bash
+# What each command of ./run needs, and how it is installed on Debian and Ubuntu.
+
+as_root() {
+  if [[ $EUID -eq 0 ]]; then "$@"; else sudo "$@"; fi
+}
+
+apt_get() {
+  as_root env DEBIAN_FRONTEND=noninteractive apt-get --yes --quiet --no-install-recommends "$@" >&2
+}
+
+refresh_package_lists() {
+  [[ -n ${lists_are_fresh:-} ]] || apt_get update
+  lists_are_fresh=1
+}
+
+is_installed() {
+  [[ $(dpkg-query --show --showformat '${db:Status-Status}' "$1" 2>/dev/null) == installed ]]
+}
+
+is_offered() {
+  apt-cache policy "$1" | grep 'Candidate: [0-9]' >/dev/null
+}
+
+# Prints the first of these packages that is installed, or else the first on offer.
+first_of() {
+  local package
+  for package; do is_installed "$package" && echo "$package" && return; done
+  refresh_package_lists
+  for package; do LC_ALL=C is_offered "$package" && echo "$package" && return; done
+  echo "None of these packages is on offer: $*. Debian 12 or Ubuntu 24.04, or later, is needed." >&2
+  return 1
+}
+
+need() {
+  if ! command -v dpkg-query >/dev/null; then
+    echo "This is not Debian or Ubuntu, so install the like of these yourself: $*" >&2
+    return
+  fi
+  local package missing=()
+  for package; do is_installed "$package" || missing+=("$package"); done
+  [[ ${#missing[@]} -gt 0 ]] || return 0
+  echo "Installing ${missing[*]}" >&2
+  refresh_package_lists
+  apt_get install "${missing[@]}"
+}
+
+# Installing a server's package would enable and start its service. So it is only unpacked, under
+# build/tools, and the libraries that it links are installed.
+need_unpacked() {
+  local package libraries
+  for package; do
+    [[ ! -e build/tools/$package.done ]] || continue
+    refresh_package_lists
+    mkdir -p build/tools
+    (cd build/tools && apt-get --quiet download "$package" >&2 && dpkg-deb --extract "$package"_*.deb .)
+    libraries=$(dpkg-deb --field "build/tools/$package"_*.deb Depends | tr ',' '\n' | grep '^ *lib' | grep -v libjs- | paste -sd, || true)
+    [[ -z $libraries ]] || apt_get satisfy "$libraries"
+    rm "build/tools/$package"_*.deb
+    touch "build/tools/$package.done"
+  done
+}
+
+# Tools that the distributions lack, from Python's package index, in build/venv.
+need_venv() {
+  need python3-venv
+  [[ -x build/venv/bin/pip ]] || /usr/bin/python3 -m venv build/venv
+  local package missing=()
+  for package; do [[ -e build/venv/$package.done ]] || missing+=("$package"); done
+  [[ ${#missing[@]} -gt 0 ]] || return 0
+  build/venv/bin/pip install --quiet --disable-pip-version-check "${missing[@]}" || return
+  for package in "${missing[@]}"; do touch "build/venv/$package.done"; done
+}
+
+need_build_tools() {
+  # Debian 12's default Boost is too old, and it offers 1.81 beside it.
+  local boost=libboost-dev
+  if grep -qs '^VERSION_CODENAME=bookworm' /etc/os-release; then boost=libboost1.81-dev; fi
+  need g++ cmake ninja-build ccache pkg-config "$boost" libcli11-dev libeigen3-dev libjs-chart.js \
+    libmosquitto-dev libnats-dev libsimdjson-dev libspdlog-dev libsqlite3-dev libssl-dev \
+    libxxhash-dev nlohmann-json3-dev
+}
+
+need_package_tools() {
+  need_build_tools
+  need dpkg-dev file
+}
+
+need_test_libraries() {
+  need_build_tools
+  need libbenchmark-dev libgmock-dev libgtest-dev python3
+}
+
+need_test_tools() {
+  need_test_libraries
+  need curl mosquitto-clients netcat-openbsd openssl python3-jsonschema python3-numpy python3-pytest \
+    python3-yaml sqlite3
+  need_unpacked mosquitto nats-server prometheus
+  if [[ ! -e build/tools/usr/bin/promtool ]]; then need_unpacked promtool; fi
+  # Ubuntu has Chromium only as a snap. The dashboard's tests say so, and are skipped.
+  if grep -qs '^ID=debian' /etc/os-release; then
+    need chromium chromium-driver fonts-dejavu-core python3-selenium
+  fi
+}
+
+# The format and the lints are those of LLVM 22. Older ones may differ in details, and are slower.
+llvm_version() {
+  local package
+  package=$(first_of clang-tidy-22 clang-tidy-21 clang-tidy-20 clang-tidy-19 clang-tidy-18)
+  echo "${package##*-}"
+}
+
+need_lint_tools() {
+  need_test_libraries
+  local version
+  version=$(llvm_version)
+  need "clang-format-$version" "clang-tidy-$version" eslint node-typescript shellcheck
+  need_venv ruff==0.17.8 mypy==2.5.0 numpy
+}
+
+need_fuzz_tools() {
+  need_test_libraries
+  local version
+  version=$(llvm_version)
+  need "clang-$version" "libclang-rt-$version-dev"
+}
+
+need_bench_tools() {
+  need_test_libraries
+  need python3-numpy python3-pytest
+  need_unpacked nats-server redis-tools redis-server
+  need_venv odmd pydmd threadpoolctl || echo "The peers odmd and PyDMD cannot be had, so their rows are left out." >&2
+}

@@ -1,0 +1,23 @@
+ARG BASE_IMAGE=debian:bookworm-slim
+
+FROM ${BASE_IMAGE} AS build
+WORKDIR /src
+COPY .ci/packages.sh .ci/
+RUN bash -c 'source .ci/packages.sh && need_package_tools'
+COPY . .
+RUN ./run package
+
+FROM ${BASE_IMAGE}
+COPY --from=build /src/build/package/dmdcd_*.deb /tmp/
+# A fixed user number lets the host give that user a token file or a key.
+RUN useradd --system --uid 740 --user-group --home-dir /var/lib/dmdcd dmdcd \
+ && apt-get update \
+ && apt-get install --yes --no-install-recommends ca-certificates curl /tmp/dmdcd_*.deb \
+ && rm -rf /var/lib/apt/lists/* /tmp/dmdcd_*.deb
+USER 740
+ENV DMDCD_BIND=0.0.0.0 DMDCD_DATA_DIR=/var/lib/dmdcd
+EXPOSE 7740 7741
+# The certificate, if there is one, names the host as others know it.
+HEALTHCHECK --interval=5s --timeout=3s --start-period=120s \
+  CMD curl --fail --silent --insecure "http${DMDCD_TLS_CERT:+s}://127.0.0.1:${DMDCD_HTTP_PORT:-7741}/readyz"
+CMD ["dmdcd"]

@@ -1,0 +1,17 @@
+# find_package(dmdc) gives dmdc::core. With COMPONENTS client, or where the client's own
+# dependencies are there, it gives dmdc::client too.
+include(CMakeFindDependencyMacro)
+find_dependency(Eigen3 3.4 NO_MODULE)
+set(dmdc_core_FOUND TRUE)
+set(dmdc_client_FOUND TRUE)
+foreach(dependency nlohmann_json OpenSSL simdjson Threads)
+  if("client" IN_LIST dmdc_FIND_COMPONENTS)
+    find_dependency(${dependency})
+  else()
+    find_package(${dependency} QUIET)
+  endif()
+  if(NOT ${dependency}_FOUND)
+    set(dmdc_client_FOUND FALSE)
+  endif()
+endforeach()
+include(${CMAKE_CURRENT_LIST_DIR}/dmdc-targets.cmake)

@@ -1,0 +1,89 @@
+# A daemon, a simulated sensor and the dashboard: http://127.0.0.1:7741/
+# The profiles "mqtt" and "prometheus" add more. The variables are explained in docs/deploy.md.
+
+x-hardened: &hardened
+  read_only: true
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+  restart: unless-stopped
+
+x-dmdc: &dmdc
+  <<: *hardened
+  image: ${DMDCD_IMAGE:-dmdcd:local}
+  pull_policy: never
+  init: true
+  healthcheck: { disable: true }
+  volumes: ["./secrets:/secrets:ro"]
+  environment:
+    DMDC_SERVER: dmdcd:7740
+    DMDC_TOKEN: ${DMDC_TOKEN:-}
+    DMDC_TLS_CA: ${DMDC_TLS_CA:-}
+
+services:
+  dmdcd:
+    <<: *hardened
+    image: ${DMDCD_IMAGE:-dmdcd:local}
+    pull_policy: never
+    build:
+      context: ..
+      dockerfile: docker/Dockerfile
+      args:
+        BASE_IMAGE: ${BASE_IMAGE:-debian:bookworm-slim}
+    # Without tokens the daemon refuses to start if its ports are published beyond loopback, unless
+    # DMDCD_ALLOW_ANONYMOUS says that this is meant.
+    command:
+      - sh
+      - -c
+      - 'case "$$PUBLISHED_ON" in 127.*) exec dmdcd --allow-anonymous ;; *) exec dmdcd ;; esac'
+    environment:
+      PUBLISHED_ON: ${DMDCD_PUBLISH:-127.0.0.1}
+      DMDCD_ALLOW_ANONYMOUS: ${DMDCD_ALLOW_ANONYMOUS:-}
+      DMDCD_ALLOW_HOST: dmdcd,${DMDCD_ALLOW_HOST:-localhost}
+      DMDCD_CONFIG: ${DMDCD_CONFIG:-}
+      DMDCD_SYNC: ${DMDCD_SYNC:-}
+      DMDCD_TOKEN_FILE: ${DMDCD_TOKEN_FILE:-}
+      DMDCD_TLS_CERT: ${DMDCD_TLS_CERT:-}
+      DMDCD_TLS_KEY: ${DMDCD_TLS_KEY:-}
+    ports:
+      - ${DMDCD_PUBLISH:-127.0.0.1}:${DMDCD_PORT:-7740}:7740
+      - ${DMDCD_PUBLISH:-127.0.0.1}:${DMDCD_HTTP_PORT:-7741}:7741
+    volumes:
+      - data:/var/lib/dmdcd
+      - ./secrets:/secrets:ro
+
+  sensor:
+    <<: *dmdc
+    command: [dmdc, simulate, drift, --retry, inf]
+    depends_on: [dmdcd]
+
+  mosquitto:
+    <<: *hardened
+    profiles: [mqtt]
+    image: ${MOSQUITTO_IMAGE:-eclipse-mosquitto:2}
+    user: "1883:1883"
+    command: [/usr/sbin/mosquitto, -c, /mosquitto/config/mosquitto.conf]
+    ports: ["${MQTT_PUBLISH:-127.0.0.1}:${MQTT_PORT:-1883}:1883"]
+    volumes: ["./mosquitto:/mosquitto/config:ro"]
+
+  bridge:
+    <<: *dmdc
+    profiles: [mqtt]
+    command: >-
+      dmdc mqtt --broker mosquitto:1883 --stream room --dt 1 --offset
+      --state temperature=room/temperature --input heater=room/heater --hold heater
+    depends_on: [dmdcd, mosquitto]
+
+  prometheus:
+    <<: *hardened
+    profiles: [prometheus]
+    image: ${PROMETHEUS_IMAGE:-prom/prometheus:v2.53.0}
+    command: [--config.file=/etc/prometheus/prometheus.yml, --storage.tsdb.path=/prometheus]
+    ports: ["${PROMETHEUS_PUBLISH:-127.0.0.1}:${PROMETHEUS_PORT:-9090}:9090"]
+    volumes:
+      - ./prometheus:/etc/prometheus:ro
+      - metrics:/prometheus
+    depends_on: [dmdcd]
+
+volumes:
+  data:
+  metrics:

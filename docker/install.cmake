@@ -1,0 +1,46 @@
+# What `cmake --install` installs, and the Debian package made of it.
+if(NOT PROJECT_IS_TOP_LEVEL)
+  return()
+endif()
+include(CMakePackageConfigHelpers)
+include(GNUInstallDirs)
+
+set(package_dir ${CMAKE_INSTALL_LIBDIR}/cmake/dmdc)
+foreach(library core proto client)
+  set_target_properties(dmdc_${library} PROPERTIES EXPORT_NAME ${library})
+endforeach()
+install(TARGETS dmdc_core dmdc_proto dmdc_client EXPORT dmdc COMPONENT library
+        INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
+install(DIRECTORY core/include/ clients/cpp/include/ TYPE INCLUDE COMPONENT library)
+install(EXPORT dmdc NAMESPACE dmdc:: FILE dmdc-targets.cmake DESTINATION ${package_dir} COMPONENT library)
+write_basic_package_version_file(dmdc-config-version.cmake COMPATIBILITY AnyNewerVersion)
+install(FILES docker/dmdc-config.cmake ${PROJECT_BINARY_DIR}/dmdc-config-version.cmake
+        DESTINATION ${package_dir} COMPONENT library)
+if(NOT DMDC_PROGRAMS)
+  return()
+endif()
+
+install(TARGETS dmdcd dmdc COMPONENT programs)
+install(FILES README.md TYPE DOC COMPONENT programs)
+install(DIRECTORY docs TYPE DOC COMPONENT programs)
+# Only the package has these, as they go outside the prefix.
+install(FILES docker/debian/dmdcd.service DESTINATION /lib/systemd/system COMPONENT service EXCLUDE_FROM_ALL)
+install(FILES docker/debian/dmdcd.json DESTINATION /etc/dmdcd COMPONENT service EXCLUDE_FROM_ALL)
+
+set(CPACK_GENERATOR DEB)
+set(CPACK_PACKAGE_CONTACT "The dmdcd developers")
+set(CPACK_STRIP_FILES ON)
+set(CPACK_DEB_COMPONENT_INSTALL ON)
+set(CPACK_COMPONENTS_ALL programs service)
+set(CPACK_COMPONENTS_GROUPING ALL_COMPONENTS_IN_ONE)
+set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
+set(CPACK_DEBIAN_PACKAGE_SECTION science)
+set(CPACK_DEBIAN_PACKAGE_DESCRIPTION "A daemon that identifies linear models from sensors' snapshots as they
+arrive, and a command that does the same for files.")
+set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
+set(CPACK_DEBIAN_PACKAGE_DEPENDS adduser)
+set(CPACK_DEBIAN_PACKAGE_CONTROL_STRICT_PERMISSION ON)
+foreach(file conffiles postinst postrm prerm)
+  list(APPEND CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA ${PROJECT_SOURCE_DIR}/docker/debian/${file})
+endforeach()
+include(CPack)

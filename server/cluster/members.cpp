@@ -1,0 +1,98 @@
+#include "server/cluster/members.hpp"
+
+#include <xxhash.h>
+
+#include <algorithm>
+
+#include "core/bytes.hpp"
+
+namespace dmdc {
+namespace {
+
+void heartbeat_fields(auto& io, auto& heartbeat) {
+  io(heartbeat.id, heartbeat.generation, heartbeat.willing);
+  io.list(heartbeat.claims, [&](auto& claim) { io(claim.first, claim.second); });
+}
+
+}  // namespace
+
+std::string Heartbeat::encode() const {
+  std::string bytes;
+  ByteWriter writer(bytes);
+  heartbeat_fields(writer, *this);
+  return bytes;
+}
+
+Heartbeat Heartbeat::decode(std::string_view bytes) {
+  Heartbeat heartbeat;
+  ByteReader reader(bytes);
+  heartbeat_fields(reader, heartbeat);
+  return heartbeat;
+}
+
+void Members::hear(Heartbeat heartbeat, Clock::time_point now) {
+  const std::scoped_lock lock(mutex_);
+  Member& member = members_[heartbeat.id];
+  const bool same = member.heartbeat.claims == heartbeat.claims &&
+                    member.heartbeat.generation == heartbeat.generation;
+  member = {.heartbeat = std::move(heartbeat), .heard = now};
+  if (!same) find_owners();
+}
+
+void Members::expire(Clock::time_point now) {
+  const std::scoped_lock lock(mutex_);
+  if (std::erase_if(members_,
+                    [&](const auto& entry) { return now > entry.second.heard + silence; }) > 0)
+    find_owners();
+}
+
+void Members::find_owners() {
+  owners_.clear();
+  for (const auto& [id, member] : members_) {
+    for (const auto& [partition, claim] : member.heartbeat.claims) {
+      Tenure& tenure = owners_[partition];
+      if (claim > tenure.claim)
+        tenure = {.daemon = id, .claim = claim, .generation = member.heartbeat.generation};
+    }
+  }
+}
+
+std::optional<Tenure> Members::owner(std::size_t partition) const {
+  const std::scoped_lock lock(mutex_);
+  const auto found = owners_.find(partition);
+  return found == owners_.end() ? std::nullopt : std::optional(found->second);
+}
+
+std::optional<std::uint64_t> Members::generation(const std::string& id) const {
+  const std::scoped_lock lock(mutex_);
+  const auto found = members_.find(id);
+  return found == members_.end() ? std::nullopt : std::optional(found->second.heartbeat.generation);
+}
+
+// Rendezvous hashing with a bound on the load: the best liked pairs are matched first.
+std::vector<std::string> Members::assignment() const {
+  const std::scoped_lock lock(mutex_);
+  std::vector<std::tuple<std::uint64_t, std::size_t, std::string_view>> likings;
+  std::map<std::string_view, std::size_t> loads;
+  for (const auto& [id, member] : members_) {
+    for (std::size_t partition = 0; member.heartbeat.willing && partition < partitions_;
+         ++partition) {
+      likings.emplace_back(XXH3_64bits_withSeed(id.data(), id.size(), partition), partition, id);
+      loads[id] = 0;
+    }
+  }
+  if (loads.empty()) return {};
+  std::ranges::sort(likings);
+  std::vector<std::string> assigned(partitions_);
+  const std::size_t share = partitions_ / loads.size();
+  std::size_t spare = partitions_ % loads.size();
+  for (const auto& [liking, partition, id] : likings) {
+    std::size_t& load = loads[id];
+    if (!assigned[partition].empty() || load > share || (load == share && spare == 0)) continue;
+    if (load++ == share) --spare;
+    assigned[partition] = id;
+  }
+  return assigned;
+}
+
+}  // namespace dmdc

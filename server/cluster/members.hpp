@@ -1,0 +1,73 @@
+#pragma once
+
+#include <map>
+#include <mutex>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "server/workers.hpp"
+
+namespace dmdc {
+
+/// A daemon that has been silent this long is taken for dead, and its partitions are claimed.
+inline constexpr std::chrono::milliseconds silence(3000);
+/// An owner stops answering when JetStream has not confirmed it for this long: before that.
+inline constexpr std::chrono::milliseconds lease(2500);
+inline constexpr std::chrono::milliseconds heartbeat_interval(200);
+
+/// What each daemon keeps telling the others.
+struct Heartbeat {
+  std::string id;
+  std::uint64_t generation = 0;  ///< Of its connection to NATS.
+  bool willing = false;          ///< To be given partitions.
+  /// Each partition that it owns, with the number of its claim.
+  std::vector<std::pair<std::size_t, std::uint64_t>> claims{};
+
+  std::string encode() const;
+  static Heartbeat decode(std::string_view bytes);
+};
+
+/// One owner's time with a partition. A different value means that its streams were loaded afresh,
+/// or that messages to it may have been lost.
+struct Tenure {
+  std::string daemon;
+  std::uint64_t claim = 0;
+  std::uint64_t generation = 0;
+
+  bool operator==(const Tenure&) const = default;
+};
+
+/// Who is alive, as seen from here. It decides only who should try for a partition: JetStream
+/// decides who has it. It does no I/O, and is told the time.
+class Members {
+ public:
+  explicit Members(std::size_t partitions) : partitions_(partitions) {}
+
+  void hear(Heartbeat heartbeat, Clock::time_point now);
+  /// Forgets those that have been silent too long.
+  void expire(Clock::time_point now);
+
+  std::optional<Tenure> owner(std::size_t partition) const;
+  /// The generation of a live daemon.
+  std::optional<std::uint64_t> generation(const std::string& id) const;
+  /// The daemon that should own each partition, or nothing if none is willing. Every daemon works
+  /// out the same, loads differ by at most one, and few partitions move when a daemon comes or
+  /// goes.
+  std::vector<std::string> assignment() const;
+
+ private:
+  struct Member {
+    Heartbeat heartbeat;
+    Clock::time_point heard;
+  };
+
+  void find_owners();
+
+  std::size_t partitions_;
+  mutable std::mutex mutex_;
+  std::map<std::string, Member> members_;
+  std::map<std::size_t, Tenure> owners_;
+};
+
+}  // namespace dmdc

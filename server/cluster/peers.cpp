@@ -1,0 +1,157 @@
+#include "server/cluster/peers.hpp"
+
+#include "core/bytes.hpp"
+#include "server/cluster/partition.hpp"
+
+namespace dmdc {
+namespace {
+
+// A call between two live daemons can still be lost, between their NATS servers.
+constexpr std::chrono::seconds longest_call(30);
+// NATS drops a connection that falls 64 MB behind.
+constexpr std::size_t most_pending_bytes = 48 * mebibyte;
+
+}  // namespace
+
+// Stands here for a subscriber at another daemon.
+class Peers::Forwarder : public Subscriber {
+ public:
+  Forwarder(Peers& peers, std::string to, std::uint64_t relay)
+      : peers_(peers), to_(std::move(to)), relay_(relay) {}
+  void deliver(const Event& event) override {
+    peers_.send(to_, encode_letter(Notice{.relay = relay_, .event = event}));
+  }
+
+ private:
+  Peers& peers_;
+  std::string to_;
+  std::uint64_t relay_;
+};
+
+Peers::Peers(Bus& bus, const Members& members, Workers& workers, const std::string& cluster,
+             Handlers handlers)
+    : bus_(bus),
+      members_(members),
+      prefix_(cluster + ".daemon."),
+      handlers_(std::move(handlers)),
+      sender_(workers) {
+  bus_.listen(prefix_ + bus_.id(), [this](std::string_view chunk) { receive(chunk); });
+}
+
+void Peers::call(const Tenure& owner, Job job, std::uint64_t relay) {
+  const Clock::time_point now = Clock::now();
+  std::unique_lock lock(mutex_);
+  const std::uint64_t number = ++calls_;
+  const bool crowded = pending_bytes_ > most_pending_bytes;
+  lock.unlock();
+  if (crowded || !bus_.connected()) {
+    job.done(Reply::refusal(
+        crowded ? Error(ErrorCode::overloaded, "too much is on its way to other daemons; try again")
+                : no_owner()));
+    return;
+  }
+  std::string letter = encode_letter(Call{.number = number,
+                                          .request = std::move(job.request),
+                                          .since_write = as_seconds(now - job.caller.wrote_before),
+                                          .relay = relay});
+  lock.lock();
+  pending_[number] = {.owner = owner,
+                      .own_generation = bus_.generation(),
+                      .deadline = now + longest_call,
+                      .bytes = letter.size(),
+                      .done = std::move(job.done)};
+  pending_bytes_ += letter.size();
+  lock.unlock();
+  send(owner.daemon, std::move(letter));
+}
+
+void Peers::check(Clock::time_point now) {
+  std::vector<std::uint64_t> failed;
+  {
+    const std::scoped_lock lock(mutex_);
+    for (const auto& [number, call] : pending_) {
+      if (now > call.deadline || call.own_generation != bus_.generation() ||
+          members_.generation(call.owner.daemon) != call.owner.generation) {
+        failed.push_back(number);
+      }
+    }
+    std::erase_if(guests_, [&](const auto& guest) {
+      return now > guest.second.renewed + 3 * renewal_interval;
+    });
+    std::erase_if(partial_,
+                  [&](const auto& partial) { return !members_.generation(partial.first); });
+  }
+  for (const std::uint64_t number : failed) {
+    finish(number, Reply::refusal({ErrorCode::unavailable,
+                                   "the stream's owner did not answer, and may or may not have "
+                                   "acted; try again in a moment"}));
+  }
+}
+
+void Peers::send(const std::string& to, std::string letter) {
+  sender_.post([this, subject = prefix_ + to, letter = std::move(letter)] {
+    const std::size_t count = letter.size() / chunk_bytes + 1;
+    std::string chunk;
+    for (std::size_t index = 0; index < count; ++index) {
+      chunk.clear();
+      ByteWriter writer(chunk);
+      writer(bus_.id(), index, count, letter.substr(index * chunk_bytes, chunk_bytes));
+      if (!bus_.publish(subject, chunk)) return;
+    }
+  });
+}
+
+void Peers::receive(std::string_view chunk) {
+  std::string from;
+  std::string bytes;
+  std::uint64_t index = 0;
+  std::uint64_t count = 0;
+  ByteReader reader(chunk);
+  reader(from, index, count, bytes);
+  if (count > 1) {
+    const std::scoped_lock lock(mutex_);
+    Partial& partial = partial_[from];
+    if (index == 0) partial = {};
+    if (index != partial.next++) {
+      partial_.erase(from);
+      return;
+    }
+    partial.bytes += bytes;
+    if (partial.next < count) return;
+    bytes = std::move(partial_.extract(from).mapped().bytes);
+  }
+  Letter letter = decode_letter(bytes);
+  if (auto* call = std::get_if<Call>(&letter)) serve(from, std::move(*call));
+  if (auto* answer = std::get_if<Return>(&letter)) finish(answer->number, std::move(answer->reply));
+  if (const auto* notice = std::get_if<Notice>(&letter)) handlers_.on_notice(*notice);
+}
+
+void Peers::serve(const std::string& from, Call call) {
+  const Clock::time_point now = Clock::now();
+  Caller caller{.grant = grant_,
+                .wrote_before = now - as_duration(std::min(call.since_write, 1e8))};
+  if (call.relay != 0) {
+    const std::scoped_lock lock(mutex_);
+    Guest& guest = guests_[{from, call.relay}];
+    if (!guest.subscriber) guest.subscriber = std::make_shared<Forwarder>(*this, from, call.relay);
+    guest.renewed = now;
+    caller.subscriber = guest.subscriber;
+  }
+  handlers_.on_call({.request = std::move(call.request),
+                     .caller = std::move(caller),
+                     .done = [this, from, number = call.number](Reply reply) {
+                       send(from,
+                            encode_letter(Return{.number = number, .reply = std::move(reply)}));
+                     }});
+}
+
+void Peers::finish(std::uint64_t number, Reply reply) {
+  std::unique_lock lock(mutex_);
+  const auto call = pending_.extract(number);
+  if (!call) return;
+  pending_bytes_ -= call.mapped().bytes;
+  lock.unlock();
+  call.mapped().done(std::move(reply));
+}
+
+}  // namespace dmdc

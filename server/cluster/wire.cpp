@@ -1,0 +1,164 @@
+#include "server/cluster/wire.hpp"
+
+#include "core/bytes.hpp"
+#include "server/format.hpp"
+
+namespace dmdc {
+namespace {
+
+// Daemons of different releases may be in one cluster during an upgrade.
+constexpr int letter_format = 1;
+
+constexpr std::array<std::string_view, 11> known_words = {
+    "",        "model",   "config",     "status", "x",           "singular_values",
+    "history", "details", "checkpoint", "drift",  "unsubscribed"};
+
+// One overload for each direction, for what the byte streams do not take themselves.
+
+void pass(ByteWriter& writer, std::string_view word) { writer(std::string(word)); }
+void pass(ByteReader& reader, std::string_view& word) {
+  std::string read;
+  reader(read);
+  const auto* const found = std::ranges::find(known_words, read);
+  require_intact(found != known_words.end(), "key");
+  word = *found;
+}
+
+void pass(ByteWriter& writer, const SharedText& shared) {
+  writer(shared != nullptr);
+  if (shared) writer(*shared);
+}
+void pass(ByteReader& reader, SharedText& shared) {
+  std::optional<std::string> read;
+  reader(read);
+  if (read) shared = share(*std::move(read));
+}
+
+void pass(ByteWriter& writer, const std::optional<ErrorCode>& code) {
+  writer(std::string(code ? to_string(*code) : ""));
+}
+void pass(ByteReader& reader, std::optional<ErrorCode>& code) {
+  std::string name;
+  reader(name);
+  if (!name.empty()) code = error_code_named(name).value_or(ErrorCode::unavailable);
+}
+
+void pass(ByteWriter& writer, const Request& request) {
+  writer(static_cast<std::size_t>(request.op), request.stream);
+}
+void pass(ByteReader& reader, Request& request) {
+  std::size_t op = 0;
+  reader(op, request.stream);
+  require_intact(op < op_names.size(), "op");
+  request.op = static_cast<Op>(op);
+  request.body = empty_body(request.op);
+}
+
+// Lists the parts of `held`, if there is one.
+template <class Io>
+void pass_optional(Io& io, auto& held, const auto& parts) {
+  bool present = held.has_value();
+  io(present);
+  if constexpr (Io::reads) {
+    if (present) held.emplace();
+  }
+  if (held) parts(*held);
+}
+
+template <class Body>
+void body_fields(auto& io, Body& body) {
+  using Plain = std::remove_const_t<Body>;
+  if constexpr (std::is_same_v<Plain, ConfigChange>) {
+    io(body.json);
+  } else if constexpr (std::is_same_v<Plain, Push>) {
+    push_fields(io, body);
+    pass_optional(io, body.values, [&](auto& values) {
+      io.list(values, [&](auto& value) { io(value.first, value.second); });
+    });
+  } else if constexpr (std::is_same_v<Plain, ModelQuery>) {
+    io(body.fresh, body.include.basis, body.include.modes, body.include.full,
+       body.include.state_space, body.if_newer_than);
+  } else if constexpr (std::is_same_v<Plain, PredictQuery>) {
+    io(body.u, body.steps);
+    pass_optional(io, body.history, [&](auto& history) { io(history.x, history.u); });
+  } else if constexpr (std::is_same_v<Plain, ResponseQuery>) {
+    io(body.frequencies);
+  } else if constexpr (std::is_same_v<Plain, HistoryQuery>) {
+    io(body.from, body.to, body.limit);
+  } else if constexpr (std::is_same_v<Plain, ListQuery>) {
+    io(body.details);
+  } else if constexpr (std::is_same_v<Plain, Import>) {
+    io(body.checkpoint);
+  }
+}
+
+template <class Content>
+void letter_fields(auto& io, Content& content) {
+  using Plain = std::remove_const_t<Content>;
+  if constexpr (std::is_same_v<Plain, Call>) {
+    io(content.number, content.since_write, content.relay);
+    pass(io, content.request);
+    std::visit([&](auto& body) { body_fields(io, body); }, content.request.body);
+  } else if constexpr (std::is_same_v<Plain, Return>) {
+    io(content.number, content.reply.members);
+    pass(io, content.reply.error);
+    pass(io, content.reply.bulk_key);
+    pass(io, content.reply.bulk);
+  } else {
+    io(content.relay, content.event.stream, content.event.members);
+    pass(io, content.event.kind);
+    pass(io, content.event.model);
+    pass(io, content.event.ending);
+  }
+}
+
+void listing_fields(auto& io, auto& listing) {
+  io.list(listing.streams, [&](auto& entry) { io(entry.stream, entry.details); });
+  io.list(listing.damaged, [&](auto& name) { io(name); });
+}
+
+}  // namespace
+
+std::string encode_letter(const Letter& letter) {
+  std::string bytes;
+  ByteWriter writer(bytes);
+  writer(letter_format, letter.index());
+  std::visit([&](const auto& content) { letter_fields(writer, content); }, letter);
+  return bytes;
+}
+
+Letter decode_letter(std::string_view bytes) {
+  ByteReader reader(bytes);
+  int format = 0;
+  std::size_t kind = 0;
+  reader(format, kind);
+  require_intact(format == letter_format && kind < std::variant_size_v<Letter>, "letter");
+  Letter letter;
+  if (kind == 1) letter = Return();
+  if (kind == 2) letter = Notice();
+  std::visit([&](auto& content) { letter_fields(reader, content); }, letter);
+  return letter;
+}
+
+Reply encode_listing(const Listing& listing) {
+  std::string bytes;
+  ByteWriter writer(bytes);
+  listing_fields(writer, listing);
+  return {.bulk = share(std::move(bytes)), .bulk_key = "details"};
+}
+
+void add_listing(const Reply& reply, Listing& listing) {
+  if (reply.error || !reply.bulk) {
+    listing.error =
+        Error(ErrorCode::unavailable,
+              "a daemon of the cluster did not list its streams; try again in a moment");
+    return;
+  }
+  Listing part;
+  ByteReader reader(*reply.bulk);
+  listing_fields(reader, part);
+  std::ranges::move(part.streams, std::back_inserter(listing.streams));
+  std::ranges::move(part.damaged, std::back_inserter(listing.damaged));
+}
+
+}  // namespace dmdc
