@@ -1,0 +1,144 @@
+// Requests to the daemon. URLs are relative, so the page works under a proxy's prefix.
+
+import { stored } from "./storage.js";
+
+const token = stored("sessionStorage", "dmdcd-token");
+const patienceSeconds = 10;
+const bulkPatienceSeconds = 120;
+
+/** A refusal by the daemon, or with status 0 a failure to reach it. */
+export class ApiError extends Error {
+  /**
+   * @param {number} status
+   * @param {string} code
+   * @param {string} message
+   */
+  constructor(status, code, message) {
+    super(message);
+    this.status = status;
+    this.code = code;
+  }
+}
+
+/**
+ * Lets any other error go on, so that a bug is not shown as the daemon's fault.
+ * @param {unknown} error
+ */
+export function asApiError(error) {
+  if (error instanceof ApiError) return error;
+  throw error;
+}
+
+export const hasToken = () => token.get() !== null;
+export const setToken = (/** @type {string} */ text) => token.set(text);
+export const forgetToken = () => token.set(null);
+
+/**
+ * @param {number} status
+ * @param {string} text
+ */
+function refusal(status, text) {
+  try {
+    const { code, message } = JSON.parse(text).error;
+    return new ApiError(status, code, message);
+  } catch {
+    // A proxy answers in its own way when the daemon is down.
+    return new ApiError(0, "unreachable", `the reply had HTTP status ${status}`);
+  }
+}
+
+/**
+ * @param {string} path What follows v1/streams.
+ * @param {{body?: object, tag?: string | null, bulk?: boolean}} options
+ */
+async function request(path, { body, tag, bulk } = {}) {
+  const headers = new Headers();
+  if (hasToken()) headers.set("Authorization", `Bearer ${token.get()}`);
+  if (body) headers.set("Content-Type", "application/json");
+  if (tag) headers.set("If-None-Match", tag);
+  const abort = new AbortController();
+  const timer = setTimeout(() => abort.abort(), 1000 * (bulk ? bulkPatienceSeconds : patienceSeconds));
+  let response, text;
+  try {
+    response = await fetch(`v1/streams${path}`, {
+      method: body ? "POST" : "GET", headers, body: JSON.stringify(body), cache: "no-store", signal: abort.signal,
+    });
+    text = await response.text();
+  } catch {
+    throw new ApiError(0, "unreachable", "the daemon does not answer");
+  } finally {
+    clearTimeout(timer);
+  }
+  if (!response.ok && response.status !== 304) throw refusal(response.status, text);
+  return { text, tag: response.headers.get("ETag"), unchanged: response.status === 304 };
+}
+
+/** @param {{text: string}} reply */
+function parse({ text }) {
+  try {
+    return JSON.parse(text);
+  } catch {
+    throw new ApiError(0, "unreachable", "the reply was not JSON");
+  }
+}
+
+const pathOf = (/** @type {string} */ stream) => `/${encodeURIComponent(stream)}`;
+
+/** @returns {Promise<StreamDetails[]>} */
+export async function getStreams() {
+  return parse(await request("?details=true")).details;
+}
+
+/**
+ * @param {string} stream
+ * @returns {Promise<StreamStatus>}
+ */
+export async function getStatus(stream) {
+  return parse(await request(pathOf(stream))).status;
+}
+
+/**
+ * @param {string} stream
+ * @param {string | null} tag The ETag of the model at hand.
+ * @returns {Promise<{model: Model, tag: string | null} | null>} Null if that model is still the latest.
+ */
+export async function getModel(stream, tag) {
+  const reply = await request(`${pathOf(stream)}/model`, { tag });
+  return reply.unchanged ? null : { model: parse(reply), tag: reply.tag };
+}
+
+/**
+ * @param {string} stream
+ * @returns {Promise<ModelWithModes>}
+ */
+export async function getModes(stream) {
+  return parse(await request(`${pathOf(stream)}/model?include=modes`, { bulk: true }));
+}
+
+/**
+ * The model exactly as the daemon wrote it.
+ * @param {string} stream
+ * @param {string} include
+ */
+export async function getModelText(stream, include) {
+  return (await request(`${pathOf(stream)}/model?include=${include}`, { bulk: true })).text;
+}
+
+/**
+ * @param {string} stream
+ * @param {number} from Seconds from 1970.
+ * @param {number} limit
+ * @returns {Promise<HistoryRow[]>}
+ */
+export async function getHistory(stream, from, limit) {
+  return parse(await request(`${pathOf(stream)}/history?from=${from}&limit=${limit}`, { bulk: true }));
+}
+
+/**
+ * @param {string} stream
+ * @param {number[]} frequencies
+ * @returns {Promise<Real[][]>} The singular values at each frequency.
+ */
+export async function getResponse(stream, frequencies) {
+  return parse(await request(`${pathOf(stream)}/frequency_response`, { body: { frequencies } })).singular_values;
+}

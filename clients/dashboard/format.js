@@ -1,0 +1,70 @@
+// Numbers and times as people read them. What is unknown is a dash.
+
+const unknown = "–";
+const withMinus = (/** @type {string} */ text) => text.replace(/-/g, "−");
+
+/**
+ * @param {Real | undefined} value
+ * @param {number} digits Significant ones, at most.
+ */
+export function number(value, digits = 3) {
+  if (value == null || !Number.isFinite(value)) return unknown;
+  const rounded = Number(value.toPrecision(digits));
+  const plain = rounded === 0 || (Math.abs(rounded) >= 1e-3 && Math.abs(rounded) < 1e6);
+  return withMinus(plain ? String(rounded) : rounded.toExponential().replace("+", ""));
+}
+
+/**
+ * With a fixed number of decimals, so that a live value does not jump about.
+ * @param {Real} value
+ * @param {number} decimals
+ */
+export function fixed(value, decimals) {
+  return value === null || Math.abs(value) >= 1e4 ? number(value) : withMinus(value.toFixed(decimals));
+}
+
+/** @param {Real} share */
+export function percent(share) {
+  if (share === null) return unknown;
+  return share > 0 && share < 1e-5 ? "< 0.001%" : `${number(100 * share)}%`;
+}
+
+export const hertz = (/** @type {Real} */ value) => (value === null ? unknown : `${number(value, 4)} Hz`);
+export const seconds = (/** @type {Real} */ value) => (value === null ? unknown : `${number(value)} s`);
+
+/**
+ * @param {number} amount
+ * @param {string} noun
+ */
+export const count = (amount, noun) => `${amount.toLocaleString("en")} ${noun}${amount === 1 ? "" : "s"}`;
+
+/** @param {number} seconds */
+export function duration(seconds) {
+  if (seconds < 90) return `${Math.round(seconds)} s`;
+  if (seconds < 90 * 60) return `${Math.round(seconds / 60)} min`;
+  return seconds < 48 * 3600 ? `${Math.round(seconds / 3600)} h` : `${Math.round(seconds / 86400)} days`;
+}
+
+export const ago = (/** @type {number} */ seconds) => (seconds < 1.5 ? "just now" : `${duration(seconds)} ago`);
+
+const clockFormat = new Intl.DateTimeFormat(undefined, {
+  hour: "2-digit", minute: "2-digit", second: "2-digit", hourCycle: "h23",
+});
+const dayFormat = new Intl.DateTimeFormat(undefined, { month: "short", day: "numeric" });
+
+export const clock = (/** @type {number} */ seconds) => clockFormat.format(1000 * seconds);
+export const day = (/** @type {number} */ seconds) => dayFormat.format(1000 * seconds);
+
+/**
+ * A real eigenvalue, or a conjugate pair.
+ * @param {Eigenvalue} value
+ */
+export function eigenvalue({ re, im }) {
+  return im ? `${fixed(re, 4)} ± ${fixed(Math.abs(im), 4)}i` : fixed(re, 4);
+}
+
+/**
+ * The daemon's messages have no capital or full stop.
+ * @param {string} message
+ */
+export const sentence = (message) => message.charAt(0).toUpperCase() + message.slice(1).replace(/\.?$/, ".");

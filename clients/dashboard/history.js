@@ -1,0 +1,62 @@
+// Past models, rebuilt from the daemon's flat rows.
+
+/**
+ * @typedef {object} Entry
+ * @property {number} time Seconds from 1970, by the daemon's clock.
+ * @property {number} version
+ * @property {number} pairs
+ * @property {number} driftEvents
+ * @property {Real} error
+ * @property {Real} holdError
+ * @property {Map<number, Eigenvalue>} spectrum By id.
+ */
+
+export const historyLength = 300;
+
+/**
+ * @param {Entry[]} entries
+ * @param {HistoryRow[]} rows Oldest first. They may overlap `entries`.
+ */
+export function extended(entries, rows) {
+  const all = [...entries];
+  for (const row of rows) {
+    if (all.length === 0 || row.version > all[all.length - 1].version) {
+      all.push({
+        time: Date.parse(row.time) / 1000, version: row.version, pairs: row.pairs, driftEvents: row.drift_events,
+        error: row.one_step_error, holdError: row.hold_error, spectrum: new Map(),
+      });
+    }
+    const last = all[all.length - 1];
+    if (row.version === last.version) last.spectrum.set(row.id, row);
+  }
+  return all.slice(-historyLength);
+}
+
+/**
+ * The history ending with `model`, which the daemon may not have recorded. It starts at the last reset,
+ * because the same ids named other eigenvalues before that.
+ * @param {Entry[]} entries
+ * @param {Model} model
+ * @returns {Entry[]}
+ */
+export function upTo(entries, model) {
+  const all = [...entries.filter((entry) => entry.version < model.version), {
+    time: model.time, version: model.version, pairs: model.pairs, driftEvents: model.drift_events,
+    error: model.quality.one_step_error, holdError: model.quality.hold_error,
+    spectrum: new Map(model.spectrum.map((value) => [value.id, value])),
+  }];
+  let start = all.length - 1;
+  while (start > 0 && all[start - 1].pairs <= all[start].pairs) --start;
+  return all.slice(start);
+}
+
+/**
+ * The history holds only a count of drift events, so each is dated by the first entry that counts it.
+ * @param {Entry[]} entries
+ */
+export function driftEvents(entries) {
+  return entries.flatMap(({ time, pairs, driftEvents: total }, i) => {
+    const count = i === 0 ? 0 : total - entries[i - 1].driftEvents;
+    return count > 0 ? [{ time, pairs, count }] : [];
+  });
+}

@@ -1,0 +1,159 @@
+// Chart.js in the page's style.
+
+import { canvasById } from "./dom.js";
+import { clock, day, number } from "./format.js";
+import { palette } from "./theme.js";
+
+/** @typedef {{x: number, colour: string, label?: string}} Mark A dashed upright line. */
+/** @typedef {{min: number, max: number, width: number, ticks: {value: number}[]}} Scale */
+/** @typedef {{write: (value: number) => string, options: object}} Axis */
+
+const timeSteps = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600, 43200, 86400];
+
+/**
+ * @param {object} options Those of a Chart.js scale.
+ * @param {object} ticks
+ * @param {(value: number) => string} write
+ * @returns {Axis}
+ */
+export function axis(options = {}, ticks = {}, write = (value) => number(value, 6)) {
+  return {
+    write,
+    options: {
+      type: "linear",
+      grid: { color: palette.line, drawBorder: false, tickLength: 5, tickColor: "transparent" },
+      ticks: { color: palette.muted, maxRotation: 0, maxTicksLimit: 6, callback: write, ...ticks },
+      ...options,
+    },
+  };
+}
+
+/**
+ * With ticks at round numbers only, where Chart.js would crowd in nine to a decade.
+ * @param {object} options
+ * @param {(value: number) => string} [write]
+ */
+export function logAxis(options = {}, write = undefined) {
+  const afterBuildTicks = (/** @type {Scale} */ scale) => {
+    const [low, high] = [Math.log10(scale.min), Math.log10(scale.max)];
+    if (!Number.isFinite(high - low)) return;
+    const factors = high - low > 2 ? [1] : high - low > 0.7 ? [1, 2, 5] : [1, 1.5, 2, 3, 4, 6, 8];
+    const values = [];
+    for (let power = Math.floor(low); power <= high; power += Math.ceil((high - low) / 6) || 1) {
+      values.push(...factors.map((factor) => Number(`${factor}e${power}`)));
+    }
+    const inside = values.filter((value) => value >= scale.min && value <= scale.max);
+    scale.ticks = (inside.length > 1 ? inside : [scale.min, scale.max]).map((value) => ({ value }));
+  };
+  return axis({ type: "logarithmic", afterBuildTicks, ...options }, { autoSkip: false, maxTicksLimit: 20 }, write);
+}
+
+/**
+ * Chart.js's own time scale needs a date library.
+ * @param {number} from Seconds from 1970.
+ * @param {number} to
+ */
+export function timeAxis(from, to) {
+  const min = Math.min(from, to - 10);
+  const offset = 60 * new Date(1000 * to).getTimezoneOffset();
+  let step = 1;
+  const afterBuildTicks = (/** @type {Scale} */ scale) => {
+    const rough = (to - min) / Math.max(2, scale.width / 100);
+    step = timeSteps.find((seconds) => seconds >= rough) ?? 86400 * Math.ceil(rough / 86400);
+    scale.ticks = [];
+    for (let value = Math.ceil((min - offset) / step) * step + offset; value <= to; value += step) {
+      scale.ticks.push({ value });
+    }
+  };
+  const callback = (/** @type {number} */ value) => (step >= 86400 ? day(value) : clock(value));
+  // Room for half a label, so that the plot keeps its width as ticks slide in.
+  const afterFit = (/** @type {object} */ scale) => Object.assign(scale, { paddingLeft: 28, paddingRight: 28 });
+  const write = (/** @type {number} */ value) => `${day(value)} ${clock(value)}`;
+  return axis({ min, max: to, afterBuildTicks, afterFit }, { callback, autoSkip: false, maxTicksLimit: 20 }, write);
+}
+
+/**
+ * @param {string} label
+ * @param {string} colour
+ * @param {{x: number, y: Real}[]} points
+ * @param {object} options Those of a Chart.js data set.
+ */
+export function series(label, colour, points, options = {}) {
+  // A point without neighbours has no line to show it.
+  const alone = points.map((_, i) => points[i - 1]?.y == null && points[i + 1]?.y == null);
+  return {
+    label, data: points.map(({ x, y }) => ({ x, y: y ?? NaN })), borderColor: colour, backgroundColor: colour,
+    borderWidth: 1.6, clip: 5, borderJoinStyle: "round", pointRadius: alone.map((is) => (is ? 2.5 : 0)), ...options,
+  };
+}
+
+/** A value for a logarithmic axis, which has no place for zero. */
+export const positive = (/** @type {Real} */ value) => (value !== null && value > 0 ? value : null);
+
+export class Plot {
+  /** @param {string} id */
+  constructor(id) {
+    /** @type {Mark[]} */
+    this.marks = [];
+    Object.assign(Chart.defaults.font, { family: palette.font, size: 11 });
+    this.chart = new Chart(canvasById(id), {
+      type: "line",
+      options: { animation: false, maintainAspectRatio: false },
+      plugins: [{ id: "marks", beforeDatasetsDraw: (/** @type {Chart} */ chart) => this.drawMarks(chart) }],
+    });
+  }
+
+  /** @param {Chart} chart */
+  drawMarks({ ctx: context, chartArea: area, scales }) {
+    context.save();
+    context.font = `11px ${palette.font}`;
+    context.textBaseline = "top";
+    this.marks.forEach(({ x: value, colour, label }, i) => {
+      const x = scales.x.getPixelForValue(value);
+      context.strokeStyle = context.fillStyle = colour;
+      context.lineWidth = 1;
+      context.setLineDash([4, 4]);
+      context.beginPath();
+      context.moveTo(x, area.top);
+      context.lineTo(x, area.bottom);
+      context.stroke();
+      if (!label) return;
+      // Labels take turns at the sides, to keep clear of a neighbouring line.
+      const right = i % 2 === 0 ? x + 50 < area.right : x - 50 < area.left;
+      context.textAlign = right ? "left" : "right";
+      context.fillText(label, x + (right ? 5 : -5), area.top + 3 + 14 * i);
+    });
+    context.restore();
+  }
+
+  /**
+   * @param {object[]} datasets
+   * @param {Axis} x
+   * @param {Axis} y
+   * @param {{marks?: Mark[], labels?: string[]}} extras
+   */
+  show(datasets, x, y, { marks = [], labels = [] } = {}) {
+    const rounded = (/** @type {number} */ value) => Number(value.toPrecision(4));
+    /** @typedef {{dataset: {label: string}, parsed: {x: number, y: number}}} Item */
+    const callbacks = {
+      title: (/** @type {Item[]} */ [item]) => (item ? labels[item.parsed.x] ?? x.write(item.parsed.x) : ""),
+      label: (/** @type {Item} */ item) => `${item.dataset.label}: ${y.write(rounded(item.parsed.y))}`,
+    };
+    this.marks = marks;
+    this.chart.data.labels = labels;
+    // Chart.js knows a data set by its identity, and keeps the tooltip only for one that it knows.
+    const old = this.chart.data.datasets;
+    const kind = (/** @type {{type?: string}} */ dataset) => dataset.type;
+    this.chart.data.datasets = datasets.map((dataset, i) =>
+      (old[i] && kind(old[i]) === kind(dataset) ? Object.assign(old[i], dataset) : dataset));
+    const display = datasets.length > 0;
+    this.chart.options = {
+      animation: false,
+      maintainAspectRatio: false,
+      interaction: { mode: "nearest", axis: "x", intersect: false },
+      plugins: { legend: { display: false }, tooltip: { callbacks } },
+      scales: { x: { ...x.options, display }, y: { ...y.options, display } },
+    };
+    this.chart.update();
+  }
+}

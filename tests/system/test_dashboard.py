@@ -1,0 +1,324 @@
+"""The dashboard, as the daemon serves it, in headless Chromium."""
+
+import json
+import re
+import shutil
+
+import numpy as np
+import pytest
+from support import A, Daemon, plant_s, wait_for
+
+webdriver = pytest.importorskip("selenium.webdriver", reason="needs python3-selenium")
+CHROMIUM, DRIVER = shutil.which("chromium"), shutil.which("chromedriver")
+if not (CHROMIUM and DRIVER):
+    pytest.skip("needs chromium and chromium-driver", allow_module_level=True)
+
+PLOTS = ["frequency-history", "damping-history", "error-history", "singular-values", "shape-chart"]
+CANVASES = [*PLOTS, "response", "unit-circle", "matrices"]
+
+# Axes and labels are grey, so only data leaves strongly coloured pixels.
+COLOURED_PIXELS = """
+    const canvas = document.getElementById(arguments[0]);
+    if (!canvas.offsetParent || !canvas.width || !canvas.height) return 0;
+    const {data} = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+    let count = 0;
+    for (let i = 0; i < data.length; i += 4) {
+        count += data[i + 3] > 200 && Math.abs(data[i] - data[i + 2]) > 80;
+    }
+    return count;
+"""
+
+
+class Page:
+    def __init__(self, browser):
+        self.browser = browser
+        self.run = browser.execute_script
+
+    def open(self, daemon, stream=None):
+        self.browser.get(f"{daemon.url}/" + (f"?stream={stream}" if stream else ""))
+
+    def emulate(self, width=1400, theme="light"):
+        metrics = {"width": width, "height": 900, "deviceScaleFactor": 1, "mobile": False}
+        media = {"features": [{"name": "prefers-color-scheme", "value": theme}]}
+        self.browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
+        self.browser.execute_cdp_cmd("Emulation.setEmulatedMedia", media)
+
+    def find(self, selector):
+        return self.browser.find_element("css selector", selector)
+
+    def texts(self, selector):
+        """Of the visible matches, read in one step because the page keeps changing."""
+        script = """return [...document.querySelectorAll(arguments[0])]
+            .filter((node) => node.getClientRects().length).map((node) => node.innerText)"""
+        return self.run(script, selector)
+
+    def expect(self, selector, text):
+        try:
+            wait_for(lambda: any(text in shown for shown in self.texts(selector)))
+        except AssertionError:
+            pytest.fail(f"{selector} shows {self.texts(selector)}, not {text!r}")
+
+    def expect_drawn(self, *canvases):
+        for canvas in canvases:
+            wait_for(lambda canvas=canvas: self.run(COLOURED_PIXELS, canvas) > 5)
+
+    def plotted(self, canvas):
+        """The values of each series of a chart."""
+        script = """return Chart.getChart(arguments[0]).data.datasets
+            .map(({data}) => data.map((point) => point.y ?? point))"""
+        return self.run(script, canvas)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    options = webdriver.ChromeOptions()
+    options.binary_location = CHROMIUM
+    # The sandbox cannot start as root or in most containers.
+    for flag in ["headless=new", "no-sandbox", "disable-gpu", "disable-dev-shm-usage"]:
+        options.add_argument(f"--{flag}")
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+    service = webdriver.chrome.service.Service(DRIVER)
+    with webdriver.Chrome(service=service, options=options) as started:
+        yield started
+
+
+@pytest.fixture
+def page(browser):
+    """A page that must end with a clean console."""
+    page = Page(browser)
+    page.emulate()
+    yield page
+    browser.get("about:blank")
+    # Chromium itself logs each refused request, and refusals are how the page learns its state.
+    refusal = re.compile(r"/v1/streams\S* - Failed to load resource: .*(40[1349]|net::ERR_)")
+    log = browser.get_log("browser")
+    errors = [entry["message"] for entry in log if entry["level"] == "SEVERE"]
+    assert [message for message in errors if not refusal.search(message)] == []
+
+
+def fill(daemon, stream, x, u=None, **config):
+    with daemon.connect() as wire:
+        wire.must("create", stream=stream, config=config)
+        wire.must("push", stream=stream, x=x, **({} if u is None else {"u": u}))
+    return daemon.model(stream)
+
+
+def test_from_no_streams_to_a_model_and_back(daemon, page):
+    page.open(daemon)
+    page.expect("#empty", "No streams yet")
+
+    x, u = plant_s(200)
+    daemon.ask("push", stream="tank", x=x[0], u=u[0])
+    page.expect("#no-model", "No model yet")
+    page.expect("#streams", "no model")
+    assert not page.texts("#empty, #model, #download")
+
+    daemon.ask("push", stream="tank", x=x[1:], u=u[1:])
+    page.expect("#facts", "199 pairs")
+    assert not page.texts("#no-model")
+
+    page.open(daemon, "tank")
+    page.expect("#stability strong", "Stable")
+    daemon.ask("delete", stream="tank")
+    page.expect("#no-model", "No such stream")
+    assert not page.texts("#model")
+
+
+def test_shows_and_downloads_the_model(daemon, page, tmp_path):
+    model = fill(daemon, "tank", *plant_s(400), dt=0.1)
+    page.open(daemon, "tank")
+    page.expect("#stability", f"Spectral radius {max(abs(np.linalg.eigvals(A))):.4f}")
+    assert page.texts("#stability strong, #trust strong") == ["Stable", "Yes"]
+    assert page.texts("#modes td:first-child") == ["0.9000 ± 0.2000i", "\N{MINUS SIGN}0.5000"]
+    assert page.texts("#modes td:nth-child(3)") == ["0.348 Hz", "5 Hz"]
+    assert page.texts("#modes td:nth-child(4)")[0] == "34.8%"
+    page.expect("#singular-note", "p = 4 of Ω and r = 3")
+    page.expect_drawn(*CANVASES)
+    assert page.plotted("singular-values") == list(model["singular_values"].values())
+    assert page.plotted("error-history")[1][-1] == model["quality"]["hold_error"]
+    at_nyquist = daemon.ask("frequency_response", stream="tank", frequencies=[5])
+    assert page.plotted("response")[0][-1] == pytest.approx(at_nyquist["singular_values"][0][0])
+
+    page.find("#modes tr:last-child").click()
+    page.expect("#shape-note", "5 Hz")
+    values, vectors = np.linalg.eig(A)
+    shape = vectors[:, values.real.argmin()].real
+    np.testing.assert_allclose(page.plotted("shape-chart"), [shape / shape[2]], atol=1e-8)
+    page.find("#zoom").click()
+    page.expect_drawn("unit-circle")
+
+    behaviour = {"behavior": "allow", "downloadPath": str(tmp_path)}
+    page.browser.execute_cdp_cmd("Browser.setDownloadBehavior", behaviour)
+    page.find("#download").click()
+    file = tmp_path / "tank-model.json"
+    wait_for(lambda: file.exists() and file.stat().st_size)
+    assert json.loads(file.read_text()) == daemon.model("tank", include=["basis", "state_space"])
+
+
+def test_a_change_of_the_plant_is_reported(daemon, page):
+    x, u = plant_s(2000, noise=0.01)
+    fill(daemon, "tank", x[:1000], u[:1000])
+    daemon.ask("push", stream="tank", x=x[1000:1500], u=u[1000:1500])
+    daemon.model("tank")
+    page.open(daemon, "tank")
+    page.expect("#change strong", "Steady")
+    page.expect("#drift-events", "None so far")
+
+    daemon.ask("push", stream="tank", x=x[1500:], u=-u[1500:])
+    page.expect("#change strong", "Changed")
+    page.expect("#drift-events", "by 1,999 pairs")
+
+    daemon.ask("reset", stream="tank")
+    daemon.ask("push", stream="tank", x=x[:500], u=u[:500])
+    page.expect("#facts", "499 pairs")
+    page.expect("#drift-events", "None so far")
+
+
+def test_models_not_to_be_relied_on(daemon, page):
+    fill(daemon, "growing", 1.1 ** np.arange(40.0)[:, None])
+    fill(daemon, "integrator", np.ones((40, 1)))
+    assert fill(daemon, "zero", np.zeros((40, 2)), np.zeros((40, 1)))["r"] == 0
+    warnings = fill(daemon, "young", [[4, 7], [2, 0.7]], [[-4], [-2]])["warnings"]
+
+    page.open(daemon)
+    page.expect("#stability strong", "Unstable")
+    page.expect("#streams li:first-child", "unstable")
+    page.expect("#response-note", "no inputs")
+
+    page.find("[data-key=integrator] a").click()
+    page.expect("#stability strong", "Marginal")
+
+    page.find("[data-key=zero] a").click()
+    page.expect("#stability strong", "No dynamics")
+    assert not page.texts("#modes tr")
+
+    page.find("[data-key=young] a").click()
+    page.expect("#warnings", "too little data")
+    page.expect("#warnings", warnings[0]["message"][1:])
+    assert page.texts("#trust strong") != ["Yes"]
+    assert not re.search("NaN|null|undefined", page.texts("body")[0])
+    assert page.browser.current_url.endswith("/?stream=young")
+
+    page.browser.back()
+    page.expect("#name", "zero")
+
+
+def test_any_measured_number_may_be_null(daemon, page):
+    fill(daemon, "tank", *plant_s(200, noise=0.01), dt=0.1)
+    page.open(daemon, "tank")
+    page.expect("#stability strong", "Stable")
+    page.run("""
+        const parse = JSON.parse;
+        const isMeasured = (key, value) => typeof value === "number" && value % 1 && key !== "time";
+        JSON.parse = (text) => parse(text, (key, value) => (isMeasured(key, value) ? null : value));
+    """)
+    fill(daemon, "unknown", *plant_s(200, noise=0.01), dt=0.1)
+    page.expect("#streams", "unknown")
+    page.find("[data-key=unknown] a").click()
+    page.expect("#stability strong", "Unknown")
+    page.expect("#trust strong", "Not yet")
+    page.expect("#shape-note", "λ = \N{EN DASH}")
+    assert not re.search("NaN|null|undefined", page.texts("body")[0])
+
+
+def test_a_mode_on_a_grid_is_an_image(daemon, page):
+    fill(daemon, "field", *plant_s(200, channels=48), grid=[6, 8], delays=2)
+    page.open(daemon, "field")
+    page.expect_drawn("shape-image")
+    assert not page.texts("#shape-chart")
+
+
+def test_markup_stays_text(daemon, page):
+    names = ["<img src=x id=injected>", "<b id=injected>b</b>", "&amp;"]
+    x, u = plant_s(100)
+    idle = "<i id=injected>idle</i>"
+    fill(daemon, "tank", x, np.hstack([u, 0 * u]), states=names, inputs=["u", idle])
+    page.open(daemon, "tank")
+    page.expect("#channels", ", ".join(names))
+    page.expect("#warnings", "An input does not move")
+    page.expect("#channels", idle)
+    assert not page.run("return document.getElementById('injected')")
+
+
+def test_phone_width_and_themes(daemon, page):
+    stream = "long" * 32
+    fill(daemon, stream, *plant_s(200), states=[letter * 60 for letter in "abc"])
+    page.emulate(width=360, theme="dark")
+    page.open(daemon, stream)
+    page.expect("#channels", "a" * 60)
+    page.expect_drawn(*CANVASES)
+    for selector in ["html", ".scroll"]:
+        box = page.find(selector)
+        assert box.get_property("scrollWidth") <= box.get_property("clientWidth") <= 360
+
+    def brightness():
+        colour = page.find("html").value_of_css_property("background-color")
+        return int(re.search(r"\d+", colour).group())
+
+    assert brightness() < 50
+    page.find("#theme").click()
+    assert brightness() > 200
+    page.browser.refresh()
+    assert brightness() > 200
+    page.find("#theme").click()
+
+
+def test_a_thousand_streams_can_be_filtered(page):
+    with Daemon("--no-store") as daemon, daemon.connect() as wire:
+        for i in range(999):
+            wire.must("create", stream=f"pump-{i:03}", config={})
+        fill(daemon, "runaway", 1.1 ** np.arange(40.0)[:, None])
+        page.open(daemon)
+        page.expect("#stream-count", "1,000 · 1 unstable")
+        page.expect("#streams-note", "800 more")
+        page.find("#filter").send_keys("P-99")
+        assert page.texts("#streams b") == [f"pump-{i}" for i in range(990, 999)]
+        page.find("#filter").clear()
+        page.find("#filter").send_keys("unstable")
+        assert page.texts("#streams b") == ["runaway"]
+
+
+def test_an_outage_is_shown_and_survived(daemon, page):
+    x, u = plant_s(300)
+    fill(daemon, "tank", x[:200], u[:200])
+    page.open(daemon, "tank")
+    page.expect("#facts", "199 pairs")
+    assert daemon.stop() == 0
+    daemon.kill()
+    page.expect("#disconnected", "does not answer")
+    assert page.texts("#connection, #stability strong") == ["Disconnected", "Stable"]
+
+    daemon.start()
+    daemon.ask("push", stream="tank", x=x[200:], u=u[200:])
+    page.expect("#connection", "Connected")
+    page.expect("#facts", f"{daemon.model('tank')['pairs']} pairs")
+    assert not page.texts("#disconnected")
+
+
+def test_a_token_is_asked_for_and_kept_in_the_tab(page, tmp_path):
+    reader, writer = "reader-0123456789abcdef", "writer-0123456789abcdef"
+    tokens = tmp_path / "tokens"
+    tokens.write_text(f"read {reader} tank\nwrite {writer}\n")
+    tokens.chmod(0o600)
+    with Daemon("--no-store", "--token-file", tokens) as daemon, daemon.connect() as wire:
+        x, u = plant_s(100)
+        wire.must("auth", token=writer)
+        wire.must("push", stream="tank", x=x, u=u)
+        page.open(daemon, "tank")
+        page.expect("#token-form", "A token is needed")
+        assert not page.texts("#workspace")
+
+        page.find("#token").send_keys("wrong\n")
+        page.expect("#token-refusal", "refused")
+        page.find("#token").send_keys(reader + "\n")
+        page.expect("#stability strong", "Stable")
+        assert not page.texts("#token-form")
+        assert page.run("return Object.values(sessionStorage)") == [reader]
+        elsewhere = "return JSON.stringify([localStorage, location, performance.getEntries()])"
+        assert reader not in page.run(elsewhere)
+
+        page.open(daemon, "boiler")
+        page.expect("#no-model", "may not read this stream")
+        page.find("#forget-token").click()
+        page.expect("#token-form", "A token is needed")
+        assert page.run("return sessionStorage.length") == 0
