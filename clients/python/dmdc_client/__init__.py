@@ -1,0 +1,25 @@
+"""Client for dmdcd, which identifies linear models from streams of snapshots.
+
+with dmdc_client.connect("127.0.0.1:7740") as client:
+    stream = client.stream("tank", dt=0.1)
+    stream.push(x, u)
+    model = stream.model()
+"""
+
+from ._client import Client, connect
+from ._errors import Disconnected, Error
+from ._model import Model
+from ._stream import PushResult, Stream
+from ._subscription import Drift, Subscription
+
+__all__ = [
+    "Client",
+    "Disconnected",
+    "Drift",
+    "Error",
+    "Model",
+    "PushResult",
+    "Stream",
+    "Subscription",
+    "connect",
+]

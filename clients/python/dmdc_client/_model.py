@@ -1,0 +1,132 @@
+"""The model object, with NumPy's arrays."""
+
+import importlib
+import math
+import warnings
+from collections.abc import Iterable
+from contextlib import closing
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._arrays import Floats, floats, matrix
+from ._link import Json
+from ._session import Options, Session
+
+# While C has no more numbers than this, `state_space` comes with every model.
+SMALL_SYSTEM = 128 * 128
+
+
+def is_small(model: Json) -> bool:
+    return bool(model["n"] * model["r"] <= SMALL_SYSTEM)
+
+
+def as_parts(include: str | Iterable[str]) -> list[str]:
+    return [include] if isinstance(include, str) else list(include)
+
+
+def _number(value: float | None) -> float:
+    return math.nan if value is None else value
+
+
+def _numbers(figures: Json) -> dict[str, float]:
+    return {key: _number(value) for key, value in figures.items()}
+
+
+def _system(fields: Json) -> Json:
+    arrays = {key: (matrix if key.isupper() else floats)(value) for key, value in fields.items()}
+    return arrays | {"dt": fields["dt"]}
+
+
+def _optional_module(name: str) -> ModuleType:
+    try:
+        return importlib.import_module(name)
+    except ImportError as error:
+        package = name.partition(".")[0]
+        raise ImportError(f"this conversion needs {package}; pip install {package}") from error
+
+
+class Model:
+    """A published model, z[j+1] = A_tilde z[j] + B_tilde u[j]. Get one from `Stream.model`.
+
+    The attributes are the protocol's fields, with NaN for a figure that the data cannot give.
+    `basis`, `modes`, `A`, `B`, `offset` and `state_space` are None unless they were included.
+    """
+
+    def __init__(self, fields: Json, source: Options) -> None:
+        self._source: Options | None = source
+        self.stream: str = fields["stream"]
+        self.version: int = fields["version"]
+        self.time: float = fields["time"]
+        self.pairs: int = fields["pairs"]
+        self.n: int = fields["n"]
+        self.l: int = fields["l"]
+        self.p: int = fields["p"]
+        self.r: int = fields["r"]
+        self.dt: float = fields["dt"]
+        self.A_tilde: Floats = floats(fields["A_tilde"]).reshape(self.r, self.r)
+        self.B_tilde: Floats = matrix(fields["B_tilde"]) if self.r else np.zeros((0, self.l))
+        self.stable: bool = fields["stable"]
+        self.spectral_radius: float = _number(fields["spectral_radius"])
+        self.spectrum: list[dict[str, float]] = [_numbers(e) for e in fields["spectrum"]]
+        self.eigenvalues: NDArray[np.complex128] = np.array(
+            [complex(e["re"], e["im"]) for e in self.spectrum], dtype=np.complex128
+        )
+        self.singular_values: dict[str, Floats] = {
+            key: floats(values) for key, values in fields["singular_values"].items()
+        }
+        self.quality: dict[str, float] = _numbers(fields["quality"])
+        self.drift_events: int = fields["drift_events"]
+        self.warnings: list[dict[str, str]] = fields["warnings"]
+
+        self.basis: Floats | None = matrix(fields["basis"]) if "basis" in fields else None
+        self.A: Floats | None = matrix(fields["A"]) if "A" in fields else None
+        self.B: Floats | None = matrix(fields["B"]) if "B" in fields else None
+        self.offset: Floats | None = floats(fields["offset"]) if "offset" in fields else None
+        self.modes: NDArray[np.complex128] | None = None
+        if modes := fields.get("modes"):
+            self.modes = np.asarray(matrix(modes["re"]) + 1j * matrix(modes["im"]), np.complex128)
+        self.state_space: Json | None = None
+        if system := fields.get("state_space"):
+            self.state_space = _system(system)
+
+    def __repr__(self) -> str:
+        shown = ("stream", "version", "pairs", "n", "l", "r", "spectral_radius")
+        return f"Model({', '.join(f'{key}={getattr(self, key)!r}' for key in shown)})"
+
+    def __getstate__(self) -> Json:
+        # A pickled model must not carry the token.
+        return vars(self) | {"_source": None}
+
+    def to_control(self) -> Any:
+        """A discrete `control.StateSpace` from u to x, in the user's units, without the offsets."""
+        control = _optional_module("control")
+        system = self._whole_system()
+        return control.ss(*(system[key] for key in "ABCD"), system["dt"])
+
+    def to_scipy(self) -> Any:
+        """The same as a discrete `scipy.signal.StateSpace`."""
+        signal = _optional_module("scipy.signal")
+        system = self._whole_system()
+        return signal.StateSpace(*(system[key] for key in "ABCD"), dt=system["dt"])
+
+    def _whole_system(self) -> Json:
+        if self.state_space is not None:
+            return self.state_space
+        if self._source is None:
+            raise ValueError('this copy has no state_space; ask for include="state_space"')
+        # Its own connection, as the client may be closed by now.
+        with closing(Session(self._source)) as session:
+            latest = session.request("model", stream=self.stream, include=["state_space"])["model"]
+        system = _system(latest["state_space"])
+        if latest["version"] == self.version:
+            self.state_space = system
+        else:
+            warnings.warn(
+                f"the stream has moved on, so this system is of version {latest['version']}, not "
+                f'{self.version}; ask for include="state_space" to get both at once',
+                stacklevel=3,
+            )
+        return system

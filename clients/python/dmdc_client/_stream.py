@@ -1,0 +1,254 @@
+"""The operations on one stream."""
+
+import secrets
+import threading
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._arrays import Floats, Rows, as_rows, as_time, as_times, matrix, pack, snapshots
+from ._errors import Error
+from ._link import Json
+from ._model import Model, as_parts, is_small
+from ._session import Session
+from ._subscription import Subscription
+
+NUMBERS_IN_BATCH = 1 << 17
+
+
+@dataclass(frozen=True)
+class PushResult:
+    """What became of the snapshots. `duplicates` had arrived before they were sent again."""
+
+    accepted: int
+    duplicates: int
+    missing: int
+    version: int
+
+
+class Stream:
+    """One plant's snapshots and model. Get one from `Client.stream`."""
+
+    def __init__(self, session: Session, name: str) -> None:
+        self.name = name
+        self._session = session
+        self._small = False
+        # The settings to restore if a new connection finds the stream gone.
+        self._config: Json | None = None
+        self._config_connection = 0
+        self._push_lock = threading.Lock()
+        self._producer = f"python-{secrets.token_hex(12)}"
+        self._next_seq = 0
+        self._pushed_version = 0
+        self._numbers_in_batch = NUMBERS_IN_BATCH
+
+    def __repr__(self) -> str:
+        return f"Stream({self.name!r})"
+
+    def push(
+        self, x: ArrayLike, u: ArrayLike | None = None, *, t: Any = None, restart: bool = False
+    ) -> PushResult:
+        """Sends one snapshot, or a row a snapshot, and waits until the daemon has them all.
+
+        `u` is the input applied from its `x` until the next. A 1-D `u` beside several rows of `x`
+        is one input. NaN marks a missing value. `t` has a time for each snapshot: seconds,
+        datetime, datetime64 or an RFC 3339 string. `restart` says that a new run begins here.
+        """
+        with self._push_lock:
+            # A push that fails uses up its numbers, so that no pair spans what was lost.
+            seq = self._next_seq
+            self._next_seq += 1
+            states, inputs = snapshots(x, u)
+            times = None if t is None else as_times(t, len(states))
+            self._next_seq = seq + len(states)
+            if len(states) == 0:
+                self._next_seq += restart
+                return PushResult(0, 0, 0, self.status()["version"])
+            replies = self._push_rows(states, inputs, times, seq, restart)
+            self._pushed_version = replies[-1]["version"]
+        accepted, duplicates, missing = (
+            sum(reply[key] for reply in replies) for key in ("accepted", "duplicates", "missing")
+        )
+        return PushResult(accepted, duplicates, missing, replies[-1]["version"])
+
+    def model(self, *, include: str | Iterable[str] = (), fresh: bool = False) -> Model:
+        """The latest model. `include` names any of basis, modes, full and state_space.
+
+        It covers all that this client has pushed, and with `fresh` all that anyone has.
+        """
+        parts = as_parts(include)
+        fields = self._poll(parts, fresh)
+        # The daemon owes a connection its own pushes only, and this may be a new one.
+        behind = fields["version"] < self._pushed_version
+        if behind or (self._small and "state_space" not in fields):
+            fields = self._poll(parts, fresh or behind)
+        return Model(fields, self._session.options)
+
+    def subscribe(
+        self, *, include: str | Iterable[str] = (), timeout: float | None = None
+    ) -> Subscription:
+        """The latest model, then each new `Model` and `Drift`, across reconnections.
+
+        With a `timeout`, waiting that many seconds for one raises `TimeoutError`.
+        """
+        return Subscription(self._session.options, self.name, as_parts(include), timeout)
+
+    def predict(
+        self,
+        u: ArrayLike | None = None,
+        *,
+        steps: int | None = None,
+        history: tuple[ArrayLike, ArrayLike | None] | None = None,
+    ) -> Floats:
+        """The states that follow from `u`, or from holding the last input for `steps`.
+
+        Row i is the state i + 1 steps after the latest snapshot, or after `history`, a pair of
+        x and u. With one input, a 1-D `u` has a value for each step.
+        """
+        past_x, past_u = history or (None, None)
+        column = any(np.ndim(v) == 1 for v in (u, past_u) if v is not None) and self._one_input()
+
+        def packed(name: str, values: ArrayLike | None) -> Json | None:
+            return None if values is None else pack(as_rows(name, values, column=column))
+
+        past: Json | None = None
+        if past_x is not None:
+            past = {"x": pack(as_rows("history.x", past_x)), "u": packed("history.u", past_u) or []}
+        return matrix(self._ask("predict", u=packed("u", u), steps=steps, history=past)["x"])
+
+    def frequency_response(self, frequencies: ArrayLike) -> Floats:
+        """The singular values of the transfer matrix, a row for each frequency in Hz."""
+        packed = pack(as_rows("frequencies", frequencies))
+        return matrix(self._ask("frequency_response", frequencies=packed)["singular_values"])
+
+    def configure(self, **settings: Any) -> dict[str, Any]:
+        """Changes these settings, and returns them all. None restores a default."""
+        return self._keep_config(self._ask("configure", config=settings))
+
+    def status(self) -> dict[str, Any]:
+        """The stream's counts, version and settings."""
+        status: Json = self._ask("status")["status"]
+        return status
+
+    def history(
+        self, *, start: Any = None, end: Any = None, limit: int | None = None
+    ) -> list[dict[str, Any]]:
+        """Past spectra, oldest first: the latest `limit` between the times `start` and `end`."""
+        span = {key: as_time(t) for key, t in (("from", start), ("to", end)) if t is not None}
+        entries: list[Json] = self._ask("history", limit=limit, **span)["history"]
+        return entries
+
+    def reset(self) -> None:
+        """Forgets the snapshots, and keeps the settings."""
+        self._ask("reset")
+
+    def delete(self) -> None:
+        """Removes the stream and its history."""
+        tries = 0
+
+        def attempt() -> None:
+            nonlocal tries
+            tries += 1
+            self._session.exchange("delete", stream=self.name)
+
+        try:
+            self._session.persist(attempt)
+        except Error as error:
+            # An earlier try may have worked, and lost its reply.
+            if error.code != "unknown_stream" or tries == 1:
+                raise
+        self._config = None
+        self._pushed_version = 0
+
+    def _ask(self, op: str, **fields: Any) -> Json:
+        return self._session.request(op, stream=self.name, **fields)
+
+    def _poll(self, parts: list[str], fresh: bool) -> Json:
+        include = parts + ["state_space"] * self._small
+        try:
+            fields: Json = self._ask("model", include=include, fresh=fresh)["model"]
+        except Error as error:
+            # What the caller did not ask for must not cost it the model.
+            if error.code != "too_large" or not self._small:
+                raise
+            fields = self._ask("model", include=parts, fresh=fresh)["model"]
+        self._small = is_small(fields)
+        return fields
+
+    def _open(self, settings: Json) -> None:
+        if not settings:
+            # Looking first needs no right to write.
+            try:
+                self._keep_config(self.status())
+                return
+            except Error as error:
+                if error.code != "unknown_stream":
+                    raise
+        try:
+            self._keep_config(self._ask("create", config=settings))
+        except Error as error:
+            if error.code == "unauthorized" and not settings:
+                raise Error("unknown_stream", f"there is no stream {self.name!r}") from error
+            if error.code != "conflict":
+                raise
+            self.configure(**settings)
+
+    def _keep_config(self, reply: Json) -> Json:
+        self._config = reply["config"]
+        self._config_connection = self._session.connections
+        return dict(reply["config"])
+
+    def _one_input(self) -> bool:
+        inputs = self.status()["config"]["inputs"]
+        return bool((len(inputs) if isinstance(inputs, list) else inputs) == 1)
+
+    def _push_rows(
+        self, x: Rows, u: Rows | None, t: list[float | str] | None, seq: int, restart: bool
+    ) -> list[Json]:
+        width = x.shape[1] + (0 if u is None else u.shape[1]) + 1
+        replies = []
+        first = 0
+        while first < len(x):
+            count = min(len(x) - first, max(1, self._numbers_in_batch // width))
+            rows = slice(first, first + count)
+            batch = {
+                "x": pack(x[rows]),
+                "u": None if u is None else pack(u[rows]),
+                "t": None if t is None else t[rows],
+                "seq": seq + first,
+                "restart": True if restart and first == 0 else None,
+            }
+            try:
+                replies.append(self._push_batch(batch))
+                first += count
+            except Error as error:
+                if error.code != "too_large" or count == 1:
+                    raise
+                # The daemon's limit on a line is lower than usual.
+                self._numbers_in_batch = count // 2 * width
+        return replies
+
+    def _push_batch(self, batch: Json) -> Json:
+        # One batch at a time: if a later one overtook a refused one, the daemon would take the
+        # refused one's resend for a duplicate.
+        def attempt() -> Json:
+            self._restore()
+            return self._session.exchange(
+                "push", stream=self.name, producer=self._producer, **batch
+            )
+
+        return self._session.persist(attempt)
+
+    def _restore(self) -> None:
+        """Keeps a push from making the stream anew with default settings."""
+        if self._config is None or self._config_connection == self._session.connections:
+            return
+        try:
+            self._session.exchange("create", stream=self.name, config=self._config)
+        except Error as error:
+            if error.code != "conflict":
+                raise
+        self._config_connection = self._session.connections
