@@ -1,0 +1,236 @@
+"""The JSON Schema and the OpenAPI document, against what the daemon takes and gives."""
+
+import base64
+import http.client
+import json
+import re
+from contextlib import closing
+
+import jsonschema
+import pytest
+from support import PATIENCE, ROOT, Daemon, plant_s
+
+SCHEMA = json.loads((ROOT / "proto/schema.json").read_text())
+OPENAPI = json.loads((ROOT / "server/openapi.json").read_text())
+DEFS = SCHEMA["$defs"]
+OPS = {name.removesuffix("_request") for name in DEFS if name.endswith("_request")}
+METHODS = ["get", "put", "patch", "post", "delete"]
+ROUTES = [(m, path) for path, item in OPENAPI["paths"].items() for m in METHODS if m in item]
+X, U = (array.tolist() for array in plant_s(30))
+PARTS = ["basis", "modes", "full", "state_space"]
+
+
+def validator(name):
+    return jsonschema.Draft202012Validator({"$ref": f"#/$defs/{name}", "$defs": DEFS})
+
+
+def check(message, *names):
+    for name in names:
+        validator(name).validate(message)
+    return message
+
+
+def follow(node):
+    """What a reference in the OpenAPI document leads to."""
+    if "$ref" not in node:
+        return node
+    file, pointer = node["$ref"].split("#/")
+    node = {"": OPENAPI, "schema.json": SCHEMA}[file]
+    for key in pointer.split("/"):
+        node = node[key]
+    return node
+
+
+def check_content(described, value):
+    schema = follow(described["application/json"]["schema"])
+    jsonschema.Draft202012Validator({**schema, "$defs": DEFS}).validate(value)
+
+
+def test_the_documents_are_whole():
+    jsonschema.Draft202012Validator.check_schema(SCHEMA)
+    for document, file in [(SCHEMA, "schema.json"), (OPENAPI, "")]:
+        for reference in re.findall(r'"\$ref": "([^"]+)"', json.dumps(document)):
+            assert follow({"$ref": file + reference})
+    assert all(f"{op}_reply" in DEFS for op in OPS)
+
+
+def test_the_daemon_serves_them(daemon):
+    assert json.loads(daemon.http("GET", "/schema.json")[2]) == SCHEMA
+    info = OPENAPI["info"] | {"version": daemon.ask("ping")["server_version"]}
+    assert json.loads(daemon.http("GET", "/openapi.json")[2]) == OPENAPI | {"info": info}
+
+
+def test_the_schema_has_the_daemons_ops_and_fields(daemon):
+    ops = daemon.ask("?")["error"]["message"].partition("one of ")[2].split(", ")
+    assert set(ops) | {"export", "import"} == OPS
+    for op in ops:
+        taken = daemon.ask(op, unheard_of=1)["error"]["message"].partition("it takes ")[2]
+        request = DEFS[f"{op}_request"]
+        described = {*request["properties"], *DEFS.get(f"{op}_fields", {}).get("properties", {})}
+        assert set(taken.split(", ")) - {"none"} == described - {"op", "id"}, op
+    metrics = daemon.http("GET", "/metrics")[2].decode()
+    assert re.findall(r'code="(\w+)"', metrics) == DEFS["error"]["properties"]["code"]["enum"]
+
+
+def test_requests_and_replies(daemon):
+    packed = {"dtype": "f32", "shape": [1, 3], "base64": base64.b64encode(bytes(12)).decode()}
+    named = {"states": ["a", "b", "c"], "inputs": ["q"], "dt": 0.5, "grid": [1, 3], "window": 99}
+    conversation = [
+        ("ping", {}),
+        ("auth", {"token": "any"}),
+        ("create", {"config": named}),
+        ("list", {"details": True}),
+        ("status", {}),
+        ("push", {"values": {"a": 1, "b": None, "c": 3, "q": 0}, "t": "2026-03-01T12:00:00Z"}),
+        ("push", {"x": packed, "u": 1, "seq": 0, "producer": "p", "ack": True}),
+        ("push", {"x": X[0], "u": U[0], "seq": 1, "producer": "p", "no_gap": True}),
+        ("model", {"include": PARTS}),
+        ("push", {"x": X, "u": U, "t": [j / 2 for j in range(len(X))], "restart": True}),
+        ("configure", {"config": {"r": {"energy": 0.999}, "p": "full", "method": None}}),
+        ("model", {"fresh": True, "include": PARTS}),
+        ("model", {"if_newer_than": 99}),
+        ("predict", {"steps": 2}),
+        ("predict", {"u": U[:2], "history": {"x": X[:2], "u": U[:1]}}),
+        ("frequency_response", {"frequencies": [0, 0.1]}),
+        ("history", {"from": 0, "to": "2999-01-01T00:00:00Z", "limit": 5}),
+        ("list", {"details": True}),
+        ("status", {}),
+        ("reset", {}),
+        ("subscribe", {"include": ["basis"]}),
+        ("unsubscribe", {}),
+        ("delete", {}),
+    ]
+    assert {op for op, _ in conversation} == OPS - {"export", "import"}
+    with daemon.connect() as wire:
+        for number, (op, fields) in enumerate(conversation):
+            stream = {} if op in ("ping", "auth", "list") else {"stream": "s"}
+            request = check({"op": op, "id": [number], **stream, **fields}, "request")
+            reply = check(wire.must(**request), f"{op}_reply", "reply")
+            assert not validator(f"{op}_reply").is_valid(reply | {"extra": 1})
+            assert reply.get("history") != []
+
+
+@pytest.mark.parametrize(
+    "config",
+    [
+        {"delays": 2, "input_lag": 2, "offset": True, "scale": "auto", "half_life": 50},
+        {"known_B": [[1], [0], [0.5]], "input_lag": 0, "forgetting": 0.99, "r": 2},
+        {"scale": {"states": [1, 2, 3], "inputs": [4]}, "method": "tls", "publish_interval": 0},
+        {"inputs": 0, "max_rank": 2},
+    ],
+)
+def test_settings_and_their_models(daemon, config):
+    check(daemon.ask("create", stream="s", config=check(config, "config")), "create_reply")
+    daemon.ask("push", stream="s", x=X, **({} if "inputs" in config else {"u": U}))
+    check(daemon.model("s", include=PARTS), "model")
+
+
+@pytest.mark.parametrize(
+    ("op", "fields"),
+    [
+        ("dance", {}),
+        ("push", {}),
+        ("push", {"x": [1], "colour": 1}),
+        ("push", {"x": ["1"]}),
+        ("push", {"x": [1], "values": {"a": 1}}),
+        ("push", {"x": [1], "seq": -1}),
+        ("push", {"x": {"dtype": "i8", "shape": [1, 1], "base64": "AA=="}}),
+        ("create", {"config": {"rank": 2}}),
+        ("create", {"config": {"forgetting": 1.5}}),
+        ("create", {"config": {"r": 0}}),
+        ("create", {"stream": "a b"}),
+        ("model", {"include": ["all"]}),
+        ("predict", {}),
+    ],
+)
+def test_both_refuse(daemon, op, fields):
+    request = {"op": op, "stream": "s", **fields}
+    assert not validator("request").is_valid(request)
+    assert check(daemon.ask(**request), "error_reply", "reply")["error"]["code"] != "unknown_stream"
+
+
+def test_events(daemon):
+    x, u = plant_s(3000, noise=0.01)
+    daemon.ask("push", stream="s", x=x[:2000], u=u[:2000])
+    with daemon.connect() as wire:
+        wire.must("subscribe", stream="s", include=PARTS)
+        check(wire.receive(), "model_event", "event")
+        daemon.ask("push", stream="s", x=x[2000:], u=-u[2000:])
+        daemon.ask("delete", stream="s")
+        kinds = []
+        while "unsubscribed" not in kinds:
+            kinds.append(check(wire.receive(), "event")["event"])
+    assert "drift" in kinds
+
+
+BODIES = {
+    "create": {"dt": 0.5},
+    "configure": {"config": {"r": 2}},
+    "push": {"x": X, "u": U},
+    "predict": {"steps": 3},
+    "frequency_response": {"frequencies": [0.1]},
+}
+PARAMETERS = {
+    "details": "true",
+    "include": ",".join(PARTS),
+    "fresh": "true",
+    "if_newer_than": "0",
+    "from": "0",
+    "to": "2999-01-01T00:00:00Z",
+    "limit": "5",
+    "stream": "s",
+}
+
+
+@pytest.mark.parametrize(("method", "path"), ROUTES)
+def test_each_route_answers_as_documented(tmp_path, method, path):
+    operation = OPENAPI["paths"][path][method]
+    body = BODIES.get(operation["operationId"])
+    assert (body is not None) == ("requestBody" in operation)
+    if body:
+        check_content(operation["requestBody"]["content"], body)
+    names = [p["name"] for p in map(follow, operation.get("parameters", [])) if p["in"] == "query"]
+    query = "&".join(f"{name}={PARAMETERS[name]}" for name in names)
+
+    def call(stream, token="root", **headers):
+        headers |= {"Content-Type": "application/json", "Authorization": f"Bearer {token}"}
+        connection = http.client.HTTPConnection("127.0.0.1", daemon.http_port, timeout=PATIENCE)
+        with closing(connection):
+            target = f"{path.format(name=stream)}?{query}"
+            connection.request(method.upper(), target, body and json.dumps(body), headers)
+            response = connection.getresponse()
+            assert str(response.status) in operation["responses"]
+            described = follow(operation["responses"][str(response.status)])
+            assert all(name in response.headers for name in described.get("headers", {}))
+            if "content" in described:
+                assert response.headers.get_content_type() in described["content"]
+            if "application/json" in described.get("content", {}):
+                check_content(described["content"], json.loads(response.read()))
+            return response
+
+    (tmp_path / "tokens").write_text("admin root\nread other other\n")
+    with Daemon("--no-store", "--token-file", tmp_path / "tokens") as daemon:
+        with daemon.connect() as wire:
+            wire.must("auth", token="root")
+            wire.must("create", stream="empty")
+            wire.must("create", stream="s", config={"dt": 0.5})
+            wire.must("push", stream="s", x=X, u=U)
+        response = call("s")
+        assert response.status == 200
+        assert ("ETag" in response.headers) == ("304" in operation["responses"])
+        if tag := response.headers["ETag"]:
+            assert call("s", **{"If-None-Match": tag}).status == 304
+        assert call("s", token="wrong").status == (200 if operation.get("security") == [] else 401)
+        if "{name}" in path:
+            assert call("s", token="other").status == 403
+            assert call("a%20b").status == 400
+            assert call("absent").status == (404 if "404" in operation["responses"] else 200)
+            call("empty")
+
+
+def test_no_method_is_undocumented(daemon):
+    for path, item in OPENAPI["paths"].items():
+        if path.startswith("/v1"):
+            status, headers, _ = daemon.http("TRACE", path.format(name="s"))
+            assert status == 405
+            assert set(headers["Allow"].lower().split(", ")) == item.keys() & METHODS
