@@ -1,0 +1,44 @@
+# Examples. Fit the times to your plant's.
+groups:
+  - name: dmdcd
+    rules:
+      - alert: DmdcdStreamUnstable
+        # A plant with an integrator sits at 1, and needs a higher bound.
+        expr: dmdcd_stream_spectral_radius >= 1
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: 'The model of {{ $labels.stream }} is unstable: its spectral radius is {{ printf "%.4f" $value }}.'
+
+      - alert: DmdcdStreamDrifting
+        expr: increase(dmdcd_stream_drift_events_total[10m]) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.stream }} stopped following its model within the last 10 minutes."
+
+      - alert: DmdcdStreamSilent
+        # Not the age of the last push: a bridge whose sensor has died goes on pushing missing values.
+        expr: dmdcd_stream_snapshots_total == dmdcd_stream_snapshots_total offset 5m
+        for: 1m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.stream }} has had no complete snapshot for over 5 minutes."
+
+      - alert: DmdcdDown
+        expr: up{job="dmdcd"} == 0
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: "dmdcd at {{ $labels.instance }} cannot be scraped."
+
+      - alert: DmdcdNotReady
+        expr: dmdcd_ready == 0
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: "dmdcd at {{ $labels.instance }} cannot store writes."
