@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "core/kernels.hpp"
 #include "core/text.hpp"
@@ -116,7 +117,7 @@ void check_live_change(const Settings& before, const Settings& after, Index stat
   check_unchanged("input_lag", before.input_lag, after.input_lag);
   if (after.window && !before.window) needs_past("adding a window");
   if (after.window && before.window && *after.window > *before.window &&
-      pairs > static_cast<std::uint64_t>(*before.window)) {
+      std::cmp_greater(pairs, *before.window)) {
     needs_past(text("widening the window from ", *before.window, " to ", *after.window));
   }
   const Vector& old_scale = before.scale.states;

@@ -31,6 +31,7 @@ struct Loops {
   // A column with less energy than this is left alone, to stay clear of denormal numbers.
   static constexpr double negligible_energy = 1e-260;
 
+  // NOLINTNEXTLINE(readability-non-const-parameter): callers write through the result.
   DMDC_INLINE static Pack& at(double* place) { return *reinterpret_cast<Pack*>(place); }
   DMDC_INLINE static double* column(const Columns& M, Size c) { return M.data + c * M.stride; }
 

@@ -14,7 +14,8 @@ PseudoInverse pseudo_inverse(const Matrix& Omega, const Matrix& T, double tolera
     const Matrix undecided = cut.U.rightCols(cut.U.cols() - p);
     const Matrix cleaned = (undecided.array().abs() < 1e-11).select(0, undecided);
     Matrix directions = T.transpose() * cleaned;
-    directions.colwise().normalize();
+    for (Index i = 0; i < directions.cols(); ++i)
+      directions.col(i).normalize();  // Zero stays zero.
     const Svd null = left_svd(directions);
     const Matrix N = null.U.leftCols(null.count_above(1e-8));
     result.inverse -= Matrix(result.inverse * N) * N.transpose();

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cassert>
 #include <cmath>
+#include <ranges>
 
 #include "core/linalg.hpp"
 
@@ -72,12 +73,12 @@ Factor Summary::factor(Index newer) const {
   Factor result = all_;
   if (!window_) return result;
   const Index wanted = *window_ - newer;
-  for (auto segment = segments_.rbegin(); segment != segments_.rend(); ++segment) {
-    if (result.pairs + segment->factor.pairs <= wanted) {
-      result.merge(segment->factor);
+  for (const Segment& segment : std::views::reverse(segments_)) {
+    if (result.pairs + segment.factor.pairs <= wanted) {
+      result.merge(segment.factor);
       continue;
     }
-    for (auto block = segment->blocks.rbegin(); result.pairs < wanted; ++block) {
+    for (auto block = segment.blocks.rbegin(); result.pairs < wanted; ++block) {
       Matrix rows = block->bottomRows(std::min(block->rows(), wanted - result.pairs));
       result.add(rows, 1);
     }

@@ -56,8 +56,8 @@ Finding rank_reduced(const Case& c) {
   for (Index i = 0; i < layout.k && !c.data.tracked; ++i) {
     const auto row = c.data.Z.row(layout.next() + i);
     if (!c.data.moves(layout.next() + i) || row.norm() > floor) continue;
-    std::vector<Index> all;
-    for (Index j = 0; j < layout.k; ++j) all.push_back(layout.next() + j);
+    std::vector<Index> all = c.data.X_next_rows();
+    all.resize(static_cast<std::size_t>(layout.k));
     if (row_space(c.data, all).cols() <= left_svd(c.data.Z(all, Eigen::all)).count_above(floor))
       break;
     return text("state ", i + 1,

@@ -39,7 +39,7 @@ constexpr auto encoded = [] {
   return table;
 }();
 
-std::uint32_t decode_group(const char* text) {
+std::uint32_t decode_group(std::string_view text) {
   const auto at = [&](std::size_t i) { return decoded[i][static_cast<unsigned char>(text[i])]; };
   return at(0) | at(1) | at(2) | at(3);
 }
@@ -82,14 +82,14 @@ bool decode_base64(std::string_view text, std::span<std::byte> bytes) {
   std::uint32_t seen = 0;
   // Each group is stored as four bytes, of which the next group overwrites the last.
   for (; text.size() > 4; text.remove_prefix(4), bytes = bytes.subspan(3)) {
-    const std::uint32_t group = decode_group(text.data());
+    const std::uint32_t group = decode_group(text);
     seen |= group;
     std::memcpy(bytes.data(), &group, 4);
   }
   if (!text.empty()) {
     std::array<char, 4> last = {'A', 'A', 'A', 'A'};
     std::memcpy(last.data(), text.data(), text.size());
-    const std::uint32_t group = decode_group(last.data());
+    const std::uint32_t group = decode_group({last.data(), last.size()});
     seen |= group;
     std::memcpy(bytes.data(), &group, bytes.size());
   }

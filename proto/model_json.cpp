@@ -53,7 +53,7 @@ void check_size(const Model& model, Include include, std::size_t byte_limit) {
   const Index stack = model.n * delays + model.l * (delays - 1);
   if (include.full && stack > largest_full_model) {
     refuse(ErrorCode::too_large, "include \"full\" is for up to ", largest_full_model,
-           " states, and there are ", stack, "; ask for \"basis\" or \"state_space\" instead");
+           " states, and there are ", stack, R"(; ask for "basis" or "state_space" instead)");
   }
   const auto size = [](Index rows, Index columns) {
     return static_cast<double>(rows) * static_cast<double>(columns);

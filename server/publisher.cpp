@@ -57,7 +57,7 @@ void Publisher::changed(std::optional<std::uint64_t> snapshots) {
       .stream = stream_,
       .members = drift_members(state_.estimator->last_drift().value_or(Drift()), state_)};
   log::info(text("stream ", stream_, " has drifted from its model"));
-  send([&](Subscription& /*subscription*/) { return event; });
+  send([&](Subscription& /*subscription*/) { return std::optional(event); });
 }
 
 void Publisher::forget() {

@@ -19,7 +19,11 @@ struct Strand::Executor {
   asio::strand<asio::thread_pool::executor_type> strand;
 };
 
-Workers::Workers(std::size_t threads) : pool_(std::make_unique<Pool>(threads)) {}
+Workers::Workers(std::size_t threads) : pool_(std::make_unique<Pool>(threads)) {
+  // The first timer opens the descriptors that all timers share. Later there may be none free.
+  const asio::steady_timer first(pool_->get_executor());
+}
+
 Workers::~Workers() = default;
 
 void Workers::post(Task task) { asio::post(pool_->get_executor(), std::move(task)); }

@@ -96,12 +96,13 @@ std::optional<Json> Client::next_event(double seconds) {
   const Clock::time_point start = Clock::now();
   std::optional<Json> event;
   // In short waits, between which subscriptions that have ended are renewed.
-  for (double left = std::max(seconds, 0.0); !event && left >= 0;
-       left = seconds - std::chrono::duration<double>(Clock::now() - start).count()) {
+  double left = std::max(seconds, 0.0);
+  while (!event && left >= 0) {
     state_->session.persist([&] {
       state_->open();
       event = state_->session.next_event(std::min(left, 0.5));
     });
+    left = seconds - std::chrono::duration<double>(Clock::now() - start).count();
   }
   if (event && event->at("event") == "unsubscribed") {
     const auto found = state_->subscriptions.find(event->value("stream", ""));

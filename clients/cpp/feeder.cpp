@@ -68,12 +68,15 @@ class Feeder::State {
   bool step(std::size_t batches, std::size_t bytes) {
     if (session_.open()) {
       sent_ = 0;
+      follows_ = false;
       create();
     }
     for (; sent_ < unacknowledged_.size(); ++sent_) {
       // If a batch before this one fails, this one must too. Its seq would otherwise make the
-      // daemon take that batch's resend for a duplicate.
-      session_.send(unacknowledged_[sent_] + (sent_ > 0 ? ",\"no_gap\":true}\n" : "}\n"));
+      // daemon take that batch's resend for a duplicate. It also fails if the stream was deleted,
+      // which is then made again with its config.
+      session_.send(unacknowledged_[sent_] +
+                    (std::exchange(follows_, true) ? ",\"no_gap\":true}\n" : "}\n"));
     }
     if (unacknowledged_.empty()) return true;
     const bool must_wait =
@@ -103,6 +106,7 @@ class Feeder::State {
   std::uint64_t next_seq_ = 0;
   std::deque<std::string> unacknowledged_;  // Lines without their closing brace.
   std::size_t sent_ = 0;                    // Of those, on this connection.
+  bool follows_ = false;                    // Whether any batch has been sent on it.
   std::size_t bytes_ = 0;
 };
 

@@ -20,7 +20,7 @@ struct Address {
 };
 
 /// Reads HOST, HOST:PORT, :PORT or [IPV6]:PORT.
-Address parse_address(std::string_view text, std::string_view default_port);
+Address parse_address(std::string_view given, std::string_view default_port);
 
 /// A blocking connection that carries lines. Its functions throw `LinkLost`.
 class Link {

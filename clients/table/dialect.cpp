@@ -1,6 +1,8 @@
 #include "clients/table/dialect.hpp"
 
 #include <algorithm>
+#include <clocale>
+#include <cwctype>
 #include <map>
 #include <optional>
 
@@ -246,13 +248,26 @@ Dialect detect_dialect(std::span<const std::string> lines, char delimiter,
 }
 
 std::string folded_name(std::string_view name) {
+  static const locale_t unicode = newlocale(LC_CTYPE_MASK, "C.UTF-8", nullptr);
   std::string folded;
   const std::string lower = lowercase(trimmed(name));
   for (std::size_t i = 0; i < lower.size(); ++i) {
-    const bool no_break_space = lower.compare(i, 2, "\u00A0") == 0;
-    const bool space = no_break_space || lower[i] == ' ' || lower[i] == '\t' || lower[i] == '\n';
-    if (!space || !folded.ends_with(' ')) folded += space ? ' ' : lower[i];
-    if (no_break_space) ++i;
+    // Latin, Greek and Cyrillic letters take two bytes, in either case.
+    const auto byte = [&](std::size_t at) {
+      return static_cast<wint_t>(static_cast<unsigned char>(lower[at]));
+    };
+    const bool two_bytes = (byte(i) & 0xE0U) == 0xC0 && i + 1 < lower.size();
+    wint_t letter = byte(i);
+    if (two_bytes) letter = (letter & 0x1FU) << 6U | (byte(++i) & 0x3FU);
+    if (letter == ' ' || letter == '\t' || letter == '\n' || (two_bytes && letter == 0xA0)) {
+      if (!folded.ends_with(' ')) folded += ' ';
+    } else if (two_bytes) {
+      if (unicode != nullptr) letter = towlower_l(letter, unicode);
+      folded +=
+          {static_cast<char>(0xC0U | letter >> 6U), static_cast<char>(0x80U | (letter & 0x3FU))};
+    } else {
+      folded += lower[i];
+    }
   }
   return folded;
 }

@@ -72,7 +72,9 @@ std::optional<double> unit_in(std::string_view heading) {
   std::string name = lowercase(heading);
   while (name.ends_with(')') || name.ends_with(']')) name.pop_back();
   const std::string_view last = std::string_view(name).substr(name.find_last_of("([_/ ") + 1);
-  constexpr std::array<std::pair<std::string_view, double>, 11> units = {{{"ms", 1e-3},
+  constexpr std::array<std::pair<std::string_view, double>, 13> units = {{{"s", 1},
+                                                                          {"sec", 1},
+                                                                          {"ms", 1e-3},
                                                                           {"msec", 1e-3},
                                                                           {"millis", 1e-3},
                                                                           {"us", 1e-6},
@@ -123,6 +125,8 @@ void StampReader::preview(std::string_view cell) {
 double StampReader::read(std::string_view cell, char decimal_mark) {
   if (const std::optional<double> number = parse_number(cell, decimal_mark);
       number && std::abs(*number) < 1e30) {
+    const bool in_range = *number > 36'526 && *number < 54'789;  // The years 2000 to 2049.
+    may_be_days_ = in_range && (may_be_days_ || !unit_);
     if (!unit_) unit_ = unit_of_epoch(*number);
     return *number * *unit_;
   }

@@ -32,10 +32,14 @@ class StampReader {
   /// Throws an `Error` that says what is wrong with `cell`.
   double read(std::string_view cell, char decimal_mark);
 
+  /// Whether plain numbers were taken for seconds, but lie where a spreadsheet counts today's days.
+  bool may_be_days() const { return may_be_days_; }
+
  private:
   double read_dated(const Stamp& stamp, std::string_view cell);
 
   std::optional<double> unit_;
+  bool may_be_days_ = false;
   DateOrder order_;
   std::optional<Stamp> previous_;
   double shift_ = 0;  // Keeps time continuous past midnight, and when the order becomes known.

@@ -273,6 +273,11 @@ std::vector<std::string> Table::notes() const {
     notes.push_back(text(name_, ": passed over ", counted(hollow_rows_, "row"),
                          " of empty cells; write NA there if a snapshot is missing"));
   }
+  if (stamps_ && stamps_->may_be_days()) {
+    notes.push_back(name_ +
+                    ": the times were read as seconds, but could be a spreadsheet's day numbers; "
+                    "end the column's name with (days) if so, or with (s) if not");
+  }
   if (stray_)
     notes.push_back(
         text(name_, ": passed over the end, from line ", stray_->first, ": ", stray_->second));

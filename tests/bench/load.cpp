@@ -2,8 +2,8 @@
 //
 //   load PORT FILE CONNECTIONS DEPTH SECONDS LINES
 //
-// It sends FILE, which is one request, over and over on each connection, with at most DEPTH
-// unanswered. A reply has LINES line feeds. It prints the rate and the latencies as JSON.
+// It sends FILE over and over on each connection, with at most DEPTH copies
+// unanswered. The answer to one has LINES line feeds. It prints the rate and the latencies as JSON.
 
 #include <arpa/inet.h>
 #include <fcntl.h>

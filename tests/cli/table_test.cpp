@@ -54,8 +54,7 @@ TEST(Table, EveryWayOfSavingGivesTheSameRows) {
       "\xFF\xFE" + as_utf16(clean, false),
       "\xFE\xFF" + as_utf16(clean, true),
       as_utf16(clean, false),
-      "a (\xB0"
-      "C),b [%]\r\r\n1.5,-2\r\r\n0.25,1200.5\r\r\n3,0.4\r\r\n",
+      "a (\260C),b [%]\r\r\n1.5,-2\r\r\n0.25,1200.5\r\r\n3,0.4\r\r\n",
       "Run 7, \"pump\nRate,100\n\n# a comment\na,b\ndegC,m/s\n\n1.5,-2\n% another, "
       "5\n,\n0.25,1200.5\n3,0.4\nEnd of log\n",
       "Title,\n(K),(V)\n A , B\u00A0\n1.5,-2\n0.25,1200.5\n3,0.4\nTotal,1198.9\n",
@@ -84,6 +83,22 @@ TEST(Table, ColumnsGoByNumberWithOrWithoutAHeader) {
   EXPECT_EQ(
       difference(read_all("y\n1,5\n0,25\n7,5\n", {.states = "y"}).x, Rows{{1.5}, {0.25}, {7.5}}),
       0);
+}
+
+TEST(Table, NamesMatchInAnyCaseAndAlphabet) {
+  EXPECT_EQ(
+      read_all("x,TEMP\u00C9RATURE \u0394\n1,2\n", {.states = "temp\u00E9rature  \u03B4"}).x(0), 2);
+}
+
+TEST(Table, TimesThatMayBeASpreadsheetsDaysGetANote) {
+  for (const std::string heading : {"t", "t (days)"}) {
+    const std::string bytes = heading + ",x\n46092.25,1\n46092.5,2\n";
+    Table table(input_from(bytes), "f", {.states = "x", .time = "t"});
+    Series series;
+    ASSERT_TRUE(table.read(series));
+    EXPECT_EQ(series.t[1] - series.t[0], heading == "t" ? 0.25 : 21600);
+    EXPECT_EQ(table.notes().size(), heading == "t" ? 1 : 0);
+  }
 }
 
 TEST(Table, AMissingCellIsNeverAZero) {

@@ -257,6 +257,20 @@ TEST(Basic, OnePairIsAModelWithAWarning) {
   EXPECT_THAT(warning_codes(estimator.model()), ElementsAre("few_pairs"));
 }
 
+TEST(Basic, APlantAtRestHasAModelFromItsFirstPair) {
+  Plant plant = plant_s();
+  plant.z.setZero();
+  const Snapshots run = plant.run(8);
+  for (Index rows = 3; rows <= 8; ++rows) {
+    for (const Settings& settings : {Settings{}, Settings{.p = Rank::full()},
+                                     Settings{.offset = true}, Settings{.method = Method::tls}}) {
+      EXPECT_TRUE(
+          fit({run.x.topRows(rows - 1), run.u.topRows(rows - 1)}, settings).A_tilde.allFinite())
+          << rows;
+    }
+  }
+}
+
 TEST(Rank, ThatTheDataDoNotHoldIsLowered) {
   Plant plant = mapped(plant_s(), 20);
   const Model model = fit(plant.run(201), {.r = 8, .p = 12});

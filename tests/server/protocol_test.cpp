@@ -349,6 +349,7 @@ TEST(Concurrency, SensorsPollersAndSubscribersShareADaemon) {
   const ClientOptions server{.server = daemon.address()};
   constexpr Index rows = 400;
   std::vector<Snapshots> runs;
+  runs.reserve(4);
   std::vector<std::jthread> threads;
   for (std::uint64_t i = 0; i < 4; ++i)
     runs.push_back(mapped(plant_s(i), i == 0 ? 140 : 5).run(rows));

@@ -114,12 +114,16 @@ def test_a_stream_moves_to_a_cluster_and_back(stack, nats, daemon, tmp_path):
         dmdc("delete", "s", "--server", source.address)
         dmdc("import", "s", file, "--server", target.address)
         rows = slice(first - 10, first + 100)
-        assert target.ask("push", stream="s", x=x[rows], u=u[rows], seq=first - 10)["duplicates"] == 10
+        assert (
+            target.ask("push", stream="s", x=x[rows], u=u[rows], seq=first - 10)["duplicates"] == 10
+        )
     moved, whole = (daemon.model(name)["singular_values"] for name in ("s", "whole"))
     assert moved == whole
     assert "exists" in dmdc("import", "s", file, "--server", daemon.address, status=1).stderr
     file.write_bytes(file.read_bytes()[:-1])
-    assert "cannot be read" in dmdc("import", "t", file, "--server", daemon.address, status=1).stderr
+    assert (
+        "cannot be read" in dmdc("import", "t", file, "--server", daemon.address, status=1).stderr
+    )
 
 
 def test_a_daemon_waits_for_nats_and_says_when_it_is_gone(stack, tmp_path):

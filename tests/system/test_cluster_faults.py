@@ -11,7 +11,8 @@ from support import wait_for
 def owned(daemon):
     """The partitions that the daemon's log says it has."""
     partitions = set()
-    for verb, number in re.findall(r"(took|lost|handing over) partition (\d+)", daemon.log()):
+    since_start = daemon.log().rsplit("joined the cluster")[-1]
+    for verb, number in re.findall(r"(took|lost|handing over) partition (\d+)", since_start):
         (partitions.add if verb == "took" else partitions.discard)(int(number))
     return partitions
 
@@ -46,6 +47,7 @@ def test_nothing_acknowledged_is_lost_or_doubled(tmp_path):
         wait_for(lambda: owned(sleeper))
         with sleeper.connect() as wire:
             sleeper.process.send_signal(signal.SIGSTOP)
+            stack.callback(sleeper.process.send_signal, signal.SIGCONT)
             for i in range(12):
                 wire.send("push", stream=f"late-{i}", x=1, seq=0)
             settle("an owner was paused")

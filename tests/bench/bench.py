@@ -1,0 +1,351 @@
+"""Measures dmdcd beside its peers in one run, and prints the ratios."""
+
+import argparse
+import contextlib
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from cluster import join, nats_cluster
+from support import (
+    BIN,
+    ROOT,
+    Daemon,
+    eigenvalues,
+    free_port,
+    is_listening,
+    program,
+    running,
+    wait_for,
+)
+from workloads import line, noisy_plant, packed, pushes
+
+SECONDS = 3
+
+
+def row(work, measured, ratio=None, target=None, at_most=False):
+    verdict = ""
+    if ratio is not None:
+        verdict = f"{ratio:.3g} x"
+    if ratio is not None and target is not None:
+        met = ratio <= target if at_most else ratio >= target
+        verdict += (
+            f" (target {'at most ' if at_most else ''}{target}: {'met' if met else 'MISSED'})"
+        )
+    print(f"{work:<52} {measured:<58} {verdict}", flush=True)
+
+
+def rate(per_second, error=None):
+    return f"{per_second:,.0f} /s" + ("" if error is None else f", eigenvalue error {error:.1e}")
+
+
+def process_figure(process, name):
+    """A size from the process's status, in bytes."""
+    lines = Path(f"/proc/{process.pid}/status").read_text().splitlines()
+    return 1024 * int(next(line for line in lines if line.startswith(name)).split()[1])
+
+
+def cpu_seconds(processes):
+    fields = [Path(f"/proc/{p.pid}/stat").read_text().rsplit(")")[1].split() for p in processes]
+    return sum(int(f[11]) + int(f[12]) for f in fields) / os.sysconf("SC_CLK_TCK")
+
+
+class Bench:
+    def __init__(self, folder):
+        self.folder = Path(folder)
+        self.peers = {}
+        self.core = {}
+        self.files = 0
+
+    def path(self):
+        self.files += 1
+        return self.folder / str(self.files)
+
+    def load_command(self, port, requests, connections=1, depth=1, lines=1, seconds=SECONDS):
+        """The generator's unit is the whole list of requests."""
+        file = self.path()
+        file.write_bytes(b"".join(requests))
+        return [
+            BIN / "load",
+            *map(str, [port, file, connections, depth, seconds, lines * len(requests)]),
+        ]
+
+    def load(self, *arguments, **options):
+        return json.loads(subprocess.check_output(self.load_command(*arguments, **options)))
+
+    def versus(self, name, per_second):
+        return per_second / self.peers[name]["rate"] if name in self.peers else None
+
+    def run_peers(self):
+        environment = {k: v for k, v in os.environ.items() if not k.startswith("OPENBLAS_")}
+        command = [ROOT / "build/venv/bin/python", "-B", Path(__file__).with_name("peers.py")]
+        try:
+            self.peers = json.loads(subprocess.check_output(command, env=environment))
+        except (OSError, subprocess.CalledProcessError):
+            print("odmd and PyDMD cannot be had, so there are no ratios to them.")
+            return
+        print(f"The peers are Python, with OpenBLAS's {self.peers['blas']} kernel.")
+        for key, work in [
+            ("odmd8", "odmd, n = 8"),
+            ("odmd64", "odmd, n = 64"),
+            ("pydmd", "PyDMD, n = 16,384, one fit of 1,024"),
+        ]:
+            row(work, rate(self.peers[key]["rate"], self.peers[key]["error"]))
+
+    def run_core(self):
+        output = subprocess.check_output(
+            [BIN / "core_bench", "--benchmark_format=json", "--benchmark_min_time=1"],
+            stderr=subprocess.DEVNULL,
+        )
+        self.core = core = {
+            "/".join(b["name"].split("/")[:2]): b for b in json.loads(output)["benchmarks"]
+        }
+
+        def speed(name):
+            return core[name]["snapshots"]
+
+        def figures(name):
+            return f"{rate(speed(name), core[name]['error'])}, {core[name]['memory'] / 1e3:,.0f} kB"
+
+        for n, target in ((8, 300), (64, 20)):
+            row(
+                f"core, n = {n}, against odmd",
+                figures(f"ingest/{n}"),
+                self.versus(f"odmd{n}", speed(f"ingest/{n}")),
+                target,
+            )
+            singly = speed(f"ingest_singly/{n}")
+            row("  with a call for each snapshot", rate(singly), self.versus(f"odmd{n}", singly))
+        row("core, n = 1,024", figures("ingest/1024"))
+        wide = speed("ingest/16384")
+        row(
+            "core, n = 16,384, time against the bare product",
+            figures("ingest/16384"),
+            speed("bare_product/16384") / wide,
+            6,
+            True,
+        )
+        row(
+            "two wide streams on two threads, against one",
+            rate(speed("ingest_pair/16384")),
+            speed("ingest_pair/16384") / wide,
+            1.7,
+        )
+        short, long = core["ingest_short/1024"], core["ingest_long/1024"]
+        row(
+            "ten times the snapshots, time for each",
+            figures("ingest_long/1024"),
+            short["snapshots"] / long["snapshots"],
+            1.1,
+            True,
+        )
+        row("ten times the snapshots, memory", "", long["memory"] / short["memory"], 1.1, True)
+        row("core, n = 100,000", figures("ingest_huge/100000"))
+        row(
+            "core, n = 1,000,000, time for each state against that",
+            figures("ingest_huge/1000000"),
+            speed("ingest_huge/100000") / speed("ingest_huge/1000000") / 10,
+            1.1,
+            True,
+        )
+        row(
+            "a publication, n = 8, 64, 1,024, 16,384",
+            ", ".join(
+                f"{core[f'publish/{n}']['real_time'] / 1e6:.2g} ms" for n in (8, 64, 1024, 16384)
+            ),
+        )
+
+    def ingest(self, flags, requests, snapshots, truth):
+        with Daemon(*flags) as daemon:
+            per_second = self.load(daemon.port, requests, depth=4)["rate"] * snapshots
+            error = abs(np.subtract.outer(eigenvalues(daemon.model("s")), truth)).min(0).max()
+        return per_second, rate(per_second, error)
+
+    def run_tcp(self):
+        x, u, truth = noisy_plant(8, 2, 4000)
+        for work, requests, target in [
+            ("one snapshot a line", pushes(x, u, 1, lambda rows: rows[0].tolist()), 4),
+            ("text batches of 500", pushes(x, u, 500), 15),
+        ]:
+            per_second, figures = self.ingest(["--data-dir", self.path()], requests, len(x), truth)
+            row(
+                f"TCP, journal, n = 8, {work}, against odmd",
+                figures,
+                self.versus("odmd8", per_second),
+                target,
+            )
+
+        x, u, truth = noisy_plant(16384, 2, 256)
+        requests = pushes(x, u, 8, packed)
+        per_second, figures = self.ingest(["--no-store"], requests, len(x), truth)
+        row(
+            "TCP, no store, n = 16,384, packed, against PyDMD",
+            figures,
+            self.versus("pydmd", per_second),
+            10,
+        )
+        if self.core:
+            row("  against the core", "", per_second / self.core["ingest/16384"]["snapshots"], 0.5)
+        per_second, figures = self.ingest(["--data-dir", self.path()], requests, len(x), truth)
+        row("  with the journal, against PyDMD", figures, self.versus("pydmd", per_second))
+
+    def run_polls(self):
+        x, u, _ = noisy_plant(8, 2, 500)
+        poll = [line("model", stream="small")]
+        port = free_port()
+        redis = [program("redis-server"), "--port", port, "--bind", "127.0.0.1", "--save", ""]
+        with (
+            Daemon("--no-store") as daemon,
+            running(*redis, stdout=subprocess.DEVNULL, cwd=self.folder),
+        ):
+            daemon.ask("push", stream="small", x=x, u=u)
+            size = len(json.dumps(daemon.ask("model", stream="small"), separators=(",", ":")))
+            wait_for(lambda: is_listening(port))
+            self.load(port, [b"SET model " + b"x" * size + b"\r\n"], seconds=0.01)
+            theirs = self.load(
+                port, [b"*2\r\n$3\r\nGET\r\n$5\r\nmodel\r\n"], connections=100, lines=2
+            )["rate"]
+            ours = self.load(daemon.port, poll, connections=100)["rate"]
+            row(
+                f"polls of {size} bytes on 100 connections, against Redis",
+                f"{rate(ours)}, Redis {rate(theirs)}",
+                ours / theirs,
+                0.7,
+            )
+
+            wide = pushes(*noisy_plant(100_000, 2, 40)[:2], 1, packed)
+            with Daemon("--no-store") as unrelated:
+                beside, inside = (
+                    self.poll_during(daemon, busy, wide, poll) for busy in (unrelated, daemon)
+                )
+            row(
+                "p99 of a poll while n = 100,000 ingests and publishes",
+                f"{inside * 1e6:.0f} us, beside another process {beside * 1e6:.0f} us",
+                inside / beside,
+                5,
+                True,
+            )
+
+    def poll_during(self, daemon, busy, requests, poll):
+        busy.ask("create", stream="s")
+        watch = [BIN / "dmdc", "watch", "s", "--server", busy.address]
+        quiet = {"stdout": subprocess.DEVNULL}
+        with (
+            running(*watch, **quiet),
+            running(*self.load_command(busy.port, requests, depth=2, seconds=20), **quiet),
+        ):
+            wait_for(lambda: busy.model("s"))
+            p99 = self.load(daemon.port, poll)["p99"]
+        busy.ask("status", stream="s")
+        return p99
+
+    def run_service(self):
+        x, u, _ = noisy_plant(8, 2, 1000)
+        with (
+            Daemon("--data-dir", self.path()) as daemon,
+            daemon.connect() as sensor,
+            daemon.connect() as subscriber,
+        ):
+            sensor.must("create", stream="live", config={"publish_interval": 0})
+            sensor.must("push", stream="live", x=x[:800], u=u[:800])
+            subscriber.must("subscribe", stream="live")
+            subscriber.receive()
+            delays = []
+            for j in range(800, 1000):
+                time.sleep(0.005)
+                start = time.perf_counter()
+                sensor.must("push", stream="live", x=x[j], u=u[j])
+                subscriber.receive()
+                delays.append(time.perf_counter() - start)
+            row(
+                "push to event, n = 8, publish_interval 0",
+                f"median {statistics.median(delays) * 1e3:.2f} ms",
+            )
+
+            before = process_figure(daemon.process, "RssAnon")
+            for i in range(1000):
+                sensor.must("push", stream=f"s{i}", x=packed(x), u=packed(u))
+                sensor.must("model", stream=f"s{i}")
+            row(
+                "memory of an idle stream, n = 8, with its model",
+                f"{(process_figure(daemon.process, 'RssAnon') - before) / 1e6:.0f} kB",
+            )
+            daemon.kill()
+            start = time.perf_counter()
+            daemon.start()
+            row(
+                "restart with 1,000 such streams of 1,000 snapshots",
+                f"{time.perf_counter() - start:.2f} s",
+            )
+
+        n = 1_000_000
+        requests = pushes(*noisy_plant(n, 2, 40)[:2], 1, packed)
+        with Daemon("--no-store") as daemon:
+            for _ in range(2):
+                self.load(daemon.port, requests, seconds=0.1)
+                daemon.model("s")
+            peak = process_figure(daemon.process, "VmHWM")
+            row(
+                "daemon's peak memory, n = 1,000,000, against 8 n (k + b)",
+                f"{peak / 1e6:,.0f} MB",
+                peak / (8 * n * 64),
+                3,
+                True,
+            )
+
+    def run_cluster(self):
+        x, u, _ = noisy_plant(8, 2, 100)
+        for rows in (1, 100):
+            requests = [pushes(x[:rows], u[:rows], rows, stream=f"s{i}")[0] for i in range(96)]
+            requests = [
+                request.replace(b',"restart":true', b"") if rows == 1 else request
+                for request in requests
+            ]
+            with Daemon("--data-dir", self.path()) as single:
+                alone = self.load(single.port, requests, connections=3, depth=4)["rate"] * 96 * rows
+            with contextlib.ExitStack() as stack:
+                folder = self.path()
+                folder.mkdir()
+                servers = nats_cluster(stack, folder)
+                daemons = join(stack, servers, 3)
+                time.sleep(2)
+                groups = [[member.process for member in group] for group in (daemons, servers)]
+                before = [cpu_seconds(group) for group in groups]
+                commands = [self.load_command(daemon.port, requests, depth=4) for daemon in daemons]
+                loads = [
+                    stack.enter_context(running(*command, stdout=subprocess.PIPE))
+                    for command in commands
+                ]
+                results = [json.loads(load.stdout.read()) for load in loads]
+                total, per_second = (
+                    sum(result[key] for result in results) * 96 * rows
+                    for key in ("replies", "rate")
+                )
+                daemon, broker = (
+                    (cpu_seconds(group) - start) / total * 1e6
+                    for group, start in zip(groups, before, strict=True)
+                )
+            row(
+                f"3 daemons and 3 NATS, batches of {rows}, against 1 daemon",
+                f"{rate(per_second)}; CPU {daemon:.3g} us in daemons, {broker:.3g} us in NATS",
+                per_second / alone,
+            )
+
+
+if __name__ == "__main__":
+    parts = [name[4:] for name in vars(Bench) if name.startswith("run_")]
+    parser = argparse.ArgumentParser("./run bench", description=__doc__)
+    parser.add_argument("part", nargs="*", help=f"of {', '.join(parts)}; by default all")
+    chosen = parser.parse_args().part or parts
+    if unknown := set(chosen) - set(parts):
+        sys.exit(f"there is no part {unknown.pop()}; choose from {', '.join(parts)}")
+    with tempfile.TemporaryDirectory(dir=ROOT / "build") as scratch:
+        bench = Bench(scratch)
+        for part in chosen:
+            getattr(bench, f"run_{part}")()

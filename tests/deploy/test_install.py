@@ -1,0 +1,101 @@
+"""The library and the Python client, from outside the checkout."""
+
+import re
+import shutil
+import subprocess
+import sys
+
+import pytest
+from support import ROOT, Daemon
+
+CLIENT = """
+#include <dmdc/client.hpp>
+#include <iostream>
+
+int main(int, char** argv) {
+  dmdc::Feeder feeder({.server = argv[1]}, "tank");
+  feeder.push_rows(dmdc::Rows{{8}, {4}, {2}});
+  feeder.flush();
+  std::cout << dmdc::Client({.server = argv[1]}).predict("tank", dmdc::Rows(1, 0)) << "\\n";
+}
+"""
+
+
+def call(*command, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def build(folder, finding, programs, *flags):
+    """Builds each of {name: (source, library)} in a project of its own."""
+    lines = ["cmake_minimum_required(VERSION 3.22)", "project(user CXX)", finding]
+    for name, (source, library) in programs.items():
+        (folder / f"{name}.cpp").write_text(source)
+        lines += [f"add_executable({name} {name}.cpp)", f"target_link_libraries({name} {library})"]
+    (folder / "CMakeLists.txt").write_text("\n".join(lines))
+    call("cmake", "-G", "Ninja", "-S", folder, "-B", folder / "build", *flags)
+    call("cmake", "--build", folder / "build", "--target", *programs)
+
+
+def example():
+    """The ten lines of the manual."""
+    return re.search(r"```cpp\n(.*?)```", (ROOT / "docs/library.md").read_text(), re.S)[1]
+
+
+def check_example(program):
+    assert [round(float(word), 10) for word in call(program).split()] == [1.5, 0, 0, 0.1]
+
+
+@pytest.fixture(scope="module")
+def repository(tmp_path_factory):
+    """The sources as they are now, as a git repository."""
+    folder = tmp_path_factory.mktemp("repository")
+    shutil.copytree(
+        ROOT, folder, ignore=shutil.ignore_patterns("build", ".git"), dirs_exist_ok=True
+    )
+    for words in ("init -b main", "add .", "-c user.name=t -c user.email=t@test commit -m all"):
+        call("git", *words.split(), cwd=folder)
+    return folder
+
+
+def test_find_package_with_other_vector_instructions(tmp_path):
+    call("cmake", "--install", ROOT / "build/release", "--prefix", tmp_path / "prefix")
+    library_is_native = "DMDC_NATIVE:BOOL=ON" in (ROOT / "build/release/CMakeCache.txt").read_text()
+    flags = "-O1" if library_is_native else "-O1 -march=native"
+    programs = {"example": (example(), "dmdc::core"), "client": (CLIENT, "dmdc::client")}
+    options = [f"-DCMAKE_PREFIX_PATH={tmp_path}/prefix", f"-DCMAKE_CXX_FLAGS={flags}"]
+    build(tmp_path, "find_package(dmdc 0.1 REQUIRED COMPONENTS client)", programs, *options)
+    check_example(tmp_path / "build/example")
+    with Daemon("--no-store") as daemon:
+        assert call(tmp_path / "build/client", daemon.address) == "1\n"
+
+
+def test_fetch_content(tmp_path, repository):
+    finding = f"""include(FetchContent)
+        FetchContent_Declare(dmdc GIT_REPOSITORY file://{repository} GIT_TAG main)
+        FetchContent_MakeAvailable(dmdc)"""
+    build(tmp_path, finding, {"example": (example(), "dmdc::core")})
+    check_example(tmp_path / "build/example")
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_the_python_client_installs(tmp_path, repository, source):
+    package = f"git+file://{repository}#subdirectory=clients/python"
+    if source == "wheel":
+        call(
+            sys.executable, "-m", "build", "--wheel", "-o", tmp_path, repository / "clients/python"
+        )
+        (package,) = tmp_path.glob("*.whl")
+    call(
+        sys.executable, "-m", "pip", "install", "--no-deps", "--target", tmp_path / "site", package
+    )
+    assert (tmp_path / "site/dmdc_client/py.typed").exists()
+    script = """if True:
+        import sys, dmdc_client
+        with dmdc_client.connect(sys.argv[1]) as client:
+            stream = client.stream("tank")
+            stream.push([[8], [4], [2]])
+            print(round(stream.model().eigenvalues[0].real, 9))"""
+    with Daemon("--no-store") as daemon:
+        assert call(sys.executable, "-c", script, daemon.address, cwd=tmp_path / "site") == "0.5\n"

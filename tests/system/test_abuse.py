@@ -1,0 +1,119 @@
+"""Many clients, rude clients, and a machine that runs short."""
+
+import contextlib
+import json
+import os
+import resource
+import socket
+import time
+from pathlib import Path
+
+import pytest
+from support import SANITIZED, Daemon, plant_s, wait_for
+
+SOAK_SECONDS = float(os.environ.get("DMDC_SOAK_SECONDS", "0"))
+measures_memory = pytest.mark.skipif(SANITIZED, reason="the sanitizers take memory of their own")
+
+
+def resident_bytes(daemon):
+    return (
+        int(Path(f"/proc/{daemon.process.pid}/statm").read_text().split()[1])
+        * resource.getpagesize()
+    )
+
+
+def open_files(daemon):
+    return len(os.listdir(f"/proc/{daemon.process.pid}/fd"))
+
+
+@measures_memory
+def test_a_soak_leaves_memory_and_disk_flat(tmp_path):
+    resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
+    names = [f"s{i}" for i in range(1000)]
+    x, u = plant_s(400, channels=2, noise=0.01)
+    rows = json.dumps({"x": x.round(3).tolist(), "u": u.round(3).tolist()})[1:]
+    pushes = "".join(f'{{"op":"push","stream":"{name}",{rows}\n' for name in names).encode()
+    flags = ["--data-dir", tmp_path, "--history-length", "3", "--checkpoint-bytes", "1"]
+    with Daemon(*flags) as daemon, contextlib.ExitStack() as stack:
+        sensor = stack.enter_context(daemon.connect())
+        pollers = [stack.enter_context(daemon.connect()) for _ in names]
+        stalled = [stack.enter_context(daemon.connect()) for _ in range(10)]
+        samples = []
+        end = time.monotonic() + SOAK_SECONDS
+        # Each stream's journal fills and is trimmed about every nine rounds.
+        while len(samples) < 26 or time.monotonic() < end:
+            sensor.socket.sendall(pushes)
+            assert all(sensor.receive()["ok"] for _ in names)
+            for poller, name in zip(pollers, names, strict=True):
+                poller.send("model", stream=name)
+            assert all(poller.receive()["ok"] for poller in pollers)
+            for i, name in enumerate(names if not samples else []):
+                stalled[i % 10].send("subscribe", stream=name, include=["modes", "state_space"])
+            for rude in (b'{"op":"model","stream":"s1"}\n' * 50, b'{"op":"pu'):
+                with daemon.connect() as wire:
+                    wire.socket.sendall(rude)
+                    wire.socket.shutdown(socket.SHUT_WR)
+            disk = sum(file.stat().st_size for file in tmp_path.iterdir())
+            samples.append((resident_bytes(daemon), disk, open_files(daemon)))
+
+    half = len(samples) // 2
+    for name, values in zip(("memory", "disk", "files"), zip(*samples, strict=True), strict=True):
+        early, late = max(values[:half]), max(values[half:])
+        print(f"{name}: {early} in the first half of {len(samples)} rounds, {late} in the second")
+        assert late < 1.1 * early, name
+
+
+@measures_memory
+def test_a_client_that_never_reads_is_slowed_and_holds_up_nobody(daemon):
+    x, u = plant_s(50, channels=500)
+    daemon.ask("push", stream="s", x=x, u=u)
+    before = resident_bytes(daemon)
+    with daemon.connect() as rude:
+        rude.socket.settimeout(1)
+        with pytest.raises(TimeoutError):
+            for _ in range(2000):
+                rude.socket.sendall(b'{"op":"predict","stream":"s","steps":10}\n' * 1000)
+        assert daemon.ask("push", stream="s", x=x, u=u)["ok"]
+        assert resident_bytes(daemon) - before < 100e6
+        assert daemon.stop() == 0
+
+
+@measures_memory
+def test_limits_hold_under_a_memory_cap():
+    def cap():
+        resource.setrlimit(resource.RLIMIT_DATA, (600 << 20, 600 << 20))
+
+    with Daemon("--no-store", preexec_fn=cap) as daemon, daemon.connect() as wire:
+
+        def code(op, **fields):
+            return wire.ask(op, stream="s", **fields)["error"]["code"]
+
+        assert code("create", config={"states": 10**6}) == "overloaded"
+        assert code("create", config={"states": 10**8}) == "too_large"
+        assert code("create", config={"states": 100, "delays": 9999}) == "too_large"
+        assert code("create", config={"states": 3, "window": 10**9}) == "too_large"
+        assert code("push", x=[0] * 10**6) == "overloaded"
+        assert (
+            code("push", x={"dtype": "f64", "shape": [10**9, 10**9], "base64": ""})
+            == "shape_mismatch"
+        )
+        assert code("predict", steps=10**9) == "too_large"
+        for line, expected in [
+            (b"[" * 10**6, "too_large"),
+            (b"0," * 20_000_000, "overloaded"),
+            (b"0" * (70 << 20), "too_large"),
+        ]:
+            wire.socket.sendall(b'{"op":"push","stream":"s","x":[' + line + b"]}\n")
+            assert wire.receive()["error"]["code"] == expected
+        assert wire.ask("push", stream="s", x=1)["ok"]
+
+
+def test_running_out_of_file_descriptors_is_survived(daemon):
+    with daemon.connect() as early, contextlib.ExitStack() as crowd:
+        early.must("push", stream="s", x=1)
+        resource.prlimit(daemon.process.pid, resource.RLIMIT_NOFILE, (40, 40))
+        for _ in range(60):
+            crowd.enter_context(daemon.connect())
+        wait_for(lambda: "cannot accept" in daemon.log())
+        early.must("push", stream="s", x=2)
+    assert daemon.ask("status", stream="s")["status"]["snapshots"] == 2

@@ -1,0 +1,136 @@
+"""What was acknowledged outlives the process, a full disk, and the release that stored it."""
+
+import base64
+import contextlib
+import json
+import os
+import random
+import resource
+import shutil
+import subprocess
+import threading
+import time
+
+import numpy as np
+import pytest
+from support import BIN, ROOT, Daemon, distance, eigenvalues, plant_s, running, wait_for
+
+ROUNDS = int(os.environ.get("DMDC_KILL_ROUNDS", "20"))
+ROWS = 8
+
+
+class Sensor:
+    """Sends numbered batches, and always goes on from the first that was not acknowledged."""
+
+    def __init__(self, name, channels):
+        self.name = name
+        self.x, self.u = plant_s(50 * ROWS, channels=channels, noise=0.01)
+        self.acknowledged = 0
+
+    def push(self, wire, batch):
+        rows = slice(batch % 50 * ROWS, (batch % 50 + 1) * ROWS)
+        return wire.ask("push", stream=self.name, x=self.x[rows], u=self.u[rows], seq=batch * ROWS)
+
+    def run(self, daemon):
+        with contextlib.suppress(OSError), daemon.connect() as wire:
+            while self.push(wire, self.acknowledged)["ok"]:
+                self.acknowledged += 1
+
+
+def test_kill_9_loses_nothing_acknowledged(tmp_path):
+    chance = random.Random(1)
+    sensors = [Sensor("small", 3), Sensor("tracked", 140)]
+    with Daemon("--data-dir", tmp_path, "--checkpoint-bytes", "1") as daemon:
+        for _ in range(ROUNDS):
+            threads = [threading.Thread(target=sensor.run, args=[daemon]) for sensor in sensors]
+            for thread in threads:
+                thread.start()
+            time.sleep(chance.uniform(0.01, 0.15))
+            daemon.kill()
+            for thread in threads:
+                thread.join()
+            # And once more, during the start and its recovery.
+            daemon.launch()
+            time.sleep(chance.uniform(0, 0.03))
+            daemon.kill()
+            daemon.start()
+            for sensor in sensors:
+                stored = daemon.ask("status", stream=sensor.name).get("status", {"snapshots": 0})
+                assert stored["snapshots"] // ROWS - sensor.acknowledged in (0, 1)
+
+        with Daemon("--no-store") as unbroken, unbroken.connect() as one, daemon.connect() as other:
+            for sensor in sensors:
+                assert sensor.acknowledged > 0
+                for batch in range(sensor.acknowledged + 1):
+                    assert sensor.push(one, batch)["ok"]
+                assert sensor.push(other, sensor.acknowledged)["ok"]
+                # Resends are counted, and that count is all that may differ.
+                whole, resumed = (summary(wire, sensor.name) for wire in (one, other))
+                assert whole == resumed
+
+
+def summary(wire, stream):
+    """The bytes of a stream's state, from its version on, less the duplicates and the checksum."""
+    checkpoint = base64.b64decode(wire.must("export", stream=stream)["checkpoint"])
+    version = 24 + int.from_bytes(checkpoint[16:24], "little")
+    return checkpoint[version : version + 8] + checkpoint[version + 16 : -8]
+
+
+def test_a_restart_in_mid_feed_loses_and_doubles_nothing(daemon, tmp_path):
+    x, u = plant_s(3000, noise=0.01)
+    np.savetxt(tmp_path / "rows", np.hstack([x, u]))
+    flags = f"--stream s --states 1-3 --inputs 4 --rate 2000 --server {daemon.address}"
+    with running(BIN / "dmdc", "feed", tmp_path / "rows", *flags.split()) as feed:
+        for pairs in (300, 1200):
+            wait_for(lambda pairs=pairs: (daemon.model("s") or {"pairs": 0})["pairs"] > pairs)
+            daemon.kill()
+            daemon.start()
+        assert feed.wait(60) == 0
+    daemon.ask("push", stream="whole", x=x, u=u)
+    assert daemon.model("s")["pairs"] == 2999
+    assert distance(eigenvalues(daemon.model("s")), eigenvalues(daemon.model("whole"))) == 0
+
+
+def test_a_full_disk_refuses_writes_until_there_is_room(daemon):
+    sensor = Sensor("s", 3)
+    unlimited = resource.RLIM_INFINITY
+    resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (1_000_000, unlimited))
+    sensor.run(daemon)
+    with daemon.connect() as wire:
+        assert sensor.push(wire, sensor.acknowledged)["error"]["code"] == "storage"
+        assert daemon.model("s")["pairs"] == sensor.acknowledged * ROWS - 1
+        assert daemon.http("GET", "/readyz")[0] == 503
+        resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (unlimited, unlimited))
+        assert sensor.push(wire, sensor.acknowledged)["accepted"] == ROWS
+        assert daemon.http("GET", "/readyz")[0] == 200
+    daemon.kill()
+    daemon.start()
+    assert daemon.model("s")["pairs"] == (sensor.acknowledged + 1) * ROWS - 1
+
+
+def test_a_backup_of_a_running_daemon_restores(daemon, tmp_path):
+    x, u = plant_s(100)
+    daemon.ask("push", stream="s", x=x, u=u)
+    (tmp_path / "restored").mkdir()
+    backup = f"VACUUM INTO '{tmp_path}/restored/dmdcd.sqlite'"
+    subprocess.run(["sqlite3", tmp_path / "data/dmdcd.sqlite", backup], check=True)
+    with Daemon("--data-dir", tmp_path / "restored") as restored:
+        assert restored.model("s")["spectrum"] == daemon.model("s")["spectrum"]
+
+
+def test_a_store_of_format_1_opens_whole(tmp_path):
+    fixture = ROOT / "tests/fixtures/format-1"
+    shutil.copy(fixture / "dmdcd.sqlite", tmp_path)
+    expected = json.loads((fixture / "expected.json").read_text())
+    with Daemon("--data-dir", tmp_path) as daemon, daemon.connect() as wire:
+        assert wire.ask("list") == {"ok": True, "streams": sorted(expected)}
+        for name, then in expected.items():
+            status = wire.must("status", stream=name)["status"]
+            assert status["config"].items() >= then["config"].items()
+            assert status.items() >= then["counts"].items()
+            if "eigenvalues" in then:
+                assert wire.must("history", stream=name)["history"][0] == then["first_in_history"]
+                found = eigenvalues(daemon.model(name))
+                assert np.c_[found.real, found.imag] == pytest.approx(
+                    np.array(then["eigenvalues"]), abs=1e-9
+                )

@@ -1,0 +1,105 @@
+"""Measured records, from the files as they are."""
+
+import json
+
+import numpy as np
+import pytest
+from support import SANITIZED, distance, dmdc, eigenvalues, record
+
+# The file, its columns, and the delays and the two fits of a least-squares ARX model on it.
+REFERENCES = [
+    ("hair-dryer/dryer.dat", "--inputs 1 --states 2", 4, 94.8, 84.1),
+    ("hair-dryer/dryer.dat", "--inputs 1 --states 2", 1, None, 25.6),
+    ("winding/winding.dat", "--inputs 1-5 --states 6-7", 4, 78.2, 55.6),
+    ("winding/winding.dat", "--inputs 1-5 --states 6-7 --input-lag 0", 4, None, 73.8),
+    ("cascaded-tanks/dataBenchmark.csv", "--inputs uEst --states yEst", 8, 98.0, 69.1),
+    ("sml2010/NEW-DATA-1.T15.txt", "--inputs 14-18,22,23 --states 3-4 --time 1,2", 8, 98.4, 75.2),
+    ("faster/faster.csv", "--inputs r --states y,d --time t", 1, 99.2, 97.6),
+    ("tclab/data.txt", "--inputs 2-3 --states 4-5 --time 1", 1, 91.8, -40.4),
+]
+BEST = {
+    name: (columns.replace(" --input-lag 0", ""), fit)
+    for name, columns, _, _, fit in sorted(REFERENCES, key=lambda row: row[4])
+}
+large = pytest.mark.skipif(SANITIZED, reason="too slow under the sanitizers")
+
+
+def run(command, name, flags):
+    return json.loads(dmdc(command, record(name), *flags.split(), "--json").stdout)
+
+
+def batch_eigenvalues(x, u, p, r):
+    """The paper's steps, for a row a snapshot."""
+    n = x.shape[1]
+    left, sigma, right = np.linalg.svd(np.hstack([x, u])[:-1].T, full_matrices=False)
+    basis = np.linalg.svd(x[1:].T, full_matrices=False)[0][:, :r]
+    return np.linalg.eigvals(basis.T @ x[1:].T @ (right[:p].T / sigma[:p]) @ left[:n, :p].T @ basis)
+
+
+@pytest.mark.parametrize(("name", "columns", "delays", "one_step", "free_run"), REFERENCES)
+def test_reference_fits(name, columns, delays, one_step, free_run):
+    flags = f"{columns} --delays {delays} --offset --validate 0.4"
+    full = run("fit", name, flags + " --r full --p full")["validation"]
+    assert full["free_run_fit"] == pytest.approx(free_run, abs=0.2)
+    assert one_step is None or full["one_step_fit"] == pytest.approx(one_step, abs=0.2)
+    assert run("fit", name, flags)["validation"]["free_run_fit"] >= free_run - 1
+
+
+@large
+@pytest.mark.parametrize("name", BEST)
+def test_tune_matches_or_beats_the_reference(name):
+    columns, reference = BEST[name]
+    tuned = run("tune", name, columns)
+    assert round(tuned["validation"]["free_run_fit"], 1) >= reference
+    flags = [
+        f"--{key.replace('_', '-')}" + ("" if value is True else f" {value}")
+        for key, value in tuned["config"].items()
+        if value is not False
+    ]
+    again = run("fit", name, " ".join([columns, "--validate 0.4", *flags]))
+    assert again["validation"] == pytest.approx(tuned["validation"])
+
+
+def test_times_give_dt_and_no_false_gap():
+    for name, columns, dt, pairs in [
+        ("faster/faster.csv", "--states y --time t", 7.753e-3, 21274),
+        ("sml2010/NEW-DATA-1.T15.txt", "--states 3 --time date,time", 900, 2763),
+        ("tclab/data.txt", "--states 4 --time time", 1, 598),
+    ]:
+        model = run("fit", name, columns)
+        assert (model["dt"], model["pairs"]) == (pytest.approx(dt, rel=2e-3), pairs)
+
+
+def test_tanks_beat_the_published_linear_model(daemon):
+    name = "cascaded-tanks/dataBenchmark.csv"
+    run(
+        "feed",
+        name,
+        f"--stream t --states yEst --inputs uEst --offset --delays 8 --server {daemon.address}",
+    )
+    u, y = np.loadtxt(record(name), delimiter=",", skiprows=1, usecols=(1, 3)).T[:, :, None]
+    simulated = daemon.ask("predict", stream="t", u=u[7:-1], history={"x": y[:8], "u": u[:7]})["x"]
+    assert np.sqrt(np.mean((simulated - y[8:]) ** 2)) < 0.75
+
+
+def test_winding_through_the_daemon_equals_the_batch_fit(daemon):
+    name = "winding/winding.dat"
+    run("feed", name, f"--stream w --states 6-7 --inputs 1-5 --server {daemon.address}")
+    data = np.loadtxt(record(name))
+    batch = batch_eigenvalues(data[:, 5:], data[:, :5], 7, 2)
+    assert distance(eigenvalues(daemon.model("w")), batch) < 1e-9
+
+
+@large
+def test_measles_through_the_daemon_equals_the_batch_fit(daemon):
+    name = "measles/ewMu4464.csv"
+    x = np.loadtxt(record(name), delimiter=",", skiprows=1)[:, 1:]
+    batch = batch_eigenvalues(x, np.zeros((len(x), 0)), 10, 10)
+    flags = f"--states 2-955 --r 10 --p 10 --server {daemon.address}"
+    run("feed", name, f"{flags} --stream all --max-rank 954")
+    assert distance(eigenvalues(daemon.model("all")), batch) < 1e-9
+
+    run("feed", name, f"{flags} --stream few")
+    model = daemon.model("few")
+    assert distance(eigenvalues(model), batch) < 0.02
+    assert [warning["code"] for warning in model["warnings"]] == ["rank_limit"]
