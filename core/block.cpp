@@ -54,15 +54,19 @@ void Block::take_pairs(const Layout& layout, const Matrix& unseen, Pairs& pairs)
   pairs.rows.col(0).setOnes();
 
   Index row = 0;
-  for (const auto [first, count] : spans_) {
-    auto rows = pairs.rows.middleRows(row, count);
+  for (const Span& span : spans_) {
+    const Index first = span.first;
+    const Index count = span.count;
+    const auto copy = [&](const Matrix& from, Index from_row, Index to_column) {
+      for (Index c = 0; c < from.cols(); ++c)
+        std::copy_n(&from(from_row, c), count, &pairs.rows(row, to_column + c));
+    };
     const Index next = reach_ + first;
     for (Index age = 0; age < layout.delays; ++age) {
-      rows.middleCols(layout.input(age), layout.l) =
-          inputs_.middleRows(next - input_lag_ - age, count);
-      rows.middleCols(layout.state(age), layout.k) = states_.middleRows(next - 1 - age, count);
+      copy(inputs_, next - input_lag_ - age, layout.input(age));
+      copy(states_, next - 1 - age, layout.state(age));
     }
-    rows.rightCols(layout.k) = states_.middleRows(next, count);
+    copy(states_, next, layout.next());
     if (unseen.size() != 0) pairs.unseen.middleRows(row, count) = unseen.middleRows(first, count);
     row += count;
   }

@@ -134,6 +134,9 @@ void Connection::close() {
 
 asio::awaitable<std::size_t> Connection::read(std::span<char> space) {
   flush();
+  // The socket was empty a moment ago. Once the other connections have had their turn, the read is
+  // likelier to find a request than to be a wasted system call.
+  if (drained_) co_await asio::post(socket_.get_executor(), asio::use_awaitable);
   if (closed_ || stopping_ || timed_out_) co_return 0;
   Failure failure;
   const asio::mutable_buffer buffer(space.data(), space.size());
@@ -143,6 +146,7 @@ asio::awaitable<std::size_t> Connection::read(std::span<char> space) {
   } else {
     count = co_await socket_.async_read_some(buffer, into(failure));
   }
+  drained_ = count < space.size();
   if (!timed_out_) allow_until(std::nullopt);
   outbox_->listen(false);  // Until the next flush, which sends everything that is ready by then.
   co_return count;

@@ -78,6 +78,7 @@ class Connection : public std::enable_shared_from_this<Connection> {
   Reservation buffers_;
   std::size_t input_bytes_ = 0;
   std::optional<Clock::time_point> deadline_;
+  bool drained_ = false;
   bool writing_ = false;
   bool finishing_ = false;
 };

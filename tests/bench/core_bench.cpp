@@ -3,6 +3,9 @@
 #include <benchmark/benchmark.h>
 #include <malloc.h>
 
+#include <map>
+#include <mutex>
+
 #include "clients/plants/plant.hpp"
 #include "dmdc/estimator.hpp"
 
@@ -24,6 +27,15 @@ Plant noisy_plant(Index n) {
 // Several blocks, but no more than can be made in a few seconds.
 Index run_length(Index n) { return std::clamp<Index>((Index{1} << 23) / n / 32 * 32, 96, 2048); }
 
+// Each size's snapshots are made once.
+const Snapshots& noisy_run(Index n) {
+  static std::mutex mutex;
+  static std::map<Index, Snapshots> runs;
+  const std::scoped_lock lock(mutex);
+  if (!runs.contains(n)) runs[n] = noisy_plant(n).run(run_length(n));
+  return runs[n];
+}
+
 double eigenvalue_error(const Estimator& estimator, const Plant& plant) {
   const Eigen::VectorXcd found = estimator.model().eigenvalues();
   double largest = 0;
@@ -39,8 +51,7 @@ void count_snapshots(benchmark::State& state, Index rows) {
 }
 
 void ingest(benchmark::State& state) {
-  Plant plant = noisy_plant(state.range(0));
-  const Snapshots run = plant.run(run_length(state.range(0)));
+  const Snapshots& run = noisy_run(state.range(0));
   const double before = heap_bytes();
   Estimator estimator(run.x.cols(), run.u.cols());
   estimator.push_rows(run.x, run.u);
@@ -52,12 +63,12 @@ void ingest(benchmark::State& state) {
   if (state.threads() > 1) return;
   state.counters["memory"] = {heap_bytes() - before, benchmark::Counter::kDefaults,
                               benchmark::Counter::kIs1024};
-  state.counters["error"] = eigenvalue_error(estimator, plant);
+  state.counters["error"] = eigenvalue_error(estimator, noisy_plant(state.range(0)));
 }
 
 // A call for each snapshot, which is all that some peers offer.
 void ingest_singly(benchmark::State& state) {
-  const Snapshots run = noisy_plant(state.range(0)).run(2048);
+  const Snapshots& run = noisy_run(state.range(0));
   Estimator estimator(run.x.cols(), run.u.cols());
   while (state.KeepRunning()) {
     estimator.restart();
@@ -68,9 +79,8 @@ void ingest_singly(benchmark::State& state) {
 
 // Qᵀ S for the same snapshots, block by block: what any method that tracks a basis must do.
 void bare_product(benchmark::State& state) {
-  Plant plant = noisy_plant(state.range(0));
-  const Matrix S = plant.run(run_length(state.range(0))).x.transpose();
-  const Matrix Q = plant.random.normal(S.rows(), 32);
+  const Matrix S = noisy_run(state.range(0)).x.transpose();
+  const Matrix Q = Random(1).normal(S.rows(), 32);
   Matrix coordinates(32, 32);
   while (state.KeepRunning()) {
     for (Index first = 0; first < S.cols(); first += 32)
@@ -81,9 +91,9 @@ void bare_product(benchmark::State& state) {
 }
 
 void publish(benchmark::State& state) {
-  const Snapshots run = noisy_plant(state.range(0)).run(500);
+  const Snapshots& run = noisy_run(state.range(0));
   Estimator estimator(run.x.cols(), run.u.cols());
-  estimator.push_rows(run.x, run.u);
+  estimator.push_rows(run.x.topRows(500), run.u.topRows(500));
   Model model = estimator.model();
   while (state.KeepRunning()) model = estimator.model(model);
 }
@@ -96,7 +106,7 @@ BENCHMARK(ingest)->Apply(usual_sizes)->UseRealTime();
 BENCHMARK(ingest)->Name("ingest_pair")->Arg(16384)->Threads(2)->UseRealTime();
 BENCHMARK(ingest)->Name("ingest_short")->Arg(1024)->Iterations(2)->UseRealTime();
 BENCHMARK(ingest)->Name("ingest_long")->Arg(1024)->Iterations(29)->UseRealTime();
-BENCHMARK(ingest)->Name("ingest_huge")->Arg(100'000)->Arg(1'000'000)->Iterations(3)->UseRealTime();
+BENCHMARK(ingest)->Name("ingest_huge")->Arg(100'000)->Arg(1'000'000)->Iterations(1)->UseRealTime();
 BENCHMARK(ingest_singly)->Arg(8)->Arg(64)->UseRealTime();
 BENCHMARK(bare_product)->Arg(16384)->UseRealTime();
 BENCHMARK(publish)->Apply(usual_sizes)->UseRealTime();

@@ -33,14 +33,16 @@ def time_odmd(n, inputs):
 
 def time_pydmd(n, rows):
     x, u, truth = noisy_plant(n, 2, rows)
+    model = DMDc(svd_rank=10, svd_rank_omega=12)
     start = time.perf_counter()
-    model = DMDc(svd_rank=10, svd_rank_omega=12).fit(x.T, u[:-1].T)
+    model.fit(x.T, u[:-1].T)
     return {"rate": rows / (time.perf_counter() - start), "error": error(model.eigs, truth)}
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    results = {"blas": next((pool.get("architecture") for pool in threadpool_info()), None)}
+    kernels = {pool["architecture"] for pool in threadpool_info() if "architecture" in pool}
+    results = {"blas": " and ".join(sorted(kernels))}
     with threadpool_limits(1):
         results |= {"odmd8": time_odmd(8, 2), "odmd64": time_odmd(64, 4)}
     # The daemon and its client have the whole machine, so PyDMD does too.

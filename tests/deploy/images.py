@@ -14,7 +14,8 @@ THIRD_PARTY = {
     "MOSQUITTO_IMAGE": "",
     "HAPROXY_IMAGE": "USER nobody",
     "NATS_IMAGE": 'ENTRYPOINT ["nats-server"]',
-    "PROMETHEUS_IMAGE": 'RUN install -d -o nobody /prometheus\nUSER nobody\nENTRYPOINT ["prometheus"]',
+    "PROMETHEUS_IMAGE": "RUN install -d -o nobody /prometheus\n"
+    'USER nobody\nENTRYPOINT ["prometheus"]',
 }
 
 
@@ -47,7 +48,7 @@ def make_base():
 
 
 def make_builder():
-    """The base with the compiler cache of `./run`, which spares the image build most of its time."""
+    """The base with the compiler cache of `./run`, which saves the build most of its time."""
     with tempfile.TemporaryDirectory() as folder:
         cache = Path(os.environ.get("DMDC_CACHE", folder)) / "release"
         if not cache.is_dir() or not os.environ.get("CI"):

@@ -61,6 +61,25 @@ TEST(Base64, MatchesTheStandardsExamples) {
   }
 }
 
+TEST(Base64, LongTextsRoundTripAndAnyForeignByteIsFound) {
+  std::string plain;
+  for (int size = 0; size < 300; ++size, plain += static_cast<char>(size * 37)) {
+    std::string digits;
+    append_base64(digits, std::as_bytes(std::span(plain)));
+    std::vector<char> back(plain.size());
+    ASSERT_TRUE(decode_base64(digits, std::as_writable_bytes(std::span(back))));
+    ASSERT_TRUE(std::ranges::equal(back, plain)) << size;
+  }
+  for (std::size_t byte = 0; byte < 256; ++byte) {
+    std::string digits(128, 'A');
+    digits[byte % 100] = static_cast<char>(byte);
+    std::array<std::byte, 96> back{};
+    EXPECT_EQ(
+        decode_base64(digits, back),
+        (byte < 128 && std::isalnum(static_cast<int>(byte)) != 0) || byte == '+' || byte == '/');
+  }
+}
+
 TEST(Requests, NumbersRoundTripExactly) {
   Random random(1);
   Rows x = random.normal(50, 4);
