@@ -37,6 +37,7 @@ def make_base():
         sudo = [] if os.geteuid() == 0 else ["sudo"]
         script = f"""
             debootstrap --variant=minbase bookworm {root} >/dev/null
+            sed -i 'p; s/ bookworm /-security bookworm-security /' {root}/etc/apt/sources.list
             cp /etc/apt/apt.conf.d/[0-9][0-9]* {root}/etc/apt/apt.conf.d/ || true
             rm -f {root}/etc/apt/apt.conf.d/*{{packagekit,appstream,postgresql}}*
             printf '#!/bin/sh\\nexit 101\\n' | install /dev/stdin {root}/usr/sbin/policy-rc.d
@@ -55,6 +56,9 @@ def make_builder():
             return BASE
         shutil.copytree(cache, Path(folder) / "cache")
         recipe = f"FROM {BASE}\nCOPY cache /root/.cache/dmdcd/release\nENV CI=true\n"
+        # The locale is part of the cache's keys.
+        for name in {"LANG", "LC_ALL", "LC_CTYPE", "LC_MESSAGES"} & set(os.environ):
+            recipe += f"ENV {name}={os.environ[name]}\n"
         docker("build", "--tag", BUILDER, "--file", "-", folder, input=recipe)
     return BUILDER
 

@@ -9,7 +9,7 @@ import urllib.request
 
 import pytest
 from cluster import Sensors, ask_any
-from images import BASE, docker, stand_ins
+from images import BASE, docker, exists, stand_ins
 from support import ROOT, Wire, certificate, free_port, plant_s, wait_for
 
 
@@ -70,7 +70,11 @@ class Stack:
 @pytest.fixture(scope="module")
 def images():
     variables = stand_ins()
-    Stack(ROOT / "docker/docker-compose.yml", variables)("build")
+    # As on a new user's machine, `up` has to build the image.
+    if exists(variables["DMDCD_IMAGE"]):
+        docker("rmi", "--force", "--no-prune", variables["DMDCD_IMAGE"])
+    with contextlib.closing(Stack(ROOT / "docker/docker-compose.yml", variables)) as stack:
+        stack("up", "--no-start")
     return variables
 
 
