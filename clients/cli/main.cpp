@@ -122,19 +122,13 @@ void add_table(CLI::App& command, Arguments& arguments) {
 
 void add_server(CLI::App& command, ClientOptions& client) {
   const std::string group = "Connection";
-  command.add_option("--server", client.server, "One or more, with commas")
-      ->envname("DMDC_SERVER")
+  command.add_option("--server", client.server, "One or more, with commas; or set DMDC_SERVER")
       ->type_name("HOST:PORT")
       ->capture_default_str()
       ->group(group);
-  command.add_option("--token", client.token, "Safer in the environment")
-      ->envname("DMDC_TOKEN")
-      ->group(group);
-  command.add_flag("--tls", client.tls, "Use TLS, trusting the system's authorities")
-      ->envname("DMDC_TLS")
-      ->group(group);
+  command.add_option("--token", client.token, "Safer in DMDC_TOKEN")->group(group);
+  command.add_flag("--tls", client.tls, "Use TLS, trusting the system's authorities")->group(group);
   command.add_option("--tls-ca", client.ca_file, "Use TLS, trusting this certificate")
-      ->envname("DMDC_TLS_CA")
       ->type_name("FILE")
       ->group(group);
   command
@@ -274,9 +268,8 @@ class Commands {
         ->type_name("NAME");
     mqtt.add_option("--publish", options.topic, "For the models; dmdc/NAME/model by default")
         ->type_name("TOPIC");
-    mqtt.add_option("--mqtt-user", options.user, "For the broker")->envname("DMDC_MQTT_USER");
-    mqtt.add_option("--mqtt-password", options.password, "Safer in the environment")
-        ->envname("DMDC_MQTT_PASSWORD");
+    mqtt.add_option("--mqtt-user", options.user, "For the broker; or set DMDC_MQTT_USER");
+    mqtt.add_option("--mqtt-password", options.password, "Safer in DMDC_MQTT_PASSWORD");
     mqtt.add_option("--mqtt-ca", options.ca_file,
                     "Use TLS to the broker, trusting this certificate")
         ->type_name("FILE");
@@ -327,6 +320,22 @@ class Commands {
   std::map<const CLI::App*, Runner> runners_;
 };
 
+// Before the flags, which then win. CLI11's own reading of the environment would let a command
+// that was not chosen overwrite them.
+void read_environment(Arguments& arguments) {
+  const auto read = [](const char* name, std::string& place) {
+    if (const char* value = std::getenv(name); value != nullptr && *value != '\0') place = value;
+  };
+  std::string tls = "false";
+  read("DMDC_SERVER", arguments.client.server);
+  read("DMDC_TOKEN", arguments.client.token);
+  read("DMDC_TLS", tls);
+  read("DMDC_TLS_CA", arguments.client.ca_file);
+  read("DMDC_MQTT_USER", arguments.mqtt.user);
+  read("DMDC_MQTT_PASSWORD", arguments.mqtt.password);
+  arguments.client.tls = parse_number(tls, '.') != 0;
+}
+
 void check_usage(const Arguments& arguments) {
   try {
     changed(Config(), arguments.settings);
@@ -344,6 +353,7 @@ int run(int argc, char** argv) {
   app.require_subcommand(0, 1);
   Arguments arguments;
   const Commands commands(app, arguments);
+  read_environment(arguments);
   arguments.client.on_retry = [last = std::string()](const Error& error) mutable {
     if (std::exchange(last, error.what()) != error.what()) tell(last + "; trying again");
   };

@@ -44,7 +44,8 @@ std::string draw_spectrum(const Model& model) {
     const double down = y - unit * e.value.imag();
     const std::string fill = std::abs(e.value) >= 1 ? "fill='#dc2626'" : "fill='#1d4ed8'";
     if (std::isfinite(e.std_error))
-      out += circle(across, down, std::min(2 * e.std_error * unit, 60.0), fill + " opacity='0.15'");
+      out += circle(across, down, std::min(2 * e.std_error * unit, 2 * unit),
+                    fill + " opacity='0.15'");
     out += circle(across, down, 3.5, fill);
   }
   return out;

@@ -205,6 +205,11 @@ def test_tls_and_tokens(tmp_path, table):
         assert "secret" not in daemon.log()
 
 
+def test_a_clients_flag_beats_its_environment(daemon):
+    dmdc("list", env={**os.environ, "DMDC_SERVER": daemon.address})
+    dmdc("list", "--server", daemon.address, env={**os.environ, "DMDC_SERVER": "not/an/address"})
+
+
 def test_there_is_one_version(daemon):
     version = daemon.ask("ping")["server_version"]
     assert dmdc("--version").stdout == f"dmdc {version}\n"
