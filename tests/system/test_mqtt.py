@@ -102,7 +102,7 @@ def bridge(daemon, broker, tmp_path):
         process = stack.enter_context(
             running(*command, *flags, stderr=stack.enter_context(log.open("w")))
         )
-        broker.wait_for_subscriptions(source.partition("#")[0] for source in states.values())
+        broker.wait_for_subscriptions([source.partition("#")[0] for source in states.values()])
         return Bridge(daemon, process, log)
 
     with contextlib.ExitStack() as stack:
