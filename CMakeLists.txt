@@ -52,6 +52,10 @@ endfunction()
 
 find_package(Eigen3 3.4 REQUIRED NO_MODULE)
 find_package(Boost 1.81 REQUIRED CONFIG)
+if(DMDC_SANITIZE STREQUAL "thread" AND CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+  # ThreadSanitizer does not see Asio's fences, which come beside locks that it does see.
+  set_property(TARGET Boost::headers APPEND PROPERTY INTERFACE_COMPILE_OPTIONS -Wno-tsan)
+endif()
 find_package(nlohmann_json 3.10 REQUIRED)
 find_package(simdjson 3.0 REQUIRED)
 find_package(OpenSSL 3 REQUIRED)
