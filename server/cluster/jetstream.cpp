@@ -13,6 +13,7 @@ namespace {
 
 constexpr std::chrono::seconds api_patience(2);
 constexpr std::size_t reads_ahead = 32;
+constexpr std::uint64_t deletes_at_once = 16;
 // JetStream's own error numbers.
 constexpr int no_such_stream = 10059;
 constexpr int not_clustered = 10074;
@@ -55,6 +56,10 @@ Log::Span Log::open() {
   }
   const std::optional<Span> span = span_of(dump(info));
   if (!span) throw StoreFault("JetStream: no leader");
+  // Up to 2.9.17, a clustered server that restarts replays a purge as if it had been of everything.
+  // The field "ts" came with 2.10.
+  can_purge_ = !info.contains("cluster") || info.contains("ts");
+  trimmed_to_ = span->first;
   return *span;
 }
 
@@ -112,7 +117,14 @@ void Log::read(Span span, const std::function<void(std::uint64_t, std::string_vi
   }
 }
 
-void Log::trim(std::uint64_t first) { bus_.request(api("PURGE"), text(R"({"seq":)", first, '}')); }
+void Log::trim(std::uint64_t first) {
+  if (can_purge_ && trimmed_to_ < first) {
+    bus_.request(api("PURGE"), text(R"({"seq":)", first, '}'));
+    trimmed_to_ = first;
+  }
+  for (const auto end = std::min(first, trimmed_to_ + deletes_at_once); trimmed_to_ < end;)
+    bus_.request(api("MSG.DELETE"), text(R"({"no_erase":true,"seq":)", trimmed_to_++, '}'));
+}
 
 std::string Log::api(std::string_view action) const {
   return text("$JS.API.STREAM.", action, '.', name_);

@@ -25,7 +25,8 @@ class Log {
   void append(std::string_view data, std::uint64_t last);
   void read(Span span,
             const std::function<void(std::uint64_t number, std::string_view data)>& each);
-  /// Drops the messages before `first`, without waiting.
+  /// Drops the messages before `first`, or the next few of them, without waiting. A fault may leave
+  /// some of them behind.
   void trim(std::uint64_t first);
 
  private:
@@ -35,6 +36,8 @@ class Log {
   Bus& bus_;
   const ClusterOptions& options_;
   std::string name_, subject_;
+  bool can_purge_ = false;
+  std::uint64_t trimmed_to_ = 0;
 };
 
 }  // namespace dmdc

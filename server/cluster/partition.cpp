@@ -12,9 +12,31 @@
 namespace dmdc {
 namespace {
 
-// A message's first byte. A claim is an empty batch.
-constexpr char opens_batch = 1;
-constexpr char closes_batch = 2;
+// What comes before a message's part of a batch. A claim is an empty batch.
+struct Header {
+  static constexpr std::size_t size = 24;
+
+  static Header of(std::string_view message) {
+    Header header;
+    ByteReader reader(message);
+    reader(header.opens_batch, header.closes_batch, header.log_start);
+    return header;
+  }
+
+  std::string before(std::string_view part) const {
+    std::string message;
+    message.reserve(size + part.size());
+    ByteWriter writer(message);
+    writer(opens_batch, closes_batch, log_start);
+    return message += part;
+  }
+
+  bool opens_batch = false;
+  bool closes_batch = false;
+  // No message before this one is needed any more.
+  std::uint64_t log_start = 0;
+};
+
 // A message costs a new owner about as much to read as this many bytes do.
 constexpr std::size_t cost_of_message = 4096;
 // The log is cleaned when it has grown by this much more than its checkpoints take.
@@ -37,6 +59,23 @@ std::vector<Write> decode_batch(std::string_view batch) {
   return writes;
 }
 
+// The first message that is needed, as the last one gives it.
+std::uint64_t start_of(Log& log, Log::Span span) {
+  if (span.last < span.first) return span.first;
+  std::string last;
+  log.read({.first = span.last, .last = span.last},
+           [&](std::uint64_t /*number*/, std::string_view data) { last = data; });
+  try {
+    const std::uint64_t start = Header::of(last).log_start;
+    require_intact(start <= span.last, "start of the log");
+    if (start >= span.first) return start;
+    log::error(text("NATS has lost messages ", start, " to ", span.first - 1,
+                    " of a partition's log, so its streams may lack data"));
+  } catch (const Error&) {  // NOLINT(bugprone-empty-catch): the replay reports that message.
+  }
+  return span.first;
+}
+
 }  // namespace
 
 std::size_t partition_of(std::string_view stream, std::size_t partitions) {
@@ -52,13 +91,13 @@ Error no_owner() {
 Partition::Partition(Log log, std::size_t history_length)
     : log_(std::move(log)), history_length_(history_length) {
   const Log::Span span = log_.open();
+  first_ = start_of(log_, span);
   last_sent_ = span.last;
   append("");
   claim_ = last_sent_;
   costs_.clear();
   cost_ = 0;
-  first_ = span.first;
-  replay_log({.first = span.first, .last = claim_});
+  replay_log({.first = first_, .last = claim_});
 }
 
 void Partition::replay_log(Log::Span span) {
@@ -67,14 +106,15 @@ void Partition::replay_log(Log::Span span) {
   log_.read(span, [&](std::uint64_t number, std::string_view data) {
     costs_.push_back(data.size() + cost_of_message);
     cost_ += costs_.back();
-    // A batch that was never closed was never acknowledged.
-    if ((data[0] & opens_batch) != 0) {
-      start = number;
-      batch.clear();
-    }
-    batch += data.substr(1);
-    if (!start || (data[0] & closes_batch) == 0) return;
     try {
+      // A batch that was never closed was never acknowledged.
+      const Header header = Header::of(data);
+      if (header.opens_batch) {
+        start = number;
+        batch.clear();
+      }
+      batch += data.substr(Header::size);
+      if (!start || !header.closes_batch) return;
       for (Write& write : decode_batch(batch)) note(write, *start, true);
     } catch (const Error& damage) {
       log::error(text("message ", number, " of a partition's log is lost: ", damage.what()));
@@ -133,11 +173,14 @@ void Partition::append(std::string_view batch) {
   std::size_t sent = 0;
   do {
     const std::string_view part = batch.substr(sent, chunk_bytes);
-    const int flags =
-        (sent == 0 ? opens_batch : 0) | (sent + part.size() == batch.size() ? closes_batch : 0);
+    const Header header{.opens_batch = sent == 0,
+                        .closes_batch = sent + part.size() == batch.size(),
+                        .log_start = first_};
     const Clock::time_point asked = Clock::now();
-    log_.append(std::string(1, static_cast<char>(flags)).append(part), last_sent_++);
+    log_.append(header.before(part), last_sent_++);
     confirmed_ = asked;
+    // Only now would a new owner know where to start.
+    log_.trim(first_);
     costs_.push_back(part.size() + cost_of_message);
     cost_ += costs_.back();
     sent += part.size();
@@ -152,7 +195,6 @@ void Partition::clean() {
     needed = std::min(needed, kept.since);
     live += kept.bytes;
   }
-  if (needed > first_) log_.trim(needed);
   for (; first_ < needed; ++first_, costs_.pop_front()) cost_ -= costs_.front();
   cost_at_cleaning_ = cost_;
   if (cost_ < 2 * live + cleaning_slack) return;

@@ -4,8 +4,8 @@ import contextlib
 import re
 import signal
 
-from cluster import Sensors, jetstream, join, nats_cluster
-from support import wait_for
+from cluster import Sensors, ask_any, jetstream, join, nats_cluster
+from support import plant_s, wait_for
 
 
 def owned(daemon):
@@ -85,3 +85,30 @@ def test_nothing_acknowledged_is_lost_or_doubled(tmp_path):
 def all_current(server):
     groups = [jetstream(server.port, f"STREAM.INFO.dmdcd_{p}").get("cluster") for p in range(6)]
     return all(g and g.get("leader") and all(r["current"] for r in g["replicas"]) for g in groups)
+
+
+def test_a_trimmed_log_survives_a_restart_of_nats(tmp_path):
+    with contextlib.ExitStack() as stack:
+        servers = nats_cluster(stack, tmp_path)
+        (daemon,) = join(stack, servers, 1, "--partitions", "1", "--checkpoint-bytes", "1")
+        x, u = plant_s(1000)
+
+        def first_message():
+            return jetstream(servers[0].port, "STREAM.INFO.dmdcd_0")["state"]["first_seq"]
+
+        def ask(op, **fields):
+            return wait_for(lambda: ask_any(lambda: [("127.0.0.1", daemon.port)], op, **fields))
+
+        # It stops soon after the cut, when the latest checkpoint is older than that.
+        sent = since_cut = 0
+        while since_cut < 10:
+            ask("push", stream="s", x=x[sent], u=u[sent], seq=sent)
+            sent += 1
+            since_cut += first_message() > 1
+        daemon.kill()
+        for server in servers:
+            server.close()
+        for server in servers:
+            server.start()
+        daemon.start()
+        assert ask("status", stream="s")["status"]["snapshots"] == sent
