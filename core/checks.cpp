@@ -147,7 +147,8 @@ void check_shape(const Eigen::Ref<const Rows>& x, const Eigen::Ref<const Rows>& 
 }
 
 bool check_values(std::string_view field, const Eigen::Ref<const Rows>& values) {
-  if (values.outerStride() == values.cols() &&
+  constexpr Index few = 16;
+  if (values.size() > few && values.outerStride() == values.cols() &&
       kernels::best().all_within(values.data(), values.size(), largest_magnitude)) {
     return false;
   }

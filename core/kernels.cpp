@@ -61,7 +61,7 @@ struct Loops {
     DMDC_UNROLL for (int j = 0; j < tile; ++j) right[j] =
         B.data + std::min(b + j, B.cols - 1) * step;
     for (Size s = 0; s < A.count; ++s) {
-      for (Size row = 0; row < height; row += Lanes) {
+      _Pragma("GCC unroll 4") for (Size row = 0; row < height; row += Lanes) {
         DMDC_UNROLL for (int i = 0; i < 4; ++i) {
           const Pack v = at(left[i] + s * A.stride + row);
           DMDC_UNROLL for (int j = 0; j < tile; ++j) sums[i][j] +=
@@ -98,10 +98,15 @@ struct Loops {
           const double* factors[tile];
           DMDC_UNROLL for (int j = 0; j < tile; ++j) factors[j] =
               column(M, std::min(c + j, M.cols - 1));
-          for (Size k = 0; k < A.cols; ++k) {
-            // The first pass over a strip fetches the next one.
-            if (c < Size{4} * tile && s + 1 < A.count)
-              __builtin_prefetch(from + A.stride + k * strip_rows + c / tile * Lanes);
+          // Meanwhile the same columns of the next strip are fetched.
+          if (s + 1 < A.count + A.following) {
+            DMDC_UNROLL for (Size line = 0; line < tile * height; line += 8) {
+              const Size place = (c + line / height) * strip_rows + line % height;
+              if (c < A.cols) __builtin_prefetch(from + A.stride + place, 0, 2);
+              if (out.following > 0) __builtin_prefetch(to + out.stride + place, 0, 2);
+            }
+          }
+          _Pragma("GCC unroll 4") for (Size k = 0; k < A.cols; ++k) {
             DMDC_UNROLL for (Size i = 0; i < 4; ++i) {
               const Pack v = at(from + k * strip_rows + i * Lanes);
               DMDC_UNROLL for (int j = 0; j < tile; ++j) sums[j][i] += v * factors[j][k];

@@ -23,6 +23,7 @@ inline constexpr Size strip_rows = 32;
 struct Strips {
   double* data;
   Size count, cols, stride;
+  Size following = 0;  ///< The strips after these, which may be fetched ahead.
 };
 
 /// The heights that `fold` takes are multiples of this.

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cassert>
+#include <cstring>
 
 namespace dmdc {
 namespace {
@@ -23,6 +24,9 @@ void Tall::append(const Eigen::Ref<const Vector>& column) {
   const Index whole = rows_ / strip_rows;
   const Index top = cols_++ * strip_rows;
   for (Index s = 0; s < whole; ++s) {
+    // The pieces lie too far apart for the processor to fetch them unasked.
+    for (Index row = 0; s + 8 < whole && row < strip_rows; row += 8)
+      __builtin_prefetch(&storage_(top + row, s + 8), 1);
     storage_.col(s).segment<strip_rows>(top) = column.segment<strip_rows>(s * strip_rows);
   }
   if (const Index rest = rows_ % strip_rows; rest > 0)
@@ -79,15 +83,15 @@ Matrix Tall::subtract(const Tall& A, const Matrix& M) {
 }
 
 void Tall::combine(const Matrix& own, const Tall& B, const Matrix& M) {
-  Tall panel(panel_strips * strip_rows, own.cols());
-  panel.cols_ = own.cols();
-  for (Index s = 0; s < strips(); s += panel_strips) {
-    const Index count = std::min(panel_strips, strips() - s);
-    kernels::best().add_product(part(s, count), columns_of(own), panel.part(0, count));
-    if (B.cols_ > 0)
-      kernels::best().add_product(B.part(s, count), columns_of(M), panel.part(0, count));
-    storage_.block(0, s, panel.storage_.rows(), count) = panel.storage_.leftCols(count);
-    panel.storage_.setZero();
+  Tall strip(strip_rows, own.cols());
+  strip.cols_ = own.cols();
+  const auto bytes = static_cast<std::size_t>(strip.storage_.size()) * sizeof(double);
+  for (Index s = 0; s < strips(); ++s) {
+    kernels::best().add_product(part(s, 1), columns_of(own), strip.part(0, 1));
+    if (B.cols_ > 0) kernels::best().add_product(B.part(s, 1), columns_of(M), strip.part(0, 1));
+    // The C library picks the widest instructions at run time, which Eigen cannot.
+    std::memcpy(storage_.col(s).data(), strip.storage_.data(), bytes);
+    std::memset(strip.storage_.data(), 0, bytes);
   }
   cols_ = own.cols();
 }
@@ -96,7 +100,8 @@ kernels::Strips Tall::part(Index first, Index most) const {
   return {.data = const_cast<double*>(storage_.data()) + first * storage_.rows(),
           .count = std::min(most, strips() - first),
           .cols = cols_,
-          .stride = storage_.rows()};
+          .stride = storage_.rows(),
+          .following = std::max<Index>(0, strips() - first - most)};
 }
 
 }  // namespace dmdc
