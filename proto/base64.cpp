@@ -8,6 +8,10 @@
 #include <cstdint>
 #include <cstring>
 
+#ifdef __x86_64__
+#include <immintrin.h>
+#endif
+
 namespace dmdc {
 namespace {
 
@@ -52,36 +56,59 @@ void encode_group(const std::byte* bytes, char* text) {
 }
 
 #ifdef __x86_64__
+// Tables of 16 bytes, to be indexed by one half of a character.
+struct HalfTables {
+  std::array<std::uint8_t, 16> bit_of_high{};
+  std::array<std::uint8_t, 16> highs_with_low{};  // The bits of those that make a digit with it.
+  // What turns a digit into its value. "/" shares its high half with "+", and so takes place 1.
+  std::array<std::uint8_t, 16> step_of_high{};
+};
+
+constexpr HalfTables halves = [] {
+  HalfTables tables;
+  for (std::size_t value = 0; value < alphabet.size(); ++value) {
+    const auto c = static_cast<std::size_t>(static_cast<unsigned char>(alphabet[value]));
+    tables.bit_of_high[c / 16] = static_cast<std::uint8_t>(1U << c / 16);
+    tables.highs_with_low[c % 16] |= tables.bit_of_high[c / 16];
+    tables.step_of_high[c == '/' ? 1 : c / 16] = static_cast<std::uint8_t>(value - c);
+  }
+  return tables;
+}();
+
+// NOLINTBEGIN(portability-simd-intrinsics): other processors have the loop in `decode_base64`.
+[[gnu::target("avx2")]] __m256i twice(const std::array<std::uint8_t, 16>& table) {
+  return _mm256_broadcastsi128_si256(std::bit_cast<__m128i>(table));
+}
+
 // Decodes 32 characters at a time, up to the last few or to a foreign one, and returns how many.
 [[gnu::target("avx2")]] std::size_t decode_wide(std::string_view text, std::byte* bytes) {
-  using Chars = std::uint8_t __attribute__((vector_size(32)));
-  using Groups = std::uint32_t __attribute__((vector_size(32)));
-  using Words = std::uint64_t __attribute__((vector_size(32)));
+  const __m256i bit_of_high = twice(halves.bit_of_high);
+  const __m256i highs_with_low = twice(halves.highs_with_low);
+  const __m256i step_of_high = twice(halves.step_of_high);
+  const __m256i byte_order = twice({2, 1, 0, 6, 5, 4, 10, 9, 8, 14, 13, 12});
+  const __m256i word_order = _mm256_setr_epi32(0, 1, 2, 4, 5, 6, 0, 0);
+  const __m256i half = _mm256_set1_epi8(15);
+  const __m256i slash = _mm256_set1_epi8('/');
+  const __m256i join_sixes = _mm256_set1_epi16(1 << 8 | 1 << 6);
+  const __m256i join_twelves = _mm256_set1_epi32(1 << 16 | 1 << 12);
   std::size_t done = 0;
   // Each step stores a few bytes too many, which the next overwrites.
   for (; done + 48 <= text.size(); done += 32, bytes += 24) {
-    Chars c;
-    std::memcpy(&c, &text[done], sizeof c);
-    const Chars upper = c - 'A';
-    const Chars lower = c - 'a';
-    const Chars digit = c - '0';
-    // One more than each character's value, and 0 for a foreign one.
-    const Chars values = ((upper + 1) & Chars(upper < 26)) | ((lower + 27) & Chars(lower < 26)) |
-                         ((digit + 53) & Chars(digit < 10)) | (63 & Chars(c == '+')) |
-                         (64 & Chars(c == '/'));
-    const auto foreign_lanes = Words(values == 0);
-    if ((foreign_lanes[0] | foreign_lanes[1] | foreign_lanes[2] | foreign_lanes[3]) != 0) break;
-    const auto sixes = Groups(values - 1);
-    const Groups twelves = (sixes & 0x003F003FU) << 6U | (sixes >> 8U & 0x003F003FU);
-    const auto bits = Chars((twelves & 0xFFFU) << 12U | twelves >> 16U);
-    const Chars packed =
-        __builtin_shufflevector(bits, bits, 2, 1, 0, 6, 5, 4, 10, 9, 8, 14, 13, 12, 0, 0, 0, 0, 18,
-                                17, 16, 22, 21, 20, 26, 25, 24, 30, 29, 28, 16, 16, 16, 16);
-    std::memcpy(bytes, &packed, 16);
-    std::memcpy(bytes + 12, reinterpret_cast<const char*>(&packed) + 16, 16);
+    const __m256i c = _mm256_loadu_si256(reinterpret_cast<const __m256i*>(&text[done]));
+    const __m256i high = _mm256_srli_epi16(c, 4) & half;
+    const __m256i known =
+        _mm256_shuffle_epi8(bit_of_high, high) & _mm256_shuffle_epi8(highs_with_low, c & half);
+    if (_mm256_movemask_epi8(_mm256_cmpeq_epi8(known, _mm256_setzero_si256())) != 0) break;
+    const __m256i place = _mm256_add_epi8(high, _mm256_cmpeq_epi8(c, slash));
+    const __m256i sixes = _mm256_add_epi8(c, _mm256_shuffle_epi8(step_of_high, place));
+    const __m256i groups = _mm256_madd_epi16(_mm256_maddubs_epi16(sixes, join_sixes), join_twelves);
+    _mm256_storeu_si256(
+        reinterpret_cast<__m256i*>(bytes),
+        _mm256_permutevar8x32_epi32(_mm256_shuffle_epi8(groups, byte_order), word_order));
   }
   return done;
 }
+// NOLINTEND(portability-simd-intrinsics)
 #endif
 
 std::string_view without_padding(std::string_view text) {

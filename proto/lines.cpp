@@ -23,11 +23,12 @@ std::size_t LineBuffer::wanted_capacity() const {
 
 std::span<char> LineBuffer::space() {
   const std::size_t held = end_ - start_;
-  if (const std::size_t wanted = wanted_capacity(); wanted > capacity_) {
+  const std::size_t wanted = wanted_capacity();
+  if (std::exchange(kept_, false) || wanted > capacity_) {
     // NOLINTNEXTLINE(modernize-avoid-c-arrays)
-    auto larger = std::make_unique_for_overwrite<char[]>(wanted + 1 + line_padding);
-    std::copy_n(data_.get() + start_, held, larger.get());
-    data_ = std::move(larger);
+    auto fresh = std::make_unique_for_overwrite<char[]>(wanted + 1 + line_padding);
+    std::copy_n(data_.get() + start_, held, fresh.get());
+    data_ = std::move(fresh);
     capacity_ = wanted;
   } else if (start_ > 0) {
     std::memmove(data_.get(), data_.get() + start_, held);
@@ -45,7 +46,7 @@ void LineBuffer::received(std::size_t bytes) {
 }
 
 void LineBuffer::finish() {
-  if (end_ > start_) data_[end_++] = '\n';
+  if (end_ > start_) data_.get()[end_++] = '\n';
 }
 
 std::optional<LineBuffer::Line> LineBuffer::next(std::size_t limit) {
@@ -65,6 +66,11 @@ std::optional<LineBuffer::Line> LineBuffer::next(std::size_t limit) {
   if (end_ - start_ <= limit + 1) return std::nullopt;
   skip_line();
   return Line{.text = {}, .too_long = true};
+}
+
+std::shared_ptr<const void> LineBuffer::keep_lines() {
+  kept_ = true;
+  return data_;
 }
 
 void LineBuffer::skip_line() {

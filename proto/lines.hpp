@@ -29,6 +29,8 @@ class LineBuffer {
 
   /// The next line that is not blank, if one is complete.
   std::optional<Line> next(std::size_t limit);
+  /// Keeps the lines so far valid for as long as the result is held.
+  std::shared_ptr<const void> keep_lines();
   /// Drops the unfinished line, and skips the rest of it.
   void skip_line();
   bool in_line() const { return skipping_ || end_ > start_; }
@@ -36,13 +38,14 @@ class LineBuffer {
   void shrink();
 
  private:
-  std::unique_ptr<char[]> data_;  // NOLINT(modernize-avoid-c-arrays): a vector would zero it.
+  std::shared_ptr<char[]> data_;  // NOLINT(modernize-avoid-c-arrays): a vector would zero it.
   std::size_t capacity_ = 0;
   std::size_t start_ = 0;
   std::size_t scanned_ = 0;
   std::size_t end_ = 0;
   bool filled_ = false;
   bool skipping_ = false;
+  bool kept_ = false;
 };
 
 }  // namespace dmdc

@@ -235,23 +235,24 @@ void check_whole_request(const Request& request, const Limits& limits) {
   }
 }
 
+void read_id(Value value, const Limits& limits, Request& request) {
+  const std::string_view id = raw_json(value);
+  if (id.size() > longest_id)
+    refuse(ErrorCode::too_large, "id has ", id.size(), " bytes; use at most ", longest_id);
+  const bool plain = id.size() < 19 &&
+                     id.find_first_not_of("0123456789") == std::string_view::npos && !id.empty() &&
+                     id[0] != '0';
+  if (!plain) check_json(id, limits.nesting);
+  request.id = id;
+}
+
 // The first pass, as `op` may come last and an error anywhere must carry the id.
 void read_op_and_id(Object object, const Limits& limits, Request& request) {
   std::optional<std::string> name;
   for (auto member : object) {
     const std::string_view key = member.unescaped_key();
-    if (key == "op") {
-      name = read_string(key, member.value());
-    } else if (key == "id") {
-      const std::string_view id = raw_json(member.value());
-      if (id.size() > longest_id)
-        refuse(ErrorCode::too_large, "id has ", id.size(), " bytes; use at most ", longest_id);
-      const bool plain = id.size() < 19 &&
-                         id.find_first_not_of("0123456789") == std::string_view::npos &&
-                         !id.empty() && id[0] != '0';
-      if (!plain) check_json(id, limits.nesting);
-      request.id = id;
-    }
+    if (key == "op") name = read_string(key, member.value());
+    if (key == "id") read_id(member.value(), limits, request);
   }
   if (!name) refuse(ErrorCode::bad_request, R"(op is missing; begin with, say, {"op":"ping"})");
   request.op = op_named(*name);
@@ -268,8 +269,10 @@ void read_fields(Object object, bool preset, const Limits& limits, Request& requ
     }
     seen.at(count++) = key;
     Value value = member.value();
-    if (!preset && (key == "op" || key == "id")) continue;
-    if (!preset && key == "stream" && has_stream(request.op)) {
+    if (!preset && key == "op") continue;
+    if (!preset && key == "id") {
+      read_id(value, limits, request);
+    } else if (!preset && key == "stream" && has_stream(request.op)) {
       request.stream = read_string(key, value);
     } else if (key == "ack" && request.op == Op::push) {
       request.ack = read_bool(key, value);
@@ -283,7 +286,10 @@ void read_fields(Object object, bool preset, const Limits& limits, Request& requ
   }
 }
 
-void read_document(simdjson::ondemand::parser& parser, std::string_view line, bool preset,
+// What is known of a request before its text is read.
+enum class Known { nothing, op, op_and_stream };
+
+void read_document(simdjson::ondemand::parser& parser, std::string_view line, Known known,
                    const Limits& limits, Request& request) {
   if (line.starts_with("\xEF\xBB\xBF")) line.remove_prefix(3);
   simdjson::ondemand::document document =
@@ -291,7 +297,7 @@ void read_document(simdjson::ondemand::parser& parser, std::string_view line, bo
   if (document.type() != Type::object) {
     refuse(ErrorCode::bad_request, R"(a request is a JSON object, such as {"op":"ping"})");
   }
-  if (!preset) {
+  if (known == Known::nothing) {
     read_op_and_id(document.get_object(), limits, request);
     document.rewind();
   } else if (request.op == Op::create || request.op == Op::configure) {
@@ -304,7 +310,7 @@ void read_document(simdjson::ondemand::parser& parser, std::string_view line, bo
     }
     document.rewind();
   }
-  read_fields(document.get_object(), preset, limits, request);
+  read_fields(document.get_object(), known == Known::op_and_stream, limits, request);
   // A location is left only if something follows the object.
   if (document.current_location().error() == simdjson::SUCCESS) {
     throw simdjson::simdjson_error(simdjson::TAPE_ERROR);
@@ -312,14 +318,14 @@ void read_document(simdjson::ondemand::parser& parser, std::string_view line, bo
   check_whole_request(request, limits);
 }
 
-void parse(std::string_view line, bool preset, const Limits& limits, Request& request) {
+void parse(std::string_view line, Known known, const Limits& limits, Request& request) {
   // A parser keeps several times the longest line that it has read, so a long line gets its own.
   thread_local simdjson::ondemand::parser kept;
   simdjson::ondemand::parser own;
   // simdjson checks syntax only as far as it reads, and says little. So after any failure, a fault
   // in the syntax is looked for, and reported first.
   try {
-    read_document(line.size() > mebibyte ? own : kept, line, preset, limits, request);
+    read_document(line.size() > mebibyte ? own : kept, line, known, limits, request);
   } catch (const simdjson::simdjson_error& error) {
     check_json(line, limits.nesting);
     refuse(ErrorCode::bad_json, "not valid JSON: ", error.what());
@@ -385,12 +391,31 @@ void check_stream_name(std::string_view name) {
   }
 }
 
+bool begins_as_push(std::string_view line) {
+  for (const std::string_view token : {"{", R"("op")", ":", R"("push")"}) {
+    if (line.starts_with(' ')) line.remove_prefix(1);
+    if (!line.starts_with(token)) return false;
+    line.remove_prefix(token.size());
+  }
+  return true;
+}
+
 void parse_request(std::string_view line, const Limits& limits, Request& request) {
-  parse(line, false, limits, request);
+  // One pass is enough for a sound push.
+  if (begins_as_push(line)) {
+    try {
+      request.op = Op::push;
+      parse(line, Known::op, limits, request);
+      return;
+    } catch (const Error&) {
+      request = {};
+    }
+  }
+  parse(line, Known::nothing, limits, request);
 }
 
 void parse_request_fields(std::string_view object, const Limits& limits, Request& request) {
-  parse(object, true, limits, request);
+  parse(object, Known::op_and_stream, limits, request);
 }
 
 }  // namespace dmdc

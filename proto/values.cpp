@@ -9,6 +9,7 @@
 #include "proto/base64.hpp"
 #include "proto/encoding.hpp"
 #include "proto/json.hpp"
+#include "proto/plain_rows.hpp"
 #include "proto/time.hpp"
 
 namespace dmdc {
@@ -37,8 +38,9 @@ std::string_view token_of(Value value) {
 }
 
 Rows read_listed(std::string_view field, simdjson::ondemand::array array) {
-  thread_local std::vector<double> numbers;
-  numbers.clear();
+  if (std::optional<Rows> plain = read_plain_rows(array.raw_json())) return *std::move(plain);
+  (void)array.reset().value();
+  std::vector<double> numbers;
   Index rows = 0;
   Index columns = 0;
   for (Value element : array) {
@@ -63,9 +65,7 @@ Rows read_listed(std::string_view field, simdjson::ondemand::array array) {
     rows = 1;
     columns = std::ssize(numbers);
   }
-  Rows result = Rows::Map(numbers.data(), rows, columns);
-  if (numbers.capacity() > std::size_t{1} << 18) numbers = std::vector<double>();
-  return result;
+  return Rows::Map(numbers.data(), rows, columns);
 }
 
 // A string without a copy, unless it has escapes. Some encoders write "/" as "\/".

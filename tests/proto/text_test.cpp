@@ -92,6 +92,53 @@ TEST(Requests, NumbersRoundTripExactly) {
   EXPECT_TRUE(std::signbit(back(0, 0)));
 }
 
+TEST(Requests, DecimalsAreReadAsTheNearestDouble) {
+  std::vector<std::string> numbers = {"0",
+                                      "-0",
+                                      "-0.0",
+                                      "0.5",
+                                      "9007199254740993",
+                                      "4503599627370497.5",
+                                      "9999999999999999999",
+                                      "18446744073709551617",
+                                      "0.0000000000000000001",
+                                      "0.1234567890123456789012345678",
+                                      "1.5E3",
+                                      "2e-3"};
+  Random random(2);
+  const auto below = [&](int end) { return static_cast<std::size_t>(random.uniform(0, end)); };
+  while (numbers.size() < 100'000) {
+    std::string digits = std::to_string(1 + below(9));
+    for (std::size_t more = below(22); more > 0; --more) digits += std::to_string(below(10));
+    const std::size_t whole = below(4) == 0 ? 0 : 1 + below(20);
+    if (whole == 0) digits.insert(0, "0." + std::string(below(4), '0'));
+    if (whole > 0 && whole < digits.size()) digits.insert(whole, ".");
+    numbers.push_back((below(2) == 0 ? "-" : "") + digits);
+  }
+  std::string line = R"({"op":"push","stream":"s","x":[ )";
+  for (const std::string& number : numbers) line += number + ',';
+  const Rows x = std::get<Push>(parsed(line + "null]}").body).x;
+  for (Index i = 0; const std::string& number : numbers) {
+    ASSERT_EQ(std::bit_cast<std::uint64_t>(x(i++)),
+              std::bit_cast<std::uint64_t>(std::strtod(number.c_str(), nullptr)))
+        << number;
+  }
+  EXPECT_TRUE(std::isnan(x(x.size() - 1)));
+}
+
+TEST(Requests, RowsThatAreNotJsonAreRefused) {
+  for (const char* x :
+       {"[01]", "[1.]", "[.5]", "[-]", "[+1]", "[1e]", "[1.e3]", "[1.2.3]", "[inf]", "[-null]",
+        "[nullx]", "[1,]", "[1 2]", "[[1],]", "[[1][2]]", "[1}", "[1:]"}) {
+    try {
+      parsed(std::string(R"({"op":"push","stream":"s","x":)") + x + '}');
+      ADD_FAILURE() << x;
+    } catch (const Error& error) {
+      EXPECT_EQ(error.code(), ErrorCode::bad_json) << x;
+    }
+  }
+}
+
 TEST(Requests, EscapesAndSpacingDoNotMatter) {
   const Request request = parsed(
       R"( { "x" : {"base64":"AAAAAAAA8D8AAAAAAAD\/Pw==","shape":[ 1, 2 ],"dtype":"f64"} , "\u006fp":"push", "stream":"s", "seq":1e3, "restart" : true } )");
