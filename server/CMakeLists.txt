@@ -26,3 +26,8 @@ set_source_files_properties(options.cpp PROPERTIES COMPILE_OPTIONS -Og)
 
 add_executable(dmdcd main.cpp)
 target_link_libraries(dmdcd PRIVATE dmdc_server)
+# A request is allocated on one thread and freed on another. glibc's allocator takes a lock for that,
+# which nearly halves the rate of small pushes. A sanitizer brings its own.
+if(NOT DMDC_SANITIZE)
+  target_link_libraries(dmdcd PRIVATE PkgConfig::jemalloc)
+endif()

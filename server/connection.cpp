@@ -63,7 +63,7 @@ void Connection::start(std::optional<Error> refusal, std::function<void()> ended
         try {
           if (fault) std::rethrow_exception(fault);
         } catch (...) {
-          log::warn(text("dropped a connection: ", current_error().what()));
+          self->drop();
         }
         self->close();
         ended();
@@ -132,6 +132,12 @@ void Connection::close() {
   (void)socket_.close(ignored);
 }
 
+// Closes because of the exception that is being handled.
+void Connection::drop() {
+  log::warn(text("dropped a connection: ", current_error().what()));
+  close();
+}
+
 asio::awaitable<std::size_t> Connection::read(std::span<char> space) {
   flush();
   // The socket was empty a moment ago. Once the other connections have had their turn, the read is
@@ -174,16 +180,25 @@ asio::awaitable<bool> Connection::wait_for_room(std::size_t input_bytes,
   co_return room;
 }
 
-asio::awaitable<void> Connection::on_worker(std::function<void()> work) {
-  bool done = false;
-  service_.resources().workers.post([&done, work = std::move(work), self = shared_from_this(),
+void Connection::start_on_worker(std::function<void()> work, std::function<void()> then) {
+  service_.resources().workers.post([work = std::move(work), then = std::move(then),
+                                     self = shared_from_this(),
                                      executor = socket_.get_executor()]() mutable {
     work();
-    asio::post(executor, [&done, self = std::move(self)] {
-      done = true;
+    asio::post(executor, [then = std::move(then), self = std::move(self)] {
+      try {
+        then();
+      } catch (...) {
+        self->drop();
+      }
       self->signal_.cancel();
     });
   });
+}
+
+asio::awaitable<void> Connection::on_worker(std::function<void()> work) {
+  bool done = false;
+  start_on_worker(std::move(work), [&done] { done = true; });
   // Even if the connection closes, as the work uses its buffers.
   Failure cancelled;
   flush();
@@ -195,15 +210,14 @@ bool Connection::has_room(std::size_t input_bytes, std::size_t request_bytes) {
   const Outbox::Load load = outbox_->load();
   if (load.unanswered < most_unanswered && load.unsent_bytes < most_unsent_bytes &&
       (load.unanswered < 2 || load.request_bytes < most_request_bytes) &&
-      reserve_buffers(request_bytes)) {
+      reserve_buffers(load, request_bytes)) {
     return true;
   }
   input_bytes_ = std::min(before, input_bytes);
   return false;
 }
 
-bool Connection::reserve_buffers(std::size_t request_bytes) {
-  const Outbox::Load load = outbox_->load();
+bool Connection::reserve_buffers(const Outbox::Load& load, std::size_t request_bytes) {
   const std::size_t bytes =
       input_bytes_ + request_growth * (load.request_bytes + request_bytes) + load.unsent_bytes;
   return buffers_.try_set(bytes <= free_bytes ? 0 : bytes);

@@ -43,6 +43,9 @@ class Connection : public std::enable_shared_from_this<Connection> {
   /// Sends what is ready, then reads. Returns 0 at the end of the input, or after the deadline.
   asio::awaitable<std::size_t> read(std::span<char> space);
   asio::awaitable<void> wait_for_replies();
+  asio::awaitable<void> wait_until(std::function<bool()> condition);
+  /// Runs `work` on a worker, and `then` back on the I/O thread.
+  void start_on_worker(std::function<void()> work, std::function<void()> then);
   asio::awaitable<void> on_worker(std::function<void()> work);
 
   /// Whether there is room for another request, beside an input buffer of this size.
@@ -67,10 +70,10 @@ class Connection : public std::enable_shared_from_this<Connection> {
   asio::awaitable<void> run(std::optional<Error> refusal);
   asio::awaitable<void> finish();
   asio::awaitable<void> write_rest(SharedText chunk, std::size_t sent);
-  asio::awaitable<void> wait_until(std::function<bool()> condition);
+  void drop();
   bool is_busy() const;
   void flush();
-  bool reserve_buffers(std::size_t request_bytes);
+  bool reserve_buffers(const Outbox::Load& load, std::size_t request_bytes);
 
   Socket socket_;
   std::optional<asio::ssl::stream<Socket&>> tls_;

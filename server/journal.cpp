@@ -57,10 +57,10 @@ void Journal::run() {
         wake_.wait(lock, has_work);
       } else if (!wake_.wait_for(lock, std::chrono::seconds(1), has_work)) {
         // A load balancer sends nothing to a daemon that is not ready, so it has to find out
-        // itself. No stream can have this name.
-        next_.writes = {{.kind = Write::Kind::record, .stream = "?", .number = 1, .bytes = "?"},
-                        {.kind = Write::Kind::remove, .stream = "?"}};
-        next_.callbacks.assign(2, [](const std::optional<Error>& /*noted by commit*/) {});
+        // itself.
+        next_.writes = store_->trial_writes();
+        next_.callbacks.assign(next_.writes.size(),
+                               [](const std::optional<Error>& /*noted by commit*/) {});
       }
       batch = std::exchange(next_, {});
       last = stopping_;

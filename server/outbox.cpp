@@ -25,6 +25,8 @@ void Outbox::fill(std::uint64_t place, Frame frame) {
   --load_.unanswered;
   load_.request_bytes -= entry.request_bytes;
   put(entry, std::move(frame));
+  // It cannot leave before the one in front, whose own arrival will be news.
+  if (place == first_place_ || entries_[place - first_place_ - 1].frame) tell();
 }
 
 void Outbox::deliver(const Event& event) {
@@ -36,11 +38,15 @@ void Outbox::deliver(const Event& event) {
   if (is_new) entries_.push_back({.event_key = key});
   load_.subscription_ended = event.ending.has_value();
   put(entries_[unsent->second - first_place_], std::move(frame));
+  tell();
 }
 
 void Outbox::put(Entry& entry, Frame frame) {
   load_.unsent_bytes += frame.size() - (entry.frame ? entry.frame->size() : 0);
   entry.frame = std::move(frame);
+}
+
+void Outbox::tell() {
   if (std::exchange(listening_, false)) wake_();
 }
 

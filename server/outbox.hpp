@@ -46,6 +46,7 @@ class Outbox : public Subscriber {
   };
 
   void put(Entry& entry, Frame frame);
+  void tell();
 
   mutable std::mutex mutex_;
   std::function<void()> wake_;

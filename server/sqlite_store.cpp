@@ -87,6 +87,12 @@ class SqliteStore : public Store {
     }
   }
 
+  std::vector<Write> trial_writes() const override {
+    // No stream can have this name.
+    return {{.kind = Write::Kind::record, .stream = "?", .number = 1, .bytes = "?"},
+            {.kind = Write::Kind::remove, .stream = "?"}};
+  }
+
   std::vector<std::string> history(const std::string& stream, double from, double to,
                                    std::size_t limit) override {
     std::vector<std::string> entries;

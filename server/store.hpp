@@ -53,6 +53,8 @@ class Store {
   virtual bool durable() const { return true; }
   /// Makes the writes, in order. Those that come back without an error are safe.
   virtual void commit(std::span<Write> writes) = 0;
+  /// Writes that change nothing, to learn whether a fault has cleared.
+  virtual std::vector<Write> trial_writes() const { return {}; }
   /// The latest `limit` entries between two times, oldest first.
   virtual std::vector<std::string> history(const std::string& stream, double from, double to,
                                            std::size_t limit) = 0;

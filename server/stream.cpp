@@ -9,7 +9,8 @@
 namespace dmdc {
 namespace {
 
-constexpr Index numbers_in_group = 1 << 19;
+// Far fewer than a connection may have under way, so that it reads on while a group is applied.
+constexpr Index numbers_in_group = 1 << 17;
 // The journal may grow to this many checkpoints' worth, so that they add little to what is written.
 constexpr std::size_t journal_per_checkpoint = 8;
 
@@ -32,10 +33,17 @@ void Stream::resume(Saved saved) {
 }
 
 void Stream::submit(Job job) {
+  std::list<Job> one;
+  const Op op = one.emplace_back(std::move(job)).request.op;
   ++unanswered_;
   const std::scoped_lock lock(arrivals_mutex_);
-  arrivals_.push_back(std::move(job));
-  if (arrivals_.size() == 1) strand_.post([self = shared_from_this()] { self->take_arrivals(); });
+  arrivals_.splice(arrivals_.end(), one);
+  // A change has to wait for the commit, after which the strand looks here anyway.
+  if ((committing_ && changes_stream(op)) || std::exchange(strand_called_, true)) return;
+  strand_.post([self = shared_from_this()] {
+    self->take_arrivals();
+    self->start_writes();
+  });
 }
 
 void Stream::request_checkpoint() {
@@ -54,19 +62,20 @@ void Stream::close(const Error& reason) {
 }
 
 void Stream::take_arrivals() {
-  std::vector<Job> jobs;
+  std::list<Job> jobs;
   {
     const std::scoped_lock lock(arrivals_mutex_);
     jobs.swap(arrivals_);
+    strand_called_ = false;
   }
-  for (Job& job : jobs) {
-    if (changes_stream(job.request.op)) {
-      writes_.push_back(std::move(job));
+  while (!jobs.empty()) {
+    if (changes_stream(jobs.front().request.op)) {
+      writes_.splice(writes_.end(), jobs, jobs.begin());
     } else {
-      read(job);
+      read(jobs.front());
+      jobs.pop_front();
     }
   }
-  start_writes();
 }
 
 void Stream::read(Job& job) {
@@ -127,14 +136,14 @@ void Stream::read_history(Job job) {
 
 void Stream::start_writes() {
   while (!committing_ && !writes_.empty()) {
-    gather();
+    gather(false);
     if (group_.jobs.empty()) continue;
     if (group_.changes.empty()) {
       commit({.kind = Write::Kind::remove, .stream = name_});
     } else if (resources_.journal.durable()) {
-      commit({.kind = Write::Kind::record, .stream = name_, .number = saved_.last_record + 1});
+      commit_record();
     } else {
-      apply_group();
+      apply(std::exchange(group_, {}));
       // Reads get a turn between groups.
       if (!writes_.empty()) strand_.post([self = shared_from_this()] { self->start_writes(); });
       break;
@@ -143,15 +152,22 @@ void Stream::start_writes() {
   after_writes();
 }
 
-// Fills `group_` from the front of the queue. Only pushes to a running stream share a group,
-// because whether they are admitted does not depend on one another.
-void Stream::gather() {
+// Only pushes to a running stream do, because whether they are admitted does not depend on one
+// another.
+bool Stream::shares_group(const Job& job) const {
+  return job.request.op == Op::push && saved_.state.estimator;
+}
+
+// Fills `group_` from the front of the queue.
+void Stream::gather(bool only_shared) {
   const StreamState& state = saved_.state;
-  const auto shares = [&](const Job& job) { return job.request.op == Op::push && state.estimator; };
+  std::list<Job>& jobs = group_.jobs;
   for (Index numbers = 0; !writes_.empty() && numbers < numbers_in_group;) {
-    if (!group_.jobs.empty() && !(shares(group_.jobs.front()) && shares(writes_.front()))) return;
-    Job job = std::move(writes_.front());
-    writes_.pop_front();
+    if (!jobs.empty() && !shares_group(jobs.front())) return;
+    if ((only_shared || !jobs.empty()) && !shares_group(writes_.front())) return;
+    std::list<Job> next;
+    next.splice(next.end(), writes_, writes_.begin());
+    Job& job = next.front();
     try {
       const bool removes = job.request.op == Op::remove;
       if (closed_) throw Error(*closed_);
@@ -166,54 +182,74 @@ void Stream::gather() {
         numbers += admitted.change->push.x.size() + admitted.change->push.u.size();
         group_.changes.push_back(*std::move(admitted.change));
       }
-      group_.jobs.push_back(std::move(job));
+      jobs.splice(jobs.end(), next);
     } catch (...) {
       answer(job, Reply::refusal(current_error()));
     }
   }
 }
 
-void Stream::commit(Write write) {
-  const auto fail = [this](const Error& error) {
-    for (const Job& job : std::exchange(group_, {}).jobs) answer(job, Reply::refusal(error));
-  };
+void Stream::commit_record() {
+  Write write{.kind = Write::Kind::record, .stream = name_, .number = saved_.last_record + 1};
   try {
-    if (write.kind == Write::Kind::record)
-      write.bytes = encode_record(write.number, group_.changes);
+    write.bytes = encode_record(write.number, group_.changes);
   } catch (...) {
-    fail(current_error());
+    fail_group(current_error());
     return;
   }
+  commit(std::move(write));
+}
+
+void Stream::commit(Write write) {
   committing_ = true;
   write.withdrawn = withdrawn_;
   const std::size_t size = write.bytes.size();
   resources_.journal.write(
-      std::move(write), [self = shared_from_this(), size, fail](const std::optional<Error>& error) {
-        self->strand_.post([self, size, fail, error] {
-          self->committing_ = false;
-          if (error) {
-            fail(*error);
-          } else if (self->group_.changes.empty()) {
-            self->remove();
-          } else {
-            ++self->saved_.last_record;
-            self->saved_.journal_bytes += size;
-            self->apply_group();
-            self->checkpoint_if_due();
-          }
-          self->start_writes();
-        });
+      std::move(write), [self = shared_from_this(), size](const std::optional<Error>& error) {
+        self->strand_.post([self, size, error] { self->committed(error, size); });
       });
 }
 
-void Stream::apply_group() {
+void Stream::committed(const std::optional<Error>& error, std::size_t size) {
+  if (error) {
+    fail_group(*error);
+  } else if (group_.changes.empty()) {
+    remove();
+  } else {
+    ++saved_.last_record;
+    saved_.journal_bytes += size;
+    const Group group = std::exchange(group_, {});
+    // The journal takes the next pushes while these are applied. A checkpoint must not come after
+    // a record that it lacks.
+    if (shares_group(group.jobs.front()) && !checkpoint_due()) {
+      take_arrivals();
+      gather(true);
+      if (!group_.jobs.empty()) commit_record();
+    }
+    apply(group);
+    if (!group_.jobs.empty()) {
+      schedule();
+      return;
+    }
+    checkpoint_if_due();
+  }
+  committing_ = false;
+  take_arrivals();
+  start_writes();
+}
+
+void Stream::fail_group(const Error& error) {
+  for (const Job& job : std::exchange(group_, {}).jobs) answer(job, Reply::refusal(error));
+}
+
+void Stream::apply(const Group& group) {
   StreamState& state = saved_.state;
-  const Group group = std::exchange(group_, {});
   std::vector<Reply> replies;
   replies.reserve(group.changes.size());
   std::optional<std::uint64_t> snapshots;
   try {
     for (const Change& change : group.changes) {
+      if (broken_) break;
       const PushResult result = state.apply(change);
       if (change.kind == Change::Kind::push) {
         replies.push_back(result.gap ? Reply::refusal(gap_error(change.push))
@@ -231,10 +267,13 @@ void Stream::apply_group() {
         text("stream ", name_, " is stopped until the daemon restarts: ", current_error().what()));
     log::error(closed_->what());
     publisher_.end_subscriptions(*closed_);
-    replies.resize(group.jobs.size(), Reply::refusal(*closed_));
+    broken_ = true;
   }
+  if (broken_ && closed_) replies.resize(group.jobs.size(), Reply::refusal(*closed_));
   publisher_.changed(snapshots);
-  for (std::size_t i = 0; i < replies.size(); ++i) answer(group.jobs[i], std::move(replies[i]));
+  // Last first, so that a connection is woken once and sends them all together.
+  for (auto job = group.jobs.rbegin(); job != group.jobs.rend(); ++job, replies.pop_back())
+    answer(*job, std::move(replies.back()));
 }
 
 void Stream::remove() {
@@ -270,11 +309,15 @@ void Stream::after_writes() {
   schedule();
 }
 
+bool Stream::checkpoint_due() const {
+  return checkpoint_wanted_ ||
+         saved_.journal_bytes >= std::max(resources_.upkeep.checkpoint_bytes,
+                                          journal_per_checkpoint * saved_.checkpoint_bytes);
+}
+
 void Stream::checkpoint_if_due() {
-  const bool due =
-      std::exchange(checkpoint_wanted_, false) ||
-      saved_.journal_bytes >= std::max(resources_.upkeep.checkpoint_bytes,
-                                       journal_per_checkpoint * saved_.checkpoint_bytes);
+  const bool due = checkpoint_due();
+  checkpoint_wanted_ = false;
   if (!due || closed_ || !saved_.state.exists()) return;
   // If this one fails, the journal stays whole and the next is tried as much later.
   saved_.journal_bytes = 0;

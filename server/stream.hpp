@@ -1,6 +1,6 @@
 #pragma once
 
-#include <deque>
+#include <list>
 
 #include "server/publisher.hpp"
 #include "server/recovery.hpp"
@@ -29,7 +29,7 @@ class Stream : public std::enable_shared_from_this<Stream> {
  private:
   // Changes that share a journal record, and their requests.
   struct Group {
-    std::vector<Job> jobs;
+    std::list<Job> jobs;
     std::vector<Change> changes;
   };
 
@@ -37,12 +37,17 @@ class Stream : public std::enable_shared_from_this<Stream> {
   void read(Job& job);
   void read_history(Job job);
   void start_writes();
-  void gather();
+  void gather(bool only_shared);
+  void commit_record();
   void commit(Write write);
-  void apply_group();
+  void committed(const std::optional<Error>& error, std::size_t size);
+  void fail_group(const Error& error);
+  bool shares_group(const Job& job) const;
+  void apply(const Group& group);
   void remove();
   void reserve(std::size_t memory);
   void after_writes();
+  bool checkpoint_due() const;
   void checkpoint_if_due();
   void schedule();
   void answer(const Job& job, Reply reply);
@@ -54,18 +59,20 @@ class Stream : public std::enable_shared_from_this<Stream> {
   std::atomic<std::size_t> unanswered_ = 0;
   const std::shared_ptr<std::atomic<bool>> withdrawn_ = std::make_shared<std::atomic<bool>>(false);
   std::mutex arrivals_mutex_;
-  std::vector<Job> arrivals_;
+  std::list<Job> arrivals_;
+  bool strand_called_ = false;
+  std::atomic<bool> committing_ = false;  // Written on the strand.
 
   // The rest belongs to the strand.
   Saved saved_;
   Publisher publisher_;
   Reservation slot_, memory_;
   bool resized_ = false;
-  std::deque<Job> writes_;
+  std::list<Job> writes_;
   Group group_;
-  bool committing_ = false;
   bool checkpoint_wanted_ = false;
   std::optional<Error> closed_;
+  bool broken_ = false;  // A change was applied in part.
   std::optional<Clock::time_point> timer_;
 };
 

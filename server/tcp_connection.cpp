@@ -1,5 +1,7 @@
 // JSON lines over TCP.
 
+#include <list>
+
 #include "core/text.hpp"
 #include "proto/lines.hpp"
 #include "server/connection.hpp"
@@ -9,6 +11,8 @@ namespace {
 
 // Before `auth`, nothing longer is parsed.
 constexpr std::size_t longest_anonymous_line = 4096;
+// Workers may parse this many of a connection's long pushes at once.
+constexpr std::size_t most_parsed_ahead = 3;
 
 // A web page can make a browser post to this port, with requests in the body.
 bool is_web_request(std::string_view opening) {
@@ -27,6 +31,13 @@ class TcpConnection : public Connection {
   struct Parsed {
     Request request;
     std::optional<Error> error;
+  };
+
+  // A long push that a worker parses while the next is read.
+  struct Ahead {
+    Parsed parsed{};
+    std::uint64_t place = 0;
+    bool done = false;
   };
 
   Frame frame_refusal(const Reply& reply) const override { return frame(reply, ""); }
@@ -90,6 +101,16 @@ class TcpConnection : public Connection {
         continue;
       }
 
+      const bool overlaps = size > inline_bytes && only_pushes_ && begins_as_push(line->text);
+      if (const std::size_t most = overlaps ? most_parsed_ahead - 1 : 0; ahead_.size() > most) {
+        const std::function<bool()> few = [this, most] { return ahead_.size() <= most; };
+        co_await wait_until(few);
+      }
+      if (overlaps) {
+        parse_ahead(line->text);
+        continue;
+      }
+
       Parsed parsed;
       if (size <= inline_bytes) {
         parse(line->text, parsed);
@@ -105,7 +126,7 @@ class TcpConnection : public Connection {
       const bool is_push = parsed.request.op == Op::push;
       if (!(is_push && only_pushes_) && outbox_->load().unanswered > 0) co_await wait_for_replies();
       only_pushes_ = is_push;
-      if (!closed_) submit(std::move(parsed.request), size);
+      if (!closed_) submit(std::move(parsed.request), outbox_->reserve(size));
     }
     co_return any;
   }
@@ -118,14 +139,36 @@ class TcpConnection : public Connection {
     }
   }
 
-  void submit(Request request, std::size_t size) {
+  void parse_ahead(std::string_view line) {
+    const auto ahead = std::make_shared<Ahead>(Ahead{.place = outbox_->reserve(line.size())});
+    ahead_.push_back(ahead);
+    start_on_worker([this, ahead, line, kept = lines_.keep_lines()] { parse(line, ahead->parsed); },
+                    [this, ahead] {
+                      ahead->done = true;
+                      submit_parsed();
+                    });
+  }
+
+  // In the order in which they came.
+  void submit_parsed() {
+    for (; !closed_ && !ahead_.empty() && ahead_.front()->done; ahead_.pop_front()) {
+      auto& [request, error] = ahead_.front()->parsed;
+      const std::uint64_t place = ahead_.front()->place;
+      if (error) {
+        outbox_->fill(place, frame(service_.refusal(*error), request.id));
+      } else {
+        submit(std::move(request), place);
+      }
+    }
+  }
+
+  void submit(Request&& request, std::uint64_t place) {
     if (changes_stream(request.op)) {
       wrote_ = true;
     } else if (std::exchange(wrote_, false)) {
       caller_.wrote_before = Clock::now();
     }
-    Done done = [outbox = outbox_, place = outbox_->reserve(size), id = request.id,
-                 ack = request.ack](const Reply& reply) {
+    Done done = [outbox = outbox_, place, id = request.id, ack = request.ack](const Reply& reply) {
       outbox->fill(place, ack || reply.error ? frame(reply, id) : Frame());
     };
     service_.submit(std::move(request), caller_, std::move(done));
@@ -141,6 +184,7 @@ class TcpConnection : public Connection {
   void refuse_line(const Error& error) { outbox_->send(frame_refusal(service_.refusal(error))); }
 
   LineBuffer lines_;
+  std::list<std::shared_ptr<Ahead>> ahead_;
   bool only_pushes_ = false;
   bool wrote_ = false;
 };

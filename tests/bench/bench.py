@@ -163,7 +163,9 @@ class Bench:
 
     def ingest(self, flags, requests, snapshots, truth):
         with Daemon(*flags) as daemon:
-            per_second = self.load(daemon.port, requests, depth=4)["rate"] * snapshots
+            # The best repetition counts, as it does for the peers.
+            runs = [self.load(daemon.port, requests, depth=4, seconds=2) for _ in range(4)]
+            per_second = max(run["rate"] for run in runs) * snapshots
             error = abs(np.subtract.outer(eigenvalues(daemon.model("s")), truth)).min(0).max()
         return per_second, rate(per_second, error)
 

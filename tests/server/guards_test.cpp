@@ -113,6 +113,16 @@ TEST(Outbox, KeepsTheOrderOfRequestsAndOnlyTheNewestEvent) {
   EXPECT_EQ(outbox.load().unsent_bytes + outbox.load().request_bytes, 0);
 }
 
+TEST(Outbox, WakesItsConnectionOnlyWhenAReplyCanLeave) {
+  int wakes = 0;
+  Outbox outbox([&] { ++wakes; }, &frame);
+  const std::uint64_t first = outbox.reserve(1);
+  outbox.fill(outbox.reserve(1), {.head = "second\n"});
+  EXPECT_EQ(wakes, 0);
+  outbox.fill(first, {.head = "first\n"});
+  EXPECT_EQ(wakes, 1);
+}
+
 TEST(Access, AWebPageCannotPostToTheTcpPort) {
   const RunningDaemon daemon;
   Wire browser(daemon);

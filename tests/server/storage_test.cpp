@@ -107,6 +107,54 @@ TEST_F(Storage, ARestartKeepsEverything) {
   EXPECT_EQ(wire.ask("status")["status"]["gaps"], 0);
 }
 
+// Long pushes are parsed side by side, and journalled while earlier ones are applied.
+TEST_F(Storage, PipelinedPushesOfAnyLengthKeepTheirOrder) {
+  const Snapshots run = plant_s().run(20'000);
+  constexpr std::array<Index, 7> lengths = {2000, 600, 600, 1, 900, 600, 3};
+  std::vector<Json> requests;
+  Index sent = 0;
+  for (std::size_t i = 0; i < 28; ++i) {
+    const Snapshots part = part_of(run, sent, lengths.at(i % lengths.size()));
+    requests.push_back({{"op", "push"},
+                        {"stream", "s"},
+                        {"x", json_of(part.x)},
+                        {"u", json_of(part.u)},
+                        {"seq", sent},
+                        {"id", i}});
+    if (i % 6 == 2) {
+      requests.back()["restart"] = "perhaps";
+    } else if (i % 13 == 12) {
+      requests.back() = {{"op", "status"}, {"stream", "s"}, {"seq", sent}, {"id", i}};
+    } else {
+      sent += part.x.rows();
+    }
+  }
+  {
+    const RunningDaemon daemon(options_);
+    Wire wire(daemon);
+    for (Json request : requests) {
+      if (request["op"] == "status") request.erase("seq");
+      wire.send(request.dump() + '\n');
+    }
+    wire.close_output();
+    for (const Json& request : requests) {
+      const Json reply = wire.receive();
+      ASSERT_EQ(reply["id"], request["id"]);
+      if (request.contains("restart")) {
+        EXPECT_TRUE(is_error(reply, "bad_request", "restart"));
+      } else if (request["op"] == "status") {
+        EXPECT_EQ(reply["status"]["snapshots"], request["seq"]);
+      } else {
+        EXPECT_EQ(reply["accepted"], request["x"].size());
+      }
+    }
+  }
+  const RunningDaemon daemon(options_);
+  const Json model = Wire(daemon).model();
+  EXPECT_EQ(model["pairs"], sent - 1);
+  EXPECT_EQ(difference(to_rows(model["A_tilde"]), fit(part_of(run, 0, sent)).A_tilde), 0);
+}
+
 TEST_F(Storage, TheJournalAndTheHistoryAreTrimmed) {
   options_.history_length = 5;
   {
