@@ -103,6 +103,12 @@ need_test_tools() {
   fi
 }
 
+need_install_test_tools() {
+  need_test_tools
+  need git
+  need_venv pytest numpy scipy control build
+}
+
 # The format and the lints are those of LLVM 22. Older ones may differ in details, and are slower.
 llvm_version() {
   local package

@@ -8,6 +8,9 @@ add_library(dmdc_core STATIC ${ingest} ${fit} ${model} eigensystem.cpp error.cpp
                              svd.cpp timeline.cpp)
 add_library(dmdc::core ALIAS dmdc_core)
 dmdc_compile_together(dmdc_core ingest fit model)
+if(DMDC_SANITIZE STREQUAL "thread")
+  dmdc_leave_unsanitized(dmdc_core)  # It has no threads.
+endif()
 
 target_include_directories(dmdc_core PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>)
 target_compile_features(dmdc_core PUBLIC cxx_std_20)

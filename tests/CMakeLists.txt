@@ -10,6 +10,7 @@ include(GoogleTest)
 
 add_library(test_reference STATIC support/reference.cpp)
 target_link_libraries(test_reference PUBLIC dmdc_plants GTest::gmock)
+dmdc_leave_unsanitized(test_reference)
 
 function(dmdc_add_tests label)
   cmake_parse_arguments(arg "" "" "SOURCES;LIBRARIES" ${ARGN})
@@ -41,6 +42,9 @@ foreach(path IN LISTS system_tests)
   set_tests_properties(system.${name} PROPERTIES LABELS system ENVIRONMENT DMDC_BIN=${CMAKE_RUNTIME_OUTPUT_DIRECTORY}
                        SKIP_REGULAR_EXPRESSION "\n[0-9]+ skipped in ")
 endforeach()
+
+# The longest start first.
+set_tests_properties(system.test_records system.test_cluster_faults PROPERTIES COST 100)
 
 add_executable(core_bench EXCLUDE_FROM_ALL bench/core_bench.cpp)
 target_link_libraries(core_bench PRIVATE dmdc_plants benchmark::benchmark_main)

@@ -131,6 +131,9 @@ class Bench:
             6,
             True,
         )
+        if "product" in self.peers:
+            theirs = self.peers["product"]["rate"]
+            row("  against OpenBLAS's bare product", rate(theirs), theirs / wide)
         row(
             "two wide streams on two threads, against one",
             rate(speed("ingest_pair/16384")),

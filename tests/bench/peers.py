@@ -1,7 +1,8 @@
-"""Times odmd and PyDMD, which are Python, on one thread. It prints JSON."""
+"""Times odmd and PyDMD, which are Python, and OpenBLAS. It prints JSON."""
 
 import json
 import time
+import timeit
 import warnings
 
 import numpy as np
@@ -31,9 +32,21 @@ def time_odmd(n, inputs):
     return {"rate": 1 / best, "error": error(np.linalg.eigvals(model.A[:n, :n]), truth)}
 
 
-def time_odmds():
+def time_bare_product(n):
+    """QᵀS for blocks of 32 snapshots, by OpenBLAS."""
+    random = np.random.default_rng(1)
+    basis, blocks = random.standard_normal((32, n)), random.standard_normal((16, 32, n))
+    best = min(timeit.repeat(lambda: [basis @ block.T for block in blocks], number=1, repeat=20))
+    return {"rate": 16 * 32 / best}
+
+
+def time_on_one_thread():
     with threadpool_limits(1):
-        return {"odmd8": time_odmd(8, 2), "odmd64": time_odmd(64, 4)}
+        return {
+            "odmd8": time_odmd(8, 2),
+            "odmd64": time_odmd(64, 4),
+            "product": time_bare_product(16384),
+        }
 
 
 def time_pydmd(n, rows):
@@ -49,7 +62,9 @@ if __name__ == "__main__":
     kernels = {pool["architecture"] for pool in threadpool_info() if "architecture" in pool}
     results = {"blas": " and ".join(sorted(kernels))}
     # The daemon and its client have the whole machine, so PyDMD does too.
-    before, results["pydmd"], after = time_odmds(), time_pydmd(16384, 1024), time_odmds()
+    before = time_on_one_thread()
+    results["pydmd"] = time_pydmd(16384, 1024)
+    after = time_on_one_thread()
     # A shared machine's speed changes from second to second, so the better of two spells counts.
     for name, run in before.items():
         results[name] = max(run, after[name], key=lambda result: result["rate"])

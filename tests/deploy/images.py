@@ -51,11 +51,11 @@ def make_base():
 def make_builder():
     """The base with the compiler cache of `./run`, which saves the build most of its time."""
     with tempfile.TemporaryDirectory() as folder:
-        cache = Path(os.environ.get("DMDC_CACHE", folder)) / "release"
+        cache = Path(os.environ.get("CCACHE_DIR", f"{folder}/none"))
         if not cache.is_dir() or not os.environ.get("CI"):
             return BASE
         shutil.copytree(cache, Path(folder) / "cache")
-        recipe = f"FROM {BASE}\nCOPY cache /root/.cache/dmdcd/release\nENV CI=true\n"
+        recipe = f"FROM {BASE}\nCOPY cache /root/.cache/dmdcd\nENV CI=true\n"
         # The locale is part of the cache's keys.
         for name in {"LANG", "LC_ALL", "LC_CTYPE", "LC_MESSAGES"} & set(os.environ):
             recipe += f"ENV {name}={os.environ[name]}\n"

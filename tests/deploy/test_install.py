@@ -1,5 +1,6 @@
 """The library and the Python client, from outside the checkout."""
 
+import os
 import re
 import shutil
 import subprocess
@@ -35,7 +36,8 @@ def build(folder, finding, programs, *flags):
         lines += [f"add_executable({name} {name}.cpp)", f"target_link_libraries({name} {library})"]
     (folder / "CMakeLists.txt").write_text("\n".join(lines))
     call("cmake", "-G", "Ninja", "-S", folder, "-B", folder / "build", *flags)
-    call("cmake", "--build", folder / "build", "--target", *programs)
+    cached = os.environ | {"CCACHE_BASEDIR": str(folder)}
+    call("cmake", "--build", folder / "build", "--target", *programs, env=cached)
 
 
 def example():

@@ -108,7 +108,6 @@ def test_limits_hold_under_a_memory_cap():
         assert wire.ask("push", stream="s", x=1)["ok"]
 
 
-@pytest.mark.skipif(SANITIZED, reason="UBSan itself needs a free descriptor to check a type")
 def test_running_out_of_file_descriptors_is_survived(daemon):
     with daemon.connect() as early, contextlib.ExitStack() as crowd:
         early.must("push", stream="s", x=1)
