@@ -31,11 +31,15 @@ class Nats:
         self.process.wait()
 
 
-def jetstream(port, action, host="127.0.0.1"):
+def jetstream(port, action, body=b""):
     """The answer to a request of JetStream's interface, or nothing if none comes."""
-    request = f"CONNECT {{}}\r\nSUB reply 1\r\nPUB $JS.API.{action} reply 0\r\n\r\n"
-    with contextlib.suppress(OSError), socket.create_connection((host, port), 2) as link:
-        link.sendall(request.encode())
+    return nats_request(port, f"$JS.API.{action}", body)
+
+
+def nats_request(port, subject, body):
+    request = f"CONNECT {{}}\r\nSUB reply 1\r\nPUB {subject} reply {len(body)}\r\n"
+    with contextlib.suppress(OSError), socket.create_connection(("127.0.0.1", port), 2) as link:
+        link.sendall(request.encode() + body + b"\r\n")
         with link.makefile() as lines:
             return next((json.loads(line) for line in lines if line.startswith("{")), {})
     return {}

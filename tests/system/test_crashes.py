@@ -2,18 +2,15 @@
 
 import base64
 import contextlib
-import json
 import os
 import random
 import resource
-import shutil
 import subprocess
 import threading
 import time
 
 import numpy as np
-import pytest
-from support import BIN, ROOT, Daemon, distance, eigenvalues, plant_s, running, wait_for
+from support import BIN, Daemon, distance, eigenvalues, plant_s, running, wait_for
 
 ROUNDS = int(os.environ.get("DMDC_KILL_ROUNDS", "20"))
 ROWS = 8
@@ -116,21 +113,3 @@ def test_a_backup_of_a_running_daemon_restores(daemon, tmp_path):
     subprocess.run(["sqlite3", tmp_path / "data/dmdcd.sqlite", backup], check=True)
     with Daemon("--data-dir", tmp_path / "restored") as restored:
         assert restored.model("s")["spectrum"] == daemon.model("s")["spectrum"]
-
-
-def test_a_store_of_format_1_opens_whole(tmp_path):
-    fixture = ROOT / "tests/fixtures/format-1"
-    shutil.copy(fixture / "dmdcd.sqlite", tmp_path)
-    expected = json.loads((fixture / "expected.json").read_text())
-    with Daemon("--data-dir", tmp_path) as daemon, daemon.connect() as wire:
-        assert wire.ask("list") == {"ok": True, "streams": sorted(expected)}
-        for name, then in expected.items():
-            status = wire.must("status", stream=name)["status"]
-            assert status["config"].items() >= then["config"].items()
-            assert status.items() >= then["counts"].items()
-            if "eigenvalues" in then:
-                assert wire.must("history", stream=name)["history"][0] == then["first_in_history"]
-                found = eigenvalues(daemon.model(name))
-                assert np.c_[found.real, found.imag] == pytest.approx(
-                    np.array(then["eigenvalues"]), abs=1e-9
-                )

@@ -1,0 +1,66 @@
+"""What earlier releases stored opens whole. The fixtures are never made again."""
+
+import base64
+import contextlib
+import json
+import shutil
+
+import numpy as np
+import pytest
+from cluster import Nats, jetstream, nats_request
+from support import ROOT, Daemon, eigenvalues
+
+FORMAT_1 = ROOT / "tests/fixtures/format-1"
+
+
+def assert_holds(daemon, expected):
+    with daemon.connect() as wire:
+        assert wire.must("list")["streams"] == sorted(expected)
+        for name, then in expected.items():
+            status = wire.must("status", stream=name)["status"]
+            assert status["config"].items() >= then["config"].items()
+            assert status.items() >= then["counts"].items()
+            if "eigenvalues" in then:
+                assert wire.must("history", stream=name)["history"][0] == then["first_in_history"]
+                found = eigenvalues(daemon.model(name))
+                assert np.c_[found.real, found.imag] == pytest.approx(
+                    np.array(then["eigenvalues"]), abs=1e-9
+                )
+
+
+def test_a_store_of_format_1_opens_whole(tmp_path):
+    shutil.copy(FORMAT_1 / "dmdcd.sqlite", tmp_path)
+    with Daemon("--data-dir", tmp_path) as daemon:
+        assert_holds(daemon, json.loads((FORMAT_1 / "expected.json").read_text()))
+        assert "damaged" not in daemon.ask("list")
+
+
+@contextlib.contextmanager
+def cluster_of_format_1(folder, alter=lambda message: message):
+    """The flags for joining a NATS server that holds the fixture, and what the fixture holds."""
+    fixture = json.loads((FORMAT_1 / "cluster.json").read_text())
+    with contextlib.closing(Nats(folder, "nats")) as nats:
+        for log in fixture["logs"]:
+            config = log["config"]
+            jetstream(nats.port, f"STREAM.CREATE.{config['name']}", json.dumps(config).encode())
+            for message in map(base64.b64decode, log["messages"]):
+                assert "seq" in nats_request(nats.port, config["subjects"][0], alter(message))
+        yield ["--nats", nats.url, "--partitions", "2"], fixture["expected"]
+
+
+def test_a_cluster_of_format_1_opens_whole(tmp_path):
+    with cluster_of_format_1(tmp_path) as (flags, expected), Daemon(*flags) as daemon:
+        assert_holds(daemon, expected)
+        assert "damaged" not in daemon.ask("list")
+
+
+def test_a_cluster_sets_a_damaged_stream_aside(tmp_path):
+    def damage(message):
+        return message.replace(b'"level"', b'"lever"')
+
+    with cluster_of_format_1(tmp_path, damage) as (flags, expected):
+        del expected["tank"]
+        for _ in range(2):
+            with Daemon(*flags) as daemon:
+                assert_holds(daemon, expected)
+                assert [name.split()[0] for name in daemon.ask("list")["damaged"]] == ["tank"]
