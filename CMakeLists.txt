@@ -67,7 +67,7 @@ if(DMDC_SANITIZE STREQUAL "thread" AND CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
   set_property(TARGET Boost::headers APPEND PROPERTY INTERFACE_COMPILE_OPTIONS -Wno-tsan)
 endif()
 find_package(nlohmann_json 3.10 REQUIRED)
-find_package(simdjson 3.0 REQUIRED)
+find_package(simdjson REQUIRED)  # Its package would take a version as the only minor one to accept.
 find_package(OpenSSL 3 REQUIRED)
 find_package(Threads REQUIRED)
 if(DMDC_PROGRAMS)

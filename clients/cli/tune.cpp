@@ -207,7 +207,12 @@ int run_tune(const Arguments& arguments) {
   if (arguments.json) {
     show(dump({{"config", config}, {"validation", validation}, {"note", caution}}) + '\n');
   } else {
-    show(leaders_table(search.tried()) + "\nUse: " + as_flags(config) + "\n\n" +
+    const bool is_beaten =
+        std::ranges::max(search.tried(), {}, &Candidate::fit).fit > search.best().fit + 1e-6;
+    const std::string reason = is_beaten ? text("The others gain at most ", least_gain,
+                                                " points on these plainer settings.\n")
+                                         : "";
+    show(leaders_table(search.tried()) + "\nUse: " + as_flags(config) + '\n' + reason + '\n' +
          validation_report(validation) + wrapped(caution, 0));
   }
   return 0;

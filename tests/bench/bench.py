@@ -56,6 +56,12 @@ def cpu_seconds(processes):
     return sum(int(f[11]) + int(f[12]) for f in fields) / os.sysconf("SC_CLK_TCK")
 
 
+def processor_ticks():
+    """All ticks so far, and those that the hypervisor gave to others."""
+    ticks = [int(word) for word in Path("/proc/stat").read_text().split()[1:9]]
+    return np.array([sum(ticks), ticks[7]])
+
+
 class Bench:
     def __init__(self, folder):
         self.folder = Path(folder)
@@ -353,4 +359,10 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory(dir=ROOT / "build") as scratch:
         bench = Bench(scratch)
         for part in chosen:
+            start = processor_ticks()
             getattr(bench, f"run_{part}")()
+            total, stolen = processor_ticks() - start
+            if stolen > 0.02 * total:
+                print(
+                    f"Other virtual machines took {stolen / total:.0%} of the processors meanwhile."
+                )

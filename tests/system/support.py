@@ -5,6 +5,7 @@ import http.client
 import json
 import os
 import re
+import select
 import shutil
 import socket
 import subprocess
@@ -173,6 +174,8 @@ class Daemon:
 
     def start(self):
         self.launch()
+        if not select.select([self.process.stdout], [], [], 2 * PATIENCE)[0]:
+            self.process.kill()
         line = self.process.stdout.readline()
         ready = re.fullmatch(r"dmdcd ready tcp=\S+:(\d+) http=\S+:(\d+)\n", line)
         assert ready, self.log()
