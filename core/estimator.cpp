@@ -1,8 +1,8 @@
 #include "dmdc/estimator.hpp"
 
-#include "core/checks.hpp"
-#include "core/publish.hpp"
-#include "core/state.hpp"
+#include "core/ingest/state.hpp"
+#include "core/model/publish.hpp"
+#include "core/settings/checks.hpp"
 
 namespace dmdc {
 

@@ -4,8 +4,8 @@
 #include <nlohmann/json.hpp>
 #include <set>
 
-#include "core/checks.hpp"
-#include "core/text.hpp"
+#include "core/settings/checks.hpp"
+#include "core/support/text.hpp"
 #include "proto/encoding.hpp"
 
 namespace dmdc {

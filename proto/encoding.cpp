@@ -10,7 +10,7 @@
 #include <system_error>
 #include <utility>
 
-#include "core/text.hpp"
+#include "core/support/text.hpp"
 
 namespace dmdc {
 namespace {

@@ -2,8 +2,8 @@
 
 #include <nlohmann/json.hpp>
 
-#include "core/model_detail.hpp"
-#include "core/text.hpp"
+#include "core/model/model_detail.hpp"
+#include "core/support/text.hpp"
 #include "proto/json_text.hpp"
 
 namespace dmdc {

@@ -1,6 +1,6 @@
 #include "proto/push_json.hpp"
 
-#include "core/text.hpp"
+#include "core/support/text.hpp"
 #include "proto/base64.hpp"
 #include "proto/json_text.hpp"
 

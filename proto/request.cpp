@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <limits>
 
-#include "core/checks.hpp"
-#include "core/text.hpp"
+#include "core/settings/checks.hpp"
+#include "core/support/text.hpp"
 #include "proto/base64.hpp"
 #include "proto/json.hpp"
 #include "proto/values.hpp"

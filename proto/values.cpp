@@ -4,8 +4,8 @@
 #include <limits>
 #include <optional>
 
-#include "core/checks.hpp"
-#include "core/text.hpp"
+#include "core/settings/checks.hpp"
+#include "core/support/text.hpp"
 #include "proto/base64.hpp"
 #include "proto/encoding.hpp"
 #include "proto/json.hpp"

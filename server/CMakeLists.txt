@@ -5,18 +5,18 @@ configure_file(${DMDC_CHART_JS} chart.js COPYONLY)
 configure_file(openapi.json openapi.json @ONLY)
 set(assets ${dashboard} ${CMAKE_CURRENT_BINARY_DIR}/chart.js ${CMAKE_CURRENT_BINARY_DIR}/openapi.json
            ${PROJECT_SOURCE_DIR}/proto/schema.json)
-add_custom_command(OUTPUT assets.cpp DEPENDS ${assets} embed.cmake VERBATIM
-  COMMAND ${CMAKE_COMMAND} -DOUTPUT=assets.cpp "-DFILES=${assets}" -P ${CMAKE_CURRENT_SOURCE_DIR}/embed.cmake)
+add_custom_command(OUTPUT assets.cpp DEPENDS ${assets} http/embed.cmake VERBATIM
+  COMMAND ${CMAKE_COMMAND} -DOUTPUT=assets.cpp "-DFILES=${assets}" -P ${CMAKE_CURRENT_SOURCE_DIR}/http/embed.cmake)
 set_source_files_properties(assets.cpp PROPERTIES COMPILE_OPTIONS -Wno-overlength-strings)
 
-set(storage format.cpp journal.cpp memory_store.cpp recovery.cpp sqlite.cpp sqlite_store.cpp stream_state.cpp)
-set(service admission.cpp answers.cpp daemon.cpp job.cpp metrics.cpp publication.cpp publisher.cpp registry.cpp
-            service.cpp stream.cpp tokens.cpp)
-set(web web_responses.cpp web_routes.cpp)
-set(transport connection.cpp http_connection.cpp network.cpp outbox.cpp tcp_connection.cpp workers.cpp)
+set(storage storage/format.cpp storage/journal.cpp storage/memory_store.cpp storage/recovery.cpp storage/sqlite.cpp storage/sqlite_store.cpp state/stream_state.cpp)
+set(service stream/admission.cpp stream/answers.cpp daemon.cpp stream/job.cpp service/metrics.cpp stream/publication.cpp stream/publisher.cpp service/registry.cpp
+            service/service.cpp stream/stream.cpp base/tokens.cpp)
+set(web http/responses.cpp http/routes.cpp)
+set(transport net/connection.cpp http/http_connection.cpp network.cpp net/outbox.cpp net/tcp_connection.cpp base/workers.cpp)
 set(cluster cluster/bus.cpp cluster/cluster.cpp cluster/jetstream.cpp cluster/members.cpp cluster/partition.cpp
             cluster/peers.cpp cluster/relays.cpp cluster/wire.cpp)
-add_library(dmdc_server STATIC ${cluster} ${storage} ${service} ${web} ${transport} assets.cpp log.cpp options.cpp)
+add_library(dmdc_server STATIC ${cluster} ${storage} ${service} ${web} ${transport} assets.cpp base/log.cpp options.cpp)
 dmdc_compile_together(dmdc_server cluster storage service web transport)
 target_link_libraries(dmdc_server
   PUBLIC dmdc_proto Threads::Threads

@@ -3,8 +3,8 @@
 #include <future>
 #include <nlohmann/json.hpp>
 
-#include "core/text.hpp"
-#include "server/log.hpp"
+#include "core/support/text.hpp"
+#include "server/base/log.hpp"
 
 namespace dmdc {
 namespace {

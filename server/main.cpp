@@ -3,8 +3,8 @@
 #include <csignal>
 #include <iostream>
 
+#include "server/base/log.hpp"
 #include "server/daemon.hpp"
-#include "server/log.hpp"
 
 namespace {
 

@@ -8,10 +8,10 @@
 #include <boost/asio/use_awaitable.hpp>
 #include <list>
 
-#include "core/text.hpp"
+#include "core/support/text.hpp"
 #include "proto/encoding.hpp"
-#include "server/connection.hpp"
-#include "server/log.hpp"
+#include "server/base/log.hpp"
+#include "server/net/connection.hpp"
 
 namespace dmdc {
 namespace {

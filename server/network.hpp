@@ -4,7 +4,7 @@
 #include <string>
 
 #include "server/options.hpp"
-#include "server/service.hpp"
+#include "server/service/service.hpp"
 
 namespace dmdc {
 

@@ -8,7 +8,7 @@
 #include <iostream>
 #include <nlohmann/json.hpp>
 
-#include "core/text.hpp"
+#include "core/support/text.hpp"
 #include "proto/config.hpp"
 #include "proto/encoding.hpp"
 #include "proto/version.hpp"

@@ -5,8 +5,8 @@
 #include <string>
 #include <variant>
 
-#include "server/resources.hpp"
-#include "server/web.hpp"
+#include "server/http/web.hpp"
+#include "server/stream/resources.hpp"
 
 namespace dmdc {
 

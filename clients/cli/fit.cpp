@@ -7,9 +7,9 @@
 #include "clients/cli/plot.hpp"
 #include "clients/cli/report.hpp"
 #include "clients/cli/validation.hpp"
-#include "core/checkpoint.hpp"
-#include "core/checks.hpp"
-#include "core/text.hpp"
+#include "core/ingest/checkpoint.hpp"
+#include "core/settings/checks.hpp"
+#include "core/support/text.hpp"
 #include "proto/model_json.hpp"
 
 namespace dmdc {

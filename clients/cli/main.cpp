@@ -3,7 +3,7 @@
 
 #include "clients/cli/commands.hpp"
 #include "clients/cli/report.hpp"
-#include "core/text.hpp"
+#include "core/support/text.hpp"
 #include "proto/config.hpp"
 #include "proto/request.hpp"
 #include "proto/version.hpp"

@@ -13,7 +13,7 @@
 #include "clients/cli/report.hpp"
 #include "clients/mqtt/broker.hpp"
 #include "clients/mqtt/sampler.hpp"
-#include "core/text.hpp"
+#include "core/support/text.hpp"
 #include "proto/json.hpp"
 #include "proto/time.hpp"
 

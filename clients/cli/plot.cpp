@@ -4,7 +4,7 @@
 #include <cmath>
 
 #include "clients/cli/report.hpp"
-#include "core/text.hpp"
+#include "core/support/text.hpp"
 #include "proto/encoding.hpp"
 
 namespace dmdc {

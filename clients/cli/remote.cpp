@@ -3,7 +3,7 @@
 #include "clients/cli/commands.hpp"
 #include "clients/cli/pace.hpp"
 #include "clients/cli/report.hpp"
-#include "core/text.hpp"
+#include "core/support/text.hpp"
 #include "proto/base64.hpp"
 #include "proto/encoding.hpp"
 #include "proto/json.hpp"

@@ -7,7 +7,7 @@
 #include <iomanip>
 #include <iostream>
 
-#include "core/text.hpp"
+#include "core/support/text.hpp"
 #include "proto/encoding.hpp"
 
 namespace dmdc {

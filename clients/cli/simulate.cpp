@@ -5,7 +5,7 @@
 #include "clients/cli/pace.hpp"
 #include "clients/cli/report.hpp"
 #include "clients/plants/plant.hpp"
-#include "core/text.hpp"
+#include "core/support/text.hpp"
 
 namespace dmdc {
 namespace {

@@ -9,8 +9,8 @@
 #include "clients/cli/offline.hpp"
 #include "clients/cli/report.hpp"
 #include "clients/cli/validation.hpp"
-#include "core/checks.hpp"
-#include "core/text.hpp"
+#include "core/settings/checks.hpp"
+#include "core/support/text.hpp"
 #include "proto/config.hpp"
 
 namespace dmdc {

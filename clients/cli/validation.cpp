@@ -3,7 +3,7 @@
 #include <cmath>
 #include <limits>
 
-#include "core/text.hpp"
+#include "core/support/text.hpp"
 
 namespace dmdc {
 

@@ -3,7 +3,7 @@
 #include <functional>
 
 #include "clients/table/table.hpp"
-#include "core/timeline.hpp"
+#include "core/ingest/timeline.hpp"
 #include "dmdc/client.hpp"
 #include "dmdc/model.hpp"
 

@@ -1,8 +1,8 @@
 #include <random>
 
 #include "clients/cpp/session.hpp"
-#include "core/checks.hpp"
-#include "core/text.hpp"
+#include "core/settings/checks.hpp"
+#include "core/support/text.hpp"
 #include "proto/json.hpp"
 #include "proto/push_json.hpp"
 

@@ -10,7 +10,7 @@
 #include <boost/asio/write.hpp>
 #include <charconv>
 
-#include "core/text.hpp"
+#include "core/support/text.hpp"
 #include "proto/encoding.hpp"
 #include "proto/json.hpp"
 #include "proto/lines.hpp"

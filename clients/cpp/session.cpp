@@ -3,7 +3,7 @@
 #include <sstream>
 #include <thread>
 
-#include "core/text.hpp"
+#include "core/support/text.hpp"
 #include "proto/json.hpp"
 
 namespace dmdc {

@@ -7,7 +7,7 @@
 #include <thread>
 #include <utility>
 
-#include "core/text.hpp"
+#include "core/support/text.hpp"
 
 namespace dmdc {
 namespace {

@@ -6,7 +6,7 @@
 #include <cmath>
 
 #include "clients/mqtt/payload.hpp"
-#include "core/text.hpp"
+#include "core/support/text.hpp"
 #include "proto/json.hpp"
 
 namespace dmdc {

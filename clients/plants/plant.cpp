@@ -4,7 +4,7 @@
 #include <cmath>
 #include <numbers>
 
-#include "core/linalg.hpp"
+#include "core/linalg/linalg.hpp"
 
 namespace dmdc {
 

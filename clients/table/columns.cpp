@@ -4,7 +4,7 @@
 #include <functional>
 
 #include "clients/table/cells.hpp"
-#include "core/text.hpp"
+#include "core/support/text.hpp"
 #include "proto/encoding.hpp"
 #include "proto/json.hpp"
 #include "proto/time.hpp"

@@ -12,7 +12,7 @@
 #include <utility>
 #include <vector>
 
-#include "core/text.hpp"
+#include "core/support/text.hpp"
 
 namespace dmdc {
 namespace {

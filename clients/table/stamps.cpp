@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "clients/table/cells.hpp"
-#include "core/text.hpp"
+#include "core/support/text.hpp"
 #include "proto/encoding.hpp"
 #include "proto/json.hpp"
 #include "proto/time.hpp"

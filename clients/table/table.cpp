@@ -6,8 +6,8 @@
 #include <set>
 
 #include "clients/table/columns.hpp"
-#include "core/checks.hpp"
-#include "core/text.hpp"
+#include "core/settings/checks.hpp"
+#include "core/support/text.hpp"
 #include "proto/json.hpp"
 
 namespace dmdc {

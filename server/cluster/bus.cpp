@@ -7,10 +7,10 @@
 #include <shared_mutex>
 #include <utility>
 
-#include "core/text.hpp"
+#include "core/support/text.hpp"
 #include "proto/encoding.hpp"
-#include "server/job.hpp"
-#include "server/log.hpp"
+#include "server/base/log.hpp"
+#include "server/stream/job.hpp"
 
 namespace dmdc {
 namespace {

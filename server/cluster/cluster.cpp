@@ -3,12 +3,12 @@
 #include <shared_mutex>
 #include <utility>
 
-#include "core/text.hpp"
+#include "core/support/text.hpp"
+#include "server/base/log.hpp"
 #include "server/cluster/partition.hpp"
 #include "server/cluster/peers.hpp"
 #include "server/cluster/relays.hpp"
-#include "server/format.hpp"
-#include "server/log.hpp"
+#include "server/storage/format.hpp"
 
 namespace dmdc {
 namespace {

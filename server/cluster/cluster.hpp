@@ -3,7 +3,7 @@
 #include <memory>
 
 #include "server/options.hpp"
-#include "server/registry.hpp"
+#include "server/service/registry.hpp"
 
 namespace dmdc {
 

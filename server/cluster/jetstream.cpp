@@ -3,10 +3,10 @@
 #include <deque>
 #include <nlohmann/json.hpp>
 
-#include "core/text.hpp"
+#include "core/support/text.hpp"
 #include "proto/base64.hpp"
 #include "proto/json.hpp"
-#include "server/format.hpp"
+#include "server/storage/format.hpp"
 
 namespace dmdc {
 namespace {

@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "core/bytes.hpp"
+#include "core/support/bytes.hpp"
 
 namespace dmdc {
 namespace {

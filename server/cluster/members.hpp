@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "server/workers.hpp"
+#include "server/base/workers.hpp"
 
 namespace dmdc {
 

@@ -2,12 +2,12 @@
 
 #include <xxhash.h>
 
-#include "core/bytes.hpp"
-#include "core/text.hpp"
+#include "core/support/bytes.hpp"
+#include "core/support/text.hpp"
+#include "server/base/log.hpp"
 #include "server/cluster/members.hpp"
-#include "server/format.hpp"
-#include "server/job.hpp"
-#include "server/log.hpp"
+#include "server/storage/format.hpp"
+#include "server/stream/job.hpp"
 
 namespace dmdc {
 namespace {

@@ -3,8 +3,8 @@
 #include <deque>
 
 #include "server/cluster/jetstream.hpp"
-#include "server/past_spectra.hpp"
-#include "server/store.hpp"
+#include "server/storage/past_spectra.hpp"
+#include "server/storage/store.hpp"
 
 namespace dmdc {
 

@@ -1,6 +1,6 @@
 #include "server/cluster/peers.hpp"
 
-#include "core/bytes.hpp"
+#include "core/support/bytes.hpp"
 #include "server/cluster/partition.hpp"
 
 namespace dmdc {

@@ -1,7 +1,7 @@
 #include "server/cluster/wire.hpp"
 
-#include "core/bytes.hpp"
-#include "server/format.hpp"
+#include "core/support/bytes.hpp"
+#include "server/storage/format.hpp"
 
 namespace dmdc {
 namespace {

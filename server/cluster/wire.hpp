@@ -4,7 +4,7 @@
 
 #include <variant>
 
-#include "server/host.hpp"
+#include "server/service/host.hpp"
 
 namespace dmdc {
 

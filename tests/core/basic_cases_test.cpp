@@ -4,8 +4,8 @@
 
 #include <limits>
 
-#include "core/checkpoint.hpp"
-#include "core/state.hpp"
+#include "core/ingest/checkpoint.hpp"
+#include "core/ingest/state.hpp"
 #include "tests/support/reference.hpp"
 
 namespace dmdc::test {

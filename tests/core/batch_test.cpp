@@ -2,7 +2,7 @@
 
 #include <numbers>
 
-#include "core/linalg.hpp"
+#include "core/linalg/linalg.hpp"
 #include "tests/support/reference.hpp"
 
 namespace dmdc::test {

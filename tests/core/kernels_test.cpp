@@ -1,6 +1,6 @@
 // The hand-written loops against Eigen, at every vector width that this processor has.
 
-#include "core/kernels.hpp"
+#include "core/linalg/kernels.hpp"
 
 #include <limits>
 

@@ -5,7 +5,7 @@
 #include <cfenv>
 #include <numbers>
 
-#include "core/linalg.hpp"
+#include "core/linalg/linalg.hpp"
 #include "tests/support/reference.hpp"
 
 namespace dmdc::test {

@@ -1,6 +1,6 @@
 // What a model says about its own worth: standard errors, scores and drift. And the clock.
 
-#include "core/timeline.hpp"
+#include "core/ingest/timeline.hpp"
 #include "tests/support/reference.hpp"
 
 namespace dmdc::test {

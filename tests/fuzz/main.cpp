@@ -5,7 +5,7 @@
 #include <filesystem>
 #include <fstream>
 
-#include "server/format.hpp"
+#include "server/storage/format.hpp"
 #include "tests/fuzz/targets.hpp"
 
 namespace {

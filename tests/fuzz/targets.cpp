@@ -1,12 +1,12 @@
 #include "tests/fuzz/targets.hpp"
 
 #include "clients/table/table.hpp"
-#include "core/checkpoint.hpp"
+#include "core/ingest/checkpoint.hpp"
 #include "proto/model_json.hpp"
 #include "proto/reply.hpp"
-#include "server/admission.hpp"
-#include "server/answers.hpp"
-#include "server/format.hpp"
+#include "server/storage/format.hpp"
+#include "server/stream/admission.hpp"
+#include "server/stream/answers.hpp"
 
 namespace dmdc::test {
 namespace {

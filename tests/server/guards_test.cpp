@@ -2,7 +2,7 @@
 
 #include <fstream>
 
-#include "server/outbox.hpp"
+#include "server/net/outbox.hpp"
 #include "tests/support/daemon.hpp"
 
 namespace dmdc::test {

@@ -4,8 +4,8 @@
 
 #include <fstream>
 
-#include "server/format.hpp"
-#include "server/sqlite.hpp"
+#include "server/storage/format.hpp"
+#include "server/storage/sqlite.hpp"
 #include "tests/support/daemon.hpp"
 
 namespace dmdc::test {

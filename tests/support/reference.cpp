@@ -4,7 +4,7 @@
 #include <Eigen/SVD>
 #include <limits>
 
-#include "core/linalg.hpp"
+#include "core/linalg/linalg.hpp"
 
 namespace dmdc::test {
 namespace {

@@ -1,0 +1,93 @@
+#include "core/fit/rank.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace dmdc {
+namespace {
+
+// With no more singular values than this, their tail does not tell the noise level.
+constexpr double too_few_for_noise = 16;
+
+// The square of the optimal hard threshold for unit noise in a matrix of this size.
+double squared_threshold(double rows, double columns) {
+  const double beta = std::min(rows, columns) / std::max(rows, columns);
+  return std::max(rows, columns) *
+         (2 * (beta + 1) + 8 * beta / (beta + 1 + std::sqrt(beta * beta + 14 * beta + 1)));
+}
+
+// The last of the first `rank` directions that Ω predicts. R has done the regression already:
+// its last k columns are what the regressors leave of x[j+1].
+Index count_predictable(const Svd& snapshots, Index rank, double floor, const PairData& data) {
+  const Index k = data.layout.k;
+  const Matrix along = snapshots.U.leftCols(rank).transpose() * data.Z.bottomRows(k);
+  for (Index i = rank; i > 0; --i) {
+    const double left = along.row(i - 1).tail(k).squaredNorm();
+    if (left <= floor * floor ||
+        beyond_chance(left / along.row(i - 1).squaredNorm(),
+                      static_cast<double>(data.layout.next()), data.effective_pairs)) {
+      return i;
+    }
+  }
+  return 0;
+}
+
+}  // namespace
+
+Index requested_rank(const Rank& rank, const Vector& sigma, double discarded) {
+  if (rank.rule == Rank::Rule::count) return rank.count;
+  if (rank.rule != Rank::Rule::energy || rank.share >= 1) return sigma.size();
+  const double wanted = rank.share * (sigma.squaredNorm() + discarded);
+  double held = 0;
+  Index count = 0;
+  for (; count < sigma.size() && held < wanted * (1 - 1e-14); ++count) {
+    held += sigma(count) * sigma(count);
+  }
+  return count;
+}
+
+Index count_above_noise(const Vector& sigma, const PairData& data) {
+  const auto n = static_cast<double>(data.states);
+  const double m = data.effective_pairs;
+  const double threshold = squared_threshold(n, m);
+  Index count = 0;
+  for (Index r = 1; r <= sigma.size() && static_cast<double>(r) < std::min(n, m); ++r) {
+    const auto used = static_cast<double>(r);
+    const double tail = sigma.tail(sigma.size() - r).squaredNorm() + data.discarded.total;
+    if (sigma(r - 1) * sigma(r - 1) > threshold * tail / ((n - used) * (m - used))) {
+      count = r;
+    } else if (2 * used > std::min(n, m)) {
+      break;  // From here on the tail understates the noise.
+    }
+  }
+  return count;
+}
+
+Index significant_rank(const Svd& snapshots, double floor, const PairData& data) {
+  const Index rank = snapshots.count_above(floor);
+  Index count = count_above_noise(snapshots.sigma.head(rank), data);
+
+  const auto regressors = static_cast<double>(data.layout.next());
+  if (!data.tracked && data.effective_pairs > regressors + 4) {
+    count = std::max(count, count_predictable(snapshots, rank, floor, data));
+  } else {
+    const bool noiseless = rank < std::min(data.states, data.pairs - (data.centred ? 1 : 0)) &&
+                           data.discarded.total <= floor * floor;
+    if (noiseless ||
+        std::min(static_cast<double>(data.states), data.effective_pairs) <= too_few_for_noise) {
+      count = rank;
+    }
+  }
+  return std::min(std::max<Index>(count, 1), rank);
+}
+
+bool beyond_chance(double unexplained, double regressors, double samples) {
+  // Chance explains a share that has a beta distribution. This is its Chernoff bound.
+  const double expected = regressors / samples;
+  if (expected >= 1 || 1 - unexplained <= expected) return false;
+  const double divergence = expected * std::log(expected / (1 - unexplained)) +
+                            (1 - expected) * std::log((1 - expected) / unexplained);
+  return samples / 2 * divergence > 12;
+}
+
+}  // namespace dmdc

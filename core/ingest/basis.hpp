@@ -1,0 +1,51 @@
+#pragma once
+
+#include <optional>
+
+#include "core/linalg/linalg.hpp"
+#include "core/linalg/tall.hpp"
+
+namespace dmdc {
+
+/// The energy that fell outside the tracked directions.
+struct Discarded {
+  double total = 0;
+  double structured = 0;  ///< The part that stood out from the rest of its block.
+};
+
+/// An orthonormal basis Q of the leading directions of the snapshots: a block incremental SVD in
+/// Brand's manner.
+class Basis {
+ public:
+  struct Update {
+    Matrix coordinates;  ///< Of the block in the new basis, a row a snapshot.
+    Vector outside;      ///< Each snapshot's energy outside the new basis.
+    Vector steps;        ///< ‖x[j] − x[j−1]‖² for each snapshot but the first.
+    /// If Q changed, a row of older coordinates c becomes c W.
+    std::optional<Matrix> W;
+  };
+
+  Basis(Index states, Index max_rank) : Q_(states, max_rank), max_rank_(max_rank) {}
+
+  /// Takes in a block with a column for each snapshot, and uses it as scratch.
+  Update absorb(Tall& block, double forgetting);
+
+  const Tall& Q() const { return Q_; }
+  const Discarded& discarded() const { return discarded_; }
+  double kept_energy() const { return energy_.squaredNorm(); }
+  /// The singular value of the weakest direction, if anything was cut to keep it.
+  double noise_floor() const;
+
+ private:
+  friend struct Checkpoint;
+
+  void count_discarded(const Vector& dropped, Index block_size);
+
+  Tall Q_;
+  Matrix energy_;  // A triangle F with FᵀF = Σ c cᵀ over the snapshots' coordinates.
+  Index max_rank_;
+  Index rotations_ = 0;
+  Discarded discarded_;
+};
+
+}  // namespace dmdc

@@ -1,0 +1,86 @@
+#include "core/ingest/block.hpp"
+
+#include <algorithm>
+#include <utility>
+
+#include "core/linalg/kernels.hpp"
+
+namespace dmdc {
+
+using kernels::columns_of;
+
+Index pair_reach(const Settings& settings, Index inputs) {
+  return settings.delays + (inputs > 0 ? std::max<Index>(settings.input_lag - 1, 0) : 0);
+}
+
+Block::Block(const Layout& layout, const Settings& settings, Index capacity)
+    : reach_(pair_reach(settings, layout.l)),
+      input_lag_(layout.l > 0 ? settings.input_lag : 1),
+      states_(Matrix::Zero(reach_ + capacity, layout.k)),
+      inputs_(Matrix::Zero(reach_ + capacity, layout.l)) {}
+
+Index Block::append(const Eigen::Ref<const Rows>& u) {
+  if (std::exchange(broken_, false)) run_ = 0;
+  const Index count = u.rows();
+  kernels::best().transpose(columns_of(u), columns_of(inputs_.middleRows(reach_ + size_, count)));
+  const Index unpaired = std::min(count, reach_ - run_);
+  const Span span{.first = size_ + unpaired, .count = count - unpaired};
+  if (!spans_.empty() && spans_.back().first + spans_.back().count == span.first) {
+    spans_.back().count += span.count;
+  } else if (span.count > 0) {
+    spans_.push_back(span);
+  }
+  run_ += unpaired;
+  size_ += count;
+  return span.count;
+}
+
+void Block::set_last_coordinates(const Eigen::Ref<const Rows>& rows) {
+  const Index first = reach_ + size_ - rows.rows();
+  kernels::best().transpose(columns_of(rows), columns_of(states_.middleRows(first, rows.rows())));
+}
+
+void Block::rotate(const Matrix& W) {
+  Matrix rotated = Matrix::Zero(states_.rows(), W.cols());
+  rotated.topRows(reach_).noalias() = states_.topRows(reach_) * W;
+  states_ = std::move(rotated);
+}
+
+void Block::take_pairs(const Layout& layout, const Matrix& unseen, Pairs& pairs) {
+  Index total = 0;
+  for (const Span& span : spans_) total += span.count;
+  pairs.rows.resize(total, layout.width());
+  pairs.unseen.resize(total, unseen.cols());
+  pairs.rows.col(0).setOnes();
+
+  Index row = 0;
+  for (const Span& span : spans_) {
+    const Index first = span.first;
+    const Index count = span.count;
+    const auto copy = [&](const Matrix& from, Index from_row, Index to_column) {
+      for (Index c = 0; c < from.cols(); ++c)
+        std::copy_n(&from(from_row, c), count, &pairs.rows(row, to_column + c));
+    };
+    const Index next = reach_ + first;
+    for (Index age = 0; age < layout.delays; ++age) {
+      copy(inputs_, next - input_lag_ - age, layout.input(age));
+      copy(states_, next - 1 - age, layout.state(age));
+    }
+    copy(states_, next, layout.next());
+    if (unseen.size() != 0) pairs.unseen.middleRows(row, count) = unseen.middleRows(first, count);
+    row += count;
+  }
+
+  for (Index i = 0; i < reach_; ++i) {
+    states_.row(i) = states_.row(size_ + i);
+    inputs_.row(i) = inputs_.row(size_ + i);
+  }
+  spans_.clear();
+  size_ = 0;
+}
+
+Matrix Block::latest(const Matrix& rows) const {
+  return rows.middleRows(reach_ + size_ - run_, run_);
+}
+
+}  // namespace dmdc

@@ -1,0 +1,212 @@
+#include "core/ingest/checkpoint.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/ingest/state.hpp"
+
+namespace dmdc {
+
+// Each `fields` lists a part of the state, for writing if it is const and for reading if not.
+// Each `check` makes sure that a part that was read can be used.
+struct Checkpoint {
+  static void check_numbers(const Eigen::Ref<const Matrix>& M, Index rows, Index cols,
+                            double limit = 1e150) {
+    require_intact(M.rows() == rows && M.cols() == cols, "matrix size");
+    require_intact((M.array().abs() <= limit).all(), "number");
+  }
+
+  static void fields(auto& io, auto& factor, const Factor* /*tag*/) {
+    io(factor.R, factor.pairs, factor.weight, factor.weight_squares);
+  }
+
+  static void check(const Factor& factor, Index width) {
+    check_numbers(factor.R, width, width);
+    const double most = static_cast<double>(factor.pairs) * 1.001;
+    require_intact(factor.pairs == 0 ? factor.weight == 0 && factor.weight_squares == 0
+                                     : factor.weight_squares >= 1 &&
+                                           factor.weight_squares <= factor.weight * 1.001 &&
+                                           factor.weight <= most,
+                   "weight");
+  }
+
+  static void fields(auto& io, auto& summary, const Summary* /*tag*/) {
+    fields(io, summary.all_, &summary.all_);
+    io.list(summary.segments_, [&](auto& segment) {
+      fields(io, segment.factor, &segment.factor);
+      io.list(segment.blocks, [&](auto& block) { io(block); });
+    });
+  }
+
+  static void check(const Summary& summary, Index width) {
+    check(summary.all_, width);
+    require_intact(summary.window_ ? summary.all_.pairs == 0 : summary.segments_.empty(), "window");
+    for (const Summary::Segment& segment : summary.segments_) {
+      check(segment.factor, width);
+      Index pairs = 0;
+      for (const Matrix& block : segment.blocks) {
+        check_numbers(block, block.rows(), width);
+        pairs += block.rows();
+      }
+      require_intact(pairs == segment.factor.pairs, "window");
+    }
+  }
+
+  static void fields(auto& io, auto& block, const Block* /*tag*/) {
+    io(block.states_, block.inputs_, block.size_, block.run_, block.broken_);
+    io.list(block.spans_, [&](auto& span) { io(span.first, span.count); });
+  }
+
+  static void check(const Block& block, const Layout& layout, Index capacity, bool started) {
+    check_numbers(block.states_, block.reach_ + capacity, layout.k);
+    check_numbers(block.inputs_, block.reach_ + capacity, layout.l);
+    require_intact(block.size_ >= 0 && block.size_ < capacity && block.run_ >= (started ? 1 : 0) &&
+                       block.run_ <= block.reach_,
+                   "block");
+    Index end = 0;
+    for (const auto [first, count] : block.spans_) {
+      require_intact(first >= end && count > 0 && first + count <= block.size_, "block");
+      end = first + count;
+    }
+  }
+
+  static void fields(auto& io, auto& timeline, const Timeline* /*tag*/) {
+    io(timeline.last_, timeline.repeats_, timeline.repeated_, timeline.finest_,
+       timeline.total_.seconds, timeline.total_.snapshots);
+    io.list(timeline.first_, [&](auto& step) { io(step.seconds, step.snapshots); });
+  }
+
+  static void check(const Timeline& timeline) {
+    require_intact(timeline.first_.size() <= Timeline::steps_to_settle &&
+                       std::isfinite(timeline.last_.value_or(0)) && timeline.repeats_ >= 0 &&
+                       std::ranges::all_of(timeline.first_,
+                                           [](const auto& step) {
+                                             return std::isfinite(step.seconds) &&
+                                                    step.snapshots >= 1;
+                                           }),
+                   "clock");
+  }
+
+  static void fields(auto& io, auto& monitor, const DriftMonitor* /*tag*/) {
+    io(monitor.predictor_, monitor.past_energy_, monitor.until_refit_, monitor.span_pairs_,
+       monitor.span_error_, monitor.span_energy_, monitor.spans_learned_, monitor.usual_,
+       monitor.excess_);
+  }
+
+  static void check(const DriftMonitor& monitor, const Layout& layout, bool tracked) {
+    const Index watched = monitor.usual_.size();
+    const bool fits = monitor.predictor_.rows() == layout.next() &&
+                      monitor.predictor_.cols() == layout.k &&
+                      monitor.past_energy_.size() == layout.k;
+    require_intact(
+        (tracked || monitor.predictor_.size() == 0 || fits) &&
+            monitor.span_error_.size() == watched && monitor.span_energy_.size() == watched &&
+            monitor.excess_.size() == watched && monitor.span_pairs_ >= 0 &&
+            monitor.span_pairs_ < DriftMonitor::span_length && monitor.spans_learned_ >= 0,
+        "drift monitor");
+  }
+
+  // A column at a time, so that the format does not depend on how a `Tall` is stored.
+  static void columns(ByteWriter& writer, const Tall& tall, Index /*most*/) {
+    writer(tall.cols());
+    for (Index c = 0; c < tall.cols(); ++c) writer(tall.column(c));
+  }
+
+  static void columns(ByteReader& reader, Tall& tall, Index most) {
+    Index count = 0;
+    reader(count);
+    require_intact(count <= most, "basis");
+    Vector column;
+    for (Index c = 0; c < count; ++c) {
+      reader(column);
+      check_numbers(column, tall.rows(), 1);
+      tall.append(column);
+    }
+  }
+
+  static void fields(auto& io, auto& tracking, const Tracking* /*tag*/) {
+    auto& basis = tracking.basis;
+    columns(io, basis.Q_, basis.max_rank_);
+    io(basis.energy_, basis.rotations_, basis.discarded_.total, basis.discarded_.structured,
+       tracking.last);
+    columns(io, tracking.snapshots, tracked_block);
+  }
+
+  static void check(const Tracking& tracking, const EstimatorState& state) {
+    const Basis& basis = tracking.basis;
+    check_numbers(basis.energy_, state.layout.k, state.layout.k);
+    check_numbers(tracking.last, state.n, 1);
+    require_intact(tracking.snapshots.cols() == state.block.size() && basis.discarded_.total >= 0,
+                   "basis");
+    const Matrix gram = basis.Q_.inner(basis.Q_);
+    require_intact((gram - Matrix::Identity(gram.rows(), gram.cols())).norm() < 1e-6, "basis");
+  }
+
+  static void fields(auto& io, auto& state, const EstimatorState* /*tag*/) {
+    auto& counts = state.counts;
+    io(counts.snapshots, counts.pairs, counts.gaps, counts.missing, counts.drift_events);
+    if (counts.drift_events > 0) {
+      Drift drift = state.last_drift.value_or(Drift());
+      io(drift.pairs, drift.error_ratio, drift.state);
+      if constexpr (std::remove_cvref_t<decltype(io)>::reads) state.last_drift = drift;
+    }
+    if (state.tracking) fields(io, *state.tracking, &*state.tracking);
+    fields(io, state.block, &state.block);
+    io(state.waiting.rows, state.waiting.unseen);
+    fields(io, state.summary, &state.summary);
+    fields(io, state.timeline, &state.timeline);
+    fields(io, state.monitor, &state.monitor);
+  }
+
+  static void check(const EstimatorState& state) {
+    const bool tracked = state.tracking.has_value();
+    const Index capacity = tracked ? tracked_block : held_block;
+    check(state.block, state.layout, capacity, state.counts.pairs > 0);
+    if (tracked) check(*state.tracking, state);
+    const Index waiting = std::min(state.waiting.rows.rows(), capacity);
+    check_numbers(state.waiting.rows, waiting, state.layout.width());
+    check_numbers(state.waiting.unseen, waiting, tracked ? 2 : 0, 1e300);
+    check(state.summary, state.layout.width());
+    check(state.timeline);
+    check(state.monitor, state.layout, tracked);
+  }
+};
+
+void write_state(const Estimator& estimator, ByteWriter& writer) {
+  const EstimatorState& state = EstimatorAccess::state(estimator);
+  Checkpoint::fields(writer, state, &state);
+}
+
+void read_state(Estimator& estimator, ByteReader& reader) {
+  EstimatorState& state = EstimatorAccess::state(estimator);
+  Checkpoint::fields(reader, state, &state);
+  if (state.tracking) state.layout.k = state.tracking->basis.Q().cols();
+  Checkpoint::check(state);
+}
+
+namespace {
+
+double real(Index count) { return static_cast<double>(count); }
+
+}  // namespace
+
+double least_state_bytes(Index states, Index inputs, const Settings& resolved) {
+  const double k = resolved.max_rank.value_or(states) < states ? 0 : real(states);
+  const double width = 1 + real(resolved.delays) * (real(inputs) + k) + k;
+  return sizeof(double) *
+         (real(states) + width * width + real(pair_reach(resolved, inputs)) * (k + real(inputs)));
+}
+
+double memory_needed(Index states, Index inputs, const Settings& resolved) {
+  const double k = real(std::min(states, resolved.max_rank.value_or(states)));
+  const double delays = real(resolved.delays);
+  const double width = 1 + delays * real(inputs) + (delays + 1) * k;
+  double numbers = 14 * width * width + 4 * real(held_block) * width +
+                   2 * real(pair_reach(resolved, inputs)) * (k + real(inputs)) +
+                   2 * real(resolved.window.value_or(0)) * width;
+  if (k < real(states)) numbers += real(states) * (4 * k + 2 * real(tracked_block));
+  if (resolved.known_B) numbers += 4 * real(resolved.known_B->size());
+  return numbers * sizeof(double);
+}
+
+}  // namespace dmdc

@@ -1,0 +1,24 @@
+#pragma once
+
+#include "core/support/bytes.hpp"
+#include "dmdc/estimator.hpp"
+
+namespace dmdc {
+
+/// Writes an estimator's state, without its settings. A change to what this writes is a new
+/// storage format, and `read_state` must go on reading the old one.
+void write_state(const Estimator& estimator, ByteWriter& writer);
+
+/// Restores that state, bit for bit, into a new estimator of the same size and settings. Throws
+/// `storage` if it does not make sense, and the estimator is then of no use.
+void read_state(Estimator& estimator, ByteReader& reader);
+
+/// No state of such an estimator is shorter. It lets a reader refuse a wrong size before
+/// allocating.
+double least_state_bytes(Index states, Index inputs, const Settings& resolved);
+
+/// An upper estimate of the bytes that an estimator takes, with one model and the making of the
+/// next.
+double memory_needed(Index states, Index inputs, const Settings& resolved);
+
+}  // namespace dmdc

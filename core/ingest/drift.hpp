@@ -1,0 +1,45 @@
+#pragma once
+
+#include <optional>
+
+#include "core/ingest/block.hpp"
+#include "core/ingest/summary.hpp"
+#include "dmdc/estimator.hpp"
+
+namespace dmdc {
+
+/// Notices when the plant stops following its model.
+///
+/// It predicts each block with the least-squares fit to the pairs before it. Over spans of 64
+/// pairs, it compares each state's squared error with its usual level, and sums the excess (a
+/// CUSUM test). One span can add only so much, so a lone outlier raises no alarm. After an alarm it
+/// learns the usual level afresh, so that one change is one event.
+class DriftMonitor {
+ public:
+  /// `summary` holds what came before `pairs`. `noise_floor` is set while Q is tracked: the states
+  /// are then judged together, and directions weaker than it are not trusted.
+  std::optional<Drift> observe(const Pairs& pairs, const Summary& summary, const Layout& layout,
+                               std::optional<double> noise_floor);
+
+ private:
+  friend struct Checkpoint;
+
+  static constexpr Index span_length = 64;
+
+  void refit(const Factor& past, const Layout& layout, double noise_floor);
+  std::optional<Drift> close_span();
+
+  Matrix predictor_;  // Regressors × k.
+  Vector past_energy_;
+  Index until_refit_ = 0;
+
+  Index span_pairs_ = 0;
+  Vector span_error_;
+  Vector span_energy_;
+
+  Index spans_learned_ = 0;
+  Vector usual_;
+  Vector excess_;
+};
+
+}  // namespace dmdc

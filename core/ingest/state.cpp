@@ -1,0 +1,174 @@
+#include "core/ingest/state.hpp"
+
+#include <algorithm>
+
+#include "core/settings/checks.hpp"
+
+namespace dmdc {
+namespace {
+
+// The parts of a stream's state that are expressed in the basis Q.
+struct InBasis {
+  Layout& layout;
+  Block& block;
+  Pairs& waiting;
+  Summary& summary;
+};
+
+// Takes a block of snapshots into the basis, and brings `parts` along. Returns `Pairs::unseen` for
+// each snapshot.
+Matrix absorb(Tracking& tracking, const InBasis& parts) {
+  Tall& snapshots = tracking.snapshots;
+  const Index size = snapshots.cols();
+  Matrix unseen(size, 2);
+  unseen(0, 1) = (snapshots.column(0) - tracking.last).squaredNorm();
+  tracking.last = snapshots.column(size - 1);
+
+  const Basis::Update update = tracking.basis.absorb(snapshots, parts.summary.forgetting());
+  snapshots.clear();
+  if (update.W) {
+    const Vector before = parts.waiting.rows.rightCols(parts.layout.k).rowwise().squaredNorm();
+    parts.summary.rotate(parts.layout, *update.W);
+    parts.waiting.rows = parts.layout.rotated(parts.waiting.rows, *update.W);
+    parts.block.rotate(*update.W);
+    parts.layout.k = update.W->cols();
+    const Vector lost =
+        before - parts.waiting.rows.rightCols(parts.layout.k).rowwise().squaredNorm();
+    parts.waiting.unseen.col(0) += (lost.array() > 1e-11 * before.array()).select(lost, 0);
+  }
+  parts.block.set_last_coordinates(update.coordinates);
+  unseen.col(0) = update.outside;
+  unseen.col(1).tail(size - 1) = update.steps;
+  return unseen;
+}
+
+bool is_tracked(const Settings& settings, Index states) {
+  return settings.max_rank.value_or(states) < states;
+}
+
+// Splits the newest pairs, `unfolded`, into those to score on and the rest.
+void hold_back(const Summary& summary, const Pairs& unfolded, Index most, Evidence& evidence) {
+  const double forgetting = summary.forgetting();
+  const Index count = std::min(unfolded.rows.rows(), summary.window().value_or(held_block * 2));
+  evidence.earlier = summary.factor(count);
+
+  // A quarter of what is remembered, so that the model that is scored is not stale.
+  auto memory = static_cast<double>(evidence.earlier.pairs + count);
+  if (forgetting < 1) memory = std::min(memory, 1 / (1 - forgetting));
+  const Index held = std::min({std::max<Index>(1, static_cast<Index>(memory / 4)), count, most});
+
+  Matrix rows = unfolded.rows.bottomRows(count).topRows(count - held);
+  evidence.earlier.add(rows, forgetting);
+  evidence.held_back = {.rows = unfolded.rows.bottomRows(held),
+                        .unseen = unfolded.unseen.bottomRows(held)};
+  rows = evidence.held_back.rows;
+  evidence.all = evidence.earlier;
+  evidence.all.add(rows, forgetting);
+}
+
+}  // namespace
+
+EstimatorState::EstimatorState(Index states, Index inputs, const Settings& resolved)
+    : n(states),
+      settings(resolved),
+      layout{.k = is_tracked(resolved, n) ? 0 : n, .l = inputs, .delays = resolved.delays},
+      block(layout, resolved, is_tracked(resolved, n) ? tracked_block : held_block),
+      waiting{.rows = Matrix(0, layout.width()), .unseen = Matrix(0, layout.k == 0 ? 2 : 0)},
+      summary(layout.width(), forgetting_factor(resolved), resolved.window) {
+  if (is_tracked(resolved, n)) {
+    tracking = Tracking{.basis = Basis(n, resolved.max_rank.value_or(n)),
+                        .snapshots = Tall(n, tracked_block),
+                        .last = Vector::Zero(n)};
+  }
+}
+
+void EstimatorState::append(const Eigen::Ref<const Rows>& x, const Eigen::Ref<const Rows>& u) {
+  if (x.rows() > 0 && counts.snapshots > 0 && !block.in_run()) ++counts.gaps;
+  for (Index first = 0; first < x.rows();) {
+    const Index count = std::min(block.room(), x.rows() - first);
+    const auto rows = x.middleRows(first, count);
+    counts.snapshots += static_cast<std::uint64_t>(count);
+    counts.pairs += static_cast<std::uint64_t>(block.append(u.middleRows(first, count)));
+    if (tracking) {
+      const Vector& scale = settings.scale.states;
+      for (Index j = 0; j < count; ++j) {
+        if (scale.size() == 0) {
+          tracking->snapshots.append(rows.row(j).transpose());
+        } else {
+          tracking->snapshots.append(rows.row(j).transpose().cwiseQuotient(scale));
+        }
+      }
+    } else {
+      block.set_last_coordinates(rows);
+    }
+    if (block.room() == 0) finish_block();
+    first += count;
+  }
+}
+
+void EstimatorState::finish_block() {
+  Matrix unseen;
+  std::optional<double> noise_floor;
+  if (tracking) {
+    unseen = absorb(*tracking,
+                    {.layout = layout, .block = block, .waiting = waiting, .summary = summary});
+    noise_floor = tracking->basis.noise_floor();
+  }
+  summary.add(waiting.rows);
+  block.take_pairs(layout, unseen, waiting);
+  if (const std::optional<Drift> drift = monitor.observe(waiting, summary, layout, noise_floor)) {
+    last_drift = drift;
+    last_drift->pairs = counts.pairs;
+    ++counts.drift_events;
+  }
+}
+
+void EstimatorState::change_settings(const Settings& resolved) {
+  const double forgetting = forgetting_factor(resolved);
+  if (forgetting != summary.forgetting() || resolved.window != summary.window()) {
+    // The pairs so far age under the settings that they arrived with.
+    if (block.size() > 0) finish_block();
+    summary.add(waiting.rows);
+    waiting = {.rows = waiting.rows.topRows(0), .unseen = waiting.unseen.topRows(0)};
+    summary.set_memory(forgetting, resolved.window);
+  }
+  settings = resolved;
+}
+
+Evidence EstimatorState::evidence() const {
+  Evidence evidence;
+  evidence.layout = layout;
+  Block last_block = block;
+  Pairs unfolded = waiting;
+  Matrix unseen(0, waiting.unseen.cols());
+  std::optional<Summary> rotated;
+  if (tracking) {
+    Tracking copy{.basis = tracking->basis,
+                  .snapshots = tracking->snapshots.trimmed(),
+                  .last = tracking->last};
+    if (block.size() > 0) {
+      unseen = absorb(copy, {.layout = evidence.layout,
+                             .block = last_block,
+                             .waiting = unfolded,
+                             .summary = rotated.emplace(summary)});
+    }
+    evidence.discarded = copy.basis.discarded();
+    if (const double lost = evidence.discarded.total; lost > 0) {
+      evidence.discarded_share = lost / (lost + copy.basis.kept_energy());
+    }
+    copy.snapshots = {};
+    evidence.Q = copy.basis.Q().matrix();
+  }
+  evidence.latest_coordinates = last_block.latest_coordinates();
+  evidence.latest_inputs = last_block.latest_inputs();
+
+  Pairs newest;
+  last_block.take_pairs(evidence.layout, unseen, newest);
+  unfolded = {.rows = stacked(unfolded.rows, newest.rows),
+              .unseen = stacked(unfolded.unseen, newest.unseen)};
+  hold_back(rotated ? *rotated : summary, unfolded, tracking ? tracked_block : held_block,
+            evidence);
+  return evidence;
+}
+
+}  // namespace dmdc

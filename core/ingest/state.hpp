@@ -1,0 +1,72 @@
+#pragma once
+
+#include <optional>
+
+#include "core/ingest/basis.hpp"
+#include "core/ingest/block.hpp"
+#include "core/ingest/drift.hpp"
+#include "core/ingest/summary.hpp"
+#include "core/ingest/timeline.hpp"
+#include "dmdc/estimator.hpp"
+
+namespace dmdc {
+
+/// Snapshots in a block. Blocks are cut by count alone, which makes the state reproducible.
+inline constexpr Index held_block = 128;
+inline constexpr Index tracked_block = 32;
+
+/// The extra state of a stream that tracks fewer directions than it has states.
+struct Tracking {
+  Basis basis;
+  Tall snapshots;  ///< The unfinished block, scaled, a column a snapshot.
+  Vector last;     ///< The snapshot before the block.
+};
+
+/// Everything that a model is made from, with the unfinished block taken in.
+struct Evidence {
+  Layout layout;
+  Factor all;
+  Factor earlier;  ///< Without `held_back`.
+  Pairs held_back;
+  std::optional<Matrix> Q;  ///< Unset for the identity.
+  Discarded discarded;
+  double discarded_share = 0;
+  Matrix latest_coordinates, latest_inputs;
+};
+
+/// An estimator's whole state. Snapshots fill `block`. Its pairs then wait for one more block
+/// before they join `summary`, so that a model can be scored on pairs that it has not learned.
+struct EstimatorState {
+  /// `resolved` has been through `resolve_settings`.
+  EstimatorState(Index states, Index inputs, const Settings& resolved);
+
+  /// Adds checked snapshots that have no break among them.
+  void append(const Eigen::Ref<const Rows>& x, const Eigen::Ref<const Rows>& u);
+  void break_run() { block.break_run(); }
+  /// Switches to settings that `check_live_change` allows.
+  void change_settings(const Settings& resolved);
+  Evidence evidence() const;
+
+  Index n;
+  Settings settings;
+  Layout layout;
+  std::optional<Tracking> tracking;
+  Block block;
+  Pairs waiting;
+  Summary summary;
+  Timeline timeline;
+  DriftMonitor monitor;
+  Counts counts;
+  std::optional<Drift> last_drift;
+
+ private:
+  void finish_block();
+};
+
+/// The way in to an estimator's state, for this project's own code.
+struct EstimatorAccess {
+  static const EstimatorState& state(const Estimator& estimator) { return *estimator.state_; }
+  static EstimatorState& state(Estimator& estimator) { return *estimator.state_; }
+};
+
+}  // namespace dmdc

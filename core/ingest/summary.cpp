@@ -1,0 +1,115 @@
+#include "core/ingest/summary.hpp"
+
+#include <algorithm>
+#include <cassert>
+#include <cmath>
+#include <ranges>
+
+#include "core/linalg/linalg.hpp"
+
+namespace dmdc {
+
+Vector row_weights(Index count, double forgetting) {
+  Vector weights(count);
+  const double step = std::sqrt(forgetting);
+  double weight = 1;
+  for (Index i = count - 1; i >= 0; --i) {
+    weights(i) = weight;
+    weight = weight < 1e-60 ? 0 : weight * step;
+  }
+  return weights;
+}
+
+Matrix faded(const Matrix& M, double factor) {
+  if (factor == 1) return M;
+  return (M.array().abs() * factor < 1e-125).select(0, M * factor);
+}
+
+void Factor::add(Matrix& rows, double forgetting) {
+  const Index count = rows.rows();
+  if (count == 0) return;
+  if (forgetting < 1) {
+    const Vector weights = row_weights(count, forgetting);
+    const double fade = weights(0) * std::sqrt(forgetting);
+    rows.array().colwise() *= weights.array();
+    R = faded(R, fade);
+    weight = weight * std::pow(fade, 2) + weights.squaredNorm();
+    weight_squares = weight_squares * std::pow(fade, 4) + weights.cwiseAbs2().squaredNorm();
+  } else {
+    weight += static_cast<double>(count);
+    weight_squares += static_cast<double>(count);
+  }
+  pairs += count;
+  fold(R, rows);
+}
+
+void Factor::merge(const Factor& other) {
+  Matrix rows = other.R;
+  fold(R, rows);
+  pairs += other.pairs;
+  weight += other.weight;
+  weight_squares += other.weight_squares;
+}
+
+void Summary::add(Matrix& rows) {
+  if (!window_) {
+    all_.add(rows, forgetting_);
+    return;
+  }
+  if (rows.rows() == 0) return;
+  // This length balances the cost of merging whole segments with that of refolding a partial one.
+  const Index width = rows.cols();
+  const double balanced = std::sqrt(static_cast<double>(*window_) * static_cast<double>(width));
+  const Index length = std::max(2 * width, static_cast<Index>(balanced));
+  if (segments_.empty() || segments_.back().factor.pairs >= length) {
+    segments_.push_back({.factor = Factor(width), .blocks = {}});
+  }
+  segments_.back().blocks.push_back(rows);
+  segments_.back().factor.add(rows, 1);
+  drop_expired();
+}
+
+Factor Summary::factor(Index newer) const {
+  Factor result = all_;
+  if (!window_) return result;
+  const Index wanted = *window_ - newer;
+  for (const Segment& segment : std::views::reverse(segments_)) {
+    if (result.pairs + segment.factor.pairs <= wanted) {
+      result.merge(segment.factor);
+      continue;
+    }
+    for (auto block = segment.blocks.rbegin(); result.pairs < wanted; ++block) {
+      Matrix rows = block->bottomRows(std::min(block->rows(), wanted - result.pairs));
+      result.add(rows, 1);
+    }
+    break;
+  }
+  return result;
+}
+
+void Summary::rotate(const Layout& layout, const Matrix& W) {
+  assert(!window_);
+  all_.R = triangle_of(layout.rotated(all_.R, W));
+}
+
+void Summary::set_memory(double forgetting, std::optional<Index> window) {
+  assert(window_ || !window);
+  if (window_ && !window) {
+    all_ = factor(0);
+    segments_.clear();
+  }
+  forgetting_ = forgetting;
+  window_ = window;
+  drop_expired();
+}
+
+void Summary::drop_expired() {
+  Index held = 0;
+  for (const Segment& segment : segments_) held += segment.factor.pairs;
+  while (!segments_.empty() && held - segments_.front().factor.pairs >= window_.value_or(0)) {
+    held -= segments_.front().factor.pairs;
+    segments_.pop_front();
+  }
+}
+
+}  // namespace dmdc

@@ -1,0 +1,106 @@
+#include <Eigen/Eigenvalues>
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <numeric>
+#include <tuple>
+#include <vector>
+
+#include "core/linalg/linalg.hpp"
+#include "core/support/text.hpp"
+
+namespace dmdc {
+namespace {
+
+// Past this condition number an eigenvalue is taken to be defective.
+constexpr double defective = 1e8;
+
+// Replaces A by D⁻¹ A D, with rows and columns of like size, and returns D. States in very
+// different units would otherwise cost the eigenvalues their accuracy.
+Vector balance(Matrix& A) {
+  Vector D = Vector::Ones(A.rows());
+  bool changed = true;
+  for (int sweep = 0; changed && sweep < 20; ++sweep) {
+    changed = false;
+    for (Index i = 0; i < A.rows(); ++i) {
+      const double ratio = A.row(i).norm() / A.col(i).norm();
+      if (!std::isnormal(ratio) || (ratio > 0.125 && ratio < 8)) continue;
+      const double factor = std::exp2(std::round(std::log2(ratio) / 2));
+      A.col(i) *= factor;
+      A.row(i) /= factor;
+      D(i) *= factor;
+      changed = true;
+    }
+  }
+  return D;
+}
+
+Eigensystem right_eigensystem(const Matrix& A) {
+  Eigen::EigenSolver<Matrix> solver;
+  solver.setMaxIterations(400 * A.rows()).compute(A);
+  if (!A.allFinite() || solver.info() != Eigen::Success) {
+    refuse(ErrorCode::not_ready,
+           "the eigenvalues cannot be computed from these snapshots; set scale if the channels "
+           "differ hugely in size, or lower r");
+  }
+  const Eigen::VectorXcd& values = solver.eigenvalues();
+  std::vector<Index> order(static_cast<std::size_t>(A.rows()));
+  std::iota(order.begin(), order.end(), 0);
+  std::ranges::sort(order, std::greater{}, [&](Index i) {
+    return std::tuple(std::abs(values(i)), values(i).real(), values(i).imag(), i);
+  });
+  const ComplexMatrix vectors = solver.eigenvectors();
+  return {.values = values(order), .right = vectors(Eigen::all, order), .left = {}};
+}
+
+// The inverse of `right` is spoiled for all eigenvalues when some are defective, as those of
+// delayed inputs are. The eigenvectors of Aᵀ still serve the others.
+ComplexMatrix left_vectors(const Matrix& A, const Eigensystem& system) {
+  const Index size = A.rows();
+  ComplexMatrix left = solve(system.right, ComplexMatrix::Identity(size, size));
+  if (left.norm() < defective) return left;
+
+  const Eigensystem transposed = right_eigensystem(A.transpose());
+  for (Index i = 0; i < size; ++i) {
+    Index nearest = 0;
+    (transposed.values.array() - system.values(i)).abs2().minCoeff(&nearest);
+    const auto w = transposed.right.col(nearest);
+    const std::complex<double> overlap = w.cwiseProduct(system.right.col(i)).sum();
+    if (std::abs(overlap) * defective > 1) {
+      left.row(i) = w.transpose() / overlap;
+    } else {
+      left.row(i).setConstant(std::numeric_limits<double>::quiet_NaN());
+    }
+  }
+  return left;
+}
+
+}  // namespace
+
+Svd principal_directions(const Matrix& M) {
+  const Eigen::SelfAdjointEigenSolver<Matrix> gram(M.transpose() * M);
+  const Vector& squares = gram.eigenvalues();
+  // Squaring buries what is weaker than this in round-off.
+  if (gram.info() != Eigen::Success || !(squares(0) > 1e-12 * squares(squares.size() - 1)))
+    return svd(M);
+  return {.U = {},
+          .sigma = squares.reverse().cwiseSqrt(),
+          .V = gram.eigenvectors().rowwise().reverse()};
+}
+
+Eigensystem eigensystem(const Matrix& A) {
+  if (A.size() == 0) return {};
+  Matrix balanced = A;
+  const Vector D = balance(balanced);
+  Eigensystem system = right_eigensystem(balanced);
+  system.left = left_vectors(balanced, system) * D.cwiseInverse().asDiagonal();
+  system.right = D.asDiagonal() * system.right;
+  for (Index i = 0; i < A.rows(); ++i) {
+    const double length = system.right.col(i).norm();
+    system.right.col(i) /= length;
+    system.left.row(i) *= length;
+  }
+  return system;
+}
+
+}  // namespace dmdc

@@ -1,0 +1,57 @@
+#include <Eigen/SVD>
+#include <cmath>
+
+#include "core/linalg/linalg.hpp"
+#include "dmdc/error.hpp"
+
+namespace dmdc {
+namespace {
+
+bool is_orthonormal(const Matrix& U, double tolerance) {
+  return (U.transpose() * U - Matrix::Identity(U.cols(), U.cols())).norm() <= tolerance;
+}
+
+bool decomposes(const Svd& found, const Matrix& M) {
+  const double tolerance = 1e-14 * (2 + std::sqrt(static_cast<double>(found.sigma.size())));
+  const Matrix scaled = found.U * found.sigma.asDiagonal();
+  return (scaled * found.V.transpose() - M).norm() <= tolerance * M.norm() &&
+         is_orthonormal(found.U, 10 * tolerance) && is_orthonormal(found.V, 10 * tolerance);
+}
+
+template <class Solver>
+Svd decompose(const Matrix& M) {
+  const Solver solver(M, Eigen::ComputeThinU | Eigen::ComputeThinV);
+  return {.U = solver.matrixU(), .sigma = solver.singularValues(), .V = solver.matrixV()};
+}
+
+}  // namespace
+
+Svd svd(const Matrix& M) {
+  if (!M.allFinite()) {
+    throw Error(
+        ErrorCode::not_ready,
+        "the fit overflows on these snapshots; bring the channels to like sizes with scale");
+  }
+  const Index size = std::min(M.rows(), M.cols());
+  const double largest = size == 0 ? 0 : M.cwiseAbs().maxCoeff();
+  if (largest < 1e-290) {
+    return {.U = Matrix::Identity(M.rows(), size),
+            .sigma = Vector::Zero(size),
+            .V = Matrix::Identity(M.cols(), size)};
+  }
+  // Eigen 3.4's divide and conquer mishandles values near underflow, and now and then loses
+  // accuracy on clustered singular values. So drop the former, and check its answer.
+  const Matrix unit = (M.array().abs() < 1e-40 * largest).select(0, M / largest);
+  Svd found = decompose<Eigen::BDCSVD<Matrix>>(unit);
+  if (!decomposes(found, unit)) found = decompose<Eigen::JacobiSVD<Matrix>>(unit);
+  found.sigma *= largest;
+  return found;
+}
+
+Svd left_svd(const Matrix& M) {
+  Svd found = M.cols() > M.rows() ? svd(triangle_of(M.transpose()).transpose()) : svd(M);
+  found.V = Matrix();
+  return found;
+}
+
+}  // namespace dmdc

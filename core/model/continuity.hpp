@@ -1,0 +1,17 @@
+#pragma once
+
+// What makes one model read as the successor of another. It changes no eigenvalue.
+
+#include "core/model/model_detail.hpp"
+
+namespace dmdc {
+
+/// Turns each column of Û the way that it pointed in `previous`, or else with its largest entry
+/// positive.
+void steady_signs(Model& model, ModelDetail& detail, const Model* previous);
+
+/// Gives each eigenvalue the id of the nearest in `previous`, closest matches first. Those left
+/// over get ids that were never used.
+void carry_ids(Model& model, ModelDetail& detail, const Model* previous);
+
+}  // namespace dmdc

@@ -1,0 +1,160 @@
+// What a model says that the plant will do: in time, and over frequency.
+
+#include <algorithm>
+#include <limits>
+#include <numbers>
+
+#include "core/model/model_detail.hpp"
+#include "core/settings/checks.hpp"
+#include "core/support/text.hpp"
+
+namespace dmdc {
+namespace {
+
+void check_complete(std::string_view field, const Rows& values) {
+  if (check_values(field, values)) {
+    refuse(ErrorCode::bad_request, field, " has a missing value; give a number for each");
+  }
+}
+
+void check_history(const Model& model, const History& history) {
+  const Index rows = history.x.rows();
+  if (history.x.cols() != model.n || rows < model.history_length()) {
+    refuse(ErrorCode::shape_mismatch, "history.x is ", rows, " x ", history.x.cols(),
+           "; give at least ", counted(model.history_length(), "row"), " of ",
+           counted(model.n, "value"), ", oldest first");
+  }
+  const bool same_row = model.detail->input_lag == 0;
+  const Index wanted = same_row ? rows : rows - 1;
+  if (wanted * model.l == 0 ? history.u.size() != 0
+                            : history.u.rows() != wanted || history.u.cols() != model.l) {
+    refuse(ErrorCode::shape_mismatch, "history.u is ", history.u.rows(), " x ", history.u.cols(),
+           "; give ", counted(wanted, "row"), " of ", counted(model.l, "value"),
+           same_row ? ", one for every row of history.x"
+                    : ", one for each row of history.x but the last");
+  }
+  check_complete("history.x", history.x);
+  check_complete("history.u", history.u);
+}
+
+void check_latest(const ModelDetail& detail) {
+  if (detail.latest_coordinates.cols() < detail.reach) {
+    refuse(ErrorCode::not_ready, "a prediction starts from ", detail.reach,
+           " snapshots in a row, but only ", detail.latest_coordinates.cols(),
+           " came since the last break; push more, or give a history");
+  }
+}
+
+// A reduced state, and the inputs that have been given but have not acted yet, oldest first.
+struct Start {
+  Vector z;
+  Rows waiting;
+};
+
+Start start_from(const ModelDetail& detail, const Matrix& coordinates, const Rows& u) {
+  const Index waiting = std::max<Index>(detail.input_lag - 1, 0);
+  return {.z = detail.U_hat.transpose() * (last_stack(detail, coordinates, u) - detail.origin),
+          .waiting = waiting > 0 ? Rows(u.bottomRows(waiting)) : Rows(0, detail.layout.l)};
+}
+
+Start start_from(const Model& model, const History& history) {
+  check_history(model, history);
+  const ModelDetail& detail = *model.detail;
+  const Matrix latest = history.x.bottomRows(detail.layout.delays).transpose();
+  return start_from(detail, detail.to_coordinates(latest), history.u);
+}
+
+Rows simulate(const Model& model, Start start, const Rows& u) {
+  if (u.cols() != model.l) {
+    refuse(ErrorCode::shape_mismatch, "u has ", counted(u.cols(), "value"),
+           " a row, but the stream has ", counted(model.l, "input"), "; give a row for each step");
+  }
+  check_complete("u", u);
+  const ModelDetail& detail = *model.detail;
+  const Index late = start.waiting.rows();
+  Matrix path(model.r, u.rows());
+  for (Index j = 0; j < u.rows(); ++j) {
+    const Vector acting = j < late ? Vector(start.waiting.row(j)) : Vector(u.row(j - late));
+    path.col(j) = model.A_tilde * start.z + model.B_tilde * acting + detail.constant;
+    start.z = path.col(j);
+  }
+  Matrix coordinates = detail.U_hat.topRows(detail.layout.k) * path;
+  coordinates.colwise() += detail.origin.head(detail.layout.k);
+  return detail.to_states(coordinates).transpose();
+}
+
+}  // namespace
+
+Vector last_stack(const ModelDetail& detail, const Matrix& coordinates, const Rows& u) {
+  const auto [k, l, delays] = detail.layout;
+  Vector stack(detail.layout.stack());
+  for (Index age = 0; age < delays; ++age) {
+    stack.segment(age * k, k) = coordinates.col(coordinates.cols() - 1 - age);
+  }
+  const Index newest = u.rows() - std::max<Index>(detail.input_lag, 1);
+  for (Index age = 0; l > 0 && age + 1 < delays; ++age) {
+    stack.segment(delays * k + age * l, l) =
+        u.row(newest - age).transpose().cwiseQuotient(detail.input_scale);
+  }
+  return stack;
+}
+
+Rows known_inputs(const ModelDetail& detail) {
+  return detail.latest_inputs.topRows(detail.latest_inputs.rows() -
+                                      (detail.input_lag == 0 ? 0 : 1));
+}
+
+Index Model::history_length() const { return detail->reach; }
+
+History Model::latest() const {
+  check_latest(*detail);
+  return {.x = detail->to_states(detail->latest_coordinates).transpose(),
+          .u = known_inputs(*detail)};
+}
+
+Vector Model::initial_state(const History& history) const {
+  const Start start = start_from(*this, history);
+  const Rows newest_first = start.waiting.colwise().reverse();
+  return stacked(start.z, Vector::Map(newest_first.data(), newest_first.size()));
+}
+
+Rows Model::predict(const Rows& u) const {
+  check_latest(*detail);
+  return simulate(*this, start_from(*detail, detail->latest_coordinates, known_inputs(*detail)), u);
+}
+
+Rows Model::predict(const Rows& u, const History& history) const {
+  return simulate(*this, start_from(*this, history), u);
+}
+
+Rows Model::held_input(Index steps) const {
+  if (steps < 0) refuse(ErrorCode::out_of_range, "steps is ", steps, "; use 0 or more");
+  return detail->latest_inputs.bottomRows(1).replicate(steps, 1);
+}
+
+Rows Model::frequency_response(const Vector& frequencies) const {
+  if (l == 0) {
+    refuse(ErrorCode::bad_request,
+           "a stream without inputs has no frequency response; read its spectrum instead");
+  }
+  check_complete("frequencies", frequencies.transpose());
+  // A lag of all the inputs turns the phase only, and C acts through its triangular factor.
+  const Matrix C = triangle_of(detail->to_states(detail->U_hat.topRows(detail->layout.k)));
+  const ComplexMatrix B = B_tilde.cast<std::complex<double>>();
+  Rows gains = Rows::Zero(frequencies.size(), std::min(n, l));
+  for (Index i = 0; i < frequencies.size(); ++i) {
+    ComplexMatrix shifted = -A_tilde.cast<std::complex<double>>();
+    shifted.diagonal().array() += std::polar(1.0, 2 * std::numbers::pi * frequencies(i) * dt);
+    const ComplexMatrix transfer = times(C, solve(shifted, B));
+    if (!transfer.allFinite()) {
+      gains.row(i).setConstant(std::numeric_limits<double>::infinity());
+      continue;
+    }
+    const Vector sigma = singular_values(transfer);
+    const Index count = std::min(sigma.size(), gains.cols());
+    gains.row(i).head(count) = sigma.head(count);
+  }
+  return gains;
+}
+
+}  // namespace dmdc

@@ -1,0 +1,234 @@
+// HTTP/1.1, one request at a time.
+
+#include <boost/beast/core/flat_buffer.hpp>
+#include <boost/beast/http/parser.hpp>
+#include <boost/beast/http/string_body.hpp>
+
+#include "core/support/text.hpp"
+#include "server/http/web.hpp"
+#include "server/net/connection.hpp"
+
+namespace dmdc {
+namespace {
+
+namespace http = boost::beast::http;
+using Parser = http::request_parser<http::string_body>;
+
+constexpr std::uint32_t longest_header = 16 << 10;
+// Proxies drop a stream of events that stays silent.
+constexpr std::chrono::seconds heartbeat(15);
+
+WebRequest describe(const Parser& parser) {
+  const auto& header = parser.get();
+  return {.method = std::string(header.method_string()),
+          .target = std::string(header.target()),
+          .host = std::string(header[http::field::host]),
+          .origin = std::string(header[http::field::origin]),
+          .content_type = std::string(header[http::field::content_type]),
+          .authorization = std::string(header[http::field::authorization]),
+          .if_none_match = std::string(header[http::field::if_none_match]),
+          .has_body = !parser.is_done(),
+          .keep_alive = parser.keep_alive()};
+}
+
+class HttpConnection : public Connection {
+ public:
+  HttpConnection(Socket socket, asio::ssl::context* tls, Service& service, const WebPolicy& policy)
+      : Connection(std::move(socket), tls, service), policy_(policy) {}
+
+  void check_time(Clock::time_point now) override {
+    Connection::check_time(now);
+    if (!next_heartbeat_) return;
+    const Outbox::Load load = outbox_->load();
+    if (load.subscription_ended) stop_reading();
+    if (now < *next_heartbeat_ || load.unsent_bytes > 0) return;
+    outbox_->send({.tail = ":\n\n"});
+    next_heartbeat_ = now + heartbeat;
+  }
+
+ private:
+  Frame frame_refusal(const Reply& reply) const override {
+    return frame(response_to(reply, {}, {}), {}, policy_);
+  }
+  Frame (*event_framing() const)(const Event&) override { return &frame_server_sent; }
+
+  asio::awaitable<void> serve() override {
+    for (bool more = true; more && !closed_;) {
+      Parser parser;
+      parser.header_limit(longest_header);
+      parser.body_limit(limits_.line);
+      request_ = {};
+      try {
+        more = co_await exchange(parser);
+      } catch (const WebError& error) {
+        more = refuse(error, parser, error.status(), error.headers());
+      } catch (const Error& error) {
+        more = refuse(error, parser, std::nullopt, "");
+      }
+      co_await wait_for_replies();
+      if (more && !has_room(0, 0)) more = co_await wait_for_room(0, 0);
+    }
+  }
+
+  // One request and its response. Returns whether another may follow.
+  asio::awaitable<bool> exchange(Parser& parser) {
+    const bool begun = co_await read_message(parser, false);
+    if (!begun) co_return false;
+    request_ = describe(parser);
+    check_caller(request_, policy_, service_.tokens().anonymous() != nullptr);
+    Route route = find_route(request_);
+    caller_.grant = service_.tokens().find(bearer_token(request_.authorization));
+    if (!caller_.grant && !route.is_public()) {
+      throw WebError(
+          401, ErrorCode::unauthorized,
+          "this daemon needs a valid token; send the header Authorization: Bearer TOKEN");
+    }
+    if (request_.has_body && !route.reads_body)
+      throw Error(ErrorCode::bad_request, "this route takes no body; use its parameters");
+    if (request_.has_body && parser.get().count(http::field::expect) > 0)
+      outbox_->send({.tail = "HTTP/1.1 100 Continue\r\n\r\n"});
+    const bool whole = co_await read_message(parser, true);
+    if (!whole) co_return false;
+    if (route.reads_body) co_await read_fields(parser.get().body(), route.request);
+
+    const Route::Kind kind = route.kind;
+    const auto refused = std::make_shared<std::atomic<bool>>(false);
+    const bool writes = changes_stream(route.request.op);
+    answer(std::move(route), refused);
+    co_await wait_for_replies();
+    if (writes) caller_.wrote_before = Clock::now();
+    if (kind != Route::Kind::events || *refused) co_return request_.keep_alive;
+
+    next_heartbeat_ = Clock::now() + heartbeat;
+    std::array<char, 256> ignored{};
+    for (std::size_t count = 1; count > 0;) count = co_await read(ignored);
+    co_return false;
+  }
+
+  // Reads to the end of the header or of the body. Returns false if the input ends first.
+  asio::awaitable<bool> read_message(Parser& parser, bool with_body) {
+    const Clock::time_point deadline = one_timeout_from_now();
+    while (with_body ? !parser.is_done() : !parser.is_header_done()) {
+      boost::beast::error_code failure = http::error::need_more;
+      if (input_.size() > 0) {
+        failure = {};
+        input_.consume(parser.put(input_.data(), failure));
+      }
+      check(failure);
+      if (!failure) continue;
+      if (with_body && !has_room(2 * parser.get().body().size(), 0)) throw no_room();
+      const asio::mutable_buffer space = input_.prepare(with_body ? 64 << 10 : 4 << 10);
+      allow_until(deadline);
+      const std::size_t count = co_await read({static_cast<char*>(space.data()), space.size()});
+      input_.commit(count);
+      if (timed_out_ && parser.got_some()) {
+        throw WebError(408, ErrorCode::bad_request,
+                       text("the request was not finished within ", limits_.line_seconds,
+                            " s; send it whole"));
+      }
+      if (count == 0) co_return false;
+    }
+    co_return true;
+  }
+
+  void check(const boost::beast::error_code& failure) const {
+    if (failure == http::error::body_limit) {
+      throw Error(ErrorCode::too_large, text("the body is longer than the limit of ", limits_.line,
+                                             " bytes; send smaller batches, or raise --max-line"));
+    }
+    if (failure == http::error::header_limit || input_.size() > std::size_t{8} * longest_header) {
+      throw WebError(431, ErrorCode::too_large,
+                     text("the header is longer than ", longest_header, " bytes; send less"));
+    }
+    if (failure && failure != http::error::need_more) {
+      throw Error(ErrorCode::bad_request, text("this is not an HTTP request (", failure.message(),
+                                               "); JSON lines go to the daemon's TCP port"));
+    }
+  }
+
+  asio::awaitable<void> read_fields(std::string& body, Request& request) {
+    if (body.empty()) body = "{}";
+    const std::size_t size = body.size();
+    if (!has_room(size, size)) throw no_room();
+    body.append(line_padding, ' ');
+    std::optional<Error> error;
+    const std::function<void()> work = [&] {
+      try {
+        parse_request_fields({body.data(), size}, limits_, request);
+      } catch (...) {
+        error = current_error();
+      }
+    };
+    if (size <= inline_bytes) {
+      work();
+    } else {
+      co_await on_worker(work);
+    }
+    if (error) throw Error(*error);
+  }
+
+  void answer(Route route, const std::shared_ptr<std::atomic<bool>>& refused) {
+    const auto respond = [outbox = outbox_, place = outbox_->reserve(0), request = request_,
+                          &policy = policy_](WebResponse response) {
+      outbox->fill(place, frame(std::move(response), request, policy));
+    };
+    switch (route.kind) {
+      case Route::Kind::preflight:
+        respond({.status = 204});
+        break;
+      case Route::Kind::asset:
+        respond(asset_response(route.asset, request_));
+        break;
+      case Route::Kind::health:
+      case Route::Kind::readiness: {
+        const auto trouble =
+            route.kind == Route::Kind::readiness ? service_.trouble() : std::nullopt;
+        respond(response_to(trouble ? Reply::refusal({ErrorCode::unavailable, *trouble}) : Reply(),
+                            {}, request_));
+        break;
+      }
+      case Route::Kind::metrics:
+        service_.resources().workers.post([respond, &service = service_, grant = caller_.grant] {
+          respond({.type = "text/plain; version=0.0.4; charset=utf-8",
+                   .body = {.body = share(service.metrics(*grant))}});
+        });
+        break;
+      default:
+        service_.submit(
+            std::move(route.request), caller_,
+            [respond, refused, kind = route.kind, request = request_](const Reply& reply) {
+              *refused = reply.error.has_value();
+              try {
+                respond(response_to(reply, kind, request));
+              } catch (...) {
+                respond(response_to(Reply::refusal(current_error()), kind, request));
+              }
+            });
+    }
+  }
+
+  // Returns whether the connection can go on, which it cannot with a body unread.
+  bool refuse(const Error& error, const Parser& parser, std::optional<int> status,
+              const std::string& headers) {
+    request_.keep_alive = request_.keep_alive && parser.is_done();
+    WebResponse response = response_to(service_.refusal(error), {}, request_);
+    response.status = status.value_or(response.status);
+    response.headers += headers;
+    outbox_->send(frame(std::move(response), request_, policy_));
+    return request_.keep_alive;
+  }
+
+  const WebPolicy& policy_;
+  boost::beast::flat_buffer input_;
+  WebRequest request_;
+  std::optional<Clock::time_point> next_heartbeat_;
+};
+
+}  // namespace
+
+std::shared_ptr<Connection> make_http_connection(Socket socket, asio::ssl::context* tls,
+                                                 Service& service, const WebPolicy& policy) {
+  return std::make_shared<HttpConnection>(std::move(socket), tls, service, policy);
+}
+
+}  // namespace dmdc

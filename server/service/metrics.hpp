@@ -1,0 +1,34 @@
+#pragma once
+
+#include <array>
+#include <atomic>
+
+#include "server/stream/publication.hpp"
+#include "server/stream/resources.hpp"
+
+namespace dmdc {
+
+/// The daemon's figures, in Prometheus's text format.
+class Metrics {
+ public:
+  void count_request(Op op, Clock::duration latency);
+  void count_refusal(ErrorCode code);
+
+  std::string render(const Resources& resources,
+                     const std::vector<std::pair<std::string, Glance>>& streams, bool ready) const;
+
+ private:
+  static constexpr std::array<double, 8> bounds = {1e-4, 5e-4, 2e-3, 1e-2, 5e-2, 0.25, 1, 5};
+
+  struct Histogram {
+    std::array<std::atomic<std::uint64_t>, bounds.size() + 1> buckets{};
+    std::atomic<Clock::rep> total = 0;
+  };
+
+  std::array<Histogram, op_names.size()> requests_{};
+  std::array<std::atomic<std::uint64_t>, static_cast<std::size_t>(ErrorCode::unavailable) + 1>
+      refusals_{};
+  Clock::time_point started_ = Clock::now();
+};
+
+}  // namespace dmdc

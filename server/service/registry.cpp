@@ -1,0 +1,127 @@
+#include "server/service/registry.hpp"
+
+#include "core/support/text.hpp"
+#include "server/base/log.hpp"
+#include "server/stream/admission.hpp"
+
+namespace dmdc {
+
+void Registry::adopt(Store& store, const std::vector<std::string>& names) {
+  for (const std::string& name : names) {
+    try {
+      const std::shared_ptr<Stream> stream = make_stream(name);
+      stream->resume(recover(store, name));
+      const std::scoped_lock lock(mutex_);
+      streams_[name] = stream;
+    } catch (const StoreFault&) {
+      throw;
+    } catch (const Error& damage) {
+      log::error(text("stream ", name, " cannot be recovered: ", damage.what()));
+      try {
+        log::error(text("its data are set aside as \"", store.set_aside(name), '"'));
+      } catch (const Error&) {
+        const std::scoped_lock lock(mutex_);
+        blocked_.emplace(name,
+                         Error(ErrorCode::storage,
+                               text("stream ", name, " cannot be recovered: ", damage.what())));
+      }
+    }
+  }
+  const std::vector<std::string> damaged = store.damaged();
+  const std::scoped_lock lock(mutex_);
+  damaged_.insert(damaged.begin(), damaged.end());
+  for (const auto& [name, error] : blocked_) damaged_.insert(name);
+}
+
+void Registry::evict(const std::function<bool(const std::string&)>& chosen, const Error& reason) {
+  const std::scoped_lock lock(mutex_);
+  std::erase_if(damaged_, chosen);
+  std::erase_if(blocked_, [&](const auto& entry) { return chosen(entry.first); });
+  std::erase_if(streams_, [&](const auto& entry) {
+    if (!chosen(entry.first)) return false;
+    entry.second->close(reason);
+    return true;
+  });
+}
+
+void Registry::request_checkpoint(const std::string& name) {
+  const std::scoped_lock lock(mutex_);
+  if (const auto found = streams_.find(name); found != streams_.end())
+    found->second->request_checkpoint();
+}
+
+void Registry::submit(Job job) {
+  const Request& request = job.request;
+  std::unique_lock lock(mutex_);
+  auto found = streams_.find(request.stream);
+  if (found == streams_.end()) {
+    const auto blocked = blocked_.find(request.stream);
+    if (blocked != blocked_.end() ||
+        (request.op != Op::create && request.op != Op::push && request.op != Op::import_state)) {
+      Reply refusal = attempt([&]() -> Reply {
+        if (blocked != blocked_.end()) throw Error(blocked->second);
+        refuse_unknown_stream(request.stream);
+      });
+      lock.unlock();
+      job.done(std::move(refusal));
+      return;
+    }
+    found = streams_.emplace(request.stream, make_stream(request.stream)).first;
+  }
+
+  if (request.op == Op::model) {
+    const auto& query = std::get<ModelQuery>(request.body);
+    const Glance glance = found->second->glance();
+    if (glance.can_answer(query.fresh, job.caller)) {
+      if (std::optional<Reply> reply = glance.publication->ready_reply(query)) {
+        lock.unlock();
+        job.done(*std::move(reply));
+        return;
+      }
+    }
+  }
+  // Under the lock, so that a vacant stream is not dropped meanwhile.
+  found->second->submit(std::move(job));
+}
+
+void Registry::list(bool details, std::function<void(Listing)> done) {
+  resources_.workers.post([this, details, done = std::move(done)] {
+    Listing listing;
+    for (const auto& [name, glance] : glances()) {
+      listing.streams.push_back(
+          {.stream = name, .details = details ? details_json(name, glance) : ""});
+    }
+    {
+      const std::scoped_lock lock(mutex_);
+      listing.damaged.assign(damaged_.begin(), damaged_.end());
+    }
+    done(std::move(listing));
+  });
+}
+
+std::optional<std::string> Registry::trouble() const {
+  if (resources_.journal.healthy()) return std::nullopt;
+  return "the latest write to the store failed";
+}
+
+std::vector<std::pair<std::string, Glance>> Registry::glances() const {
+  std::vector<std::pair<std::string, Glance>> all;
+  const std::scoped_lock lock(mutex_);
+  all.reserve(streams_.size());
+  for (const auto& [name, stream] : streams_) {
+    if (Glance glance = stream->glance(); glance.version > 0)
+      all.emplace_back(name, std::move(glance));
+  }
+  return all;
+}
+
+std::shared_ptr<Stream> Registry::make_stream(const std::string& name) {
+  return std::make_shared<Stream>(name, resources_, [this](const Stream& vacant) {
+    const std::scoped_lock lock(mutex_);
+    const auto found = streams_.find(vacant.name());
+    if (found != streams_.end() && found->second.get() == &vacant && vacant.idle())
+      streams_.erase(found);
+  });
+}
+
+}  // namespace dmdc

@@ -1,0 +1,41 @@
+#pragma once
+
+#include <map>
+#include <mutex>
+#include <set>
+
+#include "server/service/host.hpp"
+#include "server/stream/stream.hpp"
+
+namespace dmdc {
+
+/// The streams that this daemon holds.
+class Registry : public Host {
+ public:
+  explicit Registry(Resources& resources) : resources_(resources) {}
+
+  /// Recovers these streams from `store`. A damaged one is reported and set aside.
+  void adopt(Store& store, const std::vector<std::string>& names);
+  /// Lets go of the streams that `chosen` picks, without touching the store.
+  void evict(const std::function<bool(const std::string&)>& chosen, const Error& reason);
+
+  void request_checkpoint(const std::string& name);
+
+  void submit(Job job) override;
+  void list(bool details, std::function<void(Listing)> done) override;
+  std::optional<std::string> trouble() const override;
+
+  std::vector<std::pair<std::string, Glance>> glances() const;
+
+ private:
+  std::shared_ptr<Stream> make_stream(const std::string& name);
+
+  Resources& resources_;
+  mutable std::mutex mutex_;
+  std::map<std::string, std::shared_ptr<Stream>, std::less<>> streams_;
+  std::set<std::string> damaged_;
+  // Damaged streams that could not be moved aside. Their names cannot be used again.
+  std::map<std::string, Error, std::less<>> blocked_;
+};
+
+}  // namespace dmdc

@@ -1,0 +1,139 @@
+#include "server/storage/format.hpp"
+
+#include <xxhash.h>
+
+#include "core/ingest/checkpoint.hpp"
+#include "core/settings/checks.hpp"
+#include "core/support/text.hpp"
+
+namespace dmdc {
+namespace {
+
+constexpr std::size_t checksum_size = sizeof(XXH64_hash_t);
+
+ByteReader unseal(std::uint64_t number, std::string_view bytes) {
+  require_intact(bytes.size() >= checksum_size, "length");
+  const std::string_view content = bytes.substr(0, bytes.size() - checksum_size);
+  const XXH64_hash_t checksum = XXH3_64bits(content.data(), content.size());
+  require_intact(std::memcmp(&checksum, bytes.data() + content.size(), checksum_size) == 0,
+                 "checksum");
+  ByteReader reader(content);
+  std::uint64_t format = 0;
+  std::uint64_t stored_number = 0;
+  reader(format);
+  if (format > storage_format) throw NewerFormat(format);
+  reader(stored_number);
+  require_intact(format > 0 && stored_number == number, "record number");
+  return reader;
+}
+
+void state_fields(auto& io, auto& state) {
+  io(state.version, state.duplicates);
+  io.list(state.producers, [&](auto& producer) { io(producer.name, producer.last_seq); });
+}
+
+}  // namespace
+
+NewerFormat::NewerFormat(std::uint64_t found)
+    : std::runtime_error(text("the store has format ", found,
+                              ", and this release reads up to format ", storage_format,
+                              "; run the release that wrote it, or a later one")) {}
+
+void seal(std::string& bytes) {
+  const XXH64_hash_t checksum = XXH3_64bits(bytes.data(), bytes.size());
+  bytes.append(reinterpret_cast<const char*>(&checksum), checksum_size);
+}
+
+std::string encode_record(std::uint64_t number, std::span<const Change> changes) {
+  std::size_t size = 64;
+  for (const Change& change : changes) {
+    size +=
+        128 + change.push.producer.size() +
+        sizeof(double) * (change.push.t.size() +
+                          static_cast<std::size_t>(change.push.x.size() + change.push.u.size()));
+  }
+  std::string bytes;
+  bytes.reserve(size);
+  ByteWriter writer(bytes);
+  writer(storage_format, number);
+  writer.list(changes, [&](const Change& change) {
+    writer(static_cast<int>(change.kind));
+    if (change.kind == Change::Kind::configure) writer(change.config);
+    if (change.kind == Change::Kind::push) push_fields(writer, change.push);
+    if (change.kind == Change::Kind::import) writer(encode_checkpoint(0, *change.imported));
+  });
+  seal(bytes);
+  return bytes;
+}
+
+std::vector<Change> decode_record(std::uint64_t number, std::string_view bytes) {
+  ByteReader reader = unseal(number, bytes);
+  std::vector<Change> changes;
+  reader.list(changes, [&](Change& change) {
+    int kind = 0;
+    reader(kind);
+    require_intact(kind >= 1 && kind <= 4, "kind of change");
+    change.kind = static_cast<Change::Kind>(kind);
+    if (change.kind == Change::Kind::configure) reader(change.config);
+    if (change.kind == Change::Kind::import) {
+      std::string checkpoint;
+      reader(checkpoint);
+      change.imported = std::make_shared<StreamState>(decode_checkpoint(0, checkpoint));
+    }
+    if (change.kind != Change::Kind::push) return;
+    Push& push = change.push;
+    push_fields(reader, push);
+    require_intact(push.x.size() > 0, "snapshot");
+    check_shape(push.x, push.u, push.x.cols(), push.u.cols());
+    check_times(push.t, push.x.rows());
+  });
+  require_intact(reader.at_end(), "length");
+  return changes;
+}
+
+std::string encode_checkpoint(std::uint64_t number, const StreamState& state) {
+  std::string bytes;
+  ByteWriter writer(bytes);
+  writer(storage_format, number, config_text(state.config));
+  state_fields(writer, state);
+  writer(state.estimator ? state.estimator->settings().max_rank : std::nullopt);
+  if (state.estimator) {
+    const Index n = state.estimator->states();
+    const Index tracked = state.estimator->settings().max_rank.value_or(n);
+    if (tracked < n)
+      bytes.reserve(static_cast<std::size_t>(n * (tracked + 34)) * sizeof(double) + mebibyte / 8);
+    write_state(*state.estimator, writer);
+  }
+  seal(bytes);
+  return bytes;
+}
+
+StreamState decode_checkpoint(std::uint64_t number, std::string_view bytes,
+                              const std::function<void(const Config&)>& judge) {
+  ByteReader reader = unseal(number, bytes);
+  StreamState state;
+  std::string config;
+  std::optional<Index> max_rank;
+  reader(config);
+  state_fields(reader, state);
+  reader(max_rank);
+  state.config = changed_by_text(Config(), config);
+  Config in_force = state.config;
+  if (max_rank) in_force.settings.max_rank = max_rank;
+  in_force = state.in_force(in_force);
+  if (judge) judge(in_force);
+  if (max_rank) {
+    const Index n = state.config.states.count.value_or(0);
+    const Index l = state.config.inputs.count.value_or(-1);
+    const Settings& settings = in_force.settings;
+    require_intact(state.config.settings.max_rank.value_or(*max_rank) == max_rank, "max_rank");
+    require_intact(static_cast<double>(bytes.size()) >=
+                       least_state_bytes(n, l, resolve_settings(settings, n, l)),
+                   "size");
+    read_state(state.estimator.emplace(n, l, settings), reader);
+  }
+  require_intact(reader.at_end() && state.exists(), "length");
+  return state;
+}
+
+}  // namespace dmdc

@@ -1,0 +1,40 @@
+#pragma once
+
+// What is stored, as bytes. A record or checkpoint is its format version, its number in the
+// journal, its content, and an XXH3 checksum of those.
+
+#include <functional>
+#include <span>
+#include <stdexcept>
+
+#include "server/state/stream_state.hpp"
+
+namespace dmdc {
+
+inline constexpr std::uint64_t storage_format = 1;
+
+/// The data are sound, but a later release wrote them.
+class NewerFormat : public std::runtime_error {
+ public:
+  explicit NewerFormat(std::uint64_t found);
+};
+
+std::string encode_record(std::uint64_t number, std::span<const Change> changes);
+/// `number` is that of the last record that `state` includes.
+std::string encode_checkpoint(std::uint64_t number, const StreamState& state);
+
+/// These throw `NewerFormat`, or `Error` if the bytes are damaged or are not those of `number`.
+std::vector<Change> decode_record(std::uint64_t number, std::string_view bytes);
+/// `judge` sees the config in force before the stream is allocated, and may throw.
+StreamState decode_checkpoint(std::uint64_t number, std::string_view bytes,
+                              const std::function<void(const Config&)>& judge = {});
+
+/// Lists a push's fields for a `ByteWriter` or a `ByteReader`.
+void push_fields(auto& io, auto& push) {
+  io(push.x, push.u, push.t, push.seq, push.producer, push.restart, push.no_gap);
+}
+
+/// Appends the checksum of `bytes` to them.
+void seal(std::string& bytes);
+
+}  // namespace dmdc

@@ -1,0 +1,54 @@
+#pragma once
+
+#include <atomic>
+#include <condition_variable>
+#include <mutex>
+#include <thread>
+
+#include "server/storage/store.hpp"
+
+namespace dmdc {
+
+/// The one thread that uses the store. Writes that arrive during a commit share the next one.
+/// Its queue is bounded because a stream has only a few writes under way at a time.
+class Journal {
+ public:
+  using Committed = std::function<void(const std::optional<Error>&)>;
+
+  explicit Journal(std::unique_ptr<Store> store);
+  ~Journal() { stop(); }
+
+  bool durable() const { return durable_; }
+  /// Whether the latest commit succeeded.
+  bool healthy() const { return healthy_; }
+
+  /// `committed` is called on the journal's thread.
+  void write(Write write, Committed committed);
+  /// Runs `task` on that thread, after the writes so far. It must not throw.
+  void use(std::function<void(Store&)> task);
+  /// The same, but waits, and passes on what `task` throws.
+  void use_now(const std::function<void(Store&)>& task);
+  /// Finishes what has been asked so far.
+  void stop();
+
+ private:
+  struct Batch {
+    std::vector<Write> writes;
+    std::vector<Committed> callbacks;
+    std::vector<std::function<void(Store&)>> tasks;
+  };
+
+  void run();
+  void commit(Batch& batch);
+
+  std::unique_ptr<Store> store_;
+  bool durable_;
+  std::atomic<bool> healthy_ = true;
+  std::mutex mutex_;
+  std::condition_variable wake_;
+  Batch next_;
+  bool stopping_ = false;
+  std::thread thread_;
+};
+
+}  // namespace dmdc

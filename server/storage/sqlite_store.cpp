@@ -1,0 +1,212 @@
+#include <fcntl.h>
+#include <sys/file.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <filesystem>
+
+#include "core/support/text.hpp"
+#include "server/storage/format.hpp"
+#include "server/storage/sqlite.hpp"
+#include "server/storage/store.hpp"
+#include "server/stream/job.hpp"
+
+namespace dmdc {
+namespace {
+
+constexpr std::int64_t application_id = 0x444D4443;  // "DMDC"
+// SQLite limits a value to a gigabyte, and copies it whole.
+constexpr std::size_t checkpoint_part = 8 * mebibyte;
+
+// Held for the daemon's life. It is not SQLite's own lock, so that a backup can read meanwhile.
+class DirectoryLock {
+ public:
+  explicit DirectoryLock(const std::filesystem::path& directory) {
+    std::error_code error;
+    std::filesystem::create_directories(directory, error);
+    descriptor_ = ::open((directory / "lock").c_str(), O_RDWR | O_CREAT | O_CLOEXEC, 0600);
+    if (descriptor_ < 0) {
+      refuse(ErrorCode::storage, "cannot write in ", directory.string(), ": ",
+             error ? error.message() : std::generic_category().message(errno),
+             "; choose another --data-dir, or use --no-store");
+    }
+    if (::flock(descriptor_, LOCK_EX | LOCK_NB) != 0) {
+      ::close(descriptor_);
+      refuse(ErrorCode::storage, directory.string(),
+             " is in use by another dmdcd; stop that one, or choose another --data-dir");
+    }
+  }
+  DirectoryLock(const DirectoryLock&) = delete;
+  DirectoryLock& operator=(const DirectoryLock&) = delete;
+  ~DirectoryLock() { ::close(descriptor_); }
+
+ private:
+  int descriptor_;
+};
+
+class SqliteStore : public Store {
+ public:
+  SqliteStore(const std::filesystem::path& directory, bool power_safe, std::size_t history_length)
+      : lock_(directory),
+        database_(directory / "dmdcd.sqlite"),
+        history_length_(static_cast<std::int64_t>(history_length)) {
+    const std::int64_t format = database_.whole("PRAGMA user_version");
+    const bool is_new = database_.whole("SELECT count(*) FROM sqlite_master") == 0;
+    if (!is_new && database_.whole("PRAGMA application_id") != application_id) {
+      refuse(ErrorCode::storage, "dmdcd.sqlite in ", directory.string(),
+             " belongs to another program; choose another --data-dir");
+    }
+    if (std::cmp_greater(format, storage_format))
+      throw NewerFormat(static_cast<std::uint64_t>(format));
+    if (is_new) database_.run("PRAGMA page_size = 16384");
+    database_.run("PRAGMA journal_mode = WAL");
+    database_.run(power_safe ? "PRAGMA synchronous = FULL" : "PRAGMA synchronous = NORMAL");
+    database_.run("PRAGMA journal_size_limit = 67108864");
+    database_.run("PRAGMA secure_delete = FAST");
+    database_.run("PRAGMA temp_store = MEMORY");
+    if (is_new) database_.transaction([&] { create_tables(); });
+  }
+
+  void commit(std::span<Write> writes) override {
+    // A checkpoint goes alone, so that one too large for the disk fails no snapshot.
+    const auto is_checkpoint = [](const Write& write) {
+      return write.kind == Write::Kind::checkpoint;
+    };
+    while (!writes.empty()) {
+      const auto together =
+          static_cast<std::size_t>(std::ranges::find_if(writes, is_checkpoint) - writes.begin());
+      const std::span<Write> group = writes.first(std::max<std::size_t>(together, 1));
+      try {
+        database_.transaction([&] {
+          for (const Write& write : group) make(write);
+        });
+      } catch (...) {
+        for (Write& write : group) write.error = current_error();
+      }
+      writes = writes.subspan(group.size());
+    }
+  }
+
+  std::vector<Write> trial_writes() const override {
+    // No stream can have this name.
+    return {{.kind = Write::Kind::record, .stream = "?", .number = 1, .bytes = "?"},
+            {.kind = Write::Kind::remove, .stream = "?"}};
+  }
+
+  std::vector<std::string> history(const std::string& stream, double from, double to,
+                                   std::size_t limit) override {
+    std::vector<std::string> entries;
+    database_.run(
+        "SELECT entry FROM history WHERE stream = ? AND time BETWEEN ? AND ? ORDER BY number DESC "
+        "LIMIT ?",
+        {stream, from, to, static_cast<std::int64_t>(limit)},
+        [&](const Database::Row& row) { entries.emplace_back(row.bytes(0)); });
+    std::ranges::reverse(entries);
+    return entries;
+  }
+
+  std::vector<std::string> streams() override { return names(false); }
+  std::vector<std::string> damaged() override { return names(true); }
+
+  void load(const std::string& stream, const Replay& replay) override {
+    std::int64_t number = 0;
+    std::string checkpoint;
+    database_.run("SELECT number, bytes FROM checkpoints WHERE stream = ? ORDER BY part", {stream},
+                  [&](const Database::Row& row) {
+                    number = row.whole(0);
+                    checkpoint += row.bytes(1);
+                  });
+    if (number != 0)
+      replay(Write::Kind::checkpoint, static_cast<std::uint64_t>(number),
+             std::exchange(checkpoint, {}));
+    database_.run(
+        "SELECT number, bytes FROM journal WHERE stream = ? AND number > ? ORDER BY number",
+        {stream, number}, [&](const Database::Row& row) {
+          replay(Write::Kind::record, static_cast<std::uint64_t>(row.whole(0)), row.bytes(1));
+        });
+  }
+
+  std::string set_aside(const std::string& stream) override {
+    const std::string name = aside_name(stream);
+    database_.transaction([&] {
+      for (const char* table : tables)
+        database_.run(text("UPDATE ", table, " SET stream = ? WHERE stream = ?"), {name, stream});
+    });
+    return name;
+  }
+
+ private:
+  static constexpr std::array<const char*, 3> tables = {"journal", "checkpoints", "history"};
+
+  void create_tables() {
+    database_.run(
+        "CREATE TABLE journal (stream TEXT NOT NULL, number INTEGER NOT NULL, bytes BLOB NOT NULL, "
+        "PRIMARY KEY (stream, number))");
+    database_.run(
+        "CREATE TABLE checkpoints (stream TEXT NOT NULL, part INTEGER NOT NULL, number INTEGER NOT "
+        "NULL, bytes BLOB NOT NULL, PRIMARY KEY (stream, part))");
+    database_.run(
+        "CREATE TABLE history (stream TEXT NOT NULL, number INTEGER NOT NULL, time REAL NOT NULL, "
+        "entry TEXT NOT NULL, PRIMARY KEY (stream, number))");
+    database_.run(text("PRAGMA application_id = ", application_id));
+    database_.run(text("PRAGMA user_version = ", storage_format));
+  }
+
+  void make(const Write& write) {
+    const std::string_view stream = write.stream;
+    const std::string_view bytes = write.bytes;
+    const auto number = static_cast<std::int64_t>(write.number);
+    switch (write.kind) {
+      case Write::Kind::record:
+        // A record whose commit was reported as failed may be there all the same.
+        database_.run("INSERT OR REPLACE INTO journal VALUES (?, ?, ?)",
+                      {stream, number, Database::Blob{bytes}});
+        break;
+      case Write::Kind::checkpoint:
+        database_.run("DELETE FROM journal WHERE stream = ? AND number <= ?", {stream, number});
+        database_.run("DELETE FROM checkpoints WHERE stream = ?", {stream});
+        for (std::size_t start = 0; start < bytes.size(); start += checkpoint_part) {
+          database_.run("INSERT INTO checkpoints VALUES (?, ?, ?, ?)",
+                        {stream, static_cast<std::int64_t>(start / checkpoint_part), number,
+                         Database::Blob{bytes.substr(start, checkpoint_part)}});
+        }
+        break;
+      case Write::Kind::history:
+        database_.run(
+            "INSERT INTO history SELECT ?1, ifnull(max(number), 0) + 1, ?2, ?3 FROM history WHERE "
+            "stream = ?1",
+            {stream, write.time, bytes});
+        database_.run(
+            "DELETE FROM history WHERE stream = ?1 AND number <= (SELECT max(number) FROM history "
+            "WHERE stream = ?1) - ?2",
+            {stream, history_length_});
+        break;
+      case Write::Kind::remove:
+        for (const char* table : tables)
+          database_.run(text("DELETE FROM ", table, " WHERE stream = ?"), {stream});
+        break;
+    }
+  }
+
+  std::vector<std::string> names(bool set_aside) {
+    std::vector<std::string> found;
+    database_.run("SELECT stream FROM journal UNION SELECT stream FROM checkpoints", {},
+                  [&](const Database::Row& row) {
+                    if (is_aside(row.bytes(0)) == set_aside) found.emplace_back(row.bytes(0));
+                  });
+    return found;
+  }
+
+  DirectoryLock lock_;
+  Database database_;
+  std::int64_t history_length_;
+};
+
+}  // namespace
+
+std::unique_ptr<Store> open_sqlite_store(const std::string& directory, bool power_safe,
+                                         std::size_t history_length) {
+  return std::make_unique<SqliteStore>(directory, power_safe, history_length);
+}
+
+}  // namespace dmdc

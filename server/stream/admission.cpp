@@ -1,0 +1,177 @@
+#include "server/stream/admission.hpp"
+
+#include <nlohmann/json.hpp>
+#include <unordered_map>
+
+#include "core/settings/checks.hpp"
+#include "core/support/text.hpp"
+#include "server/storage/format.hpp"
+
+namespace dmdc {
+namespace {
+
+std::size_t checked_memory(const Config& in_force, const Limits& limits) {
+  const Index states = in_force.states.count.value_or(0);
+  if (std::cmp_greater(states, limits.states)) {
+    refuse(ErrorCode::too_large, "the stream would have ", states, " states, but the limit is ",
+           limits.states, "; send fewer, or raise --max-states");
+  }
+  const double bytes = memory_needed(in_force);
+  if (bytes > static_cast<double>(limits.stream_memory)) {
+    refuse(ErrorCode::too_large, "the stream would need ", std::ceil(bytes / mebibyte),
+           " MiB, but the limit is ", limits.stream_memory / mebibyte,
+           " MiB; lower max_rank, delays or window, or raise --max-stream-memory");
+  }
+  return static_cast<std::size_t>(bytes);
+}
+
+Admitted configured(const Config& wanted, const StreamState& state, const Limits& limits) {
+  return {.change = Change{.kind = Change::Kind::configure, .config = config_text(wanted)},
+          .memory = checked_memory(state.in_force(wanted), limits)};
+}
+
+Admitted admit_create(const Request& request, const StreamState& state, const Limits& limits) {
+  Config wanted = changed_by_text(Config(), std::get<ConfigChange>(request.body).json);
+  if (!state.exists()) return configured(wanted, state, limits);
+
+  // What the first push settled need not be repeated.
+  if (!wanted.states.count) wanted.states = state.config.states;
+  if (!wanted.inputs.count) wanted.inputs = state.config.inputs;
+  const Json has = to_json(state.in_force(state.config));
+  const Json wants = to_json(wanted);
+  for (const auto& [key, value] : wants.items()) {
+    if (value == has[key] ||
+        (key == "max_rank" && value.is_null() && !state.config.settings.max_rank))
+      continue;
+    refuse(ErrorCode::conflict, "stream ", in_quotes(request.stream), " exists with ", key, " ",
+           dump(has[key]).substr(0, 80), ", not ", dump(value).substr(0, 80),
+           "; use configure to change it, or delete it first");
+  }
+  return {};
+}
+
+void keep_count(std::string_view name, Channels& wanted, Index count) {
+  if (wanted.count.value_or(count) != count) {
+    refuse(ErrorCode::conflict, "the stream holds snapshots with ", count, " ", name, ", not ",
+           wanted.count.value_or(count), "; reset it first, or use a new one");
+  }
+  wanted.count = count;
+}
+
+Admitted admit_configure(const Request& request, const StreamState& state, const Limits& limits) {
+  Config wanted = changed_by_text(state.config, std::get<ConfigChange>(request.body).json);
+  if (const auto& estimator = state.estimator) {
+    keep_count("states", wanted.states, estimator->states());
+    keep_count("inputs", wanted.inputs, estimator->inputs());
+    check_config(wanted);
+    if (estimator->counts().snapshots > 0) {
+      check_live_change(estimator->settings(), state.in_force(wanted).settings, estimator->states(),
+                        estimator->counts().pairs);
+    }
+  }
+  if (config_text(wanted) == config_text(state.config)) return {};
+  return configured(wanted, state, limits);
+}
+
+// Puts `values` in the stream's order, as `x` and `u`.
+void order_values(Push& push, const std::vector<std::pair<std::string, double>>& values,
+                  const Config& config) {
+  if (config.states.names.empty() ||
+      std::ssize(config.inputs.names) != config.inputs.count.value_or(0)) {
+    refuse(ErrorCode::bad_request,
+           "values needs named channels, to tell states from inputs; create or configure the "
+           "stream with ",
+           R"({"states":["T1"],"inputs":["Q1"]}, or send x and u)");
+  }
+  std::unordered_map<std::string_view, double> given;
+  for (const auto& [name, value] : values) {
+    if (!given.emplace(name, value).second)
+      refuse(ErrorCode::bad_request, "values has ", in_quotes(name),
+             " twice; send each channel once");
+  }
+  std::optional<std::string_view> absent;
+  const auto take = [&](const std::vector<std::string>& names) {
+    Rows row(1, std::ssize(names));
+    Index i = 0;
+    for (const std::string& name : names) {
+      const auto node = given.extract(name);
+      if (!node) absent = name;
+      row(i++) = node ? node.mapped() : 0;
+    }
+    return row;
+  };
+  push.x = take(config.states.names);
+  push.u = take(config.inputs.names);
+  if (!given.empty()) {
+    refuse(ErrorCode::bad_request, "values has ", in_quotes(given.begin()->first),
+           ", which is no channel of this stream; ",
+           absent ? "did you mean " + in_quotes(*absent) + "?" : "leave it out");
+  }
+  if (absent) {
+    refuse(ErrorCode::shape_mismatch, "values lacks ", in_quotes(*absent),
+           "; send every channel, with null for a missing reading");
+  }
+}
+
+Admitted admit_push(Request& request, const StreamState& state, const Limits& limits) {
+  Push push = std::move(std::get<Push>(request.body));
+  if (const auto values = std::exchange(push.values, std::nullopt))
+    order_values(push, *values, state.config);
+  const Config& config = state.config;
+  check_shape(push.x, push.u, config.states.count.value_or(push.x.cols()),
+              config.inputs.count.value_or(push.u.cols()));
+
+  std::optional<std::size_t> memory;
+  if (!state.estimator) {
+    if (push.no_gap) throw gap_error(push);
+    Config sized = config;
+    sized.states.count = push.x.cols();
+    sized.inputs.count = push.u.cols();
+    check_config(sized);
+    memory = checked_memory(state.in_force(sized), limits);
+  }
+  return {.change = Change{.kind = Change::Kind::push, .push = std::move(push)}, .memory = memory};
+}
+
+Admitted admit_import(const Request& request, const StreamState& state, const Limits& limits) {
+  if (state.exists())
+    refuse(ErrorCode::conflict, "stream ", in_quotes(request.stream),
+           " exists; delete it first, or import under another name");
+  Admitted admitted{.change = Change{.kind = Change::Kind::import}};
+  try {
+    admitted.change->imported = std::make_shared<StreamState>(decode_checkpoint(
+        0, std::get<Import>(request.body).checkpoint,
+        [&](const Config& config) { admitted.memory = checked_memory(config, limits); }));
+  } catch (const NewerFormat& error) {
+    refuse(ErrorCode::bad_request, "checkpoint is from a later release: ", error.what());
+  } catch (const Error& error) {
+    if (error.code() == ErrorCode::too_large) throw;
+    refuse(ErrorCode::bad_request, "checkpoint cannot be read (", error.what(),
+           "); send it as export gave it");
+  }
+  return admitted;
+}
+
+}  // namespace
+
+Admitted admit(Request& request, const StreamState& state, const Limits& limits) {
+  if (request.op == Op::push) return admit_push(request, state, limits);
+  if (request.op == Op::create) return admit_create(request, state, limits);
+  if (request.op == Op::import_state) return admit_import(request, state, limits);
+  if (!state.exists()) refuse_unknown_stream(request.stream);
+  if (request.op == Op::configure) return admit_configure(request, state, limits);
+  return {.change = Change{.kind = Change::Kind::reset}};
+}
+
+void refuse_unknown_stream(std::string_view name) {
+  refuse(ErrorCode::unknown_stream, "there is no stream ", in_quotes(name),
+         "; create it or push to it first, or see list for the names");
+}
+
+Error gap_error(const Push& push) {
+  return {ErrorCode::unavailable, text("seq is ", push.seq.value_or(0),
+                                       " with no_gap, but the snapshot before it has not arrived; "
+                                       "resend from the first that was not acknowledged")};
+}
+
+}  // namespace dmdc

@@ -1,0 +1,114 @@
+#include "server/stream/answers.hpp"
+
+#include <nlohmann/json.hpp>
+
+#include "core/support/text.hpp"
+#include "proto/base64.hpp"
+#include "proto/json_text.hpp"
+#include "server/storage/format.hpp"
+
+namespace dmdc {
+namespace {
+
+Reply rows_reply(std::string_view key, const Rows& rows, const Publication& publication) {
+  std::string json;
+  append_rows(json, rows);
+  return {.members = text(R"("version":)", publication.label.version),
+          .bulk = share(std::move(json)),
+          .bulk_key = key};
+}
+
+void check_length(std::size_t bytes, const Limits& limits, std::string_view cure) {
+  if (bytes > limits.reply)
+    refuse(ErrorCode::too_large, "the reply would take ", bytes, " bytes, but the limit is ",
+           limits.reply, "; ", cure);
+}
+
+// `steps` holds the last input that is known.
+Rows held_input(const Model& model, const PredictQuery& query) {
+  const Index steps = query.steps.value_or(0);
+  if (!query.history || model.l == 0) return model.held_input(steps);
+  if (query.history->u.size() == 0) {
+    refuse(ErrorCode::bad_request,
+           "steps repeats the last input, but this history has none; send u, with a row for each "
+           "step");
+  }
+  return query.history->u.bottomRows(1).replicate(steps, 1);
+}
+
+}  // namespace
+
+Reply config_reply(const StreamState& state) {
+  return {.members = text(R"("version":)", state.version),
+          .bulk = share(config_text(state.in_force(state.config))),
+          .bulk_key = "config"};
+}
+
+Reply push_reply(const PushResult& result, std::uint64_t version) {
+  std::string members;
+  members.reserve(80);
+  members.append(R"("accepted":)").append(std::to_string(result.accepted));
+  members.append(R"(,"duplicates":)").append(std::to_string(result.duplicates));
+  members.append(R"(,"missing":)").append(std::to_string(result.missing));
+  members.append(R"(,"version":)").append(std::to_string(version));
+  return {.members = std::move(members)};
+}
+
+Reply status_reply(const StreamState& state, const Glance& glance) {
+  const Counts counts = state.counts();
+  const std::optional<std::uint64_t> last_seq = state.last_seq();
+  const Json status = {{"snapshots", counts.snapshots},
+                       {"pairs", counts.pairs},
+                       {"gaps", counts.gaps},
+                       {"duplicates", state.duplicates},
+                       {"missing", counts.missing},
+                       {"drift_events", counts.drift_events},
+                       {"last_seq", last_seq ? Json(*last_seq) : Json()},
+                       {"version", state.version},
+                       {"rate", glance.rate()},
+                       {"config", to_json(state.in_force(state.config))}};
+  return {.bulk = share(dump(status)), .bulk_key = "status"};
+}
+
+Reply predict_reply(const Publication& publication, const PredictQuery& query,
+                    const Limits& limits) {
+  const Model& model = publication.model;
+  const Index steps = query.u ? query.u->rows() : query.steps.value_or(0);
+  check_reply_size(
+      static_cast<double>(steps) * static_cast<double>(std::max({model.n, model.l, model.r})),
+      limits.reply, "ask for fewer steps");
+  const Rows u = query.u ? *query.u : held_input(model, query);
+  return rows_reply("x", query.history ? model.predict(u, *query.history) : model.predict(u),
+                    publication);
+}
+
+Reply response_reply(const Publication& publication, const ResponseQuery& query,
+                     const Limits& limits) {
+  const Model& model = publication.model;
+  check_reply_size(static_cast<double>(query.frequencies.size() * std::min(model.n, model.l)),
+                   limits.reply, "ask for fewer frequencies");
+  return rows_reply("singular_values", model.frequency_response(query.frequencies), publication);
+}
+
+Reply history_reply(const std::vector<std::string>& entries, const Limits& limits) {
+  std::string json = json_array(entries);
+  check_length(json.size(), limits, "send a lower limit, or raise --max-reply");
+  return {.bulk = share(std::move(json)), .bulk_key = "history"};
+}
+
+Reply export_reply(const StreamState& state, const Limits& limits) {
+  const std::string checkpoint = encode_checkpoint(0, state);
+  check_length(checkpoint.size() / 3 * 4, limits, "raise --max-reply");
+  std::string json = "\"";
+  append_base64(json, std::as_bytes(std::span(checkpoint)));
+  json += '"';
+  return {.bulk = share(std::move(json)), .bulk_key = "checkpoint"};
+}
+
+std::string json_array(const std::vector<std::string>& values) {
+  std::string json = "[";
+  for (const std::string& value : values) json.append(json.size() > 1 ? "," : "").append(value);
+  return json += ']';
+}
+
+}  // namespace dmdc

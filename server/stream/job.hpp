@@ -1,0 +1,57 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+
+#include "proto/reply.hpp"
+#include "proto/request.hpp"
+#include "server/base/tokens.hpp"
+#include "server/base/workers.hpp"
+
+namespace dmdc {
+
+class Subscriber {
+ public:
+  virtual ~Subscriber() = default;
+  /// Called on any thread. It must not wait.
+  virtual void deliver(const Event& event) = 0;
+};
+
+/// What the service knows of the connection that a request came from.
+struct Caller {
+  GrantPointer grant{};
+  /// Every change that this caller asked for had been made by then.
+  Clock::time_point wrote_before{};
+  std::weak_ptr<Subscriber> subscriber{};
+};
+
+inline bool same_subscriber(const Caller& a, const Caller& b) {
+  return !a.subscriber.owner_before(b.subscriber) && !b.subscriber.owner_before(a.subscriber);
+}
+
+/// Takes a request's one reply, on any thread.
+using Done = std::function<void(Reply)>;
+
+struct Job {
+  Request request;
+  Caller caller;
+  Done done;
+};
+
+/// Throws if a subscriber's token has been changed or withdrawn.
+void check_still_allowed(const Caller& caller, std::string_view stream);
+
+/// The refusal for the exception that is being handled.
+Error current_error();
+
+/// The reply of `answer`, or the refusal that it throws.
+template <class Answer>
+Reply attempt(const Answer& answer) {
+  try {
+    return answer();
+  } catch (...) {
+    return Reply::refusal(current_error());
+  }
+}
+
+}  // namespace dmdc
