@@ -20,7 +20,9 @@ add_library(dmdc_commands STATIC ${table} ${mqtt} ${commands})
 dmdc_compile_together(dmdc_commands table mqtt commands)
 target_link_libraries(dmdc_commands PUBLIC dmdc::client dmdc_plants dmdc_proto PRIVATE PkgConfig::mosquitto)
 
-add_executable(dmdc cli/main.cpp)
+set(flags cli/main.cpp cli/setting_flags.cpp)
+add_executable(dmdc ${flags})
+dmdc_compile_together(dmdc flags)
 target_link_libraries(dmdc PRIVATE dmdc_commands CLI11::CLI11)
 # It runs once, and takes longer to optimise than it will ever run.
-set_source_files_properties(cli/main.cpp PROPERTIES COMPILE_OPTIONS -Og)
+target_compile_options(dmdc PRIVATE -Og)

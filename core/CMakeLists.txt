@@ -1,13 +1,16 @@
 # Files in a group are compiled together, because each would otherwise compile Eigen's products
-# again. The groups also show the two halves of the library.
-set(ingest ingest/basis.cpp ingest/block.cpp ingest/checkpoint.cpp settings/checks.cpp ingest/drift.cpp estimator.cpp linalg/fold.cpp ingest/state.cpp
-           ingest/summary.cpp linalg/tall.cpp)
-set(fit fit/dmdc.cpp fit/pair_data.cpp fit/rank.cpp fit/regression.cpp trust/warnings.cpp)
-set(model model/continuity.cpp model/model.cpp model/publish.cpp model/response.cpp)
-add_library(dmdc_core STATIC ${ingest} ${fit} ${model} linalg/eigensystem.cpp support/error.cpp linalg/kernels.cpp linalg/solve.cpp
-                             linalg/svd.cpp ingest/timeline.cpp)
+# again. Each decomposition stays alone, since it takes as long as a whole group.
+set(settings checks/snapshots.cpp settings/checks.cpp settings/rules.cpp settings/table.cpp support/error.cpp)
+set(ingest estimator.cpp ingest/basis.cpp ingest/block.cpp ingest/checkpoint.cpp ingest/drift.cpp
+           ingest/footprint.cpp ingest/state.cpp ingest/summary.cpp linalg/fold.cpp linalg/tall.cpp)
+set(fit fit/dmdc.cpp fit/pair_data.cpp fit/rank.cpp fit/regression.cpp fit/subspaces.cpp
+        methods/least_squares.cpp methods/total_least_squares.cpp trust/warnings.cpp)
+set(model model/assembly.cpp model/continuity.cpp model/model.cpp model/response.cpp model/spectrum.cpp
+          trust/eigenvalue_errors.cpp trust/quality.cpp)
+add_library(dmdc_core STATIC ${settings} ${ingest} ${fit} ${model} ingest/timeline.cpp
+                             linalg/eigensystem.cpp linalg/kernels.cpp linalg/solve.cpp linalg/svd.cpp)
 add_library(dmdc::core ALIAS dmdc_core)
-dmdc_compile_together(dmdc_core ingest fit model)
+dmdc_compile_together(dmdc_core settings ingest fit model)
 if(DMDC_SANITIZE STREQUAL "thread")
   dmdc_leave_unsanitized(dmdc_core)  # It has no threads.
 endif()

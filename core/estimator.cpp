@@ -1,7 +1,8 @@
 #include "dmdc/estimator.hpp"
 
+#include "core/checks/snapshots.hpp"
 #include "core/ingest/state.hpp"
-#include "core/model/publish.hpp"
+#include "core/model/assembly.hpp"
 #include "core/settings/checks.hpp"
 
 namespace dmdc {
@@ -75,8 +76,8 @@ void Estimator::configure(const Settings& settings) {
   state_->change_settings(resolved);
 }
 
-Model Estimator::model() const { return publish(*state_, nullptr); }
-Model Estimator::model(const Model& previous) const { return publish(*state_, &previous); }
+Model Estimator::model() const { return make_model(*state_, nullptr); }
+Model Estimator::model(const Model& previous) const { return make_model(*state_, &previous); }
 
 Index Estimator::states() const { return state_->n; }
 Index Estimator::inputs() const { return state_->layout.l; }

@@ -4,7 +4,9 @@
 #include <nlohmann/json.hpp>
 #include <set>
 
+#include "core/methods/methods.hpp"
 #include "core/settings/checks.hpp"
+#include "core/settings/table.hpp"
 #include "core/support/text.hpp"
 #include "proto/encoding.hpp"
 
@@ -12,6 +14,14 @@ namespace dmdc {
 namespace {
 
 constexpr std::size_t longest_channel_name = 256;
+// A double holds every whole number up to here, and each setting's own limit is far lower.
+constexpr double largest_whole = 1e15;
+// No sound config is deeper than this, or has more keys.
+constexpr int deepest_config = 8;
+constexpr int most_config_keys = 100;
+
+template <class Value>
+using As = std::type_identity<Value>;
 
 [[noreturn]] void wrong(std::string_view key, const Json& value, std::string_view wanted) {
   refuse(ErrorCode::bad_request, key, " is ", printable(dump(value).substr(0, 60)), "; use ",
@@ -28,7 +38,7 @@ Index read_count(std::string_view key, const Json& value,
   if (!value.is_number()) wrong(key, value, wanted);
   const auto number = value.get<double>();
   if (number != std::floor(number)) wrong(key, value, wanted);
-  if (number < 0 || number > 1e15) {
+  if (number < 0 || number > largest_whole) {
     refuse(ErrorCode::out_of_range, key, " is ", number,
            "; use a whole number that is neither negative nor huge");
   }
@@ -43,7 +53,14 @@ Vector read_vector(std::string_view key, const Json& value) {
   return vector;
 }
 
-Matrix read_matrix(std::string_view key, const Json& value) {
+double read_as(std::string_view key, const Json& value, As<double> /*type*/) {
+  return read_real(key, value);
+}
+Index read_as(std::string_view key, const Json& value, As<Index> /*type*/) {
+  return read_count(key, value);
+}
+
+Matrix read_as(std::string_view key, const Json& value, As<Matrix> /*type*/) {
   if (!value.is_array() || value.empty() || !value[0].is_array()) {
     wrong(key, value, "an array with a row for each state, such as [[1],[0]]");
   }
@@ -59,7 +76,7 @@ Matrix read_matrix(std::string_view key, const Json& value) {
   return matrix;
 }
 
-Channels read_channels(std::string_view key, const Json& value) {
+Channels read_as(std::string_view key, const Json& value, As<Channels> /*type*/) {
   if (!value.is_array())
     return {.count = read_count(key, value, "a count, or a list of names"), .names = {}};
   Channels channels{.count = std::ssize(value), .names = {}};
@@ -73,7 +90,7 @@ Channels read_channels(std::string_view key, const Json& value) {
   return channels;
 }
 
-Rank read_rank(std::string_view key, const Json& value) {
+Rank read_as(std::string_view key, const Json& value, As<Rank> /*type*/) {
   if (value == "auto") return {};
   if (value == "full") return Rank::full();
   if (value.is_object() && value.size() == 1 && value.contains("energy")) {
@@ -82,7 +99,7 @@ Rank read_rank(std::string_view key, const Json& value) {
   return read_count(key, value, R"(a whole number, "auto", "full" or {"energy":0.999})");
 }
 
-Scale read_scale(std::string_view key, const Json& value) {
+Scale read_as(std::string_view key, const Json& value, As<Scale> /*type*/) {
   Scale scale{.automatic = value == "auto"};
   if (value == "auto" || value == "none") return scale;
   constexpr std::string_view wanted = R"("none", "auto" or {"states":[...],"inputs":[...]})";
@@ -94,17 +111,19 @@ Scale read_scale(std::string_view key, const Json& value) {
   return scale;
 }
 
-Method read_method(std::string_view key, const Json& value) {
-  if (value != "ls" && value != "tls") wrong(key, value, R"("ls" or "tls")");
-  return value == "ls" ? Method::ls : Method::tls;
+Method read_as(std::string_view key, const Json& value, As<Method> /*type*/) {
+  const auto method = named<Method>(value.is_string() ? value.get<std::string>() : "");
+  if (!method) wrong(key, value, '"' + names_of<Method>(R"(" or ")") + '"');
+  return *method;
 }
 
-bool read_flag(std::string_view key, const Json& value) {
+bool read_as(std::string_view key, const Json& value, As<bool> /*type*/) {
   if (!value.is_boolean()) wrong(key, value, "true or false");
   return value.get<bool>();
 }
 
-std::array<Index, 2> read_grid(std::string_view key, const Json& value) {
+std::array<Index, 2> read_as(std::string_view key, const Json& value,
+                             As<std::array<Index, 2>> /*type*/) {
   if (!value.is_array() || value.size() != 2) wrong(key, value, "[rows, columns]");
   return {read_count(key, value[0]), read_count(key, value[1])};
 }
@@ -125,9 +144,10 @@ Json write(const Rank& rank) {
       return {{"energy", rank.share}};
     case Rank::Rule::full:
       return "full";
-    default:
-      return "auto";
+    case Rank::Rule::automatic:
+      break;
   }
+  return "auto";
 }
 
 Json write(const Scale& scale) {
@@ -138,7 +158,7 @@ Json write(const Scale& scale) {
   return sizes.is_null() ? Json("none") : sizes;
 }
 
-Json write(Method method) { return method == Method::ls ? "ls" : "tls"; }
+Json write(Method method) { return describe(method).name; }
 Json write(const std::array<Index, 2>& grid) { return grid; }
 template <class Number>
   requires std::is_arithmetic_v<Number>
@@ -155,30 +175,14 @@ Json write(const Channels& channels) {
   return channels.names.empty() ? write(channels.count) : Json(channels.names);
 }
 
-// Calls `visit` with each setting's key, place, default and reader.
-template <class AnyConfig, class Visit>
-void for_each_setting(AnyConfig& config, const Visit& visit) {
-  static const Config defaults;
-  const Settings& usual = defaults.settings;
-  auto& settings = config.settings;
-  const auto count = [](std::string_view key, const Json& value) { return read_count(key, value); };
-  visit("states", config.states, defaults.states, read_channels);
-  visit("inputs", config.inputs, defaults.inputs, read_channels);
-  visit("dt", settings.dt, usual.dt, read_real);
-  visit("r", settings.r, usual.r, read_rank);
-  visit("p", settings.p, usual.p, read_rank);
-  visit("max_rank", settings.max_rank, usual.max_rank, count);
-  visit("known_B", settings.known_B, usual.known_B, read_matrix);
-  visit("forgetting", settings.forgetting, usual.forgetting, read_real);
-  visit("half_life", settings.half_life, usual.half_life, read_real);
-  visit("window", settings.window, usual.window, count);
-  visit("offset", settings.offset, usual.offset, read_flag);
-  visit("scale", settings.scale, usual.scale, read_scale);
-  visit("delays", settings.delays, usual.delays, count);
-  visit("input_lag", settings.input_lag, usual.input_lag, count);
-  visit("method", settings.method, usual.method, read_method);
-  visit("publish_interval", config.publish_interval, defaults.publish_interval, read_real);
-  visit("grid", config.grid, defaults.grid, read_grid);
+// The type of a setting decides how it is read.
+template <class Value>
+void read(std::string_view key, const Json& json, Value& value) {
+  if constexpr (requires { value.emplace(); }) {
+    read(key, json, value.emplace());
+  } else {
+    value = read_as(key, json, As<Value>());
+  }
 }
 
 void check_keys(const Json& changes) {
@@ -215,13 +219,14 @@ Config changed(Config config, const Json& changes) {
     config.settings.forgetting = config.settings.half_life = std::nullopt;
     config.settings.window = std::nullopt;
   }
-  for_each_setting(config, [&](const char* key, auto& place, const auto& usual, const auto& read) {
-    const auto found = changes.find(key);
+  static const Config defaults;
+  for_each_setting([&](const auto& setting) {
+    const auto found = changes.find(std::string(setting.key));
     if (found == changes.end()) return;
     if (found->is_null()) {
-      place = usual;
+      setting.in(config) = setting.in(defaults);
     } else {
-      place = read(key, *found);
+      read(setting.key, *found, setting.in(config));
     }
   });
   check_names(config);
@@ -235,7 +240,8 @@ Config changed_by_text(Config config, std::string_view changes) {
   const Json json = Json::parse(
       changes,
       [&](int depth, Json::parse_event_t event, Json& /*value*/) {
-        if (depth > 8 || (event == Json::parse_event_t::key && ++keys > 100)) {
+        if (depth > deepest_config ||
+            (event == Json::parse_event_t::key && ++keys > most_config_keys)) {
           refuse(ErrorCode::bad_request,
                  "config has more members than there are settings; send only settings");
         }
@@ -246,35 +252,10 @@ Config changed_by_text(Config config, std::string_view changes) {
   return changed(std::move(config), json);
 }
 
-Index expected_inputs(const Config& config) {
-  const Settings& settings = config.settings;
-  return config.inputs.count.value_or(settings.known_B ? settings.known_B->cols()
-                                                       : settings.scale.inputs.size());
-}
-
-void check_config(const Config& config) {
-  if (!(config.publish_interval >= 0 && config.publish_interval <= 86400)) {
-    refuse(ErrorCode::out_of_range, "publish_interval is ", config.publish_interval,
-           "; use 0 to 86400 seconds");
-  }
-  const Settings& settings = config.settings;
-  check_settings(settings);
-  if (!config.states.count) return;
-  const Index states = *config.states.count;
-  resolve_settings(settings, states, expected_inputs(config));
-  if (config.grid) {
-    const auto [rows, columns] = *config.grid;
-    if (rows == 0 || states % rows != 0 || states / rows != columns) {
-      refuse(ErrorCode::shape_mismatch, "grid is ", rows, " x ", columns, " but there are ", states,
-             " states; give a grid with a point for each");
-    }
-  }
-}
-
 Json to_json(const Config& config) {
   Json json;
-  for_each_setting(config, [&](const char* key, const auto& place, const auto& /*usual*/,
-                               const auto& /*read*/) { json[key] = write(place); });
+  for_each_setting(
+      [&](const auto& setting) { json[std::string(setting.key)] = write(setting.in(config)); });
   return json;
 }
 

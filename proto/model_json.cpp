@@ -2,7 +2,7 @@
 
 #include <nlohmann/json.hpp>
 
-#include "core/model/model_detail.hpp"
+#include "core/model/extents.hpp"
 #include "core/support/text.hpp"
 #include "proto/json_text.hpp"
 
@@ -49,8 +49,8 @@ void append(std::string& out, std::string_view prefix, const Vector& v) {
 }
 
 void check_size(const Model& model, Include include, std::size_t byte_limit) {
-  const Index delays = model.detail->layout.delays;
-  const Index stack = model.n * delays + model.l * (delays - 1);
+  const ModelExtents extents = extents_of(model);
+  const Index stack = extents.stack;
   if (include.full && stack > largest_full_model) {
     refuse(ErrorCode::too_large, "include \"full\" is for up to ", largest_full_model,
            " states, and there are ", stack, R"(; ask for "basis" or "state_space" instead)");
@@ -58,7 +58,7 @@ void check_size(const Model& model, Include include, std::size_t byte_limit) {
   const auto size = [](Index rows, Index columns) {
     return static_cast<double>(rows) * static_cast<double>(columns);
   };
-  const Index order = model.r + model.l * model.detail->input_lag;
+  const Index order = extents.state_space_order;
   double numbers = size(model.r, model.r + model.l + 20);
   if (include.basis) numbers += size(stack, model.r);
   if (include.modes) numbers += 2 * size(stack, model.r);
@@ -77,7 +77,7 @@ void append_state_space(std::string& out, const Model& model) {
   append_number(out, system.dt);
   append(out, R"(,"state_offset":)", system.state_offset);
   append(out, R"(,"output_offset":)", system.output_offset);
-  if (model.detail->latest_coordinates.cols() >= model.history_length()) {
+  if (extents_of(model).has_latest) {
     append(out, R"(,"state":)", model.initial_state(model.latest()));
   }
   out += '}';

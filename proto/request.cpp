@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <limits>
 
-#include "core/settings/checks.hpp"
+#include "core/checks/snapshots.hpp"
 #include "core/support/text.hpp"
 #include "proto/base64.hpp"
 #include "proto/json.hpp"

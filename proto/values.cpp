@@ -4,7 +4,7 @@
 #include <limits>
 #include <optional>
 
-#include "core/settings/checks.hpp"
+#include "core/checks/snapshots.hpp"
 #include "core/support/text.hpp"
 #include "proto/base64.hpp"
 #include "proto/encoding.hpp"

@@ -7,7 +7,7 @@
 #include "clients/cli/plot.hpp"
 #include "clients/cli/report.hpp"
 #include "clients/cli/validation.hpp"
-#include "core/ingest/checkpoint.hpp"
+#include "core/ingest/footprint.hpp"
 #include "core/settings/checks.hpp"
 #include "core/support/text.hpp"
 #include "proto/model_json.hpp"

@@ -3,6 +3,7 @@
 
 #include "clients/cli/commands.hpp"
 #include "clients/cli/report.hpp"
+#include "clients/cli/setting_flags.hpp"
 #include "core/support/text.hpp"
 #include "proto/config.hpp"
 #include "proto/request.hpp"
@@ -19,55 +20,6 @@ CLI::Validator within(double least, double most, const std::string& wanted) {
                        : text(in_quotes(given), " is not ", wanted);
           },
           ""};
-}
-
-// A flag's value as JSON: a number, an array, an object, or else a string.
-Json setting_value(const std::string& key, const std::string& given) {
-  const bool is_rank = key == "r" || key == "p";
-  const bool names_energy =
-      is_rank && (given.starts_with("energy=") || given.starts_with("energy:"));
-  const std::string rest = names_energy ? given.substr(7) : given;
-  Json value = Json::parse(rest.starts_with('.') ? '0' + rest : rest, nullptr, false);
-  if (value.is_discarded()) return given;
-  if (names_energy || (is_rank && value.is_number_float() && value < 1)) return {{"energy", value}};
-  return value;
-}
-
-void add_settings(CLI::App& command, Arguments& arguments) {
-  const auto add = [&](const std::string& key, const char* type, const char* help,
-                       const std::string& alias = "") {
-    std::string flag = "--" + key;
-    std::ranges::replace(flag, '_', '-');
-    command
-        .add_option_function<std::string>(
-            flag + alias,
-            [&arguments, key](const std::string& given) {
-              arguments.settings[key] = setting_value(key, given);
-            },
-            help)
-        ->type_name(type)
-        ->group("Settings");
-  };
-  add("dt", "SECONDS", "Time between snapshots; by default from --time, or 1");
-  add("r", "RANK", "Order of the model: a number, auto, full or energy=0.999");
-  add("p", "RANK", "Rank of the states and inputs together, likewise");
-  add("delays", "N", "Snapshots that the next one depends on");
-  add("input_lag", "N", "Rows from an input to the first state that it moves");
-  command
-      .add_flag_function(
-          "--offset,!--no-offset",
-          [&arguments](std::int64_t on) { arguments.settings["offset"] = on > 0; },
-          "Fit an operating point")
-      ->group("Settings");
-  add("scale", "HOW", R"(none, auto or {"states":[...],"inputs":[...]})");
-  add("method", "ls|tls", "tls undoes the bias of sensor noise");
-  add("forgetting", "FACTOR", "Weight that a pair keeps at each new one");
-  add("half_life", "PAIRS", "Age at which a pair's weight has halved");
-  add("window", "PAIRS", "Fit only the latest pairs");
-  add("max_rank", "N", "State directions tracked");
-  add("known_B", "ROWS", "B, if it is known, such as [[1],[0]]", ",--known-b");
-  add("publish_interval", "SECONDS", "How far a poll may lag");
-  add("grid", "[R,C]", "Show modes as images of this size");
 }
 
 void add_format(CLI::App& command, TableOptions& table) {
@@ -116,7 +68,7 @@ void add_table(CLI::App& command, Arguments& arguments) {
       .add_option("--time", arguments.table.time,
                   "One column, or date and time of day; reveals dt and gaps")
       ->type_name("COL");
-  add_settings(command, arguments);
+  add_setting_flags(command, arguments.settings);
   add_format(command, arguments.table);
 }
 
@@ -240,7 +192,7 @@ class Commands {
         "--compare", arguments_.compare,
         "Show the identified eigenvalues beside the true ones; fail unless they agree");
     simulate.add_option("--caption", arguments_.caption, "A line to show below them");
-    add_settings(simulate, arguments_);
+    add_setting_flags(simulate, arguments_.settings);
     add_server(simulate, arguments_.client);
   }
 
@@ -273,7 +225,7 @@ class Commands {
     mqtt.add_option("--mqtt-ca", options.ca_file,
                     "Use TLS to the broker, trusting this certificate")
         ->type_name("FILE");
-    add_settings(mqtt, arguments_);
+    add_setting_flags(mqtt, arguments_.settings);
     add_server(mqtt, arguments_.client);
   }
 
@@ -302,9 +254,9 @@ class Commands {
     add_format(predict, arguments_.table);
 
     add_for_stream("status", "Show a stream's counts and settings", run_status);
-    add_settings(
+    add_setting_flags(
         add_for_stream("configure", "Change a stream's settings, and keep its data", run_configure),
-        arguments_);
+        arguments_.settings);
     add_for_stream("export", "Save a stream's settings and summary in a file", run_export, false)
         .add_option("file", arguments_.file, "To write")
         ->required();

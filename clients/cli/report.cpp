@@ -8,6 +8,7 @@
 #include <iostream>
 
 #include "core/support/text.hpp"
+#include "core/trust/figures.hpp"
 #include "proto/encoding.hpp"
 
 namespace dmdc {
@@ -45,7 +46,8 @@ std::string spectrum_table(const Json& spectrum) {
     rows.push_back({value, text(std::fixed, std::setprecision(4), magnitude),
                     figure(e["std_error"], 2), figure(e["frequency"]),
                     figure(e["damping_ratio"], 3), figure(-1 / number_or_nan(e["growth_rate"])),
-                    figure(e["amplitude"], 3), magnitude >= 1 - 1e-12 ? "unstable" : ""});
+                    figure(e["amplitude"], 3),
+                    magnitude >= 1 - stability_margin ? "unstable" : ""});
   }
   if (rows.size() == 1) return "";
   return columns(rows) +

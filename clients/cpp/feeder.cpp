@@ -1,7 +1,7 @@
 #include <random>
 
 #include "clients/cpp/session.hpp"
-#include "core/settings/checks.hpp"
+#include "core/checks/snapshots.hpp"
 #include "core/support/text.hpp"
 #include "proto/json.hpp"
 #include "proto/push_json.hpp"

@@ -4,7 +4,7 @@
 #include <nlohmann/json.hpp>
 
 #include "clients/table/cells.hpp"
-#include "core/settings/checks.hpp"
+#include "core/checks/snapshots.hpp"
 #include "proto/encoding.hpp"
 #include "proto/json.hpp"
 

@@ -6,7 +6,7 @@
 #include <set>
 
 #include "clients/table/columns.hpp"
-#include "core/settings/checks.hpp"
+#include "core/checks/snapshots.hpp"
 #include "core/support/text.hpp"
 #include "proto/json.hpp"
 

@@ -4,11 +4,18 @@
 #include <cmath>
 #include <limits>
 
+#include "core/support/underflow.hpp"
+
 namespace dmdc {
 namespace {
 
-// Anything this small is taken for zero.
-constexpr double underflow = 1e-120;
+// The relative round-off of R. Each fold adds a little at random, so it grows with the root of the
+// pairs. The floor is about a thousand round-offs, for the projections and SVDs around the folds.
+double relative_round_off(double pairs) {
+  constexpr double floor = 2e-13;
+  constexpr double per_root_of_pairs = 4 * std::numeric_limits<double>::epsilon();
+  return std::max(floor, per_root_of_pairs * std::sqrt(pairs));
+}
 
 void add_range(std::vector<Index>& rows, Index first, Index count) {
   for (Index i = 0; i < count; ++i) rows.push_back(first + i);
@@ -20,7 +27,7 @@ Vector typical_sizes(const PairData& data, Index first, Index count, double weig
   Vector sizes(count);
   for (Index i = 0; i < count; ++i) {
     const double norm = data.moves(first + i) ? data.Z.row(first + i).norm() : data.size(first + i);
-    sizes(i) = norm > underflow ? norm / std::sqrt(weight) : 1;
+    sizes(i) = norm > underflow::negligible ? norm / std::sqrt(weight) : 1;
   }
   return sizes;
 }
@@ -44,11 +51,11 @@ Vector row_scales(const PairData& data, const Scale& scale, double weight) {
   return rows;
 }
 
-Matrix reduced_B(const PairData& data, Matrix B, const Evidence& evidence, const Scale& scale) {
+Matrix reduced_B(const PairData& data, Matrix B, const FitInput& input, const Scale& scale) {
   const Layout& layout = data.layout;
-  if (evidence.Q) {
+  if (input.Q) {
     if (scale.states.size() != 0) B.array().colwise() /= scale.states.array();
-    B = evidence.Q->transpose() * B;
+    B = input.Q->transpose() * B;
   }
   Matrix stack = Matrix::Zero(layout.stack(), layout.l);
   stack.topRows(layout.k) = data.scale.tail(layout.k).cwiseInverse().asDiagonal() * B *
@@ -59,19 +66,18 @@ Matrix reduced_B(const PairData& data, Matrix B, const Evidence& evidence, const
 
 }  // namespace
 
-PairData::PairData(const Factor& factor, const Evidence& evidence, const Settings& settings)
-    : layout(evidence.layout),
-      states(evidence.Q ? evidence.Q->rows() : layout.k),
-      tracked(evidence.Q.has_value()),
+PairData::PairData(const Factor& factor, const FitInput& input, const Settings& settings)
+    : layout(input.layout),
+      states(input.Q ? input.Q->rows() : layout.k),
+      tracked(input.Q.has_value()),
       centred(settings.offset),
       Z(factor.R.transpose()),
       mean(Vector::Zero(layout.width())),
       size(Z.rowwise().norm()),
       pairs(factor.pairs),
       effective_pairs(factor.effective_pairs()),
-      tolerance(
-          std::max(2e-13, 4 * std::numeric_limits<double>::epsilon() * std::sqrt(effective_pairs))),
-      discarded(evidence.discarded) {
+      tolerance(relative_round_off(effective_pairs)),
+      discarded(input.discarded) {
   if (centred) {
     // The constant comes first in the triangle, so its column holds the means and no other does.
     mean = Z.col(0) / Z(0, 0);
@@ -84,7 +90,7 @@ PairData::PairData(const Factor& factor, const Evidence& evidence, const Setting
   Z.array().colwise() /= scale.array();
   mean.array() /= scale.array();
   size.array() /= scale.array();
-  if (settings.known_B) known_B = reduced_B(*this, *settings.known_B, evidence, settings.scale);
+  if (settings.known_B) known_B = reduced_B(*this, *settings.known_B, input, settings.scale);
 }
 
 std::vector<Index> PairData::X_rows() const {
@@ -109,7 +115,7 @@ std::vector<Index> PairData::Upsilon_rows() const {
 }
 
 bool PairData::moves(Index i) const {
-  return Z.row(i).norm() > std::max(tolerance * size(i), underflow);
+  return Z.row(i).norm() > std::max(tolerance * size(i), underflow::negligible);
 }
 
 }  // namespace dmdc

@@ -3,7 +3,7 @@
 #include <optional>
 #include <vector>
 
-#include "core/ingest/state.hpp"
+#include "core/ingest/fit_input.hpp"
 
 namespace dmdc {
 
@@ -11,7 +11,7 @@ namespace dmdc {
 /// coordinates in place of states, but the same products X Xᵀ, X′ Ωᵀ and so on.
 struct PairData {
   /// Takes `factor` through the settings `scale`, `offset` and `known_B`.
-  PairData(const Factor& factor, const Evidence& evidence, const Settings& settings);
+  PairData(const Factor& factor, const FitInput& input, const Settings& settings);
 
   /// Rows of Z, and places in a pair's row, that make up each matrix. With delays, X and X′ are
   /// stacks of snapshots and past inputs.

@@ -8,6 +8,13 @@ namespace {
 
 // With no more singular values than this, their tail does not tell the noise level.
 constexpr double too_few_for_noise = 16;
+// The F test needs a few more pairs than regressors, or nothing is left to judge the noise by.
+constexpr double spare_pairs = 4;
+// Round-off in a sum of energies must not make `Rank::energy` take one direction more.
+constexpr double energy_round_off = 1e-14;
+// A result is beyond chance if its probability is bounded by exp(−12), which is 6e-6. The true
+// probability is several times below that bound.
+constexpr double least_surprise = 12;
 
 // The square of the optimal hard threshold for unit noise in a matrix of this size.
 double squared_threshold(double rows, double columns) {
@@ -40,7 +47,7 @@ Index requested_rank(const Rank& rank, const Vector& sigma, double discarded) {
   const double wanted = rank.share * (sigma.squaredNorm() + discarded);
   double held = 0;
   Index count = 0;
-  for (; count < sigma.size() && held < wanted * (1 - 1e-14); ++count) {
+  for (; count < sigma.size() && held < wanted * (1 - energy_round_off); ++count) {
     held += sigma(count) * sigma(count);
   }
   return count;
@@ -68,7 +75,7 @@ Index significant_rank(const Svd& snapshots, double floor, const PairData& data)
   Index count = count_above_noise(snapshots.sigma.head(rank), data);
 
   const auto regressors = static_cast<double>(data.layout.next());
-  if (!data.tracked && data.effective_pairs > regressors + 4) {
+  if (!data.tracked && data.effective_pairs > regressors + spare_pairs) {
     count = std::max(count, count_predictable(snapshots, rank, floor, data));
   } else {
     const bool noiseless = rank < std::min(data.states, data.pairs - (data.centred ? 1 : 0)) &&
@@ -87,7 +94,7 @@ bool beyond_chance(double unexplained, double regressors, double samples) {
   if (expected >= 1 || 1 - unexplained <= expected) return false;
   const double divergence = expected * std::log(expected / (1 - unexplained)) +
                             (1 - expected) * std::log((1 - expected) / unexplained);
-  return samples / 2 * divergence > 12;
+  return samples / 2 * divergence > least_surprise;
 }
 
 }  // namespace dmdc

@@ -23,9 +23,4 @@ Matrix states_and_inputs(const Matrix& directions, Index inputs, const PairData&
 /// An orthonormal basis of what these rows of the data span, a column a direction.
 Matrix row_space(const PairData& data, const std::vector<Index>& rows);
 
-/// X less its sensor noise, such that least squares on the result is total least squares between
-/// `directions`ᵀ X and `target`. The inputs are taken to be exact.
-Matrix without_sensor_noise(const Matrix& X, const Matrix& directions, const Matrix& target,
-                            const PairData& data);
-
 }  // namespace dmdc

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "core/ingest/summary.hpp"
+#include "core/support/underflow.hpp"
 
 namespace dmdc {
 namespace {
@@ -15,7 +16,12 @@ constexpr double quick_condition = 1e3;
 constexpr double careful_condition = 1e8;
 // A residual below this share of its snapshot is projected a second time.
 constexpr double heavy_cancellation = 5e-3;
+// A Gram matrix of unit snapshots cannot resolve an eigenvalue below the round-off of its entries.
+constexpr double gram_round_off = 1e-16;
+// Each rotation costs Q a little of its orthogonality, and a repair costs about as much as a block.
 constexpr Index rotations_between_repairs = 16;
+// The singular values of noise in one block stay within this many times their median.
+constexpr double noise_spread = 3;
 
 // A block, split along the basis: Q coordinates + residual.
 struct Split {
@@ -57,7 +63,8 @@ std::optional<Extension> extend_quickly(const Tall& Q, Split& split) {
   const Matrix inverse = solve_upper(*R, Matrix::Identity(size, size));
   // The harmonic mean of the eigenvalues: at most `size` times the smallest.
   const double weak = static_cast<double>(size) / inverse.squaredNorm();
-  if (!(weak * quick_condition > gram.diagonal().mean() && weak > 1e-16)) return std::nullopt;
+  if (!(weak * quick_condition > gram.diagonal().mean() && weak > gram_round_off))
+    return std::nullopt;
 
   Extension extension{.along_Q = Matrix::Zero(Q.cols(), size),
                       .mix = split.to_unit.asDiagonal() * inverse};
@@ -119,13 +126,13 @@ Basis::Update Basis::absorb(Tall& block, double forgetting) {
   energy_ = faded(energy_, fade);
   discarded_.total *= fade * fade;
   discarded_.structured *= fade * fade;
-  if (discarded_.total < 1e-240) discarded_ = {};
+  if (discarded_.total < underflow::negligible_energy) discarded_ = {};
 
   Split split{.residual = block, .coordinates = Matrix::Zero(old_rank, size), .gram = {}};
   split.project_out(Q_, 0);
   const Vector norms =
       (split.coordinates.colwise().squaredNorm().transpose() + split.gram.diagonal()).cwiseSqrt();
-  split.to_unit = (norms.array() > 1e-120).select(norms.cwiseInverse(), 0);
+  split.to_unit = (norms.array() > underflow::negligible).select(norms.cwiseInverse(), 0);
   const Vector steps = squared_steps(split);
   Extension extension;
   if (split.unit_gram().diagonal().maxCoeff() > negligible_residual * negligible_residual) {
@@ -167,7 +174,8 @@ void Basis::count_discarded(const Vector& dropped, Index block_size) {
   // Noise spreads evenly over all the directions that a block can add.
   const Index middle = std::min(block_size, Q_.rows() - max_rank_) / 2;
   const double typical = middle < dropped.size() ? dropped(middle) : 0;
-  discarded_.structured += (dropped.array() > 3 * typical).select(dropped, 0).squaredNorm();
+  discarded_.structured +=
+      (dropped.array() > noise_spread * typical).select(dropped, 0).squaredNorm();
 }
 
 }  // namespace dmdc

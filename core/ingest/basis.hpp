@@ -2,16 +2,11 @@
 
 #include <optional>
 
+#include "core/ingest/discarded.hpp"
 #include "core/linalg/linalg.hpp"
 #include "core/linalg/tall.hpp"
 
 namespace dmdc {
-
-/// The energy that fell outside the tracked directions.
-struct Discarded {
-  double total = 0;
-  double structured = 0;  ///< The part that stood out from the rest of its block.
-};
 
 /// An orthonormal basis Q of the leading directions of the snapshots: a block incremental SVD in
 /// Brand's manner.

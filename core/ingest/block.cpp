@@ -4,10 +4,32 @@
 #include <utility>
 
 #include "core/linalg/kernels.hpp"
+#include "core/linalg/linalg.hpp"
 
 namespace dmdc {
 
 using kernels::columns_of;
+
+Untracked Untracked::part(Index first, Index count) const {
+  if (energy.size() == 0) return {};
+  return {.energy = energy.segment(first, count),
+          .squared_step = squared_step.segment(first, count)};
+}
+
+void Untracked::append(const Untracked& later) {
+  if (later.energy.size() == 0) return;
+  energy = stacked(energy, later.energy);
+  squared_step = stacked(squared_step, later.squared_step);
+}
+
+Pairs Pairs::last(Index count) const {
+  return {.rows = rows.bottomRows(count), .untracked = untracked.part(rows.rows() - count, count)};
+}
+
+void Pairs::append(const Pairs& later) {
+  rows = stacked(rows, later.rows);
+  untracked.append(later.untracked);
+}
 
 Index pair_reach(const Settings& settings, Index inputs) {
   return settings.delays + (inputs > 0 ? std::max<Index>(settings.input_lag - 1, 0) : 0);
@@ -46,11 +68,11 @@ void Block::rotate(const Matrix& W) {
   states_ = std::move(rotated);
 }
 
-void Block::take_pairs(const Layout& layout, const Matrix& unseen, Pairs& pairs) {
+void Block::take_pairs(const Layout& layout, const Untracked& untracked, Pairs& pairs) {
   Index total = 0;
   for (const Span& span : spans_) total += span.count;
   pairs.rows.resize(total, layout.width());
-  pairs.unseen.resize(total, unseen.cols());
+  pairs.untracked = {};
   pairs.rows.col(0).setOnes();
 
   Index row = 0;
@@ -67,7 +89,7 @@ void Block::take_pairs(const Layout& layout, const Matrix& unseen, Pairs& pairs)
       copy(states_, next - 1 - age, layout.state(age));
     }
     copy(states_, next, layout.next());
-    if (unseen.size() != 0) pairs.unseen.middleRows(row, count) = unseen.middleRows(first, count);
+    pairs.untracked.append(untracked.part(first, count));
     row += count;
   }
 

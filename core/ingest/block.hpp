@@ -6,12 +6,24 @@
 
 namespace dmdc {
 
+/// What coordinates leave out when fewer directions are tracked than there are states. There is a
+/// number for each of some snapshots x[j+1], or none if every direction is held.
+struct Untracked {
+  /// Those of `count` snapshots from `first`.
+  Untracked part(Index first, Index count) const;
+  void append(const Untracked& later);
+
+  Vector energy;        ///< Of x[j+1] outside Q.
+  Vector squared_step;  ///< ‖x[j+1] − x[j]‖², over all states.
+};
+
 /// Pairs that are not folded yet.
 struct Pairs {
+  Pairs last(Index count) const;
+  void append(const Pairs& later);
+
   Matrix rows;  ///< As `Layout` describes.
-  /// What the coordinates leave out when fewer directions are tracked than there are states, and
-  /// otherwise empty: for each pair, the energy of x[j+1] outside Q, and ‖x[j+1] − x[j]‖².
-  Matrix unseen;
+  Untracked untracked{};
 };
 
 /// The snapshots that a pair reaches back over, before its x[j+1].
@@ -35,9 +47,8 @@ class Block {
   /// Moves the snapshots of the block before to a new basis.
   void rotate(const Matrix& W);
 
-  /// Writes out the block's pairs and starts the next block. `unseen` has a row a snapshot, or
-  /// none.
-  void take_pairs(const Layout& layout, const Matrix& unseen, Pairs& pairs);
+  /// Writes out the block's pairs and starts the next block. `untracked` is of its snapshots.
+  void take_pairs(const Layout& layout, const Untracked& untracked, Pairs& pairs);
 
   /// The end of the latest run, as far back as a pair reaches.
   Matrix latest_coordinates() const { return latest(states_); }

@@ -6,12 +6,23 @@
 #include "core/ingest/state.hpp"
 
 namespace dmdc {
+namespace {
+
+// No stored norm can reach this, with data up to 1e100, and its square does not overflow.
+constexpr double largest_norm = 1e150;
+constexpr double largest_energy = 1e300;
+// Sums of weights may pass their bounds by round-off, which stays far below this factor.
+constexpr double weight_leeway = 1.001;
+// A sound basis is orthonormal to about 1e-13, so one that misses by this much is damaged.
+constexpr double worst_orthogonality = 1e-6;
+
+}  // namespace
 
 // Each `fields` lists a part of the state, for writing if it is const and for reading if not.
 // Each `check` makes sure that a part that was read can be used.
 struct Checkpoint {
   static void check_numbers(const Eigen::Ref<const Matrix>& M, Index rows, Index cols,
-                            double limit = 1e150) {
+                            double limit = largest_norm) {
     require_intact(M.rows() == rows && M.cols() == cols, "matrix size");
     require_intact((M.array().abs() <= limit).all(), "number");
   }
@@ -22,10 +33,10 @@ struct Checkpoint {
 
   static void check(const Factor& factor, Index width) {
     check_numbers(factor.R, width, width);
-    const double most = static_cast<double>(factor.pairs) * 1.001;
+    const double most = static_cast<double>(factor.pairs) * weight_leeway;
     require_intact(factor.pairs == 0 ? factor.weight == 0 && factor.weight_squares == 0
                                      : factor.weight_squares >= 1 &&
-                                           factor.weight_squares <= factor.weight * 1.001 &&
+                                           factor.weight_squares <= factor.weight * weight_leeway &&
                                            factor.weight <= most,
                    "weight");
   }
@@ -124,6 +135,20 @@ struct Checkpoint {
     }
   }
 
+  // What the pairs' coordinates leave out is one matrix, with no columns if nothing is left out.
+  static void columns(ByteWriter& writer, const Pairs& pairs, bool tracked) {
+    Matrix both(pairs.rows.rows(), tracked ? 2 : 0);
+    if (tracked && both.size() > 0) both << pairs.untracked.energy, pairs.untracked.squared_step;
+    writer(both);
+  }
+
+  static void columns(ByteReader& reader, Pairs& pairs, bool tracked) {
+    Matrix both;
+    reader(both);
+    check_numbers(both, pairs.rows.rows(), tracked ? 2 : 0, largest_energy);
+    if (tracked) pairs.untracked = {.energy = both.col(0), .squared_step = both.col(1)};
+  }
+
   static void fields(auto& io, auto& tracking, const Tracking* /*tag*/) {
     auto& basis = tracking.basis;
     columns(io, basis.Q_, basis.max_rank_);
@@ -139,7 +164,8 @@ struct Checkpoint {
     require_intact(tracking.snapshots.cols() == state.block.size() && basis.discarded_.total >= 0,
                    "basis");
     const Matrix gram = basis.Q_.inner(basis.Q_);
-    require_intact((gram - Matrix::Identity(gram.rows(), gram.cols())).norm() < 1e-6, "basis");
+    require_intact((gram - Matrix::Identity(gram.rows(), gram.cols())).norm() < worst_orthogonality,
+                   "basis");
   }
 
   static void fields(auto& io, auto& state, const EstimatorState* /*tag*/) {
@@ -152,7 +178,8 @@ struct Checkpoint {
     }
     if (state.tracking) fields(io, *state.tracking, &*state.tracking);
     fields(io, state.block, &state.block);
-    io(state.waiting.rows, state.waiting.unseen);
+    io(state.waiting.rows);
+    columns(io, state.waiting, state.tracking.has_value());
     fields(io, state.summary, &state.summary);
     fields(io, state.timeline, &state.timeline);
     fields(io, state.monitor, &state.monitor);
@@ -165,7 +192,6 @@ struct Checkpoint {
     if (tracked) check(*state.tracking, state);
     const Index waiting = std::min(state.waiting.rows.rows(), capacity);
     check_numbers(state.waiting.rows, waiting, state.layout.width());
-    check_numbers(state.waiting.unseen, waiting, tracked ? 2 : 0, 1e300);
     check(state.summary, state.layout.width());
     check(state.timeline);
     check(state.monitor, state.layout, tracked);
@@ -182,31 +208,6 @@ void read_state(Estimator& estimator, ByteReader& reader) {
   Checkpoint::fields(reader, state, &state);
   if (state.tracking) state.layout.k = state.tracking->basis.Q().cols();
   Checkpoint::check(state);
-}
-
-namespace {
-
-double real(Index count) { return static_cast<double>(count); }
-
-}  // namespace
-
-double least_state_bytes(Index states, Index inputs, const Settings& resolved) {
-  const double k = resolved.max_rank.value_or(states) < states ? 0 : real(states);
-  const double width = 1 + real(resolved.delays) * (real(inputs) + k) + k;
-  return sizeof(double) *
-         (real(states) + width * width + real(pair_reach(resolved, inputs)) * (k + real(inputs)));
-}
-
-double memory_needed(Index states, Index inputs, const Settings& resolved) {
-  const double k = real(std::min(states, resolved.max_rank.value_or(states)));
-  const double delays = real(resolved.delays);
-  const double width = 1 + delays * real(inputs) + (delays + 1) * k;
-  double numbers = 14 * width * width + 4 * real(held_block) * width +
-                   2 * real(pair_reach(resolved, inputs)) * (k + real(inputs)) +
-                   2 * real(resolved.window.value_or(0)) * width;
-  if (k < real(states)) numbers += real(states) * (4 * k + 2 * real(tracked_block));
-  if (resolved.known_B) numbers += 4 * real(resolved.known_B->size());
-  return numbers * sizeof(double);
 }
 
 }  // namespace dmdc

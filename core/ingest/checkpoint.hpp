@@ -13,12 +13,4 @@ void write_state(const Estimator& estimator, ByteWriter& writer);
 /// `storage` if it does not make sense, and the estimator is then of no use.
 void read_state(Estimator& estimator, ByteReader& reader);
 
-/// No state of such an estimator is shorter. It lets a reader refuse a wrong size before
-/// allocating.
-double least_state_bytes(Index states, Index inputs, const Settings& resolved);
-
-/// An upper estimate of the bytes that an estimator takes, with one model and the making of the
-/// next.
-double memory_needed(Index states, Index inputs, const Settings& resolved);
-
 }  // namespace dmdc

@@ -5,11 +5,14 @@
 
 #include "core/linalg/kernels.hpp"
 #include "core/linalg/linalg.hpp"
+#include "core/support/underflow.hpp"
 
 namespace dmdc {
 namespace {
 
+// The usual error is a mean over spans. With fewer than this it is too rough to judge by.
 constexpr Index spans_to_arm = 4;
+// It follows about this many of the latest, so that a slow change in the noise raises no alarm.
 constexpr Index spans_remembered = 32;
 // In units of the usual squared error. Two spans at the cap raise the alarm, and one cannot.
 constexpr double allowance = 1.5;
@@ -17,6 +20,18 @@ constexpr double cap = 3;
 constexpr double alarm_level = 1.6;
 // A squared error below this share of a state's energy is round-off.
 constexpr double round_off = 1e-12;
+// Stands for a squared error that overflowed, and leaves room to add to it.
+constexpr double overflowed = 1e300;
+// The predictor is fitted again once the pairs have grown by one part in this many. Sooner, it
+// would hardly have changed.
+constexpr double refits_per_memory = 16;
+// With fewer pairs than this for each regressor, the predictor has mostly learned their noise.
+constexpr Index pairs_per_regressor = 2;
+// A ridge of this share of each regressor's norm keeps the solution finite where regressors repeat
+// one another, and is too slight to move any other.
+constexpr double ridge_share = 1e-10;
+// A regressor with a smaller norm counts as zero, since its ridge would be negligible.
+constexpr double least_regressor = underflow::negligible / ridge_share;
 
 }  // namespace
 
@@ -46,7 +61,7 @@ std::optional<Drift> DriftMonitor::observe(const Pairs& pairs, const Summary& su
     kernels::best().add_errors(kernels::columns_of(pairs.rows.middleRows(first, count)),
                                kernels::columns_of(predictor_), error.data(), energy.data());
     if (together) {
-      span_error_(0) += error.sum() + pairs.unseen.col(0).segment(first, count).sum();
+      span_error_(0) += error.sum() + pairs.untracked.energy.segment(first, count).sum();
       span_energy_(0) += energy.sum();
     } else {
       span_error_ += error;
@@ -54,8 +69,7 @@ std::optional<Drift> DriftMonitor::observe(const Pairs& pairs, const Summary& su
     }
     first += count;
     span_pairs_ += count;
-    // A span that breaks have made a little short ends with its block all the same.
-    if (4 * span_pairs_ < 3 * span_length) continue;
+    if (span_pairs_ < shortest_span) continue;
     if (const std::optional<Drift> found = close_span()) drift = found;
   }
   if (drift && together) drift->state.reset();
@@ -64,17 +78,16 @@ std::optional<Drift> DriftMonitor::observe(const Pairs& pairs, const Summary& su
 
 void DriftMonitor::refit(const Factor& past, const Layout& layout, double noise_floor) {
   const Index regressors = layout.next();
-  until_refit_ = static_cast<Index>(past.effective_pairs() / 16);
-  if (past.pairs < 2 * regressors) {
+  until_refit_ = static_cast<Index>(past.effective_pairs() / refits_per_memory);
+  if (past.pairs < pairs_per_regressor * regressors) {
     predictor_ = Matrix();
     return;
   }
-  // A slight ridge keeps the solution finite where regressors repeat one another.
   const Vector sizes = past.R.colwise().norm();
   Matrix ridge = Matrix::Zero(regressors, layout.width());
   for (Index i = 0; i < regressors; ++i) {
     const double least = i < layout.state(0) ? 0 : noise_floor;
-    ridge(i, i) = sizes(i) < 1e-110 ? 1 : std::max(1e-10 * sizes(i), least);
+    ridge(i, i) = sizes(i) < least_regressor ? 1 : std::max(ridge_share * sizes(i), least);
   }
   Matrix R = past.R;
   fold(R, ridge);
@@ -90,8 +103,9 @@ std::optional<Drift> DriftMonitor::close_span() {
   spans_learned_ = std::min(spans_learned_ + 1, spans_remembered);
   std::optional<Drift> drift;
   for (Index i = 0; i < usual_.size(); ++i) {
-    const double usual = std::max({usual_(i), round_off * span_energy_(i), 1e-240});
-    double error = std::isfinite(span_error_(i)) ? span_error_(i) : 1e300;
+    const double usual =
+        std::max({usual_(i), round_off * span_energy_(i), underflow::negligible_energy});
+    double error = std::isfinite(span_error_(i)) ? span_error_(i) : overflowed;
     if (armed) {
       const double ratio = error / usual;
       error = std::min(error, cap * usual);
@@ -101,7 +115,7 @@ std::optional<Drift> DriftMonitor::close_span() {
       }
     }
     usual_(i) += (error - usual_(i)) / static_cast<double>(spans_learned_);
-    if (usual_(i) < 1e-240) usual_(i) = 0;
+    if (usual_(i) < underflow::negligible_energy) usual_(i) = 0;
   }
   span_pairs_ = 0;
   span_error_.setZero();

@@ -24,7 +24,10 @@ class DriftMonitor {
  private:
   friend struct Checkpoint;
 
+  // The mean of this many squared errors scatters by 18 %, far less than an alarm needs.
   static constexpr Index span_length = 64;
+  // A span that breaks have made a little short ends with its block all the same.
+  static constexpr Index shortest_span = span_length * 3 / 4;
 
   void refit(const Factor& past, const Layout& layout, double noise_floor);
   std::optional<Drift> close_span();

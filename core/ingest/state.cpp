@@ -7,6 +7,12 @@
 namespace dmdc {
 namespace {
 
+// A rotation that changes a snapshot's energy by less than this share has lost only round-off.
+constexpr double rotation_round_off = 1e-11;
+// No more than this share of the remembered pairs is held back, or the model that is scored on them
+// would be stale.
+constexpr double held_back_share = 0.25;
+
 // The parts of a stream's state that are expressed in the basis Q.
 struct InBasis {
   Layout& layout;
@@ -15,13 +21,13 @@ struct InBasis {
   Summary& summary;
 };
 
-// Takes a block of snapshots into the basis, and brings `parts` along. Returns `Pairs::unseen` for
-// each snapshot.
-Matrix absorb(Tracking& tracking, const InBasis& parts) {
+// Takes a block of snapshots into the basis, and brings `parts` along. Returns what the
+// snapshots' coordinates leave out.
+Untracked absorb(Tracking& tracking, const InBasis& parts) {
   Tall& snapshots = tracking.snapshots;
   const Index size = snapshots.cols();
-  Matrix unseen(size, 2);
-  unseen(0, 1) = (snapshots.column(0) - tracking.last).squaredNorm();
+  Vector squared_steps(size);
+  squared_steps(0) = (snapshots.column(0) - tracking.last).squaredNorm();
   tracking.last = snapshots.column(size - 1);
 
   const Basis::Update update = tracking.basis.absorb(snapshots, parts.summary.forgetting());
@@ -34,12 +40,12 @@ Matrix absorb(Tracking& tracking, const InBasis& parts) {
     parts.layout.k = update.W->cols();
     const Vector lost =
         before - parts.waiting.rows.rightCols(parts.layout.k).rowwise().squaredNorm();
-    parts.waiting.unseen.col(0) += (lost.array() > 1e-11 * before.array()).select(lost, 0);
+    parts.waiting.untracked.energy +=
+        (lost.array() > rotation_round_off * before.array()).select(lost, 0);
   }
   parts.block.set_last_coordinates(update.coordinates);
-  unseen.col(0) = update.outside;
-  unseen.col(1).tail(size - 1) = update.steps;
-  return unseen;
+  squared_steps.tail(size - 1) = update.steps;
+  return {.energy = update.outside, .squared_step = squared_steps};
 }
 
 bool is_tracked(const Settings& settings, Index states) {
@@ -47,23 +53,22 @@ bool is_tracked(const Settings& settings, Index states) {
 }
 
 // Splits the newest pairs, `unfolded`, into those to score on and the rest.
-void hold_back(const Summary& summary, const Pairs& unfolded, Index most, Evidence& evidence) {
+void hold_back(const Summary& summary, const Pairs& unfolded, Index most, FitInput& input) {
   const double forgetting = summary.forgetting();
   const Index count = std::min(unfolded.rows.rows(), summary.window().value_or(held_block * 2));
-  evidence.earlier = summary.factor(count);
+  input.earlier = summary.factor(count);
 
-  // A quarter of what is remembered, so that the model that is scored is not stale.
-  auto memory = static_cast<double>(evidence.earlier.pairs + count);
+  auto memory = static_cast<double>(input.earlier.pairs + count);
   if (forgetting < 1) memory = std::min(memory, 1 / (1 - forgetting));
-  const Index held = std::min({std::max<Index>(1, static_cast<Index>(memory / 4)), count, most});
+  const Index held =
+      std::min({std::max<Index>(1, static_cast<Index>(memory * held_back_share)), count, most});
 
   Matrix rows = unfolded.rows.bottomRows(count).topRows(count - held);
-  evidence.earlier.add(rows, forgetting);
-  evidence.held_back = {.rows = unfolded.rows.bottomRows(held),
-                        .unseen = unfolded.unseen.bottomRows(held)};
-  rows = evidence.held_back.rows;
-  evidence.all = evidence.earlier;
-  evidence.all.add(rows, forgetting);
+  input.earlier.add(rows, forgetting);
+  input.held_back = unfolded.last(held);
+  rows = input.held_back.rows;
+  input.all = input.earlier;
+  input.all.add(rows, forgetting);
 }
 
 }  // namespace
@@ -73,7 +78,7 @@ EstimatorState::EstimatorState(Index states, Index inputs, const Settings& resol
       settings(resolved),
       layout{.k = is_tracked(resolved, n) ? 0 : n, .l = inputs, .delays = resolved.delays},
       block(layout, resolved, is_tracked(resolved, n) ? tracked_block : held_block),
-      waiting{.rows = Matrix(0, layout.width()), .unseen = Matrix(0, layout.k == 0 ? 2 : 0)},
+      waiting{.rows = Matrix(0, layout.width())},
       summary(layout.width(), forgetting_factor(resolved), resolved.window) {
   if (is_tracked(resolved, n)) {
     tracking = Tracking{.basis = Basis(n, resolved.max_rank.value_or(n)),
@@ -107,15 +112,15 @@ void EstimatorState::append(const Eigen::Ref<const Rows>& x, const Eigen::Ref<co
 }
 
 void EstimatorState::finish_block() {
-  Matrix unseen;
+  Untracked untracked;
   std::optional<double> noise_floor;
   if (tracking) {
-    unseen = absorb(*tracking,
-                    {.layout = layout, .block = block, .waiting = waiting, .summary = summary});
+    untracked = absorb(*tracking,
+                       {.layout = layout, .block = block, .waiting = waiting, .summary = summary});
     noise_floor = tracking->basis.noise_floor();
   }
   summary.add(waiting.rows);
-  block.take_pairs(layout, unseen, waiting);
+  block.take_pairs(layout, untracked, waiting);
   if (const std::optional<Drift> drift = monitor.observe(waiting, summary, layout, noise_floor)) {
     last_drift = drift;
     last_drift->pairs = counts.pairs;
@@ -129,46 +134,44 @@ void EstimatorState::change_settings(const Settings& resolved) {
     // The pairs so far age under the settings that they arrived with.
     if (block.size() > 0) finish_block();
     summary.add(waiting.rows);
-    waiting = {.rows = waiting.rows.topRows(0), .unseen = waiting.unseen.topRows(0)};
+    waiting = waiting.last(0);
     summary.set_memory(forgetting, resolved.window);
   }
   settings = resolved;
 }
 
-Evidence EstimatorState::evidence() const {
-  Evidence evidence;
-  evidence.layout = layout;
+FitInput EstimatorState::fit_input() const {
+  FitInput input;
+  input.layout = layout;
   Block last_block = block;
   Pairs unfolded = waiting;
-  Matrix unseen(0, waiting.unseen.cols());
+  Untracked untracked;
   std::optional<Summary> rotated;
   if (tracking) {
     Tracking copy{.basis = tracking->basis,
                   .snapshots = tracking->snapshots.trimmed(),
                   .last = tracking->last};
     if (block.size() > 0) {
-      unseen = absorb(copy, {.layout = evidence.layout,
-                             .block = last_block,
-                             .waiting = unfolded,
-                             .summary = rotated.emplace(summary)});
+      untracked = absorb(copy, {.layout = input.layout,
+                                .block = last_block,
+                                .waiting = unfolded,
+                                .summary = rotated.emplace(summary)});
     }
-    evidence.discarded = copy.basis.discarded();
-    if (const double lost = evidence.discarded.total; lost > 0) {
-      evidence.discarded_share = lost / (lost + copy.basis.kept_energy());
+    input.discarded = copy.basis.discarded();
+    if (const double lost = input.discarded.total; lost > 0) {
+      input.discarded_share = lost / (lost + copy.basis.kept_energy());
     }
     copy.snapshots = {};
-    evidence.Q = copy.basis.Q().matrix();
+    input.Q = copy.basis.Q().matrix();
   }
-  evidence.latest_coordinates = last_block.latest_coordinates();
-  evidence.latest_inputs = last_block.latest_inputs();
+  input.latest_coordinates = last_block.latest_coordinates();
+  input.latest_inputs = last_block.latest_inputs();
 
   Pairs newest;
-  last_block.take_pairs(evidence.layout, unseen, newest);
-  unfolded = {.rows = stacked(unfolded.rows, newest.rows),
-              .unseen = stacked(unfolded.unseen, newest.unseen)};
-  hold_back(rotated ? *rotated : summary, unfolded, tracking ? tracked_block : held_block,
-            evidence);
-  return evidence;
+  last_block.take_pairs(input.layout, untracked, newest);
+  unfolded.append(newest);
+  hold_back(rotated ? *rotated : summary, unfolded, tracking ? tracked_block : held_block, input);
+  return input;
 }
 
 }  // namespace dmdc

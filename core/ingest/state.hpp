@@ -5,13 +5,16 @@
 #include "core/ingest/basis.hpp"
 #include "core/ingest/block.hpp"
 #include "core/ingest/drift.hpp"
+#include "core/ingest/fit_input.hpp"
 #include "core/ingest/summary.hpp"
 #include "core/ingest/timeline.hpp"
 #include "dmdc/estimator.hpp"
 
 namespace dmdc {
 
-/// Snapshots in a block. Blocks are cut by count alone, which makes the state reproducible.
+/// Snapshots in a block. Blocks are cut by count alone, which makes the state reproducible, and so
+/// these are part of the stored format. A longer block folds faster, but while directions are
+/// tracked each of its snapshots also widens the small SVD.
 inline constexpr Index held_block = 128;
 inline constexpr Index tracked_block = 32;
 
@@ -20,18 +23,6 @@ struct Tracking {
   Basis basis;
   Tall snapshots;  ///< The unfinished block, scaled, a column a snapshot.
   Vector last;     ///< The snapshot before the block.
-};
-
-/// Everything that a model is made from, with the unfinished block taken in.
-struct Evidence {
-  Layout layout;
-  Factor all;
-  Factor earlier;  ///< Without `held_back`.
-  Pairs held_back;
-  std::optional<Matrix> Q;  ///< Unset for the identity.
-  Discarded discarded;
-  double discarded_share = 0;
-  Matrix latest_coordinates, latest_inputs;
 };
 
 /// An estimator's whole state. Snapshots fill `block`. Its pairs then wait for one more block
@@ -45,7 +36,7 @@ struct EstimatorState {
   void break_run() { block.break_run(); }
   /// Switches to settings that `check_live_change` allows.
   void change_settings(const Settings& resolved);
-  Evidence evidence() const;
+  FitInput fit_input() const;
 
   Index n;
   Settings settings;

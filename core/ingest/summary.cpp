@@ -6,6 +6,7 @@
 #include <ranges>
 
 #include "core/linalg/linalg.hpp"
+#include "core/support/underflow.hpp"
 
 namespace dmdc {
 
@@ -15,14 +16,14 @@ Vector row_weights(Index count, double forgetting) {
   double weight = 1;
   for (Index i = count - 1; i >= 0; --i) {
     weights(i) = weight;
-    weight = weight < 1e-60 ? 0 : weight * step;
+    weight = weight < underflow::faded_weight ? 0 : weight * step;
   }
   return weights;
 }
 
 Matrix faded(const Matrix& M, double factor) {
   if (factor == 1) return M;
-  return (M.array().abs() * factor < 1e-125).select(0, M * factor);
+  return (M.array().abs() * factor < underflow::faded_entry).select(0, M * factor);
 }
 
 void Factor::add(Matrix& rows, double forgetting) {

@@ -8,7 +8,17 @@
 namespace dmdc {
 namespace {
 
+// A step of more than this many dt is a break: it is nearer to two steps than to one.
 constexpr double gap_factor = 1.5;
+// While dt rests on a few steps that disagree, a break must be this many times longer still.
+constexpr double unsettled_leeway = 2;
+// Steps agree if they are within this share of their median, which is a good clock's jitter.
+constexpr double agreement = 0.02;
+// The first steps are steady if at least this many, and this share of them, agree.
+constexpr std::ptrdiff_t least_agreeing = 3;
+constexpr double least_agreeing_share = 0.75;
+// A step of this many times the median may have skipped a snapshot, and does not count towards dt.
+constexpr double skipping_step = 1.9;
 
 // The lower of two middle values, so that a gap among the first two steps does not set the pace.
 double median(std::vector<double> values) {
@@ -60,9 +70,11 @@ double Timeline::longest_step() const {
   const std::vector<double> rates = first_rates();
   const double middle = median(rates);
   const auto agreeing = std::ranges::count_if(
-      rates, [&](double rate) { return std::abs(rate - middle) < 0.02 * middle; });
-  const bool steady = agreeing >= 3 && 4 * agreeing >= 3 * std::ssize(rates);
-  return (steady ? 1 : 2) * gap_factor * middle;
+      rates, [&](double rate) { return std::abs(rate - middle) < agreement * middle; });
+  const bool steady =
+      agreeing >= least_agreeing &&
+      static_cast<double>(agreeing) >= least_agreeing_share * static_cast<double>(rates.size());
+  return (steady ? 1 : unsettled_leeway) * gap_factor * middle;
 }
 
 std::vector<double> Timeline::first_rates() const {
@@ -73,7 +85,7 @@ std::vector<double> Timeline::first_rates() const {
 }
 
 Timeline::Step Timeline::regular_total() const {
-  const double longest = 1.9 * median(first_rates());  // Below a step that skipped a snapshot.
+  const double longest = skipping_step * median(first_rates());
   Step total;
   for (const Step& step : first_) {
     if (step.seconds > longest * step.snapshots && !is_one_tick(step.seconds)) continue;

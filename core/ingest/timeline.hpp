@@ -21,7 +21,10 @@ class Timeline {
  private:
   friend struct Checkpoint;
 
+  // After this many steps the mean is safe, as it can tell a gap from jitter by itself.
   static constexpr std::size_t steps_to_settle = 16;
+  // Two ticks of one clock differ by less than this factor, through the rounding of their stamps.
+  static constexpr double tick_rounding = 1.01;
 
   struct Step {
     double seconds = 0;
@@ -30,7 +33,7 @@ class Timeline {
 
   void learn(Step step);
   bool is_one_tick(double seconds) const {
-    return repeated_ && seconds > 0 && seconds < 1.01 * finest_;
+    return repeated_ && seconds > 0 && seconds < tick_rounding * finest_;
   }
   double longest_step() const;
   std::vector<double> first_rates() const;

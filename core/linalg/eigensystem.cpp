@@ -14,17 +14,26 @@ namespace {
 
 // Past this condition number an eigenvalue is taken to be defective.
 constexpr double defective = 1e8;
+// Balancing leaves a row and column alone whose norms are within this factor, since it could gain
+// less than a digit. It usually settles in a few sweeps, and any number of them is valid.
+constexpr double balanced_ratio = 8;
+constexpr int most_sweeps = 20;
+// For each eigenvalue: ten times Eigen's default, which leaves room for the slow convergence at the
+// repeated eigenvalues of delayed inputs.
+constexpr Index most_iterations = 400;
+// A Gram matrix keeps only about four digits of an eigenvalue this far below its largest.
+constexpr double weakest_square = 1e-12;
 
 // Replaces A by D⁻¹ A D, with rows and columns of like size, and returns D. States in very
 // different units would otherwise cost the eigenvalues their accuracy.
 Vector balance(Matrix& A) {
   Vector D = Vector::Ones(A.rows());
   bool changed = true;
-  for (int sweep = 0; changed && sweep < 20; ++sweep) {
+  for (int sweep = 0; changed && sweep < most_sweeps; ++sweep) {
     changed = false;
     for (Index i = 0; i < A.rows(); ++i) {
       const double ratio = A.row(i).norm() / A.col(i).norm();
-      if (!std::isnormal(ratio) || (ratio > 0.125 && ratio < 8)) continue;
+      if (!std::isnormal(ratio) || (ratio > 1 / balanced_ratio && ratio < balanced_ratio)) continue;
       const double factor = std::exp2(std::round(std::log2(ratio) / 2));
       A.col(i) *= factor;
       A.row(i) /= factor;
@@ -37,7 +46,7 @@ Vector balance(Matrix& A) {
 
 Eigensystem right_eigensystem(const Matrix& A) {
   Eigen::EigenSolver<Matrix> solver;
-  solver.setMaxIterations(400 * A.rows()).compute(A);
+  solver.setMaxIterations(most_iterations * A.rows()).compute(A);
   if (!A.allFinite() || solver.info() != Eigen::Success) {
     refuse(ErrorCode::not_ready,
            "the eigenvalues cannot be computed from these snapshots; set scale if the channels "
@@ -80,8 +89,7 @@ ComplexMatrix left_vectors(const Matrix& A, const Eigensystem& system) {
 Svd principal_directions(const Matrix& M) {
   const Eigen::SelfAdjointEigenSolver<Matrix> gram(M.transpose() * M);
   const Vector& squares = gram.eigenvalues();
-  // Squaring buries what is weaker than this in round-off.
-  if (gram.info() != Eigen::Success || !(squares(0) > 1e-12 * squares(squares.size() - 1)))
+  if (gram.info() != Eigen::Success || !(squares(0) > weakest_square * squares(squares.size() - 1)))
     return svd(M);
   return {.U = {},
           .sigma = squares.reverse().cwiseSqrt(),

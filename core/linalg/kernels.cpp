@@ -9,6 +9,8 @@
 #define DMDC_INLINE [[gnu::always_inline]] inline
 #define DMDC_UNROLL _Pragma("GCC unroll 8")
 
+#include "core/support/underflow.hpp"
+
 namespace dmdc::kernels {
 namespace {
 
@@ -28,8 +30,6 @@ struct Loops {
   static constexpr int tile = Lanes == 8 ? 4 : 2;
   // Reflections that `fold` applies at once.
   static constexpr int panel = 4;
-  // A column with less energy than this is left alone, to stay clear of denormal numbers.
-  static constexpr double negligible_energy = 1e-260;
 
   // NOLINTNEXTLINE(readability-non-const-parameter): callers write through the result.
   DMDC_INLINE static Pack& at(double* place) { return *reinterpret_cast<Pack*>(place); }
@@ -137,7 +137,7 @@ struct Loops {
   };
 
   DMDC_INLINE static Reflection reflect(double& diagonal, double energy) {
-    if (energy <= negligible_energy) return {};
+    if (energy <= underflow::foldable_energy) return {};
     const double alpha = diagonal;
     const double beta = -std::copysign(std::sqrt(alpha * alpha + energy), alpha);
     diagonal = beta;

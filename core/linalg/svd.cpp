@@ -7,15 +7,26 @@
 namespace dmdc {
 namespace {
 
+// A sound SVD gives its matrix back to about 50 round-offs, times the root of its size.
+constexpr double reconstruction_error = 1e-14;
+// Its vectors are allowed this many times that, as their error is summed over all pairs of them.
+constexpr double orthogonality_leeway = 10;
+// A matrix is divided by its largest entry. Below this, that entry's round-off is nearly denormal.
+constexpr double least_scalable = 1e-290;
+// Entries below this share of the largest cannot show in the result, and their powers underflow.
+constexpr double vanishing_share = 1e-40;
+
 bool is_orthonormal(const Matrix& U, double tolerance) {
   return (U.transpose() * U - Matrix::Identity(U.cols(), U.cols())).norm() <= tolerance;
 }
 
 bool decomposes(const Svd& found, const Matrix& M) {
-  const double tolerance = 1e-14 * (2 + std::sqrt(static_cast<double>(found.sigma.size())));
+  const double tolerance =
+      reconstruction_error * (2 + std::sqrt(static_cast<double>(found.sigma.size())));
   const Matrix scaled = found.U * found.sigma.asDiagonal();
   return (scaled * found.V.transpose() - M).norm() <= tolerance * M.norm() &&
-         is_orthonormal(found.U, 10 * tolerance) && is_orthonormal(found.V, 10 * tolerance);
+         is_orthonormal(found.U, orthogonality_leeway * tolerance) &&
+         is_orthonormal(found.V, orthogonality_leeway * tolerance);
 }
 
 template <class Solver>
@@ -34,14 +45,14 @@ Svd svd(const Matrix& M) {
   }
   const Index size = std::min(M.rows(), M.cols());
   const double largest = size == 0 ? 0 : M.cwiseAbs().maxCoeff();
-  if (largest < 1e-290) {
+  if (largest < least_scalable) {
     return {.U = Matrix::Identity(M.rows(), size),
             .sigma = Vector::Zero(size),
             .V = Matrix::Identity(M.cols(), size)};
   }
   // Eigen 3.4's divide and conquer mishandles values near underflow, and now and then loses
   // accuracy on clustered singular values. So drop the former, and check its answer.
-  const Matrix unit = (M.array().abs() < 1e-40 * largest).select(0, M / largest);
+  const Matrix unit = (M.array().abs() < vanishing_share * largest).select(0, M / largest);
   Svd found = decompose<Eigen::BDCSVD<Matrix>>(unit);
   if (!decomposes(found, unit)) found = decompose<Eigen::JacobiSVD<Matrix>>(unit);
   found.sigma *= largest;

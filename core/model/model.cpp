@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "core/model/extents.hpp"
 #include "core/model/model_detail.hpp"
 
 namespace dmdc {
@@ -43,6 +44,13 @@ Matrix ModelDetail::to_coordinates(const Matrix& states) const {
 
 Matrix ModelDetail::lift(const Matrix& stacks) const {
   return expand(*this, stacks, state_scale, input_scale);
+}
+
+ModelExtents extents_of(const Model& model) {
+  const ModelDetail& detail = *model.detail;
+  return {.stack = Layout{.k = model.n, .l = model.l, .delays = detail.layout.delays}.stack(),
+          .state_space_order = model.r + model.l * detail.input_lag,
+          .has_latest = detail.latest_coordinates.cols() >= detail.reach};
 }
 
 Eigen::VectorXcd Model::eigenvalues() const {

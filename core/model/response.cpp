@@ -4,8 +4,8 @@
 #include <limits>
 #include <numbers>
 
+#include "core/checks/snapshots.hpp"
 #include "core/model/model_detail.hpp"
-#include "core/settings/checks.hpp"
 #include "core/support/text.hpp"
 
 namespace dmdc {

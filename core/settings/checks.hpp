@@ -1,16 +1,12 @@
 #pragma once
 
-// What an estimator refuses, as functions that a caller can ask before it commits to anything.
+// Which settings are refused, as functions that a caller can ask before it commits to them.
 
-#include <span>
-#include <string_view>
+#include <cstdint>
 
-#include "dmdc/settings.hpp"
+#include "core/settings/config.hpp"
 
 namespace dmdc {
-
-/// Beyond this, sums of squares could overflow.
-inline constexpr double largest_magnitude = 1e100;
 
 /// Checks what does not depend on the number of channels.
 void check_settings(const Settings& settings);
@@ -22,15 +18,11 @@ Settings resolve_settings(Settings settings, Index states, Index inputs);
 void check_live_change(const Settings& before, const Settings& after, Index states,
                        std::uint64_t pairs);
 
-/// Throws `shape_mismatch` unless `x` and `u` are the same number of snapshots of this plant.
-void check_shape(const Eigen::Ref<const Rows>& x, const Eigen::Ref<const Rows>& u, Index states,
-                 Index inputs);
+/// Checks the settings against the numbers of channels, as far as those are known.
+void check_config(const Config& config);
 
-/// Throws `out_of_range` for a value that is too large. Returns whether any is NaN.
-bool check_values(std::string_view field, const Eigen::Ref<const Rows>& values);
-
-/// Throws unless `t` is empty, or has a finite time for each of `rows` snapshots.
-void check_times(std::span<const double> t, Index rows);
+/// The number of inputs, or until that is known, what the settings imply.
+Index expected_inputs(const Config& config);
 
 /// The weight that a pair keeps when the next one arrives: 1 if nothing is forgotten.
 double forgetting_factor(const Settings& settings);

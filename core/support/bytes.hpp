@@ -126,10 +126,11 @@ class ByteReader {
   }
   template <class Dense>
   void get(Eigen::PlainObjectBase<Dense>& M) {
+    constexpr std::size_t longest_side = 1U << 30U;  // So that the product cannot overflow.
     std::size_t rows = 0;
     std::size_t cols = 0;
     (*this)(rows, cols);
-    require_intact(rows <= 1U << 30U && cols <= 1U << 30U &&
+    require_intact(rows <= longest_side && cols <= longest_side &&
                        rows * cols <= bytes_.size() / sizeof(double) &&
                        (Dense::ColsAtCompileTime != 1 || cols == 1),
                    "matrix size");

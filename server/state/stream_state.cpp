@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "core/ingest/checkpoint.hpp"
+#include "core/ingest/footprint.hpp"
 #include "core/settings/checks.hpp"
 
 namespace dmdc {

@@ -2,7 +2,9 @@
 
 #include <xxhash.h>
 
+#include "core/checks/snapshots.hpp"
 #include "core/ingest/checkpoint.hpp"
+#include "core/ingest/footprint.hpp"
 #include "core/settings/checks.hpp"
 #include "core/support/text.hpp"
 

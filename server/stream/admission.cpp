@@ -3,6 +3,7 @@
 #include <nlohmann/json.hpp>
 #include <unordered_map>
 
+#include "core/checks/snapshots.hpp"
 #include "core/settings/checks.hpp"
 #include "core/support/text.hpp"
 #include "server/storage/format.hpp"

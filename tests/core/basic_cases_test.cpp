@@ -4,7 +4,7 @@
 
 #include <limits>
 
-#include "core/ingest/checkpoint.hpp"
+#include "core/ingest/footprint.hpp"
 #include "core/ingest/state.hpp"
 #include "tests/support/reference.hpp"
 

@@ -1,7 +1,6 @@
 #include "tests/fuzz/targets.hpp"
 
 #include "clients/table/table.hpp"
-#include "core/ingest/checkpoint.hpp"
 #include "proto/model_json.hpp"
 #include "proto/reply.hpp"
 #include "server/storage/format.hpp"

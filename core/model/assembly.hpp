@@ -5,6 +5,6 @@
 namespace dmdc {
 
 /// The model of everything in `state`, as the successor of `previous` if that is not null.
-Model publish(const EstimatorState& state, const Model* previous);
+Model make_model(const EstimatorState& state, const Model* previous);
 
 }  // namespace dmdc

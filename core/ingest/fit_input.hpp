@@ -1,0 +1,24 @@
+#pragma once
+
+#include <optional>
+
+#include "core/ingest/block.hpp"
+#include "core/ingest/discarded.hpp"
+#include "core/ingest/summary.hpp"
+
+namespace dmdc {
+
+/// What ingest hands to a fit: a copy of all that a stream remembers, with the unfinished block
+/// taken in.
+struct FitInput {
+  Layout layout;
+  Factor all;
+  Factor earlier;           ///< Without `held_back`.
+  Pairs held_back;          ///< The newest pairs, on which the fit to `earlier` is scored.
+  std::optional<Matrix> Q;  ///< Unset for the identity.
+  Discarded discarded;
+  double discarded_share = 0;
+  Matrix latest_coordinates, latest_inputs;
+};
+
+}  // namespace dmdc

@@ -1,0 +1,36 @@
+#include "core/ingest/footprint.hpp"
+
+#include <algorithm>
+
+#include "core/ingest/state.hpp"
+
+namespace dmdc {
+namespace {
+
+double real(Index count) { return static_cast<double>(count); }
+
+}  // namespace
+
+double least_state_bytes(Index states, Index inputs, const Settings& resolved) {
+  const double k = resolved.max_rank.value_or(states) < states ? 0 : real(states);
+  const double width = 1 + real(resolved.delays) * (real(inputs) + k) + k;
+  return sizeof(double) *
+         (real(states) + width * width + real(pair_reach(resolved, inputs)) * (k + real(inputs)));
+}
+
+double memory_needed(Index states, Index inputs, const Settings& resolved) {
+  const double k = real(std::min(states, resolved.max_rank.value_or(states)));
+  const double delays = real(resolved.delays);
+  const double width = 1 + delays * real(inputs) + (delays + 1) * k;
+  // Making a model holds up to this many matrices of R's size, and of a block's, at one time.
+  constexpr double squares_held = 14;
+  constexpr double blocks_held = 4;
+  double numbers = squares_held * width * width + blocks_held * real(held_block) * width +
+                   2 * real(pair_reach(resolved, inputs)) * (k + real(inputs)) +
+                   2 * real(resolved.window.value_or(0)) * width;
+  if (k < real(states)) numbers += real(states) * (4 * k + 2 * real(tracked_block));
+  if (resolved.known_B) numbers += 4 * real(resolved.known_B->size());
+  return numbers * sizeof(double);
+}
+
+}  // namespace dmdc

@@ -1,0 +1,34 @@
+#pragma once
+
+// The table of methods. A method is one function, in a file of its own.
+
+#include "core/support/enum_table.hpp"
+#include "dmdc/settings.hpp"
+
+namespace dmdc {
+
+struct Fit;
+struct PairData;
+enum class Extent;
+
+using FitFunction = Fit(const PairData& data, const Settings& settings, Extent extent);
+
+FitFunction least_squares;
+FitFunction total_least_squares;
+
+struct MethodInfo {
+  std::string_view name{};
+  FitFunction* fit = nullptr;
+};
+
+constexpr MethodInfo describe(Method method) {
+  switch (method) {
+    case Method::ls:
+      return {.name = "ls", .fit = least_squares};
+    case Method::tls:
+      return {.name = "tls", .fit = total_least_squares};
+  }
+  return {};
+}
+
+}  // namespace dmdc

@@ -1,0 +1,94 @@
+#pragma once
+
+// The table of settings. Their JSON, the flags of dmdc and the checks are all made from it.
+
+#include <tuple>
+#include <type_traits>
+
+#include "core/checks/snapshots.hpp"
+#include "core/settings/config.hpp"
+#include "core/settings/rules.hpp"
+
+namespace dmdc {
+
+/// Whether a setting can change on a stream that holds data. `partly` has a rule of its own, in
+/// `check_live_change` or, for the channels, where a `configure` is admitted.
+enum class Live { yes, no, partly };
+
+template <Live Answer>
+inline constexpr std::integral_constant<Live, Answer> live{};
+
+/// The default is that of the member, and its type decides the form in JSON.
+template <class Owner, class Value, class Rule, class Liveness>
+struct Setting {
+  static constexpr bool of_estimator = std::is_same_v<Owner, Settings>;
+  static constexpr Live liveness = Liveness::value;
+
+  constexpr Setting(std::string_view name, Value Owner::* place, Rule allowed, Liveness /*live*/,
+                    std::string_view placeholder = {}, std::string_view text = {})
+      : key(name), member(place), rule(allowed), flag_value(placeholder), help(text) {}
+
+  /// Its value in a `Config`.
+  auto& in(auto& config) const {
+    if constexpr (of_estimator) {
+      return config.settings.*member;
+    } else {
+      return config.*member;
+    }
+  }
+
+  std::string_view key;
+  Value Owner::* member;
+  Rule rule;
+  std::string_view flag_value;  ///< What --help shows after the flag, unless the type tells.
+  std::string_view help;        ///< Empty if dmdc has no plain flag for it.
+};
+
+/// A stream keeps the snapshots that a pair reaches back over, so the reach has a limit.
+inline constexpr Index largest_lag = 10'000;
+inline constexpr double seconds_a_day = 86'400;
+
+// clang-format off
+inline constexpr std::tuple settings_table{
+    Setting("states", &Config::states, rule::Any(), live<Live::partly>),
+    Setting("inputs", &Config::inputs, rule::Any(), live<Live::partly>),
+    Setting("dt", &Settings::dt, rule::Positive{largest_magnitude}, live<Live::yes>,
+            "SECONDS", "Time between snapshots; by default from --time, or 1"),
+    Setting("r", &Settings::r, rule::CountOrShare(), live<Live::yes>,
+            "RANK", "Order of the model: a number, auto, full or energy=0.999"),
+    Setting("p", &Settings::p, rule::CountOrShare(), live<Live::yes>,
+            "RANK", "Rank of the states and inputs together, likewise"),
+    Setting("max_rank", &Settings::max_rank, rule::Whole(), live<Live::no>,
+            "N", "State directions tracked"),
+    Setting("known_B", &Settings::known_B, rule::NoneMissing(), live<Live::yes>,
+            "ROWS", "B, if it is known, such as [[1],[0]]"),
+    Setting("forgetting", &Settings::forgetting, rule::Positive{1}, live<Live::yes>,
+            "FACTOR", "Weight that a pair keeps at each new one"),
+    Setting("half_life", &Settings::half_life, rule::Positive{largest_magnitude}, live<Live::yes>,
+            "PAIRS", "Age at which a pair's weight has halved"),
+    Setting("window", &Settings::window, rule::Whole(), live<Live::partly>,
+            "PAIRS", "Fit only the latest pairs"),
+    Setting("offset", &Settings::offset, rule::Any(), live<Live::yes>,
+            "", "Fit an operating point"),
+    Setting("scale", &Settings::scale, rule::Sizes(), live<Live::partly>,
+            "HOW", R"(none, auto or {"states":[...],"inputs":[...]})"),
+    Setting("delays", &Settings::delays, rule::Whole{1, largest_lag}, live<Live::no>,
+            "N", "Snapshots that the next one depends on"),
+    Setting("input_lag", &Settings::input_lag, rule::Whole{0, largest_lag}, live<Live::no>,
+            "N", "Rows from an input to the first state that it moves"),
+    Setting("method", &Settings::method, rule::Any(), live<Live::yes>,
+            "", "Least squares, or total least squares for noise in the sensors only"),
+    Setting("publish_interval", &Config::publish_interval, rule::Seconds{seconds_a_day}, live<Live::yes>,
+            "SECONDS", "How far a poll may lag"),
+    Setting("grid", &Config::grid, rule::Any(), live<Live::yes>,
+            "[R,C]", "Show modes as images of this size"),
+};
+// clang-format on
+
+/// Calls `visit` with each row of the table, in order.
+template <class Visit>
+void for_each_setting(const Visit& visit) {
+  std::apply([&](const auto&... setting) { (visit(setting), ...); }, settings_table);
+}
+
+}  // namespace dmdc
