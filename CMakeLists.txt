@@ -26,6 +26,8 @@ if(DMDC_CCACHE AND NOT CMAKE_CXX_COMPILER_LAUNCHER)
 endif()
 
 add_compile_options(-Wall -Wextra -Wpedantic $<$<BOOL:${DMDC_WERROR}>:-Werror>)
+# A switch must name every value of its enum, so that a new op or method cannot be forgotten.
+add_compile_options(-Werror=switch -Werror=switch-enum)
 if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
   # GCC reports these falsely inside Eigen's intrinsics, std::string and Asio's coroutines.
   add_compile_options(-Wno-maybe-uninitialized -Wno-uninitialized -Wno-restrict
@@ -71,6 +73,7 @@ find_package(simdjson REQUIRED)  # Its package would take a version as the only 
 find_package(OpenSSL 3 REQUIRED)
 find_package(Threads REQUIRED)
 if(DMDC_PROGRAMS)
+  find_package(Boost 1.81 REQUIRED CONFIG COMPONENTS url)
   find_package(CLI11 REQUIRED)
   find_package(spdlog REQUIRED)
   find_package(SQLite3 REQUIRED)

@@ -197,7 +197,9 @@ void check_keys(const Json& changes) {
   }
 }
 
-void check_names(const Config& config) {
+}  // namespace
+
+void check_channel_names(const Config& config) {
   std::set<std::string_view> seen;
   for (const Channels* channels : {&config.states, &config.inputs}) {
     for (const std::string& name : channels->names) {
@@ -208,8 +210,6 @@ void check_names(const Config& config) {
     }
   }
 }
-
-}  // namespace
 
 Config changed(Config config, const Json& changes) {
   check_keys(changes);
@@ -229,7 +229,7 @@ Config changed(Config config, const Json& changes) {
       read(setting.key, *found, setting.in(config));
     }
   });
-  check_names(config);
+  check_channel_names(config);
   check_config(config);
   return config;
 }

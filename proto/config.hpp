@@ -13,6 +13,9 @@ namespace dmdc {
 Config changed(Config config, const Json& changes);
 Config changed_by_text(Config config, std::string_view changes);
 
+/// Throws if two channels have the same name.
+void check_channel_names(const Config& config);
+
 /// Every setting, with null for those that are unset.
 Json to_json(const Config& config);
 std::string config_text(const Config& config);

@@ -4,7 +4,7 @@
 #include <cstring>
 #include <utility>
 
-#include "proto/request.hpp"
+#include "proto/request_parser.hpp"
 
 namespace dmdc {
 namespace {

@@ -4,12 +4,13 @@
 
 #include "core/model/extents.hpp"
 #include "core/support/text.hpp"
+#include "proto/json.hpp"
 #include "proto/json_text.hpp"
 
 namespace dmdc {
 namespace {
 
-constexpr std::size_t eigenvalues_in_history = 32;
+constexpr std::size_t eigenvalues_remembered = 32;
 
 Json spectrum_json(const Model& model, std::size_t most) {
   Json spectrum = Json::array();
@@ -128,7 +129,7 @@ std::string model_json(const Model& model, const ModelLabel& label, Include incl
   return out += '}';
 }
 
-std::string history_json(const Model& model, const ModelLabel& label) {
+std::string past_spectrum_json(const Model& model, const ModelLabel& label) {
   Json warnings = Json::array();
   for (const Warning& warning : model.warnings) warnings.push_back(warning.code);
   return dump({{"time", label.time},
@@ -142,10 +143,10 @@ std::string history_json(const Model& model, const ModelLabel& label) {
                {"hold_error", model.quality.hold_error},
                {"drift_events", label.drift_events},
                {"warnings", warnings},
-               {"spectrum", spectrum_json(model, eigenvalues_in_history)}});
+               {"spectrum", spectrum_json(model, eigenvalues_remembered)}});
 }
 
-PastModel read_history_entry(std::string_view entry) {
+PastModel read_past_spectrum(std::string_view entry) {
   try {
     const Json json = Json::parse(entry);
     PastModel past{.version = json.at("version").get<std::uint64_t>(), .model = {}};

@@ -3,8 +3,8 @@
 #include <cstdint>
 #include <string>
 
-#include "proto/config.hpp"
-#include "proto/request.hpp"
+#include "dmdc/model.hpp"
+#include "proto/include_parts.hpp"
 
 namespace dmdc {
 
@@ -24,7 +24,7 @@ std::string model_json(const Model& model, const ModelLabel& label, Include incl
                        std::size_t byte_limit);
 
 /// The short form that `history` keeps.
-std::string history_json(const Model& model, const ModelLabel& label);
+std::string past_spectrum_json(const Model& model, const ModelLabel& label);
 
 struct PastModel {
   std::uint64_t version = 0;
@@ -32,7 +32,7 @@ struct PastModel {
 };
 
 /// What such an entry says, or nothing if it cannot be read.
-PastModel read_history_entry(std::string_view entry);
+PastModel read_past_spectrum(std::string_view entry);
 
 /// Throws `too_large` if this many numbers could take more than `byte_limit` as JSON.
 void check_reply_size(double numbers, std::size_t byte_limit, std::string_view cure);

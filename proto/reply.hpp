@@ -16,7 +16,7 @@ struct Reply {
   std::optional<ErrorCode> error{};
   std::string members{};  ///< JSON members with commas between them, and no braces.
   SharedText bulk{};      ///< The value of a last member, which may be large.
-  std::string_view bulk_key = "model";
+  std::string bulk_key = "model";
 
   static Reply refusal(const Error& error);
 };
@@ -27,7 +27,7 @@ inline SharedText share(std::string text) {
 
 /// A message that nobody asked for.
 struct Event {
-  std::string_view kind;
+  std::string kind;
   std::string stream;
   std::string members{};
   SharedText model{};

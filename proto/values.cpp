@@ -9,7 +9,7 @@
 #include "proto/base64.hpp"
 #include "proto/encoding.hpp"
 #include "proto/json.hpp"
-#include "proto/plain_rows.hpp"
+#include "proto/listed_rows.hpp"
 #include "proto/time.hpp"
 
 namespace dmdc {
@@ -35,37 +35,6 @@ std::string_view token_of(Value value) {
       refuse(error.code(), "in ", field, ", ", error.what());
   }
   throw simdjson::simdjson_error(simdjson::NUMBER_ERROR);
-}
-
-Rows read_listed(std::string_view field, simdjson::ondemand::array array) {
-  if (std::optional<Rows> plain = read_plain_rows(array.raw_json())) return *std::move(plain);
-  (void)array.reset().value();
-  std::vector<double> numbers;
-  Index rows = 0;
-  Index columns = 0;
-  for (Value element : array) {
-    const bool nested = type_of(element) == Type::array;
-    if (nested ? rows == 0 && !numbers.empty() : rows > 0) {
-      refuse(ErrorCode::bad_request, field,
-             " mixes numbers and arrays; send one snapshot as [1,2], or a batch as [[1,2],[3,4]]");
-    }
-    if (!nested) {
-      numbers.push_back(read_number(field, element));
-      continue;
-    }
-    for (Value number : element.get_array()) numbers.push_back(read_number(field, number));
-    if (rows == 0) columns = std::ssize(numbers);
-    if (std::ssize(numbers) != ++rows * columns) {
-      refuse(ErrorCode::shape_mismatch, field, '[', rows - 1, "] has ",
-             counted(std::ssize(numbers) - (rows - 1) * columns, "value"), " but ", field,
-             "[0] has ", columns, "; give every row the same length");
-    }
-  }
-  if (rows == 0 && !numbers.empty()) {
-    rows = 1;
-    columns = std::ssize(numbers);
-  }
-  return Rows::Map(numbers.data(), rows, columns);
 }
 
 // A string without a copy, unless it has escapes. Some encoders write "/" as "\/".
@@ -217,7 +186,7 @@ std::vector<double> read_times(std::string_view field, Value value) {
 Rows read_rows(std::string_view field, Value value) {
   Rows rows;
   if (type_of(value) == Type::array) {
-    rows = read_listed(field, value.get_array());
+    rows = read_listed_rows(field, raw_json(value));
   } else if (type_of(value) == Type::object) {
     rows = read_packed(field, value.get_object());
   } else {

@@ -10,6 +10,7 @@
 #include "core/ingest/footprint.hpp"
 #include "core/settings/checks.hpp"
 #include "core/support/text.hpp"
+#include "proto/config.hpp"
 #include "proto/model_json.hpp"
 
 namespace dmdc {

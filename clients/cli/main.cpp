@@ -125,11 +125,15 @@ class Commands {
   }
 
   void add_include(CLI::App& command) {
+    std::vector<std::string> names;
+    names.reserve(include_parts.size());
+    for (const IncludePart& part : include_parts) names.emplace_back(part.name);
     command
-        .add_option("--include", arguments_.include, "With --json: basis, modes, full, state_space")
+        .add_option("--include", arguments_.include,
+                    "With --json: " + CLI::detail::join(names, ", "))
         ->delimiter(',')
         ->allow_extra_args(false)
-        ->check(CLI::IsMember({"basis", "modes", "full", "state_space"}).description(""))
+        ->check(CLI::IsMember(names).description(""))
         ->type_name("PARTS");
   }
 

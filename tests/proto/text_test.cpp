@@ -7,7 +7,7 @@
 #include "proto/encoding.hpp"
 #include "proto/json_text.hpp"
 #include "proto/lines.hpp"
-#include "proto/request.hpp"
+#include "proto/request_parser.hpp"
 #include "proto/time.hpp"
 #include "tests/support/reference.hpp"
 

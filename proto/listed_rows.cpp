@@ -1,0 +1,111 @@
+#include "proto/listed_rows.hpp"
+
+#include <limits>
+#include <vector>
+
+#include "core/support/text.hpp"
+#include "proto/encoding.hpp"
+#include "proto/json_number.hpp"
+
+namespace dmdc {
+namespace {
+
+class RowScanner {
+ public:
+  RowScanner(std::string_view field, std::string_view json, std::vector<double>& numbers)
+      : field_(field), at_(json.data()), end_(json.data() + json.size()), numbers_(numbers) {}
+
+  // Returns the number of rows.
+  Index take_rows() {
+    expect('[');
+    nested_ = take('[');
+    take_row();
+    if (!nested_) return numbers_.empty() ? 0 : 1;
+    const Index columns = std::ssize(numbers_);
+    Index rows = 1;
+    for (; take(','); ++rows) {
+      if (!take('[')) refuse_mixture();
+      take_row();
+      if (const Index length = std::ssize(numbers_) - rows * columns; length != columns) {
+        refuse(ErrorCode::shape_mismatch, field_, '[', rows, "] has ", counted(length, "value"),
+               " but ", field_, "[0] has ", columns, "; give every row the same length");
+      }
+    }
+    expect(']');
+    return rows;
+  }
+
+ private:
+  // From after an opening bracket to after its closing one.
+  void take_row() {
+    if (take(']')) return;
+    do {
+      skip_spaces();
+      if (!take_json_number(field_, at_, end_, numbers_.emplace_back())) take_null();
+    } while (take(','));
+    expect(']');
+  }
+
+  void take_null() {
+    constexpr std::string_view null = "null";
+    if (!std::string_view(at_, end_).starts_with(null)) refuse_value();
+    at_ += null.size();
+    numbers_.back() = std::numeric_limits<double>::quiet_NaN();
+  }
+
+  bool take(char mark) {
+    skip_spaces();
+    if (at_ == end_ || *at_ != mark) return false;
+    ++at_;
+    return true;
+  }
+
+  void expect(char mark) {
+    if (!take(mark)) refuse(ErrorCode::bad_json, field_, " is not valid JSON");
+  }
+
+  void skip_spaces() {
+    while (at_ != end_ && *at_ <= ' ' &&
+           (*at_ == ' ' || *at_ == '\n' || *at_ == '\t' || *at_ == '\r'))
+      ++at_;
+  }
+
+  [[noreturn]] void refuse_mixture() const {
+    refuse(ErrorCode::bad_request, field_,
+           " mixes numbers and arrays; send one snapshot as [1,2], or a batch as [[1,2],[3,4]]");
+  }
+
+  [[noreturn]] void refuse_value() const {
+    constexpr std::size_t longest_shown = 60;
+    const std::string_view rest = std::string_view(at_, end_).substr(0, longest_shown);
+    std::string found = printable(rest.substr(0, rest.find_first_of(",] \t\r\n")));
+    if (rest.starts_with('"'))
+      found = printable(rest.substr(0, std::min(rest.find('"', 1), rest.size()) + 1));
+    if (rest.starts_with('{')) found = "an object";
+    if (rest.starts_with('[')) found = "an array";
+    if (rest.starts_with('[') && !nested_) refuse_mixture();
+    refuse(ErrorCode::bad_request, field_, " holds ", found,
+           "; send numbers, with null for a missing one");
+  }
+
+  std::string_view field_;
+  const char* at_;
+  const char* end_;
+  std::vector<double>& numbers_;
+  bool nested_ = false;
+};
+
+}  // namespace
+
+Rows read_listed_rows(std::string_view field, std::string_view json) {
+  // A thread keeps its scratch space only for arrays of ordinary size.
+  constexpr std::size_t longest_kept = std::size_t{1} << 19;
+  thread_local std::vector<double> kept;
+  std::vector<double> own;
+  std::vector<double>& numbers = json.size() > longest_kept ? own : kept;
+  numbers.clear();
+  const Index rows = RowScanner(field, json, numbers).take_rows();
+  return Rows::Map(numbers.data(), rows, rows == 0 ? 0 : std::ssize(numbers) / rows);
+}
+
+}  // namespace dmdc

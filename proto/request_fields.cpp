@@ -1,0 +1,155 @@
+#include "proto/request_fields.hpp"
+
+#include "core/checks/snapshots.hpp"
+#include "core/support/text.hpp"
+#include "proto/base64.hpp"
+#include "proto/json.hpp"
+
+namespace dmdc {
+namespace {
+
+using Type = simdjson::ondemand::json_type;
+using Object = simdjson::ondemand::object;
+
+Object object_in(std::string_view field, Value value, std::string_view wanted) {
+  if (value.type() != Type::object) wrong_type(field, value, wanted);
+  return value.get_object();
+}
+
+// Each of these reads one field into a request's body, and returns false if it has no such field.
+struct FieldReader {
+  Op op;
+  std::string_view key;
+  Value value;
+  const Limits& limits;
+
+  bool operator()(std::monostate /*no fields*/) { return false; }
+
+  bool operator()(Auth& auth) {
+    if (key != "token") return false;
+    // The value is a secret, so the message does not repeat it.
+    if (value.type() != Type::string)
+      refuse(ErrorCode::bad_request, "token is not a string; send it in quotes");
+    auth.token = read_string(key, value);
+    return true;
+  }
+
+  bool operator()(ConfigChange& change) {
+    if (key != "config") return false;
+    change.json = std::string_view(object_in(key, value, "an object of settings").raw_json());
+    check_json(change.json, limits.nesting - 1);
+    return true;
+  }
+
+  bool operator()(Push& push) {
+    if (key == "x") {
+      push.x = read_rows(key, value);
+    } else if (key == "u") {
+      push.u = read_rows(key, value);
+    } else if (key == "t") {
+      push.t = read_times(key, value);
+    } else if (key == "seq") {
+      push.seq = read_whole(key, value, 0, largest_seq);
+    } else if (key == "producer") {
+      push.producer = read_string(key, value);
+    } else if (key == "restart") {
+      push.restart = read_bool(key, value);
+    } else if (key == "no_gap") {
+      push.no_gap = read_bool(key, value);
+    } else if (key == "values") {
+      auto& values = push.values.emplace();
+      for (auto member : object_in(key, value, R"(an object such as {"T1":20.5})")) {
+        const std::string_view name = member.unescaped_key();
+        const std::string field = "values." + in_quotes(name);
+        const double number = read_number(field, member.value());
+        if (std::abs(number) > largest_magnitude) {
+          refuse(ErrorCode::out_of_range, field, " is ", number,
+                 "; keep magnitudes within 1e100, and send null for a bad reading");
+        }
+        values.emplace_back(name, number);
+      }
+    } else {
+      return false;
+    }
+    return true;
+  }
+
+  bool operator()(ModelQuery& query) {
+    if (key == "include") {
+      if (value.type() != Type::array)
+        wrong_type(key, value, R"(an array such as ["basis","modes"])");
+      for (Value part : value.get_array()) query.include.add(read_string(key, part));
+    } else if (op == Op::model && key == "fresh") {
+      query.fresh = read_bool(key, value);
+    } else if (op == Op::model && key == "if_newer_than") {
+      query.if_newer_than = read_whole(key, value, 0, largest_seq);
+    } else {
+      return false;
+    }
+    return true;
+  }
+
+  bool operator()(PredictQuery& query) {
+    if (key == "u") {
+      query.u = read_rows(key, value);
+    } else if (key == "steps") {
+      query.steps = static_cast<Index>(read_whole(key, value, 1, largest_seq));
+    } else if (key == "history") {
+      History& history = query.history.emplace();
+      for (auto member : object_in(key, value, R"({"x":rows,"u":rows})")) {
+        const std::string_view name = member.unescaped_key();
+        if (name != "x" && name != "u") {
+          refuse(ErrorCode::bad_request, "history has the unknown field ", in_quotes(name),
+                 "; it takes x and u");
+        }
+        (name == "x" ? history.x : history.u) = read_rows(text("history.", name), member.value());
+      }
+    } else {
+      return false;
+    }
+    return true;
+  }
+
+  bool operator()(ResponseQuery& query) {
+    if (key != "frequencies") return false;
+    query.frequencies = read_rows(key, value).reshaped<Eigen::RowMajor>();
+    return true;
+  }
+
+  bool operator()(PastSpectraQuery& query) {
+    if (key == "from" || key == "to") {
+      (key == "from" ? query.from : query.to) = read_time(key, value);
+    } else if (key == "limit") {
+      query.limit = read_whole(key, value, 1, largest_seq);
+    } else {
+      return false;
+    }
+    return true;
+  }
+
+  bool operator()(Import& import) {
+    if (key != "checkpoint") return false;
+    const std::string_view digits = read_string(key, value);
+    const std::optional<std::size_t> size = base64_size(digits);
+    import.checkpoint.resize(size.value_or(0));
+    if (!size || !decode_base64(digits, std::as_writable_bytes(std::span(import.checkpoint)))) {
+      refuse(ErrorCode::bad_request, "checkpoint is not base64; send it as export gave it");
+    }
+    return true;
+  }
+
+  bool operator()(ListQuery& query) {
+    if (key != "details") return false;
+    query.details = read_bool(key, value);
+    return true;
+  }
+};
+
+}  // namespace
+
+bool read_body_field(std::string_view key, Value value, const Limits& limits, Request& request) {
+  return std::visit(FieldReader{.op = request.op, .key = key, .value = value, .limits = limits},
+                    request.body);
+}
+
+}  // namespace dmdc
