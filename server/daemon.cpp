@@ -4,6 +4,7 @@
 #include <nlohmann/json.hpp>
 
 #include "core/support/text.hpp"
+#include "proto/json.hpp"
 #include "server/base/log.hpp"
 
 namespace dmdc {
@@ -22,14 +23,14 @@ std::unique_ptr<Store> open_store(const Options& options) {
 Daemon::Daemon(const Options& options)
     : declared_(options.streams),
       tokens_(options.token_file),
-      resources_(options.limits, options.upkeep, options.threads, open_store(options)),
+      resources_(options.limits, options.saving, options.threads, open_store(options)),
       registry_(resources_),
       network_(options),
-      cluster_(options.cluster.urls.empty() ? nullptr
-                                            : Cluster::join(options, resources_, registry_,
-                                                            [this](std::exception_ptr reason) {
-                                                              give_up(std::move(reason));
-                                                            })),
+      cluster_(
+          options.cluster.urls.empty()
+              ? nullptr
+              : Cluster::join(options.cluster, options.history_length, resources_, registry_,
+                              [this](std::exception_ptr reason) { give_up(std::move(reason)); })),
       service_(resources_, tokens_, host(), registry_) {
   if (cluster_) return;
   try {

@@ -10,8 +10,10 @@
 
 #include "core/support/text.hpp"
 #include "proto/encoding.hpp"
+#include "proto/json.hpp"
 #include "server/base/log.hpp"
-#include "server/net/connection.hpp"
+#include "server/http/http_connection.hpp"
+#include "server/net/tcp_connection.hpp"
 
 namespace dmdc {
 namespace {

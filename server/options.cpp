@@ -11,6 +11,7 @@
 #include "core/support/text.hpp"
 #include "proto/config.hpp"
 #include "proto/encoding.hpp"
+#include "proto/request.hpp"
 #include "proto/version.hpp"
 
 namespace dmdc {
@@ -121,14 +122,14 @@ void add_options(CLI::App& app, Options& options, std::vector<std::string>& host
   app.add_option("--sync", options.sync,
                  "What an acknowledgement survives: the end of the process, or a power cut")
       ->check(CLI::IsMember({"process", "power"}));
-  app.add_option("--checkpoint-bytes", options.upkeep.checkpoint_bytes,
+  app.add_option("--checkpoint-bytes", options.saving.checkpoint_bytes,
                  "Journal of a stream before a checkpoint replaces it")
       ->transform(CLI::AsSizeValue(false).description(""))
       ->type_name("SIZE")
       ->default_str("1MiB");
   app.add_option("--history-length", options.history_length, "Past spectra kept for each stream")
       ->check(CLI::Range(1, 10'000'000).description(""));
-  app.add_option("--history-interval", options.upkeep.history_interval,
+  app.add_option("--history-interval", options.saving.history_interval,
                  "Seconds between past spectra")
       ->check(CLI::Range(0.01, 1e6).description(""));
 

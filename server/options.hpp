@@ -5,18 +5,11 @@
 #include <string>
 #include <variant>
 
-#include "server/http/web.hpp"
+#include "server/cluster/cluster_options.hpp"
+#include "server/http/policy.hpp"
 #include "server/stream/resources.hpp"
 
 namespace dmdc {
-
-struct ClusterOptions {
-  std::vector<std::string> urls;  ///< None for a daemon on its own.
-  std::string credentials, ca_file, cert_file, key_file;
-  std::string name = "dmdcd";
-  std::size_t partitions = 16;
-  int replicas = 0;  ///< 0 for three, or one if NATS is not a cluster.
-};
 
 struct Options {
   std::string bind = "127.0.0.1";
@@ -31,7 +24,7 @@ struct Options {
   ClusterOptions cluster;
   WebPolicy web;
   Limits limits;
-  Upkeep upkeep;
+  SavePolicy saving;
   std::size_t history_length = 3600;
   std::string log_level = "info";
   /// Streams to create or configure at the start, with their config as JSON.

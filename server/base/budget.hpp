@@ -50,6 +50,7 @@ class Reservation {
   }
 
   std::size_t held() const { return held_; }
+  const Budget& budget() const { return budget_; }
 
  private:
   Budget& budget_;

@@ -13,8 +13,6 @@
 namespace dmdc {
 namespace {
 
-constexpr std::array<std::string_view, 3> role_names = {"read", "write", "admin"};
-
 Grant::Digest digest_of(std::string_view token) {
   Grant::Digest digest{};
   SHA256(reinterpret_cast<const unsigned char*>(token.data()), token.size(), digest.data());
@@ -32,20 +30,18 @@ std::map<Grant::Digest, std::vector<Grant::Rule>> read_rules(const std::string& 
     std::vector<std::string> words;
     for (std::string word; split >> word && !word.starts_with('#');) words.push_back(word);
     if (words.empty()) continue;
-    const auto* const role = std::ranges::find(role_names, lowercase(words[0]));
-    if (role == role_names.end() || words.size() < 2 || words.size() > 3) {
+    const std::optional<Role> role = named<Role>(lowercase(words[0]));
+    if (!role || words.size() < 2 || words.size() > 3) {
       refuse(ErrorCode::bad_request, path, ", line ", number,
              ": write ROLE TOKEN [STREAM-PREFIX], where ROLE is read, write or admin");
     }
-    rules[digest_of(words[1])].push_back({.role = static_cast<Role>(role - role_names.begin()),
-                                          .prefix = words.size() == 3 ? words[2] : ""});
+    rules[digest_of(words[1])].push_back(
+        {.role = *role, .prefix = words.size() == 3 ? words[2] : ""});
   }
   return rules;
 }
 
 }  // namespace
-
-std::string_view to_string(Role role) { return role_names.at(static_cast<std::size_t>(role)); }
 
 bool Grant::allows(Role role, std::string_view stream) const {
   return !outdated && std::ranges::any_of(rules, [&](const Rule& rule) {

@@ -8,12 +8,9 @@
 #include <string_view>
 #include <vector>
 
+#include "proto/ops.hpp"
+
 namespace dmdc {
-
-/// Each role may do all that the one before it may.
-enum class Role { read, write, admin };
-
-std::string_view to_string(Role role);
 
 /// What one token allows.
 struct Grant {

@@ -1,21 +1,13 @@
 #pragma once
 
-#include <chrono>
 #include <functional>
 #include <memory>
 
+#include "server/base/clock.hpp"
+
 namespace dmdc {
 
-using Clock = std::chrono::steady_clock;
 using Task = std::function<void()>;
-
-inline Clock::duration as_duration(double seconds) {
-  return std::chrono::duration_cast<Clock::duration>(std::chrono::duration<double>(seconds));
-}
-
-inline double as_seconds(Clock::duration duration) {
-  return std::chrono::duration<double>(duration).count();
-}
 
 /// The threads that do the arithmetic.
 class Workers {

@@ -2,6 +2,7 @@
 
 #include <nats/nats.h>
 
+#include <algorithm>
 #include <list>
 #include <random>
 #include <shared_mutex>
@@ -9,8 +10,8 @@
 
 #include "core/support/text.hpp"
 #include "proto/encoding.hpp"
+#include "server/base/current_error.hpp"
 #include "server/base/log.hpp"
-#include "server/stream/job.hpp"
 
 namespace dmdc {
 namespace {

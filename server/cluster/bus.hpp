@@ -5,9 +5,11 @@
 #include <future>
 #include <map>
 #include <mutex>
+#include <optional>
 #include <string>
 
-#include "server/options.hpp"
+#include "server/base/clock.hpp"
+#include "server/cluster/cluster_options.hpp"
 
 namespace dmdc {
 

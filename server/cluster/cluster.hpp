@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "server/options.hpp"
+#include "server/cluster/cluster_options.hpp"
 #include "server/service/registry.hpp"
 
 namespace dmdc {
@@ -16,9 +16,9 @@ class Cluster : public Host {
  public:
   /// The journal of `resources` has the store from `open_cluster_store`. `fail` is called if the
   /// daemon cannot be part of this cluster at all.
-  static std::unique_ptr<Cluster> join(const Options& options, Resources& resources,
-                                       Registry& local,
-                                       std::function<void(std::exception_ptr)> fail);
+  static std::unique_ptr<Cluster> join(const ClusterOptions& options, std::size_t history_length,
+                                       Resources& resources, Registry& local,
+                                       const std::function<void(std::exception_ptr)>& fail);
 
   /// Whether every partition has an owner.
   virtual bool whole() const = 0;

@@ -7,6 +7,7 @@
 #include "proto/base64.hpp"
 #include "proto/json.hpp"
 #include "server/storage/format.hpp"
+#include "server/storage/store.hpp"
 
 namespace dmdc {
 namespace {
@@ -47,12 +48,17 @@ Log::Span Log::open() {
     info = awaited(ask_span());
   }
   const Json made_for = parsed(checked(info).value("/config/description"_json_pointer, ""));
-  if (const auto format = made_for.value("format", std::uint64_t{0}); format > storage_format)
-    throw NewerFormat(format);
+  const auto format = made_for.value("format", std::uint64_t{0});
+  if (format > storage_format) throw NewerFormat(format);
   if (made_for.value("partitions", std::size_t{0}) != options_.partitions) {
     refuse(ErrorCode::conflict, "the cluster ", options_.name, " was made with ",
            made_for.value("partitions", 0), " partitions, not ", options_.partitions,
            "; give that as --partitions, or name another --cluster");
+  }
+  if (format < storage_format) {
+    // Before anything is written in this format, so that an earlier release refuses the log.
+    info["config"]["description"] = description();
+    checked(awaited(bus_.request(api("UPDATE"), dump(info["config"]))));
   }
   const std::optional<Span> span = span_of(dump(info));
   if (!span) throw StoreFault("JetStream: no leader");
@@ -64,13 +70,12 @@ Log::Span Log::open() {
 }
 
 void Log::create() {
-  Json config = {
-      {"name", name_},
-      {"subjects", {subject_}},
-      {"storage", "file"},
-      {"discard", "new"},
-      {"description", dump({{"format", storage_format}, {"partitions", options_.partitions}})},
-      {"num_replicas", options_.replicas > 0 ? options_.replicas : 3}};
+  Json config = {{"name", name_},
+                 {"subjects", {subject_}},
+                 {"storage", "file"},
+                 {"discard", "new"},
+                 {"description", description()},
+                 {"num_replicas", options_.replicas > 0 ? options_.replicas : 3}};
   Json answer = awaited(bus_.request(api("CREATE"), dump(config)));
   if (error_number(answer) == not_clustered && options_.replicas == 0) {
     config["num_replicas"] = 1;
@@ -124,6 +129,10 @@ void Log::trim(std::uint64_t first) {
   }
   for (const auto end = std::min(first, trimmed_to_ + deletes_at_once); trimmed_to_ < end;)
     bus_.request(api("MSG.DELETE"), text(R"({"no_erase":true,"seq":)", trimmed_to_++, '}'));
+}
+
+std::string Log::description() const {
+  return dump({{"format", storage_format}, {"partitions", options_.partitions}});
 }
 
 std::string Log::api(std::string_view action) const {

@@ -31,6 +31,7 @@ class Log {
 
  private:
   void create();
+  std::string description() const;
   std::string api(std::string_view action) const;
 
   Bus& bus_;

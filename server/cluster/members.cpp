@@ -32,7 +32,10 @@ Heartbeat Heartbeat::decode(std::string_view bytes) {
 
 void Members::hear(Heartbeat heartbeat, Clock::time_point now) {
   const std::scoped_lock lock(mutex_);
-  Member& member = members_[heartbeat.id];
+  const auto [place, is_new] = members_.try_emplace(heartbeat.id);
+  Member& member = place->second;
+  // After a pause or a lost connection, the others' silence means nothing.
+  if (heartbeat.id == own_id_ && (is_new || now > member.heard + settling)) listening_since_ = now;
   const bool same = member.heartbeat.claims == heartbeat.claims &&
                     member.heartbeat.generation == heartbeat.generation;
   member = {.heartbeat = std::move(heartbeat), .heard = now};
@@ -93,6 +96,45 @@ std::vector<std::string> Members::assignment() const {
     assigned[partition] = id;
   }
   return assigned;
+}
+
+bool Members::settled(Clock::time_point now) const {
+  const std::scoped_lock lock(mutex_);
+  const auto own = members_.find(own_id_);
+  return own != members_.end() && now < own->second.heard + settling &&
+         now > listening_since_ + settling;
+}
+
+bool Members::balanced(Clock::time_point now) const {
+  const std::vector<std::string> assigned = assignment();
+  if (assigned.empty() || !settled(now)) return false;
+  for (std::size_t p = 0; p < assigned.size(); ++p) {
+    if (owner(p).value_or(Tenure()).daemon != assigned[p]) return false;
+  }
+  const std::scoped_lock lock(mutex_);
+  const auto own = members_.find(own_id_);
+  return own != members_.end() && own->second.heartbeat.willing;
+}
+
+std::vector<Move> Members::plan(const std::vector<Holding>& holdings, Clock::time_point now) const {
+  const std::vector<std::string> assigned =
+      settled(now) ? assignment() : std::vector<std::string>();
+  std::vector<Move> moves(holdings.size(), Move::stay);
+  for (std::size_t p = 0; p < holdings.size(); ++p) {
+    const bool ours = !assigned.empty() && assigned[p] == own_id_;
+    switch (holdings[p]) {
+      case Holding::none:
+        if (ours && !owner(p)) moves[p] = Move::claim;
+        break;
+      case Holding::leased:
+        if (!assigned.empty() && !ours) moves[p] = Move::hand_over;
+        break;
+      case Holding::lapsed:
+        moves[p] = Move::give_up;
+        break;
+    }
+  }
+  return moves;
 }
 
 }  // namespace dmdc

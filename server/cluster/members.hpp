@@ -6,15 +6,10 @@
 #include <string>
 #include <vector>
 
-#include "server/base/workers.hpp"
+#include "server/base/clock.hpp"
+#include "server/cluster/timing.hpp"
 
 namespace dmdc {
-
-/// A daemon that has been silent this long is taken for dead, and its partitions are claimed.
-inline constexpr std::chrono::milliseconds silence(3000);
-/// An owner stops answering when JetStream has not confirmed it for this long: before that.
-inline constexpr std::chrono::milliseconds lease(2500);
-inline constexpr std::chrono::milliseconds heartbeat_interval(200);
 
 /// What each daemon keeps telling the others.
 struct Heartbeat {
@@ -38,11 +33,15 @@ struct Tenure {
   bool operator==(const Tenure&) const = default;
 };
 
+enum class Holding { none, leased, lapsed };
+enum class Move { stay, claim, hand_over, give_up };
+
 /// Who is alive, as seen from here. It decides only who should try for a partition: JetStream
 /// decides who has it. It does no I/O, and is told the time.
 class Members {
  public:
-  explicit Members(std::size_t partitions) : partitions_(partitions) {}
+  Members(std::string own_id, std::size_t partitions)
+      : own_id_(std::move(own_id)), partitions_(partitions) {}
 
   void hear(Heartbeat heartbeat, Clock::time_point now);
   /// Forgets those that have been silent too long.
@@ -56,6 +55,13 @@ class Members {
   /// goes.
   std::vector<std::string> assignment() const;
 
+  /// Whether this daemon has heard its own heartbeats for long enough to have heard everyone's.
+  bool settled(Clock::time_point now) const;
+  /// Whether it is settled and willing, and every partition is with the daemon that should own it.
+  bool balanced(Clock::time_point now) const;
+  /// What this daemon should do about each partition, given how it holds them now.
+  std::vector<Move> plan(const std::vector<Holding>& holdings, Clock::time_point now) const;
+
  private:
   struct Member {
     Heartbeat heartbeat;
@@ -64,10 +70,12 @@ class Members {
 
   void find_owners();
 
-  std::size_t partitions_;
+  const std::string own_id_;
+  const std::size_t partitions_;
   mutable std::mutex mutex_;
   std::map<std::string, Member> members_;
   std::map<std::size_t, Tenure> owners_;
+  Clock::time_point listening_since_;
 };
 
 }  // namespace dmdc

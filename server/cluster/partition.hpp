@@ -3,13 +3,11 @@
 #include <deque>
 
 #include "server/cluster/jetstream.hpp"
+#include "server/cluster/lease.hpp"
 #include "server/storage/past_spectra.hpp"
 #include "server/storage/store.hpp"
 
 namespace dmdc {
-
-/// The partition that a stream, or what was set aside of it, belongs to.
-std::size_t partition_of(std::string_view stream, std::size_t partitions);
 
 /// The store for one partition, for as long as this daemon owns it.
 ///
@@ -25,8 +23,8 @@ class Partition : public Store {
   Partition(Log log, std::size_t history_length);
 
   void commit(std::span<Write> writes) override;
-  std::vector<std::string> history(const std::string& stream, double from, double to,
-                                   std::size_t limit) override;
+  std::vector<std::string> past_spectra(const std::string& stream, double from, double to,
+                                        std::size_t limit) override;
   std::vector<std::string> streams() override { return names(false); }
   void load(const std::string& stream, const Replay& replay) override;
   std::string set_aside(const std::string& stream) override;
@@ -39,14 +37,14 @@ class Partition : public Store {
   /// The number of the message that claimed it. A later owner's is higher.
   std::uint64_t claim() const { return claim_; }
   /// Whether JetStream has shown, recently enough, that nobody else can have taken over.
-  bool held() const;
+  bool held() const { return lease_.held(Clock::now()); }
   /// Starts to ask JetStream that. The result finishes it, waiting no longer than it is told.
   std::function<void(Clock::time_point)> confirm();
   /// The streams that should write a checkpoint now.
   std::vector<std::string> take_laggards();
 
  private:
-  struct Kept {
+  struct StoredStream {
     std::uint64_t since = 0;  // The first message that it needs.
     std::size_t bytes = 0;    // Of its latest checkpoint, history included.
     PastSpectra past;
@@ -58,39 +56,23 @@ class Partition : public Store {
   void replay_log(Log::Span span);
   void note(Write& write, std::uint64_t number, bool keep);
   void append(std::string_view batch);
+  void send(bool opens_batch, bool closes_batch, std::string_view part);
+  void count_message(std::size_t bytes);
   void clean();
 
   Log log_;
   std::size_t history_length_;
   std::uint64_t claim_ = 0;
-  std::map<std::string, Kept> kept_;
+  std::map<std::string, StoredStream> streams_;
   std::deque<std::size_t> costs_;  // Of each message from `first_` on.
   std::uint64_t first_ = 0;
   std::size_t cost_ = 0;
   std::size_t cost_at_cleaning_ = 0;
 
   std::atomic<std::uint64_t> last_sent_ = 0;
-  std::atomic<Clock::time_point> confirmed_;
-  std::atomic<bool> lost_ = false;
+  Lease lease_;
   std::mutex laggards_mutex_;
   std::vector<std::string> laggards_;
-};
-
-/// The store that the journal sees: it passes each write to its partition, if that is owned here.
-class ClusterStore : public Store {
- public:
-  explicit ClusterStore(std::size_t partitions) : owned_(partitions) {}
-
-  std::shared_ptr<Partition> owned(std::size_t partition) const;
-  void set_owned(std::size_t partition, std::shared_ptr<Partition> store);
-
-  void commit(std::span<Write> writes) override;
-  std::vector<std::string> history(const std::string& stream, double from, double to,
-                                   std::size_t limit) override;
-
- private:
-  mutable std::mutex mutex_;
-  std::vector<std::shared_ptr<Partition>> owned_;
 };
 
 /// Why a request cannot be served while a partition is between owners.

@@ -1,6 +1,7 @@
 #include "server/cluster/peers.hpp"
 
 #include "core/support/bytes.hpp"
+#include "proto/limits.hpp"
 #include "server/cluster/partition.hpp"
 
 namespace dmdc {

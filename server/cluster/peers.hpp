@@ -1,5 +1,6 @@
 #pragma once
 
+#include "server/base/workers.hpp"
 #include "server/cluster/bus.hpp"
 #include "server/cluster/members.hpp"
 #include "server/cluster/wire.hpp"

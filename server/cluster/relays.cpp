@@ -36,10 +36,10 @@ class Relays::Relay : public Subscriber {
   std::atomic<bool> lapsed = false;
   // These belong to `Relays`, under its lock.
   std::optional<Tenure> tenure;
-  Clock::time_point renewed = Clock::now();
+  Clock::time_point renewed;
 };
 
-void Relays::submit(Job job) {
+void Relays::submit(Job job, Clock::time_point now) {
   const bool subscribes = job.request.op == Op::subscribe;
   std::unique_lock lock(mutex_);
   for (const auto& [number, old] : relays_) {
@@ -48,6 +48,7 @@ void Relays::submit(Job job) {
   }
   const auto relay = std::make_shared<Relay>(++made_, job);
   relay->tenure = find_tenure_(relay->stream);
+  relay->renewed = now;
   if (subscribes) relays_[relay->number] = relay;
   lock.unlock();
   send(relay, job.request.op, [relay, done = std::move(job.done)](Reply reply) {

@@ -20,7 +20,7 @@ class Relays {
       : route_(std::move(route)), find_tenure_(std::move(find_tenure)) {}
 
   /// Takes a `subscribe` or an `unsubscribe`.
-  void submit(Job job);
+  void submit(Job job, Clock::time_point now);
   void deliver(const Notice& notice);
   /// Renews the subscriptions that are due, or whose stream has moved.
   void check(Clock::time_point now);

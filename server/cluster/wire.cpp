@@ -1,7 +1,6 @@
 #include "server/cluster/wire.hpp"
 
 #include "core/support/bytes.hpp"
-#include "server/storage/format.hpp"
 
 namespace dmdc {
 namespace {
@@ -9,20 +8,7 @@ namespace {
 // Daemons of different releases may be in one cluster during an upgrade.
 constexpr int letter_format = 1;
 
-constexpr std::array<std::string_view, 11> known_words = {
-    "",        "model",   "config",     "status", "x",           "singular_values",
-    "history", "details", "checkpoint", "drift",  "unsubscribed"};
-
 // One overload for each direction, for what the byte streams do not take themselves.
-
-void pass(ByteWriter& writer, std::string_view word) { writer(std::string(word)); }
-void pass(ByteReader& reader, std::string_view& word) {
-  std::string read;
-  reader(read);
-  const auto* const found = std::ranges::find(known_words, read);
-  require_intact(found != known_words.end(), "key");
-  word = *found;
-}
 
 void pass(ByteWriter& writer, const SharedText& shared) {
   writer(shared != nullptr);
@@ -49,7 +35,7 @@ void pass(ByteWriter& writer, const Request& request) {
 void pass(ByteReader& reader, Request& request) {
   std::size_t op = 0;
   reader(op, request.stream);
-  require_intact(op < op_names.size(), "op");
+  require_intact(op < count_of<Op>, "op");
   request.op = static_cast<Op>(op);
   request.body = empty_body(request.op);
 }
@@ -65,30 +51,36 @@ void pass_optional(Io& io, auto& held, const auto& parts) {
   if (held) parts(*held);
 }
 
+// Each binds all the members of a body, so that a new member, or a new body, does not compile until
+// it travels too.
 template <class Body>
 void body_fields(auto& io, Body& body) {
   using Plain = std::remove_const_t<Body>;
-  if constexpr (std::is_same_v<Plain, ConfigChange>) {
-    io(body.json);
+  if constexpr (std::is_same_v<Plain, ConfigChange> || std::is_same_v<Plain, ResponseQuery> ||
+                std::is_same_v<Plain, ListQuery> || std::is_same_v<Plain, Import>) {
+    auto& [only] = body;
+    io(only);
   } else if constexpr (std::is_same_v<Plain, Push>) {
-    push_fields(io, body);
-    pass_optional(io, body.values, [&](auto& values) {
-      io.list(values, [&](auto& value) { io(value.first, value.second); });
+    auto& [x, u, values, t, seq, producer, restart, no_gap] = body;
+    io(x, u, t, seq, producer, restart, no_gap);
+    pass_optional(io, values, [&](auto& given) {
+      io.list(given, [&](auto& value) { io(value.first, value.second); });
     });
   } else if constexpr (std::is_same_v<Plain, ModelQuery>) {
-    io(body.fresh, body.include.basis, body.include.modes, body.include.full,
-       body.include.state_space, body.if_newer_than);
+    auto& [fresh, include, if_newer_than] = body;
+    auto& [basis, modes, full, state_space] = include;
+    io(fresh, basis, modes, full, state_space, if_newer_than);
   } else if constexpr (std::is_same_v<Plain, PredictQuery>) {
-    io(body.u, body.steps);
-    pass_optional(io, body.history, [&](auto& history) { io(history.x, history.u); });
-  } else if constexpr (std::is_same_v<Plain, ResponseQuery>) {
-    io(body.frequencies);
-  } else if constexpr (std::is_same_v<Plain, HistoryQuery>) {
-    io(body.from, body.to, body.limit);
-  } else if constexpr (std::is_same_v<Plain, ListQuery>) {
-    io(body.details);
-  } else if constexpr (std::is_same_v<Plain, Import>) {
-    io(body.checkpoint);
+    auto& [u, steps, history] = body;
+    io(u, steps);
+    pass_optional(io, history, [&](auto& start) { io(start.x, start.u); });
+  } else if constexpr (std::is_same_v<Plain, PastSpectraQuery>) {
+    auto& [from, to, limit] = body;
+    io(from, to, limit);
+  } else {
+    // A token is checked where it comes in, and goes no further.
+    static_assert(std::is_same_v<Plain, std::monostate> || std::is_same_v<Plain, Auth>,
+                  "list the fields of this body, so that it can reach its stream's owner");
   }
 }
 
@@ -102,11 +94,11 @@ void letter_fields(auto& io, Content& content) {
   } else if constexpr (std::is_same_v<Plain, Return>) {
     io(content.number, content.reply.members);
     pass(io, content.reply.error);
-    pass(io, content.reply.bulk_key);
+    io(content.reply.bulk_key);
     pass(io, content.reply.bulk);
   } else {
     io(content.relay, content.event.stream, content.event.members);
-    pass(io, content.event.kind);
+    io(content.event.kind);
     pass(io, content.event.model);
     pass(io, content.event.ending);
   }

@@ -1,12 +1,16 @@
 // HTTP/1.1, one request at a time.
 
+#include "server/http/http_connection.hpp"
+
 #include <boost/beast/core/flat_buffer.hpp>
 #include <boost/beast/http/parser.hpp>
 #include <boost/beast/http/string_body.hpp>
 
 #include "core/support/text.hpp"
-#include "server/http/web.hpp"
-#include "server/net/connection.hpp"
+#include "proto/request_parser.hpp"
+#include "server/http/guard.hpp"
+#include "server/http/responses.hpp"
+#include "server/http/routes.hpp"
 
 namespace dmdc {
 namespace {
@@ -18,7 +22,7 @@ constexpr std::uint32_t longest_header = 16 << 10;
 // Proxies drop a stream of events that stays silent.
 constexpr std::chrono::seconds heartbeat(15);
 
-WebRequest describe(const Parser& parser) {
+WebRequest request_in(const Parser& parser) {
   const auto& header = parser.get();
   return {.method = std::string(header.method_string()),
           .target = std::string(header.target()),
@@ -74,7 +78,7 @@ class HttpConnection : public Connection {
   asio::awaitable<bool> exchange(Parser& parser) {
     const bool begun = co_await read_message(parser, false);
     if (!begun) co_return false;
-    request_ = describe(parser);
+    request_ = request_in(parser);
     check_caller(request_, policy_, service_.tokens().anonymous() != nullptr);
     Route route = find_route(request_);
     caller_.grant = service_.tokens().find(bearer_token(request_.authorization));
@@ -91,13 +95,13 @@ class HttpConnection : public Connection {
     if (!whole) co_return false;
     if (route.reads_body) co_await read_fields(parser.get().body(), route.request);
 
-    const Route::Kind kind = route.kind;
+    const View view = route.view;
     const auto refused = std::make_shared<std::atomic<bool>>(false);
     const bool writes = changes_stream(route.request.op);
     answer(std::move(route), refused);
     co_await wait_for_replies();
     if (writes) caller_.wrote_before = Clock::now();
-    if (kind != Route::Kind::events || *refused) co_return request_.keep_alive;
+    if (view != View::events || *refused) co_return request_.keep_alive;
 
     next_heartbeat_ = Clock::now() + heartbeat;
     std::array<char, 256> ignored{};
@@ -193,15 +197,15 @@ class HttpConnection : public Connection {
                    .body = {.body = share(service.metrics(*grant))}});
         });
         break;
-      default:
+      case Route::Kind::operation:
         service_.submit(
             std::move(route.request), caller_,
-            [respond, refused, kind = route.kind, request = request_](const Reply& reply) {
+            [respond, refused, view = route.view, request = request_](const Reply& reply) {
               *refused = reply.error.has_value();
               try {
-                respond(response_to(reply, kind, request));
+                respond(response_to(reply, view, request));
               } catch (...) {
-                respond(response_to(Reply::refusal(current_error()), kind, request));
+                respond(response_to(Reply::refusal(current_error()), view, request));
               }
             });
     }

@@ -1,3 +1,5 @@
+#include "server/http/responses.hpp"
+
 #include <xxhash.h>
 
 #include <boost/beast/http/status.hpp>
@@ -7,7 +9,7 @@
 #include "proto/json.hpp"
 #include "proto/time.hpp"
 #include "server/http/assets.hpp"
-#include "server/http/web.hpp"
+#include "server/http/guard.hpp"
 
 namespace dmdc {
 namespace {
@@ -27,9 +29,14 @@ int status_of(ErrorCode code, const WebRequest& request) {
     case ErrorCode::storage:
     case ErrorCode::unavailable:
       return 503;
-    default:
-      return 400;
+    case ErrorCode::bad_json:
+    case ErrorCode::bad_request:
+    case ErrorCode::unknown_op:
+    case ErrorCode::shape_mismatch:
+    case ErrorCode::out_of_range:
+      break;
   }
+  return 400;
 }
 
 // One row for each eigenvalue of `entry`, with the entry's own numbers beside it.
@@ -72,22 +79,23 @@ std::string_view type_of_asset(std::string_view name) {
 
 }  // namespace
 
-WebResponse response_to(const Reply& reply, Route::Kind kind, const WebRequest& request) {
+WebResponse response_to(const Reply& reply, View view, const WebRequest& request) {
   if (reply.error) return {.status = status_of(*reply.error, request), .body = frame(reply, "")};
-  switch (kind) {
-    case Route::Kind::model:
+  switch (view) {
+    case View::model:
       if (!reply.bulk) return {.status = 304};
       return tagged({.body = {.body = reply.bulk, .tail = "\n"}}, *reply.bulk, request);
-    case Route::Kind::spectrum:
-    case Route::Kind::history: {
+    case View::spectrum:
+    case View::history: {
       const SharedText rows = flat_rows(*reply.bulk);
       return tagged({.body = {.body = rows, .tail = "\n"}}, *rows, request);
     }
-    case Route::Kind::events:
+    case View::events:
       return {.type = "text/event-stream", .headers = "X-Accel-Buffering: no\r\n", .endless = true};
-    default:
-      return {.body = frame(reply, "")};
+    case View::reply:
+      break;
   }
+  return {.body = frame(reply, "")};
 }
 
 WebResponse asset_response(std::string_view name, const WebRequest& request) {

@@ -1,65 +1,26 @@
-#include <arpa/inet.h>
+#include "server/http/routes.hpp"
 
 #include <algorithm>
+#include <boost/url/encode.hpp>
+#include <boost/url/parse.hpp>
+#include <boost/url/rfc/pchars.hpp>
+#include <boost/url/url.hpp>
 #include <charconv>
 #include <cmath>
+#include <sstream>
 
 #include "core/support/text.hpp"
-#include "proto/encoding.hpp"
 #include "proto/json.hpp"
 #include "proto/time.hpp"
 #include "server/http/assets.hpp"
-#include "server/http/web.hpp"
 
 namespace dmdc {
 namespace {
 
+namespace urls = boost::urls;
 using Kind = Route::Kind;
 
-struct Endpoint {
-  std::string_view method;
-  std::string_view part;  // After /v1/streams/NAME.
-  Op op;
-  Kind kind = Kind::operation;
-};
-
-constexpr std::array<Endpoint, 12> endpoints = {{
-    {.method = "PUT", .part = "", .op = Op::create},
-    {.method = "PATCH", .part = "", .op = Op::configure},
-    {.method = "GET", .part = "", .op = Op::status},
-    {.method = "DELETE", .part = "", .op = Op::remove},
-    {.method = "POST", .part = "/snapshots", .op = Op::push},
-    {.method = "POST", .part = "/predict", .op = Op::predict},
-    {.method = "POST", .part = "/frequency_response", .op = Op::frequency_response},
-    {.method = "POST", .part = "/reset", .op = Op::reset},
-    {.method = "GET", .part = "/model", .op = Op::model, .kind = Kind::model},
-    {.method = "GET", .part = "/spectrum", .op = Op::model, .kind = Kind::spectrum},
-    {.method = "GET", .part = "/history", .op = Op::history, .kind = Kind::history},
-    {.method = "GET", .part = "/events", .op = Op::subscribe, .kind = Kind::events},
-}};
-
-// Takes what comes before `separator` from the front of `text`.
-std::string_view take_until(std::string_view& text, char separator) {
-  const std::string_view first = text.substr(0, text.find(separator));
-  text.remove_prefix(std::min(text.size(), first.size() + 1));
-  return first;
-}
-
-std::string percent_decoded(std::string_view text) {
-  std::string decoded;
-  for (std::size_t i = 0; i < text.size(); ++i) {
-    unsigned byte = 0;
-    const char* digits = text.data() + i + 1;
-    if (text[i] == '%' && i + 2 < text.size() &&
-        std::from_chars(digits, digits + 2, byte, 16).ptr == digits + 2) {
-      decoded += static_cast<char>(byte);
-      i += 2;
-    } else {
-      decoded += text[i];
-    }
-  }
-  return decoded;
-}
+constexpr std::string_view streams_path = "/v1/streams";
 
 template <class Number>
 std::optional<Number> whole_text_as(const std::string& value) {
@@ -90,8 +51,10 @@ struct Parameter {
 
   double time() const {
     // Grafana counts milliseconds. As seconds, that many would be past the year 5000.
+    constexpr double latest_seconds = 1e11;
     const auto number = whole_text_as<double>(value);
-    if (number && std::isfinite(*number)) return *number > 1e11 ? *number / 1000 : *number;
+    if (number && std::isfinite(*number))
+      return *number > latest_seconds ? *number / 1000 : *number;
     const std::optional<double> seconds = parse_rfc3339(value);
     if (!seconds) wrong("seconds or milliseconds from 1970, or an RFC 3339 time");
     return *seconds;
@@ -101,14 +64,14 @@ struct Parameter {
 bool read_parameter(const Parameter& parameter, Route& route) {
   const std::string& key = parameter.key;
   auto* const model = std::get_if<ModelQuery>(&route.request.body);
-  auto* const history = std::get_if<HistoryQuery>(&route.request.body);
+  auto* const history = std::get_if<PastSpectraQuery>(&route.request.body);
   auto* const list = std::get_if<ListQuery>(&route.request.body);
-  if (model != nullptr && key == "include" && route.kind != Kind::spectrum) {
-    for (std::string_view parts = parameter.value; !parts.empty();)
-      model->include.add(take_until(parts, ','));
-  } else if (model != nullptr && key == "fresh" && route.kind != Kind::events) {
+  if (model != nullptr && key == "include" && route.view != View::spectrum) {
+    std::istringstream parts(parameter.value);
+    for (std::string part; std::getline(parts, part, ',');) model->include.add(part);
+  } else if (model != nullptr && key == "fresh" && route.view != View::events) {
     model->fresh = parameter.flag();
-  } else if (model != nullptr && key == "if_newer_than" && route.kind == Kind::model) {
+  } else if (model != nullptr && key == "if_newer_than" && route.view == View::model) {
     model->if_newer_than = parameter.whole(0);
   } else if (history != nullptr && (key == "from" || key == "to")) {
     (key == "from" ? history->from : history->to) = parameter.time();
@@ -134,28 +97,45 @@ bool read_parameter(const Parameter& parameter, Route& route) {
                  "Allow: " + allowed + "\r\n");
 }
 
-Route stream_route(std::string_view method, std::string_view path, std::string_view rest) {
-  const std::string_view name = rest.substr(0, rest.find('/'));
+// Browsers and curl leave some characters bare that a URL may not hold, such as [ or a lone %. Each
+// stands for itself.
+urls::url parse_target(std::string_view target) {
+  constexpr auto delimiters = urls::pchars + '/' + '?';
+  for (const auto& kept : {delimiters + '%', delimiters}) {
+    const std::string escaped = urls::encode(target, kept);
+    if (const auto parsed = urls::parse_origin_form(escaped)) return *parsed;
+  }
+  not_found(target.substr(0, target.find('?')));
+}
+
+// In these parameters a plus is the sign of a time zone or an exponent, never a space.
+std::string decoded(urls::pct_string_view text) {
+  urls::encoding_opts options;
+  options.space_as_plus = false;
+  return text.decode(options);
+}
+
+// The route of an op, from the table of ops.
+Route op_route(std::string_view method, std::string_view path, std::optional<std::string> stream,
+               std::string_view part) {
   std::string allowed;
-  for (const Endpoint& endpoint : endpoints) {
-    if (endpoint.part != rest.substr(name.size())) continue;
-    allowed += text(allowed.empty() ? "" : ", ", endpoint.method);
-    if (endpoint.method != method) continue;
-    Route route{.kind = endpoint.kind,
-                .request = {.op = endpoint.op, .stream = percent_decoded(name)},
-                .reads_body = method != "GET"};
-    check_stream_name(route.request.stream);
-    if (endpoint.op == Op::model || endpoint.op == Op::subscribe) route.request.body = ModelQuery();
-    if (endpoint.op == Op::history) route.request.body = HistoryQuery();
-    return route;
+  for (const Op op : every<Op>) {
+    for (const HttpRoute& offered : describe(op).routes) {
+      if (offered.method.empty() || offered.part != part || has_stream(op) != stream.has_value())
+        continue;
+      allowed += text(allowed.empty() ? "" : ", ", offered.method);
+      if (offered.method != method) continue;
+      if (stream) check_stream_name(*stream);
+      return {.request = {.op = op, .stream = stream.value_or(""), .body = empty_body(op)},
+              .view = offered.view,
+              .reads_body = method != "GET"};
+    }
   }
   if (allowed.empty()) not_found(path);
   wrong_method(method, allowed);
 }
 
 Route plain_route(std::string_view path) {
-  if (path == "/v1/streams" || path == "/v1/streams/")
-    return {.request = {.op = Op::list, .body = ListQuery()}};
   if (path == "/metrics") return {.kind = Kind::metrics};
   if (path == "/healthz") return {.kind = Kind::health};
   if (path == "/readyz") return {.kind = Kind::readiness};
@@ -166,74 +146,38 @@ Route plain_route(std::string_view path) {
   return {.kind = Kind::asset, .asset = found->name};
 }
 
-bool is_own_name(std::string_view host, const WebPolicy& policy) {
-  if (host.starts_with('[')) return true;
-  const std::string name = lowercase(host.substr(0, host.find(':')));
-  in_addr address{};
-  return name.empty() || name == "localhost" || inet_pton(AF_INET, name.c_str(), &address) == 1 ||
-         std::ranges::any_of(policy.hosts, [&](const std::string& own) {
-           return own == "*" || lowercase(own) == name;
-         });
+Route route_of(std::string_view method, const urls::url_view& url) {
+  const std::string path(url.encoded_path());
+  if (path == streams_path || path == text(streams_path, '/'))
+    return op_route(method, path, std::nullopt, "");
+  if (path.starts_with(text(streams_path, '/'))) {
+    const urls::pct_string_view name = *std::next(url.encoded_segments().begin(), 2);
+    return op_route(method, path, decoded(name),
+                    path.substr(streams_path.size() + 1 + name.size()));
+  }
+  Route route = plain_route(path);
+  if (method != "GET") wrong_method(method, "GET");
+  return route;
 }
 
 }  // namespace
 
-bool is_invited(const WebRequest& request, const WebPolicy& policy) {
-  return !request.origin.empty() &&
-         std::ranges::any_of(policy.origins, [&](const std::string& origin) {
-           return origin == "*" || origin == request.origin || origin == request.origin + '/';
-         });
-}
-
-void check_caller(const WebRequest& request, const WebPolicy& policy, bool anonymous) {
-  // A page can point its own name at this machine, and would then count as the same origin.
-  if (anonymous && !is_own_name(request.host, policy)) {
-    throw WebError(403, ErrorCode::unauthorized,
-                   text("Host is ", in_quotes(request.host),
-                        "; use the daemon's address, or start it with --allow-host and that name"));
-  }
-  const bool own =
-      request.origin == "http://" + request.host || request.origin == "https://" + request.host;
-  if (!request.origin.empty() && !own && !is_invited(request, policy)) {
-    throw WebError(403, ErrorCode::unauthorized,
-                   text("pages from ", in_quotes(request.origin),
-                        " may not call this daemon; start it with --allow-origin to let them"));
-  }
-  // Only with other types can a page post without asking first.
-  std::string_view type = request.content_type;
-  if (request.has_body && lowercase(trimmed(take_until(type, ';'))) != "application/json") {
-    throw WebError(
-        415, ErrorCode::bad_request,
-        text("Content-Type is ", in_quotes(request.content_type), "; send application/json"));
-  }
-}
-
 Route find_route(const WebRequest& request) {
   if (request.method == "OPTIONS") return {.kind = Kind::preflight};
-  const std::string_view method =
-      request.method == "HEAD" ? "GET" : std::string_view(request.method);
-  std::string_view query = request.target;
-  const std::string_view path = take_until(query, '?');
-  if (!path.starts_with('/')) not_found(path);
-  constexpr std::string_view prefix = "/v1/streams/";
-  const bool of_stream = path.starts_with(prefix) && path != prefix;
-  Route route =
-      of_stream ? stream_route(method, path, path.substr(prefix.size())) : plain_route(path);
-  if (!of_stream && method != "GET") wrong_method(method, "GET");
-  if (route.kind == Kind::events && request.method == "HEAD") wrong_method(request.method, "GET");
-  while (!query.empty() && !route.is_public()) {
-    std::string_view pair = take_until(query, '&');
-    const std::string key = percent_decoded(take_until(pair, '='));
-    if (!key.empty() && !read_parameter({.key = key, .value = percent_decoded(pair)}, route)) {
-      refuse(ErrorCode::bad_request, "this route has no parameter ", in_quotes(key),
+  const bool head = request.method == "HEAD";
+  const urls::url parsed = parse_target(request.target);
+  const urls::url_view url = parsed;
+  Route route = route_of(head ? "GET" : request.method, url);
+  if (route.view == View::events && head) wrong_method(request.method, "GET");
+  if (route.is_public()) return route;
+  for (const auto& given : url.encoded_params()) {
+    const Parameter parameter{.key = decoded(given.key), .value = decoded(given.value)};
+    if (!parameter.key.empty() && !read_parameter(parameter, route)) {
+      refuse(ErrorCode::bad_request, "this route has no parameter ", in_quotes(parameter.key),
              "; see /openapi.json");
     }
   }
   return route;
-}
-
-std::string_view bearer_token(std::string_view authorization) {
-  return lowercase(take_until(authorization, ' ')) == "bearer" ? trimmed(authorization) : "";
 }
 
 }  // namespace dmdc

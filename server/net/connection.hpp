@@ -86,11 +86,4 @@ class Connection : public std::enable_shared_from_this<Connection> {
   bool finishing_ = false;
 };
 
-std::shared_ptr<Connection> make_tcp_connection(Socket socket, asio::ssl::context* tls,
-                                                Service& service);
-
-struct WebPolicy;
-std::shared_ptr<Connection> make_http_connection(Socket socket, asio::ssl::context* tls,
-                                                 Service& service, const WebPolicy& policy);
-
 }  // namespace dmdc

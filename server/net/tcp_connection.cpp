@@ -1,10 +1,12 @@
 // JSON lines over TCP.
 
+#include "server/net/tcp_connection.hpp"
+
 #include <list>
 
 #include "core/support/text.hpp"
 #include "proto/lines.hpp"
-#include "server/net/connection.hpp"
+#include "proto/request_parser.hpp"
 
 namespace dmdc {
 namespace {

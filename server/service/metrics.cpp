@@ -44,23 +44,23 @@ std::string label(std::string_view key, std::string_view value) {
   return std::string(key).append("=\"").append(value) + '"';
 }
 
-void add_streams(Page& page, const std::vector<std::pair<std::string, Glance>>& streams,
+void add_streams(Page& page, const std::vector<std::pair<std::string, StreamStatus>>& streams,
                  Clock::time_point started) {
   const auto each = [&](std::string_view name, std::string_view help,
-                        const std::function<double(const Glance&)>& value) {
+                        const std::function<double(const StreamStatus&)>& value) {
     page.family(text("stream_", name), name.ends_with("_total") ? "counter" : "gauge", help);
-    for (const auto& [stream, glance] : streams)
-      page.sample(label("stream", stream), value(glance));
+    for (const auto& [stream, status] : streams)
+      page.sample(label("stream", stream), value(status));
   };
   const auto count = [&](std::string_view name, std::string_view help,
                          std::uint64_t Counts::* member) {
     each(name, help,
-         [&](const Glance& glance) { return static_cast<double>(glance.counts.*member); });
+         [&](const StreamStatus& status) { return static_cast<double>(status.counts.*member); });
   };
   const auto of_model = [&](std::string_view name, std::string_view help,
                             double (*value)(const Model&)) {
-    each(name, help, [&](const Glance& glance) {
-      return glance.publication ? value(glance.publication->model) : NAN;
+    each(name, help, [&](const StreamStatus& status) {
+      return status.publication ? value(status.publication->model) : NAN;
     });
   };
   count("snapshots_total", "Snapshots accepted.", &Counts::snapshots);
@@ -69,8 +69,8 @@ void add_streams(Page& page, const std::vector<std::pair<std::string, Glance>>& 
   count("drift_events_total", "Times that the plant stopped following its model.",
         &Counts::drift_events);
   each("age_seconds", "Time since the last push, or since the daemon started.",
-       [&](const Glance& glance) {
-         return as_seconds(Clock::now() - glance.last_push.value_or(started));
+       [&](const StreamStatus& status) {
+         return as_seconds(Clock::now() - status.last_push.value_or(started));
        });
   of_model("spectral_radius", "The largest eigenvalue's magnitude; unstable from 1.",
            [](const Model& model) { return model.spectral_radius; });
@@ -99,7 +99,7 @@ void Metrics::count_request(Op op, Clock::duration latency) {
 void Metrics::count_refusal(ErrorCode code) { ++refusals_.at(static_cast<std::size_t>(code)); }
 
 std::string Metrics::render(const Resources& resources,
-                            const std::vector<std::pair<std::string, Glance>>& streams,
+                            const std::vector<std::pair<std::string, StreamStatus>>& streams,
                             bool ready) const {
   Page page;
   page.family("build_info", "gauge", "The release.");
@@ -118,7 +118,7 @@ std::string Metrics::render(const Resources& resources,
   }
   page.family("request_duration_seconds", "histogram", "Time from a parsed request to its reply.");
   for (std::size_t op = 0; op < requests_.size(); ++op) {
-    const std::string labels = label("op", op_names.at(op));
+    const std::string labels = label("op", to_string(static_cast<Op>(op)));
     double count = 0;
     for (std::size_t i = 0; i <= bounds.size(); ++i) {
       count += static_cast<double>(requests_.at(op).buckets.at(i));

@@ -3,8 +3,9 @@
 #include <array>
 #include <atomic>
 
-#include "server/stream/publication.hpp"
+#include "core/support/error_codes.hpp"
 #include "server/stream/resources.hpp"
+#include "server/stream/stream_status.hpp"
 
 namespace dmdc {
 
@@ -15,7 +16,8 @@ class Metrics {
   void count_refusal(ErrorCode code);
 
   std::string render(const Resources& resources,
-                     const std::vector<std::pair<std::string, Glance>>& streams, bool ready) const;
+                     const std::vector<std::pair<std::string, StreamStatus>>& streams,
+                     bool ready) const;
 
  private:
   static constexpr std::array<double, 8> bounds = {1e-4, 5e-4, 2e-3, 1e-2, 5e-2, 0.25, 1, 5};
@@ -25,9 +27,8 @@ class Metrics {
     std::atomic<Clock::rep> total = 0;
   };
 
-  std::array<Histogram, op_names.size()> requests_{};
-  std::array<std::atomic<std::uint64_t>, static_cast<std::size_t>(ErrorCode::unavailable) + 1>
-      refusals_{};
+  std::array<Histogram, count_of<Op>> requests_{};
+  std::array<std::atomic<std::uint64_t>, count_of<ErrorCode>> refusals_{};
   Clock::time_point started_ = Clock::now();
 };
 

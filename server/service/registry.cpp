@@ -56,8 +56,7 @@ void Registry::submit(Job job) {
   auto found = streams_.find(request.stream);
   if (found == streams_.end()) {
     const auto blocked = blocked_.find(request.stream);
-    if (blocked != blocked_.end() ||
-        (request.op != Op::create && request.op != Op::push && request.op != Op::import_state)) {
+    if (blocked != blocked_.end() || describe(request.op).effect != Effect::creates) {
       Reply refusal = attempt([&]() -> Reply {
         if (blocked != blocked_.end()) throw Error(blocked->second);
         refuse_unknown_stream(request.stream);
@@ -71,9 +70,9 @@ void Registry::submit(Job job) {
 
   if (request.op == Op::model) {
     const auto& query = std::get<ModelQuery>(request.body);
-    const Glance glance = found->second->glance();
-    if (glance.can_answer(query.fresh, job.caller)) {
-      if (std::optional<Reply> reply = glance.publication->ready_reply(query)) {
+    const StreamStatus status = found->second->status();
+    if (status.can_answer(query.fresh, job.caller, Clock::now())) {
+      if (std::optional<Reply> reply = status.publication->ready_reply(query)) {
         lock.unlock();
         job.done(*std::move(reply));
         return;
@@ -87,9 +86,9 @@ void Registry::submit(Job job) {
 void Registry::list(bool details, std::function<void(Listing)> done) {
   resources_.workers.post([this, details, done = std::move(done)] {
     Listing listing;
-    for (const auto& [name, glance] : glances()) {
+    for (const auto& [name, status] : statuses()) {
       listing.streams.push_back(
-          {.stream = name, .details = details ? details_json(name, glance) : ""});
+          {.stream = name, .details = details ? details_json(name, status, Clock::now()) : ""});
     }
     {
       const std::scoped_lock lock(mutex_);
@@ -104,13 +103,13 @@ std::optional<std::string> Registry::trouble() const {
   return "the latest write to the store failed";
 }
 
-std::vector<std::pair<std::string, Glance>> Registry::glances() const {
-  std::vector<std::pair<std::string, Glance>> all;
+std::vector<std::pair<std::string, StreamStatus>> Registry::statuses() const {
+  std::vector<std::pair<std::string, StreamStatus>> all;
   const std::scoped_lock lock(mutex_);
   all.reserve(streams_.size());
   for (const auto& [name, stream] : streams_) {
-    if (Glance glance = stream->glance(); glance.version > 0)
-      all.emplace_back(name, std::move(glance));
+    if (StreamStatus status = stream->status(); status.version > 0)
+      all.emplace_back(name, std::move(status));
   }
   return all;
 }

@@ -25,7 +25,7 @@ class Registry : public Host {
   void list(bool details, std::function<void(Listing)> done) override;
   std::optional<std::string> trouble() const override;
 
-  std::vector<std::pair<std::string, Glance>> glances() const;
+  std::vector<std::pair<std::string, StreamStatus>> statuses() const;
 
  private:
   std::shared_ptr<Stream> make_stream(const std::string& name);

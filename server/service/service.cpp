@@ -1,17 +1,12 @@
 #include "server/service/service.hpp"
 
 #include "core/support/text.hpp"
+#include "proto/json.hpp"
 #include "proto/version.hpp"
 #include "server/stream/answers.hpp"
 
 namespace dmdc {
 namespace {
-
-Role role_needed(Op op) {
-  if (op == Op::reset || op == Op::remove || op == Op::export_state || op == Op::import_state)
-    return Role::admin;
-  return changes_stream(op) ? Role::write : Role::read;
-}
 
 Reply list_reply(const Listing& listing, const Grant& grant, bool with_details) {
   if (listing.error) return Reply::refusal(*listing.error);
@@ -55,39 +50,65 @@ void Service::submit(Request request, Caller& caller, Done done) {
 }
 
 std::optional<Reply> Service::dispatch(Request& request, Caller& caller, Done& done) {
-  if (request.op == Op::ping) {
-    static const std::string about =
-        text(R"("protocol":)", protocol_version, R"(,"server_version":")", release_version, '"');
-    return Reply{.members = about};
+  check_role(request, caller);
+  switch (request.op) {
+    case Op::ping: {
+      static const std::string about =
+          text(R"("protocol":)", protocol_version, R"(,"server_version":")", release_version, '"');
+      return Reply{.members = about};
+    }
+    case Op::auth:
+      authenticate(std::get<Auth>(request.body).token, caller);
+      return Reply();
+    case Op::list: {
+      const bool details = std::get<ListQuery>(request.body).details;
+      host_.list(details,
+                 [grant = caller.grant, details, done = std::move(done)](const Listing& listing) {
+                   done(list_reply(listing, *grant, details));
+                 });
+      return std::nullopt;
+    }
+    case Op::create:
+    case Op::configure:
+    case Op::push:
+    case Op::model:
+    case Op::predict:
+    case Op::frequency_response:
+    case Op::subscribe:
+    case Op::unsubscribe:
+    case Op::status:
+    case Op::history:
+    case Op::reset:
+    case Op::remove:
+    case Op::export_state:
+    case Op::import_state:
+      break;
   }
-  if (request.op == Op::auth) {
-    GrantPointer grant = tokens_.find(std::get<Auth>(request.body).token);
-    if (!grant)
-      refuse(ErrorCode::unauthorized,
-             "the token is not known; use one from the daemon's token file");
-    caller.grant = std::move(grant);
-    return Reply();
-  }
+  host_.submit({.request = std::move(request), .caller = caller, .done = std::move(done)});
+  return std::nullopt;
+}
+
+void Service::authenticate(std::string_view token, Caller& caller) const {
+  GrantPointer grant = tokens_.find(token);
+  if (!grant)
+    refuse(ErrorCode::unauthorized, "the token is not known; use one from the daemon's token file");
+  caller.grant = std::move(grant);
+}
+
+void Service::check_role(const Request& request, Caller& caller) const {
+  const std::optional<Role> role = describe(request.op).role;
+  if (!role) return;
   if (caller.grant && caller.grant->outdated) caller.grant = tokens_.current(caller.grant);
   if (!caller.grant) {
     refuse(ErrorCode::unauthorized,
            R"(this daemon needs a valid token; send {"op":"auth","token":"..."} first)");
   }
-  if (request.op == Op::list) {
-    const bool details = std::get<ListQuery>(request.body).details;
-    host_.list(details,
-               [grant = caller.grant, details, done = std::move(done)](const Listing& listing) {
-                 done(list_reply(listing, *grant, details));
-               });
-    return std::nullopt;
-  }
-  if (const Role role = role_needed(request.op); !caller.grant->allows(role, request.stream)) {
+  // An op without a stream shows only the streams that the token may see.
+  if (has_stream(request.op) && !caller.grant->allows(*role, request.stream)) {
     refuse(ErrorCode::unauthorized, to_string(request.op), " on stream ", in_quotes(request.stream),
-           " needs the role ", to_string(role),
+           " needs the role ", describe(*role).name,
            " for that name, which this token lacks; use another token");
   }
-  host_.submit({.request = std::move(request), .caller = caller, .done = std::move(done)});
-  return std::nullopt;
 }
 
 // A large reply counts against the buffers for as long as a connection holds it.
@@ -110,7 +131,7 @@ Reply Service::refusal(const Error& error) {
 }
 
 std::string Service::metrics(const Grant& grant) const {
-  std::vector<std::pair<std::string, Glance>> streams = local_.glances();
+  std::vector<std::pair<std::string, StreamStatus>> streams = local_.statuses();
   std::erase_if(streams,
                 [&](const auto& stream) { return !grant.allows(Role::read, stream.first); });
   return metrics_.render(resources_, streams, !trouble());

@@ -27,6 +27,8 @@ class Service {
  private:
   /// Returns the reply unless the request has been passed on.
   std::optional<Reply> dispatch(Request& request, Caller& caller, Done& done);
+  void authenticate(std::string_view token, Caller& caller) const;
+  void check_role(const Request& request, Caller& caller) const;
   Reply charged(Reply reply);
 
   Resources& resources_;

@@ -14,16 +14,21 @@ constexpr std::size_t producers_remembered = 256;
 }  // namespace
 
 PushResult StreamState::apply(const Change& change) {
-  if (change.kind == Change::Kind::push) return apply_push(change.push);
-  if (change.kind == Change::Kind::configure) {
-    config = changed_by_text(Config(), change.config);
-    if (estimator) estimator->configure(config.settings);
-  } else if (change.kind == Change::Kind::import) {
-    *this = *change.imported;
-  } else {
-    estimator.reset();
-    duplicates = 0;
-    producers.clear();
+  switch (change.kind) {
+    case Change::Kind::push:
+      return apply_push(change.push);
+    case Change::Kind::configure:
+      config = *change.config;
+      if (estimator) estimator->configure(config.settings);
+      break;
+    case Change::Kind::import:
+      *this = *change.imported;
+      break;
+    case Change::Kind::reset:
+      estimator.reset();
+      duplicates = 0;
+      producers.clear();
+      break;
   }
   ++version;
   return {};

@@ -1,12 +1,13 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
 
+#include "core/settings/config.hpp"
 #include "dmdc/estimator.hpp"
-#include "proto/config.hpp"
 #include "proto/request.hpp"
 
 namespace dmdc {
@@ -15,11 +16,11 @@ struct StreamState;
 
 /// One entry of a stream's journal. The numbers are part of the storage format.
 struct Change {
-  enum class Kind : std::uint8_t { configure = 1, push = 2, reset = 3, import = 4 };
+  enum class Kind { configure = 1, push = 2, reset = 3, import = 4 };
 
   Kind kind = Kind::push;
-  std::string config{};  ///< In full, as JSON.
-  Push push{};           ///< With `x` and `u`, never `values`.
+  std::shared_ptr<const Config> config{};  ///< In full.
+  Push push{};                             ///< With `x` and `u`, never `values`.
   std::shared_ptr<const StreamState> imported{};
 };
 

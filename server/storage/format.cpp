@@ -7,6 +7,7 @@
 #include "core/ingest/footprint.hpp"
 #include "core/settings/checks.hpp"
 #include "core/support/text.hpp"
+#include "server/storage/stored_config.hpp"
 
 namespace dmdc {
 namespace {
@@ -27,6 +28,36 @@ ByteReader unseal(std::uint64_t number, std::string_view bytes) {
   reader(stored_number);
   require_intact(format > 0 && stored_number == number, "record number");
   return reader;
+}
+
+void push_fields(auto& io, auto& push) {
+  io(push.x, push.u, push.t, push.seq, push.producer, push.restart, push.no_gap);
+}
+
+void read_change(ByteReader& reader, Change& change) {
+  int kind = 0;
+  reader(kind);
+  change.kind = static_cast<Change::Kind>(kind);
+  std::string bytes;
+  switch (change.kind) {
+    case Change::Kind::configure:
+      reader(bytes);
+      change.config = std::make_shared<Config>(decode_config(bytes));
+      return;
+    case Change::Kind::push:
+      push_fields(reader, change.push);
+      require_intact(change.push.x.size() > 0, "snapshot");
+      check_shape(change.push.x, change.push.u, change.push.x.cols(), change.push.u.cols());
+      check_times(change.push.t, change.push.x.rows());
+      return;
+    case Change::Kind::import:
+      reader(bytes);
+      change.imported = std::make_shared<StreamState>(decode_checkpoint(0, bytes));
+      return;
+    case Change::Kind::reset:
+      return;
+  }
+  require_intact(false, "kind of change");
 }
 
 void state_fields(auto& io, auto& state) {
@@ -60,9 +91,19 @@ std::string encode_record(std::uint64_t number, std::span<const Change> changes)
   writer(storage_format, number);
   writer.list(changes, [&](const Change& change) {
     writer(static_cast<int>(change.kind));
-    if (change.kind == Change::Kind::configure) writer(change.config);
-    if (change.kind == Change::Kind::push) push_fields(writer, change.push);
-    if (change.kind == Change::Kind::import) writer(encode_checkpoint(0, *change.imported));
+    switch (change.kind) {
+      case Change::Kind::configure:
+        writer(encode_config(*change.config));
+        break;
+      case Change::Kind::push:
+        push_fields(writer, change.push);
+        break;
+      case Change::Kind::import:
+        writer(encode_checkpoint(0, *change.imported));
+        break;
+      case Change::Kind::reset:
+        break;
+    }
   });
   seal(bytes);
   return bytes;
@@ -71,24 +112,7 @@ std::string encode_record(std::uint64_t number, std::span<const Change> changes)
 std::vector<Change> decode_record(std::uint64_t number, std::string_view bytes) {
   ByteReader reader = unseal(number, bytes);
   std::vector<Change> changes;
-  reader.list(changes, [&](Change& change) {
-    int kind = 0;
-    reader(kind);
-    require_intact(kind >= 1 && kind <= 4, "kind of change");
-    change.kind = static_cast<Change::Kind>(kind);
-    if (change.kind == Change::Kind::configure) reader(change.config);
-    if (change.kind == Change::Kind::import) {
-      std::string checkpoint;
-      reader(checkpoint);
-      change.imported = std::make_shared<StreamState>(decode_checkpoint(0, checkpoint));
-    }
-    if (change.kind != Change::Kind::push) return;
-    Push& push = change.push;
-    push_fields(reader, push);
-    require_intact(push.x.size() > 0, "snapshot");
-    check_shape(push.x, push.u, push.x.cols(), push.u.cols());
-    check_times(push.t, push.x.rows());
-  });
+  reader.list(changes, [&](Change& change) { read_change(reader, change); });
   require_intact(reader.at_end(), "length");
   return changes;
 }
@@ -96,7 +120,7 @@ std::vector<Change> decode_record(std::uint64_t number, std::string_view bytes) 
 std::string encode_checkpoint(std::uint64_t number, const StreamState& state) {
   std::string bytes;
   ByteWriter writer(bytes);
-  writer(storage_format, number, config_text(state.config));
+  writer(storage_format, number, encode_config(state.config));
   state_fields(writer, state);
   writer(state.estimator ? state.estimator->settings().max_rank : std::nullopt);
   if (state.estimator) {
@@ -119,7 +143,7 @@ StreamState decode_checkpoint(std::uint64_t number, std::string_view bytes,
   reader(config);
   state_fields(reader, state);
   reader(max_rank);
-  state.config = changed_by_text(Config(), config);
+  state.config = decode_config(config);
   Config in_force = state.config;
   if (max_rank) in_force.settings.max_rank = max_rank;
   in_force = state.in_force(in_force);

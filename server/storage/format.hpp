@@ -1,7 +1,8 @@
 #pragma once
 
 // What is stored, as bytes. A record or checkpoint is its format version, its number in the
-// journal, its content, and an XXH3 checksum of those.
+// journal, its content, and an XXH3 checksum of those. Every format keeps the version first and
+// the checksum last, since that is how an earlier release tells newer data from damage.
 
 #include <functional>
 #include <span>
@@ -28,11 +29,6 @@ std::vector<Change> decode_record(std::uint64_t number, std::string_view bytes);
 /// `judge` sees the config in force before the stream is allocated, and may throw.
 StreamState decode_checkpoint(std::uint64_t number, std::string_view bytes,
                               const std::function<void(const Config&)>& judge = {});
-
-/// Lists a push's fields for a `ByteWriter` or a `ByteReader`.
-void push_fields(auto& io, auto& push) {
-  io(push.x, push.u, push.t, push.seq, push.producer, push.restart, push.no_gap);
-}
 
 /// Appends the checksum of `bytes` to them.
 void seal(std::string& bytes);

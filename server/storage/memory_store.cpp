@@ -14,22 +14,22 @@ class MemoryStore : public Store {
 
   void commit(std::span<Write> writes) override {
     for (Write& write : writes) {
-      if (write.kind == Write::Kind::remove) histories_.erase(write.stream);
-      if (write.kind != Write::Kind::history) continue;
-      histories_[write.stream].add(write.time, std::move(write.bytes), length_);
+      if (write.kind == Write::Kind::remove) spectra_.erase(write.stream);
+      if (write.kind != Write::Kind::past_spectrum) continue;
+      spectra_[write.stream].add(write.time, std::move(write.bytes), length_);
     }
   }
 
-  std::vector<std::string> history(const std::string& stream, double from, double to,
-                                   std::size_t limit) override {
-    const auto found = histories_.find(stream);
-    return found == histories_.end() ? std::vector<std::string>()
-                                     : found->second.between(from, to, limit);
+  std::vector<std::string> past_spectra(const std::string& stream, double from, double to,
+                                        std::size_t limit) override {
+    const auto found = spectra_.find(stream);
+    return found == spectra_.end() ? std::vector<std::string>()
+                                   : found->second.between(from, to, limit);
   }
 
  private:
   std::size_t length_;
-  std::map<std::string, PastSpectra> histories_;
+  std::map<std::string, PastSpectra> spectra_;
 };
 
 }  // namespace

@@ -17,7 +17,7 @@ struct PastSpectra {
     if (entries.size() > std::min(length, longest)) entries.pop_front();
   }
 
-  /// As `Store::history`.
+  /// As `Store::past_spectra`.
   std::vector<std::string> between(double from, double to, std::size_t limit) const {
     std::vector<std::string> found;
     for (auto entry = entries.rbegin(); entry != entries.rend() && found.size() < limit; ++entry) {

@@ -5,24 +5,24 @@
 
 namespace dmdc {
 
-Saved recover(Store& store, const std::string& stream) {
-  Saved saved;
+RecoveredStream recover(Store& store, const std::string& stream) {
+  RecoveredStream recovered;
   store.load(stream, [&](Write::Kind kind, std::uint64_t number, std::string_view bytes) {
     if (kind == Write::Kind::checkpoint) {
-      saved.state = decode_checkpoint(number, bytes);
-      saved.checkpoint_bytes = bytes.size();
+      recovered.state = decode_checkpoint(number, bytes);
+      recovered.checkpoints.count_checkpoint(bytes.size());
     } else {
-      require_intact(number == saved.last_record + 1, "sequence of journal records");
-      for (const Change& change : decode_record(number, bytes)) saved.state.apply(change);
-      saved.journal_bytes += bytes.size();
+      require_intact(number == recovered.last_record + 1, "sequence of journal records");
+      for (const Change& change : decode_record(number, bytes)) recovered.state.apply(change);
+      recovered.checkpoints.count_record(bytes.size());
     }
-    saved.last_record = number;
+    recovered.last_record = number;
   });
-  require_intact(saved.state.exists(), "journal");
-  const HistoryQuery all;
-  for (std::string& entry : store.history(stream, all.from, all.to, 1))
-    saved.last_history = std::move(entry);
-  return saved;
+  require_intact(recovered.state.exists(), "journal");
+  const PastSpectraQuery all;
+  for (std::string& entry : store.past_spectra(stream, all.from, all.to, 1))
+    recovered.last_spectrum = std::move(entry);
+  return recovered;
 }
 
 }  // namespace dmdc

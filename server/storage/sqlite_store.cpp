@@ -6,10 +6,10 @@
 #include <filesystem>
 
 #include "core/support/text.hpp"
+#include "server/base/current_error.hpp"
 #include "server/storage/format.hpp"
 #include "server/storage/sqlite.hpp"
 #include "server/storage/store.hpp"
-#include "server/stream/job.hpp"
 
 namespace dmdc {
 namespace {
@@ -64,7 +64,12 @@ class SqliteStore : public Store {
     database_.run("PRAGMA journal_size_limit = 67108864");
     database_.run("PRAGMA secure_delete = FAST");
     database_.run("PRAGMA temp_store = MEMORY");
-    if (is_new) database_.transaction([&] { create_tables(); });
+    if (std::cmp_equal(format, storage_format) && !is_new) return;
+    // Before anything is written in this format, so that an earlier release refuses the store.
+    database_.transaction([&] {
+      if (is_new) create_tables();
+      database_.run(text("PRAGMA user_version = ", storage_format));
+    });
   }
 
   void commit(std::span<Write> writes) override {
@@ -93,8 +98,8 @@ class SqliteStore : public Store {
             {.kind = Write::Kind::remove, .stream = "?"}};
   }
 
-  std::vector<std::string> history(const std::string& stream, double from, double to,
-                                   std::size_t limit) override {
+  std::vector<std::string> past_spectra(const std::string& stream, double from, double to,
+                                        std::size_t limit) override {
     std::vector<std::string> entries;
     database_.run(
         "SELECT entry FROM history WHERE stream = ? AND time BETWEEN ? AND ? ORDER BY number DESC "
@@ -149,7 +154,6 @@ class SqliteStore : public Store {
         "CREATE TABLE history (stream TEXT NOT NULL, number INTEGER NOT NULL, time REAL NOT NULL, "
         "entry TEXT NOT NULL, PRIMARY KEY (stream, number))");
     database_.run(text("PRAGMA application_id = ", application_id));
-    database_.run(text("PRAGMA user_version = ", storage_format));
   }
 
   void make(const Write& write) {
@@ -171,7 +175,7 @@ class SqliteStore : public Store {
                          Database::Blob{bytes.substr(start, checkpoint_part)}});
         }
         break;
-      case Write::Kind::history:
+      case Write::Kind::past_spectrum:
         database_.run(
             "INSERT INTO history SELECT ?1, ifnull(max(number), 0) + 1, ?2, ?3 FROM history WHERE "
             "stream = ?1",

@@ -17,17 +17,17 @@ namespace dmdc {
 struct Write {
   /// The order of these is part of a cluster's storage format.
   enum class Kind {
-    record,      ///< Adds journal record `number`.
-    checkpoint,  ///< Replaces the checkpoint, and the records up to `number`.
-    history,     ///< Adds a past spectrum, and lets the oldest go.
-    remove,      ///< Deletes all of the stream.
+    record,         ///< Adds journal record `number`.
+    checkpoint,     ///< Replaces the checkpoint, and the records up to `number`.
+    past_spectrum,  ///< Adds a past spectrum, and lets the oldest go.
+    remove,         ///< Deletes all of the stream.
   };
 
   Kind kind = Kind::record;
   std::string stream;
   std::uint64_t number = 0;
   std::string bytes{};
-  double time = 0;  ///< For history.
+  double time = 0;  ///< Of a past spectrum.
   /// Becomes true if the stream is let go. A store that can take it back must then refuse the
   /// write.
   std::shared_ptr<const std::atomic<bool>> withdrawn{};
@@ -55,9 +55,9 @@ class Store {
   virtual void commit(std::span<Write> writes) = 0;
   /// Writes that change nothing, to learn whether a fault has cleared.
   virtual std::vector<Write> trial_writes() const { return {}; }
-  /// The latest `limit` entries between two times, oldest first.
-  virtual std::vector<std::string> history(const std::string& stream, double from, double to,
-                                           std::size_t limit) = 0;
+  /// The latest `limit` past spectra between two times, oldest first.
+  virtual std::vector<std::string> past_spectra(const std::string& stream, double from, double to,
+                                                std::size_t limit) = 0;
 
   // A store that starts empty need not have these.
 

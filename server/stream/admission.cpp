@@ -6,7 +6,9 @@
 #include "core/checks/snapshots.hpp"
 #include "core/settings/checks.hpp"
 #include "core/support/text.hpp"
+#include "proto/config.hpp"
 #include "server/storage/format.hpp"
+#include "server/stream/job.hpp"
 
 namespace dmdc {
 namespace {
@@ -27,8 +29,9 @@ std::size_t checked_memory(const Config& in_force, const Limits& limits) {
 }
 
 Admitted configured(const Config& wanted, const StreamState& state, const Limits& limits) {
-  return {.change = Change{.kind = Change::Kind::configure, .config = config_text(wanted)},
-          .memory = checked_memory(state.in_force(wanted), limits)};
+  return {
+      .change = Change{.kind = Change::Kind::configure, .config = std::make_shared<Config>(wanted)},
+      .memory = checked_memory(state.in_force(wanted), limits)};
 }
 
 Admitted admit_create(const Request& request, const StreamState& state, const Limits& limits) {
@@ -156,12 +159,35 @@ Admitted admit_import(const Request& request, const StreamState& state, const Li
 }  // namespace
 
 Admitted admit(Request& request, const StreamState& state, const Limits& limits) {
-  if (request.op == Op::push) return admit_push(request, state, limits);
-  if (request.op == Op::create) return admit_create(request, state, limits);
-  if (request.op == Op::import_state) return admit_import(request, state, limits);
-  if (!state.exists()) refuse_unknown_stream(request.stream);
-  if (request.op == Op::configure) return admit_configure(request, state, limits);
-  return {.change = Change{.kind = Change::Kind::reset}};
+  if (describe(request.op).effect == Effect::writes && !state.exists())
+    refuse_unknown_stream(request.stream);
+  switch (request.op) {
+    case Op::push:
+      return admit_push(request, state, limits);
+    case Op::create:
+      return admit_create(request, state, limits);
+    case Op::configure:
+      return admit_configure(request, state, limits);
+    case Op::import_state:
+      return admit_import(request, state, limits);
+    case Op::reset:
+      return {.change = Change{.kind = Change::Kind::reset}};
+    case Op::remove:
+      return {.removes = true};
+    case Op::ping:
+    case Op::auth:
+    case Op::model:
+    case Op::predict:
+    case Op::frequency_response:
+    case Op::subscribe:
+    case Op::unsubscribe:
+    case Op::status:
+    case Op::history:
+    case Op::list:
+    case Op::export_state:
+      break;
+  }
+  misrouted(request.op);
 }
 
 void refuse_unknown_stream(std::string_view name) {

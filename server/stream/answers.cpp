@@ -4,7 +4,9 @@
 
 #include "core/support/text.hpp"
 #include "proto/base64.hpp"
+#include "proto/config.hpp"
 #include "proto/json_text.hpp"
+#include "proto/time.hpp"
 #include "server/storage/format.hpp"
 
 namespace dmdc {
@@ -15,7 +17,7 @@ Reply rows_reply(std::string_view key, const Rows& rows, const Publication& publ
   append_rows(json, rows);
   return {.members = text(R"("version":)", publication.label.version),
           .bulk = share(std::move(json)),
-          .bulk_key = key};
+          .bulk_key = std::string(key)};
 }
 
 void check_length(std::size_t bytes, const Limits& limits, std::string_view cure) {
@@ -54,20 +56,20 @@ Reply push_reply(const PushResult& result, std::uint64_t version) {
   return {.members = std::move(members)};
 }
 
-Reply status_reply(const StreamState& state, const Glance& glance) {
+Reply status_reply(const StreamState& state, const StreamStatus& status) {
   const Counts counts = state.counts();
   const std::optional<std::uint64_t> last_seq = state.last_seq();
-  const Json status = {{"snapshots", counts.snapshots},
-                       {"pairs", counts.pairs},
-                       {"gaps", counts.gaps},
-                       {"duplicates", state.duplicates},
-                       {"missing", counts.missing},
-                       {"drift_events", counts.drift_events},
-                       {"last_seq", last_seq ? Json(*last_seq) : Json()},
-                       {"version", state.version},
-                       {"rate", glance.rate()},
-                       {"config", to_json(state.in_force(state.config))}};
-  return {.bulk = share(dump(status)), .bulk_key = "status"};
+  const Json members = {{"snapshots", counts.snapshots},
+                        {"pairs", counts.pairs},
+                        {"gaps", counts.gaps},
+                        {"duplicates", state.duplicates},
+                        {"missing", counts.missing},
+                        {"drift_events", counts.drift_events},
+                        {"last_seq", last_seq ? Json(*last_seq) : Json()},
+                        {"version", state.version},
+                        {"rate", status.rate(Clock::now())},
+                        {"config", to_json(state.in_force(state.config))}};
+  return {.bulk = share(dump(members)), .bulk_key = "status"};
 }
 
 Reply predict_reply(const Publication& publication, const PredictQuery& query,
@@ -90,7 +92,7 @@ Reply response_reply(const Publication& publication, const ResponseQuery& query,
   return rows_reply("singular_values", model.frequency_response(query.frequencies), publication);
 }
 
-Reply history_reply(const std::vector<std::string>& entries, const Limits& limits) {
+Reply past_spectra_reply(const std::vector<std::string>& entries, const Limits& limits) {
   std::string json = json_array(entries);
   check_length(json.size(), limits, "send a lower limit, or raise --max-reply");
   return {.bulk = share(std::move(json)), .bulk_key = "history"};
@@ -103,6 +105,26 @@ Reply export_reply(const StreamState& state, const Limits& limits) {
   append_base64(json, std::as_bytes(std::span(checkpoint)));
   json += '"';
   return {.bulk = share(std::move(json)), .bulk_key = "checkpoint"};
+}
+
+Event drift_event(const std::string& stream, const Drift& drift, const StreamState& state) {
+  std::string where;
+  if (drift.state) {
+    const std::vector<std::string>& names = state.config.states.names;
+    where = names.empty() ? text(" of state ", *drift.state + 1)
+                          : " of " + in_quotes(names[static_cast<std::size_t>(*drift.state)]);
+  }
+  std::string members =
+      dump_members({{"version", state.version},
+                    {"time", seconds_now()},
+                    {"pairs", drift.pairs},
+                    {"drift_events", state.counts().drift_events},
+                    {"error_ratio", drift.error_ratio},
+                    {"message", text("the prediction error", where, " is ",
+                                     std::round(drift.error_ratio * 10) / 10,
+                                     " times its usual size, so the plant has changed or left "
+                                     "the range that its model fits")}});
+  return {.kind = "drift", .stream = stream, .members = std::move(members)};
 }
 
 std::string json_array(const std::vector<std::string>& values) {

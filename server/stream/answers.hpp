@@ -1,21 +1,23 @@
 #pragma once
 
-// The replies that are worked out from a stream's state or model.
+// The replies and events that are worked out from a stream's state or model.
 
 #include "server/state/stream_state.hpp"
-#include "server/stream/publication.hpp"
+#include "server/stream/stream_status.hpp"
 
 namespace dmdc {
 
 Reply config_reply(const StreamState& state);
 Reply push_reply(const PushResult& result, std::uint64_t version);
-Reply status_reply(const StreamState& state, const Glance& glance);
+Reply status_reply(const StreamState& state, const StreamStatus& status);
 Reply export_reply(const StreamState& state, const Limits& limits);
 Reply predict_reply(const Publication& publication, const PredictQuery& query,
                     const Limits& limits);
 Reply response_reply(const Publication& publication, const ResponseQuery& query,
                      const Limits& limits);
-Reply history_reply(const std::vector<std::string>& entries, const Limits& limits);
+Reply past_spectra_reply(const std::vector<std::string>& entries, const Limits& limits);
+
+Event drift_event(const std::string& stream, const Drift& drift, const StreamState& state);
 
 /// A JSON array of these JSON values.
 std::string json_array(const std::vector<std::string>& values);

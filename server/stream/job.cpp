@@ -1,7 +1,6 @@
 #include "server/stream/job.hpp"
 
 #include "core/support/text.hpp"
-#include "server/base/log.hpp"
 
 namespace dmdc {
 
@@ -12,17 +11,8 @@ void check_still_allowed(const Caller& caller, std::string_view stream) {
   }
 }
 
-Error current_error() {
-  try {
-    throw;
-  } catch (const Error& error) {
-    return error;
-  } catch (const std::bad_alloc&) {
-    return {ErrorCode::overloaded, "the daemon is out of memory; try later, or with less"};
-  } catch (const std::exception& error) {
-    log::error(text("internal fault: ", error.what()));
-    return {ErrorCode::unavailable, text("the daemon met a fault of its own: ", error.what())};
-  }
+void misrouted(Op op) {
+  throw std::logic_error(text(to_string(op), " went to the wrong place; see the table of ops"));
 }
 
 }  // namespace dmdc

@@ -5,8 +5,9 @@
 
 #include "proto/reply.hpp"
 #include "proto/request.hpp"
+#include "server/base/clock.hpp"
+#include "server/base/current_error.hpp"
 #include "server/base/tokens.hpp"
-#include "server/base/workers.hpp"
 
 namespace dmdc {
 
@@ -41,8 +42,8 @@ struct Job {
 /// Throws if a subscriber's token has been changed or withdrawn.
 void check_still_allowed(const Caller& caller, std::string_view stream);
 
-/// The refusal for the exception that is being handled.
-Error current_error();
+/// For a switch over the ops, in the cases that the table of ops sends elsewhere.
+[[noreturn]] void misrouted(Op op);
 
 /// The reply of `answer`, or the refusal that it throws.
 template <class Answer>

@@ -7,8 +7,8 @@
 
 namespace dmdc {
 
-/// How often state is saved and recorded.
-struct Upkeep {
+/// How often state is recovered and recorded.
+struct SavePolicy {
   /// A stream's journal is replaced by a checkpoint once it is longer than this, and than a few
   /// times the checkpoint itself.
   std::size_t checkpoint_bytes = mebibyte;
@@ -17,10 +17,10 @@ struct Upkeep {
 
 /// What all streams and connections share.
 struct Resources {
-  Resources(const Limits& chosen, const Upkeep& intervals, std::size_t threads,
+  Resources(const Limits& chosen, const SavePolicy& intervals, std::size_t threads,
             std::unique_ptr<Store> store)
       : limits(chosen),
-        upkeep(intervals),
+        saving(intervals),
         memory(chosen.memory),
         streams(chosen.streams),
         buffers(chosen.buffered),
@@ -35,7 +35,7 @@ struct Resources {
   }
 
   const Limits limits;
-  const Upkeep upkeep;
+  const SavePolicy saving;
   Budget memory, streams, buffers, connections;
   Workers workers;
   Journal journal;

@@ -1,8 +1,10 @@
 #include "tests/fuzz/targets.hpp"
 
 #include "clients/table/table.hpp"
+#include "proto/json.hpp"
 #include "proto/model_json.hpp"
 #include "proto/reply.hpp"
+#include "proto/request_parser.hpp"
 #include "server/storage/format.hpp"
 #include "server/stream/admission.hpp"
 #include "server/stream/answers.hpp"
@@ -23,7 +25,7 @@ void require_json(const std::string& text) {
 
 void look_at(const StreamState& state, const Request& request) {
   if (!state.estimator) return;
-  const Publication publication(state.estimator->model(), {}, {});
+  const Publication publication(state.estimator->model(), {}, {}, {});
   require_json(*publication.json({.basis = true, .modes = true, .full = true, .state_space = true},
                                  mebibyte));
   if (const auto* query = std::get_if<PredictQuery>(&request.body))

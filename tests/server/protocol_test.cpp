@@ -344,7 +344,7 @@ TEST_F(Protocol, HistoryHoldsPastSpectra) {
 TEST(Concurrency, SensorsPollersAndSubscribersShareADaemon) {
   const TemporaryDirectory directory;
   Options options = test_options(directory / "data");
-  options.upkeep.checkpoint_bytes = 4096;
+  options.saving.checkpoint_bytes = 4096;
   const RunningDaemon daemon(options);
   const ClientOptions server{.server = daemon.address()};
   constexpr Index rows = 400;

@@ -4,6 +4,7 @@
 
 #include <fstream>
 
+#include "proto/config.hpp"
 #include "server/storage/format.hpp"
 #include "server/storage/sqlite.hpp"
 #include "tests/support/daemon.hpp"
@@ -32,7 +33,8 @@ TEST(Checkpoint, ResumesBitForBitFromAnywhere) {
     Plant plant = mapped(plant_s(), 7);
     plant.sensor_noise = 0.05;
     StreamState unbroken;
-    unbroken.apply({.kind = Change::Kind::configure, .config = config});
+    unbroken.apply({.kind = Change::Kind::configure,
+                    .config = std::make_shared<Config>(changed_by_text(Config(), config))});
     StreamState resumed = unbroken;
     for (std::uint64_t seq = 0; seq < 1500;) {
       if (seq > 900) plant.process_noise = 1;
@@ -71,7 +73,7 @@ TEST(Checkpoint, DamageAndNewerFormatsAreToldApart) {
 
 class Storage : public testing::Test {
  protected:
-  Storage() { options_.upkeep.checkpoint_bytes = 2000; }
+  Storage() { options_.saving.checkpoint_bytes = 2000; }
   void sql(const std::string& statement) {
     Database(directory_ / "data/dmdcd.sqlite").run(statement);
   }
@@ -107,7 +109,7 @@ TEST_F(Storage, ARestartKeepsEverything) {
   EXPECT_EQ(wire.ask("status")["status"]["gaps"], 0);
 }
 
-// Long pushes are parsed side by side, and journalled while earlier ones are applied.
+// Long pushes are parsed side by side.
 TEST_F(Storage, PipelinedPushesOfAnyLengthKeepTheirOrder) {
   const Snapshots run = plant_s().run(20'000);
   constexpr std::array<Index, 7> lengths = {2000, 600, 600, 1, 900, 600, 3};

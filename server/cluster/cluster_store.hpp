@@ -1,0 +1,24 @@
+#pragma once
+
+#include "server/cluster/partition.hpp"
+
+namespace dmdc {
+
+/// The store that the journal sees: it passes each write to its partition, if that is owned here.
+class ClusterStore : public Store {
+ public:
+  explicit ClusterStore(std::size_t partitions) : owned_(partitions) {}
+
+  std::shared_ptr<Partition> owned(std::size_t partition) const;
+  void set_owned(std::size_t partition, std::shared_ptr<Partition> store);
+
+  void commit(std::span<Write> writes) override;
+  std::vector<std::string> past_spectra(const std::string& stream, double from, double to,
+                                        std::size_t limit) override;
+
+ private:
+  mutable std::mutex mutex_;
+  std::vector<std::shared_ptr<Partition>> owned_;
+};
+
+}  // namespace dmdc

@@ -1,0 +1,149 @@
+#include "server/cluster/ownership.hpp"
+
+#include "core/support/text.hpp"
+#include "server/base/log.hpp"
+#include "server/cluster/log_format.hpp"
+
+namespace dmdc {
+namespace {
+
+// Each claim has a thread, and holds its partition's log in memory.
+constexpr std::size_t most_claims_at_once = 16;
+
+}  // namespace
+
+Ownership::Ownership(const ClusterOptions& options, std::size_t history_length, Bus& bus,
+                     Members& members, ClusterStore& store, Registry& local)
+    : options_(options),
+      history_length_(history_length),
+      subject_(options.name + ".members"),
+      bus_(bus),
+      members_(members),
+      store_(store),
+      local_(local),
+      serving_(options.partitions) {
+  bus_.listen(subject_, [this](std::string_view bytes) {
+    members_.hear(Heartbeat::decode(bytes), Clock::now());
+  });
+}
+
+bool Ownership::try_submit(Job& job) {
+  const std::size_t p = partition_of(job.request.stream, options_.partitions);
+  const std::shared_lock lock(serving_mutex_);
+  if (!serving_[p] || !serving_[p]->held()) return false;
+  local_.submit(std::move(job));
+  return true;
+}
+
+void Ownership::leave() {
+  claims_.clear();
+  for (std::size_t p = 0; p < options_.partitions; ++p) release(p);
+  bus_.publish(subject_, Heartbeat{.id = bus_.id(), .generation = bus_.generation() + 1}.encode());
+}
+
+Ownership::Partitions Ownership::serving() const {
+  const std::shared_lock lock(serving_mutex_);
+  return serving_;
+}
+
+void Ownership::announce() {
+  const std::scoped_lock in_order(announce_mutex_);
+  Heartbeat heartbeat{.id = bus_.id(), .generation = bus_.generation(), .willing = entered_};
+  const Partitions owned = serving();
+  for (std::size_t p = 0; p < owned.size(); ++p) {
+    if (owned[p]) heartbeat.claims.emplace_back(p, owned[p]->claim());
+  }
+  bus_.publish(subject_, heartbeat.encode());
+}
+
+void Ownership::confirm() {
+  std::vector<std::function<void(Clock::time_point)>> answers;
+  const Partitions owned = serving();
+  for (const std::shared_ptr<Partition>& store : owned) {
+    if (store) answers.push_back(store->confirm());
+  }
+  const Clock::time_point deadline = Clock::now() + confirm_interval;
+  for (const auto& await : answers) await(deadline);
+}
+
+// Connects, and makes sure that this daemon's settings are the cluster's.
+bool Ownership::enter() {
+  std::optional<std::string> obstacle = has_connected_ ? std::nullopt : bus_.connect();
+  has_connected_ = !obstacle;
+  try {
+    if (has_connected_) Log(bus_, options_, 0).open();
+  } catch (const StoreFault& fault) {
+    obstacle = fault.what();
+  }
+  if (obstacle && obstacle != last_obstacle_) log::warn("waiting for NATS: " + *obstacle);
+  if (!obstacle) log::info(text("joined the cluster ", options_.name, " as ", bus_.id()));
+  last_obstacle_ = obstacle;
+  return !obstacle;
+}
+
+void Ownership::balance() {
+  if (!entered_) entered_ = enter();
+  std::erase_if(claims_, [](auto& claim) {
+    if (claim.second.wait_for(std::chrono::seconds(0)) != std::future_status::ready) return false;
+    claim.second.get();
+    return true;
+  });
+  const Partitions owned = serving();
+  std::vector<Holding> holdings(owned.size(), Holding::none);
+  for (std::size_t p = 0; p < owned.size(); ++p) {
+    if (owned[p]) holdings[p] = owned[p]->held() ? Holding::leased : Holding::lapsed;
+  }
+  const std::vector<Move> moves = members_.plan(holdings, Clock::now());
+  for (std::size_t p = 0; p < owned.size(); ++p) {
+    if (claims_.contains(p)) continue;
+    switch (moves[p]) {
+      case Move::claim:
+        if (claims_.size() < most_claims_at_once)
+          claims_[p] = std::async(std::launch::async, [this, p] { claim(p); }).share();
+        break;
+      case Move::hand_over:
+      case Move::give_up:
+        log::info(text(moves[p] == Move::hand_over ? "handing over" : "lost", " partition ", p));
+        release(p);
+        announce();
+        break;
+      case Move::stay:
+        if (!owned[p]) break;
+        for (const std::string& stream : owned[p]->take_laggards())
+          local_.request_checkpoint(stream);
+    }
+  }
+}
+
+void Ownership::claim(std::size_t p) {
+  try {
+    const auto store = std::make_shared<Partition>(Log(bus_, options_, p), history_length_);
+    const std::vector<std::string> streams = store->streams();
+    store->confirm()(Clock::now() + lease_length);
+    local_.adopt(*store, streams);
+    store->finish_loading();
+    store->confirm()(Clock::now() + lease_length);
+    store_.set_owned(p, store);
+    {
+      const std::scoped_lock lock(serving_mutex_);
+      serving_[p] = store;
+    }
+    announce();
+    log::info(text("took partition ", p, " with ", counted(streams.size(), "stream")));
+  } catch (const StoreFault& fault) {
+    log::warn(text("cannot take partition ", p, " yet: ", fault.what()));
+    release(p);
+    std::this_thread::sleep_for(heartbeat_interval);
+  }
+}
+
+void Ownership::release(std::size_t p) {
+  const std::scoped_lock lock(serving_mutex_);
+  serving_[p].reset();
+  local_.evict(
+      [&](const std::string& stream) { return partition_of(stream, options_.partitions) == p; },
+      no_owner());
+  store_.set_owned(p, nullptr);
+}
+
+}  // namespace dmdc

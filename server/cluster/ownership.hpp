@@ -1,0 +1,55 @@
+#pragma once
+
+#include <shared_mutex>
+
+#include "server/cluster/cluster_store.hpp"
+#include "server/cluster/members.hpp"
+#include "server/service/registry.hpp"
+
+namespace dmdc {
+
+/// The partitions that this daemon serves. It claims, keeps and releases them as `Members` plans,
+/// and loads their streams into the registry. `announce`, `confirm` and `balance` are each called
+/// regularly, by a thread of their own.
+class Ownership {
+ public:
+  Ownership(const ClusterOptions& options, std::size_t history_length, Bus& bus, Members& members,
+            ClusterStore& store, Registry& local);
+
+  /// Gives the job to its stream, if that is served here.
+  bool try_submit(Job& job);
+
+  void announce();
+  void confirm();
+  void balance();
+  /// Releases everything and says so. Nothing else may be running.
+  void leave();
+
+ private:
+  using Partitions = std::vector<std::shared_ptr<Partition>>;
+
+  Partitions serving() const;
+  bool enter();
+  void claim(std::size_t p);
+  void release(std::size_t p);
+
+  const ClusterOptions& options_;
+  const std::size_t history_length_;
+  const std::string subject_;
+  Bus& bus_;
+  Members& members_;
+  ClusterStore& store_;
+  Registry& local_;
+
+  mutable std::shared_mutex serving_mutex_;
+  Partitions serving_;
+  std::mutex announce_mutex_;
+  std::atomic<bool> entered_ = false;
+
+  // These belong to the thread that balances.
+  bool has_connected_ = false;
+  std::optional<std::string> last_obstacle_;
+  std::map<std::size_t, std::shared_future<void>> claims_;
+};
+
+}  // namespace dmdc

@@ -1,0 +1,16 @@
+#pragma once
+
+// How replies and events look over HTTP.
+
+#include "proto/ops.hpp"
+#include "server/http/messages.hpp"
+#include "server/http/policy.hpp"
+
+namespace dmdc {
+
+WebResponse response_to(const Reply& reply, View view, const WebRequest& request);
+WebResponse asset_response(std::string_view name, const WebRequest& request);
+Frame frame(WebResponse response, const WebRequest& request, const WebPolicy& policy);
+Frame frame_server_sent(const Event& event);
+
+}  // namespace dmdc

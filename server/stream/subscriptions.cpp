@@ -1,0 +1,54 @@
+#include "server/stream/subscriptions.hpp"
+
+#include <algorithm>
+
+namespace dmdc {
+
+void Subscriptions::add(const Caller& caller, Include include) {
+  const auto is_same = [&](const Subscription& old) {
+    return same_subscriber(old.caller, caller) && old.caller.grant == caller.grant &&
+           old.include == include;
+  };
+  if (std::ranges::any_of(all_, is_same)) return;
+  remove(caller);
+  all_.push_back({.caller = caller, .include = include});
+}
+
+void Subscriptions::remove(const Caller& caller) {
+  std::erase_if(all_, [&](const Subscription& subscription) {
+    return subscription.caller.subscriber.expired() || same_subscriber(subscription.caller, caller);
+  });
+}
+
+void Subscriptions::send_model(const Publication& publication, std::size_t byte_limit) {
+  const std::uint64_t version = publication.label.version;
+  std::map<Include, SharedText> texts;
+  send([&](Subscription& subscription) -> std::optional<Event> {
+    if (std::exchange(subscription.version_sent, version) == version) return std::nullopt;
+    SharedText& model = texts[subscription.include];
+    if (!model) model = publication.json(subscription.include, byte_limit);
+    return Event{.kind = "model", .stream = stream_, .model = model};
+  });
+}
+
+void Subscriptions::send_to_all(const Event& event) {
+  send([&](Subscription& /*subscription*/) { return event; });
+}
+
+void Subscriptions::send(const std::function<std::optional<Event>(Subscription&)>& make) {
+  std::erase_if(all_, [&](Subscription& subscription) {
+    const std::shared_ptr<Subscriber> subscriber = subscription.caller.subscriber.lock();
+    if (!subscriber) return true;
+    std::optional<Event> event;
+    try {
+      check_still_allowed(subscription.caller, stream_);
+      event = make(subscription);
+    } catch (...) {
+      event = Event::unsubscribed(stream_, current_error());
+    }
+    if (event) subscriber->deliver(*event);
+    return event && event->ending;
+  });
+}
+
+}  // namespace dmdc

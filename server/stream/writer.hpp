@@ -1,0 +1,69 @@
+#pragma once
+
+#include <list>
+
+#include "server/storage/recovery.hpp"
+#include "server/stream/allowance.hpp"
+#include "server/stream/mailbox.hpp"
+#include "server/stream/publisher.hpp"
+
+namespace dmdc {
+
+/// The only code that changes a stream's state. A change is admitted, then journalled, then
+/// applied, then acknowledged, so that memory never holds what the store does not.
+///
+/// It does no I/O: it hands out what has to be written, and is told the outcome.
+class Writer {
+ public:
+  Writer(std::string name, StreamState& state, Publisher& publisher, Mailbox& mailbox,
+         Resources& resources);
+
+  void resume(RecoveredStream recovered);
+  /// Takes the first of `jobs`.
+  void enqueue(std::list<Job>& jobs) { waiting_.splice(waiting_.end(), jobs, jobs.begin()); }
+  bool has_waiting() const { return !waiting_.empty(); }
+  bool committing() const { return !group_.jobs.empty(); }
+
+  /// Admits the next group of requests, and returns the write that has to be committed for it.
+  /// Without a durable store, it applies the group at once.
+  std::optional<Write> start_group();
+  /// Takes the outcome of that write, and answers the group.
+  void finish_group(const std::optional<Error>& error);
+
+  void want_checkpoint() { checkpoint_wanted_ = true; }
+  /// The checkpoint to write now, if one is due.
+  std::optional<Write> take_checkpoint();
+
+  /// Refuses everything from now on, and ends the subscriptions.
+  void stop(const Error& reason);
+  const std::optional<Error>& stopped() const { return stopped_; }
+
+ private:
+  // Requests that share a commit, and their changes. A `delete` is alone, and has no change.
+  struct Group {
+    std::list<Job> jobs;
+    std::vector<Change> changes;
+    std::size_t record_bytes = 0;
+  };
+
+  bool can_share_commit(const Job& job) const;
+  void gather();
+  void apply_group();
+  void remove();
+  void fail_group(const Error& error);
+
+  const std::string name_;
+  StreamState& state_;
+  Publisher& publisher_;
+  Mailbox& mailbox_;
+  const Resources& resources_;
+  Allowance allowance_;
+  std::uint64_t last_record_ = 0;
+  CheckpointSchedule checkpoints_;
+  bool checkpoint_wanted_ = false;
+  std::list<Job> waiting_;
+  Group group_;
+  std::optional<Error> stopped_;
+};
+
+}  // namespace dmdc
