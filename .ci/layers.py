@@ -1,0 +1,75 @@
+"""Checks that each C++ file includes only from its own folder, and from the layers below it."""
+
+import re
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+# Each layer, with those that it stands on. It may also use whatever they may use. A file belongs to
+# the folder that it is in, so a new folder needs a line here.
+LAYERS = {
+    "core/include/dmdc": "",
+    "core/support": "core/include/dmdc",
+    "core/linalg": "core/support",
+    "core/checks": "core/linalg",
+    "core/settings": "core/checks",
+    "core/ingest": "core/settings",
+    "core/fit": "core/ingest",
+    "core/methods": "core/fit",
+    "core/trust": "core/methods",
+    "core/model": "core/trust",
+    "core": "core/model",
+    "proto": "core",
+    "server/base": "proto",
+    "server/state": "server/base",
+    "server/storage": "server/state",
+    "server/stream": "server/storage",
+    "server/service": "server/stream",
+    "server/cluster": "server/service",
+    "server/net": "server/service",
+    "server/http": "server/net",
+    "server": "server/cluster server/http",
+    "clients/cpp/include/dmdc": "core/include/dmdc",
+    "clients/cpp": "clients/cpp/include/dmdc proto",
+    "clients/plants": "core",
+    "clients/table": "proto",
+    "clients/mqtt": "clients/cpp clients/table",
+    "clients/cli": "clients/mqtt clients/plants",
+}
+INSTALLED = ("core/include", "clients/cpp/include")
+INCLUDE = re.compile(r'\s*#\s*include\s*(?:"([^"]+)"|<((?:core|proto|server|clients|dmdc)/[^>]+)>)')
+
+
+def usable_from(layer: str) -> set[str]:
+    return {layer}.union(*map(usable_from, LAYERS[layer].split()))
+
+
+def layer_of(header: str, root: Path) -> str:
+    installed = (f"{top}/{header}" for top in INSTALLED if (root / top / header).is_file())
+    return str(Path(next(installed, header)).parent)
+
+
+def faults(root: Path) -> Iterator[str]:
+    for top in ("core", "proto", "server", "clients"):
+        for path in sorted((root / top).rglob("*.[ch]pp")):
+            name = path.relative_to(root)
+            layer = str(name.parent)
+            if layer not in LAYERS:
+                yield f"{name}: {layer} is no layer; add it to .ci/layers.py"
+                continue
+            usable = usable_from(layer)
+            for number, line in enumerate(path.read_text(encoding="utf-8").splitlines(), 1):
+                found = INCLUDE.match(line)
+                if found and layer_of(header := found[1] or found[2], root) not in usable:
+                    yield f"{name}:{number}: {header} is not in a layer below {layer}"
+
+
+def main() -> int:
+    found = list(faults(Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parents[1]))
+    for fault in found:
+        print(fault, file=sys.stderr)
+    return 1 if found else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
