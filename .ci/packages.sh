@@ -45,15 +45,6 @@ need() {
   apt_get install "${missing[@]}"
 }
 
-# Brings those of these packages that are installed up to date.
-upgrade() {
-  local package installed=()
-  for package; do ! is_installed "$package" || installed+=("$package"); done
-  [[ ${#installed[@]} -gt 0 ]] || return 0
-  refresh_package_lists
-  apt_get install --only-upgrade "${installed[@]}"
-}
-
 # Installing a server's package would enable and start its service. So it is only unpacked, under
 # build/tools, and the libraries that it links are installed.
 need_unpacked() {

@@ -9,8 +9,10 @@ import urllib.request
 
 import pytest
 from cluster import Sensors, ask_any
-from images import BASE, docker, exists, stand_ins
+from images import BASE, docker, engine_answers, exists, stand_ins
 from support import ROOT, Wire, certificate, free_port, plant_s, wait_for
+
+pytestmark = pytest.mark.skipif(not engine_answers(), reason="no Docker engine answers")
 
 
 class Stack:

@@ -1,3 +1,5 @@
+import os
+
 import pytest
 from support import Daemon
 
@@ -6,3 +8,11 @@ from support import Daemon
 def daemon(tmp_path):
     with Daemon("--data-dir", tmp_path / "data") as started:
         yield started
+
+
+def pytest_sessionfinish(session, exitstatus):
+    """CTest sees a file as one test, which must not show as passed if a part of it was skipped."""
+    skipped = session.config.pluginmanager.get_plugin("terminalreporter").stats.get("skipped")
+    fine = exitstatus in (pytest.ExitCode.OK, pytest.ExitCode.NO_TESTS_COLLECTED)
+    if skipped and fine and "DMDC_SKIP_STATUS" in os.environ:
+        session.exitstatus = int(os.environ["DMDC_SKIP_STATUS"])

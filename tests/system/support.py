@@ -2,6 +2,7 @@
 
 import contextlib
 import http.client
+import importlib.util
 import json
 import os
 import re
@@ -20,6 +21,7 @@ ROOT = Path(__file__).resolve().parents[2]
 BIN = Path(os.environ.get("DMDC_BIN", ROOT / "build/bin"))
 SANITIZED = "asan" in BIN.parts
 PATIENCE = 60
+HAS_CONVERSIONS = all(map(importlib.util.find_spec, ["control", "scipy"]))
 
 A = np.array([[0.9, 0.2, 0], [-0.2, 0.9, 0.1], [0, 0, -0.5]])
 B = np.array([[1], [0], [0.5]])

@@ -1,6 +1,7 @@
 """The Python client against a real daemon."""
 
 import contextlib
+import importlib
 import itertools
 import json
 import pickle
@@ -13,6 +14,7 @@ from datetime import datetime, timedelta, timezone
 import numpy as np
 import pytest
 from support import (
+    HAS_CONVERSIONS,
     PATIENCE,
     ROOT,
     A,
@@ -29,6 +31,7 @@ sys.path.insert(0, str(ROOT / "clients/python"))
 from dmdc_client import Disconnected, Drift, Error, Model, PushResult, connect
 
 POLES = np.linalg.eigvals(A)
+converts = pytest.mark.skipif(not HAS_CONVERSIONS, reason="needs python-control and SciPy")
 
 
 @pytest.fixture
@@ -219,13 +222,14 @@ def test_predictions_and_frequency_response(client):
 
 
 def simulate_scipy(model, u):
-    return pytest.importorskip("scipy.signal").dlsim(model.to_scipy(), u)[1]
+    return importlib.import_module("scipy.signal").dlsim(model.to_scipy(), u)[1]
 
 
 def simulate_control(model, u):
-    return pytest.importorskip("control").forced_response(model.to_control(), U=u.T).outputs.T
+    return importlib.import_module("control").forced_response(model.to_control(), U=u.T).outputs.T
 
 
+@converts
 @pytest.mark.parametrize("simulate", [simulate_scipy, simulate_control])
 @pytest.mark.parametrize("channels", [3, 6000])
 def test_converted_systems_follow_the_plant(client, simulate, channels):
@@ -237,9 +241,9 @@ def test_converted_systems_follow_the_plant(client, simulate, channels):
     np.testing.assert_allclose(simulate(model, u), x, atol=1e-8)
 
 
-@pytest.mark.parametrize(("package", "method"), [("scipy", "to_scipy"), ("control", "to_control")])
-def test_conversion_without_inputs(client, package, method):
-    pytest.importorskip(package)
+@converts
+@pytest.mark.parametrize("method", ["to_scipy", "to_control"])
+def test_conversion_without_inputs(client, method):
     stream = client.stream("s", dt=0.5, r="full", p="full")
     stream.push([np.linalg.matrix_power(A, j) @ [1, 2, 3] for j in range(12)])
     system = getattr(stream.model(), method)()
@@ -247,8 +251,8 @@ def test_conversion_without_inputs(client, package, method):
     assert distance(np.linalg.eigvals(system.A), POLES) < 1e-9
 
 
+@converts
 def test_a_wide_model_that_is_out_of_date_says_so(client):
-    pytest.importorskip("scipy")
     x, u = plant_s(40, channels=6000)
     stream = client.stream("s", r=3, p=4, publish_interval=0)
     stream.push(x[:30], u[:30])

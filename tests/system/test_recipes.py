@@ -4,7 +4,6 @@ A `sh` or `python` block is an example, and the `text` block after it is its out
 """
 
 import contextlib
-import importlib.util
 import json
 import os
 import re
@@ -15,7 +14,7 @@ import tempfile
 import time
 
 import pytest
-from support import BIN, PATIENCE, ROOT, program
+from support import BIN, HAS_CONVERSIONS, PATIENCE, ROOT, program
 from test_mqtt import Mosquitto
 
 
@@ -112,10 +111,11 @@ def test_what_the_grafana_recipe_asks_for_is_there(daemon, tmp_path):
     subprocess.run(check, check=True, timeout=PATIENCE)
 
 
-@pytest.mark.parametrize("conversions", [False, True])
+converts = pytest.mark.skipif(not HAS_CONVERSIONS, reason="needs python-control and SciPy")
+
+
+@pytest.mark.parametrize("conversions", [False, pytest.param(True, marks=converts)])
 def test_the_python_page(daemon, conversions):
-    if conversions and not all(map(importlib.util.find_spec, ["control", "scipy"])):
-        pytest.skip("python-control and SciPy are not installed")
     steps = [step for step in examples("python.md") if conversions or ".to_" not in step[1]]
     _, code, expected = ("".join(column) for column in zip(*steps, strict=True))
     assert_shows(run("python", on_ports(code, daemon)), expected)
