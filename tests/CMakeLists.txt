@@ -12,35 +12,47 @@ add_library(test_reference STATIC support/reference.cpp)
 target_link_libraries(test_reference PUBLIC dmdc_plants GTest::gmock)
 dmdc_leave_unsanitized(test_reference)
 
+# One program of all the tests in these folders.
 function(dmdc_add_tests label)
-  cmake_parse_arguments(arg "" "" "SOURCES;LIBRARIES" ${ARGN})
-  add_executable(${label}_tests ${arg_SOURCES})
-  set(${label} ${arg_SOURCES})
+  cmake_parse_arguments(arg "" "" "FOLDERS;SOURCES;LIBRARIES" ${ARGN})
+  list(TRANSFORM arg_FOLDERS APPEND /*_test.cpp)
+  file(GLOB_RECURSE ${label} CONFIGURE_DEPENDS ${arg_FOLDERS})
+  list(APPEND ${label} ${arg_SOURCES})
+  add_executable(${label}_tests ${${label}})
   dmdc_compile_together(${label}_tests ${label})
   target_link_libraries(${label}_tests PRIVATE ${arg_LIBRARIES} test_reference GTest::gmock_main)
   set_target_properties(${label}_tests PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
   gtest_discover_tests(${label}_tests DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60 PROPERTIES LABELS ${label})
 endfunction()
 
-dmdc_add_tests(core
-  SOURCES core/basic_cases_test.cpp core/batch_test.cpp core/kernels_test.cpp core/real_plants_test.cpp
-          core/trust_test.cpp)
-dmdc_add_tests(readers
-  SOURCES cli/mqtt_test.cpp cli/table_test.cpp fuzz/replay_test.cpp proto/text_test.cpp
-  LIBRARIES fuzz_targets)
-target_compile_definitions(readers_tests PRIVATE DMDC_FUZZ_INPUTS="${CMAKE_CURRENT_SOURCE_DIR}/fuzz/inputs")
-dmdc_add_tests(server
-  SOURCES server/guards_test.cpp server/protocol_test.cpp server/storage_test.cpp support/daemon.cpp
-  LIBRARIES dmdc::client dmdc_server SQLite::SQLite3)
+# It is alone in knowing where the sources are, so that the compiler cache serves the rest anywhere.
+add_library(test_files STATIC support/files.cpp)
+target_compile_definitions(test_files PRIVATE DMDC_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
+
+dmdc_add_tests(core FOLDERS core)
+dmdc_add_tests(readers FOLDERS clients docs fuzz proto LIBRARIES fuzz_targets test_files)
+dmdc_add_tests(server FOLDERS server SOURCES support/daemon.cpp
+               LIBRARIES dmdc::client dmdc_server test_files SQLite::SQLite3)
 
 # The programs as a user meets them. The distribution's Python has the packages that these need.
 find_program(DMDC_PYTHON python3 HINTS /usr/bin REQUIRED)
 file(GLOB system_tests CONFIGURE_DEPENDS system/test_*.py)
+function(dmdc_add_pytest name)
+  add_test(NAME system.${name} COMMAND ${DMDC_PYTHON} -B -m pytest -q -rs -p no:cacheprovider ${ARGN})
+  set_tests_properties(system.${name} PROPERTIES LABELS system SKIP_RETURN_CODE 77
+                       ENVIRONMENT "DMDC_BIN=${CMAKE_RUNTIME_OUTPUT_DIRECTORY};DMDC_SKIP_STATUS=77")
+endfunction()
 foreach(path IN LISTS system_tests)
   get_filename_component(name ${path} NAME_WE)
-  add_test(NAME system.${name} COMMAND ${DMDC_PYTHON} -B -m pytest -q -rs -p no:cacheprovider ${path})
-  set_tests_properties(system.${name} PROPERTIES LABELS system ENVIRONMENT DMDC_BIN=${CMAKE_RUNTIME_OUTPUT_DIRECTORY}
-                       SKIP_REGULAR_EXPRESSION "\n[0-9]+ skipped in ")
+  # Cases that may be skipped run apart, so that the rest of their file still shows as passed.
+  file(STRINGS ${path} conditions REGEX "mark\\.skipif")
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${path})
+  if(conditions)
+    dmdc_add_pytest(${name} ${path} -m "not skipif")
+    dmdc_add_pytest(${name}.optional ${path} -m skipif)
+  else()
+    dmdc_add_pytest(${name} ${path})
+  endif()
 endforeach()
 
 # The longest start first.

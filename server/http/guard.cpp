@@ -22,7 +22,7 @@ bool is_own_name(std::string_view host, const WebPolicy& policy) {
   if (!authority || authority->has_userinfo()) return false;
   // An address is no name that a page could have pointed here.
   if (authority->host_type() != boost::urls::host_type::name) return true;
-  const std::string name = lowercase(authority->host());
+  const std::string name = lowercase(authority->encoded_host());
   return name.empty() || name == "localhost" || is_listed(name);
 }
 

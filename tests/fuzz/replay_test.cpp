@@ -3,20 +3,19 @@
 #include <gtest/gtest.h>
 
 #include <filesystem>
-#include <fstream>
 
 #include "tests/fuzz/targets.hpp"
+#include "tests/support/files.hpp"
 
 namespace dmdc::test {
 namespace {
 
 TEST(Fuzz, KeptInputsDoNoHarm) {
   int inputs = 0;
-  for (const auto& entry : std::filesystem::recursive_directory_iterator(DMDC_FUZZ_INPUTS)) {
+  for (const auto& entry :
+       std::filesystem::recursive_directory_iterator(source_path("tests/fuzz/inputs"))) {
     if (!entry.is_regular_file()) continue;
-    std::ostringstream bytes;
-    bytes << std::ifstream(entry.path()).rdbuf();
-    EXPECT_NO_THROW(fuzz(entry.path().parent_path().filename().string(), bytes.str()))
+    EXPECT_NO_THROW(fuzz(entry.path().parent_path().filename().string(), bytes_of(entry.path())))
         << entry.path();
     ++inputs;
   }

@@ -4,11 +4,12 @@ import base64
 import contextlib
 import json
 import shutil
+import subprocess
 
 import numpy as np
 import pytest
 from cluster import Nats, jetstream, nats_request
-from support import ROOT, Daemon, eigenvalues
+from support import BIN, PATIENCE, ROOT, Daemon, dmdc, eigenvalues
 
 FORMAT_1 = ROOT / "tests/fixtures/format-1"
 
@@ -20,8 +21,9 @@ def assert_holds(daemon, expected):
             status = wire.must("status", stream=name)["status"]
             assert status["config"].items() >= then["config"].items()
             assert status.items() >= then["counts"].items()
-            if "eigenvalues" in then:
+            if "first_in_history" in then:
                 assert wire.must("history", stream=name)["history"][0] == then["first_in_history"]
+            if "eigenvalues" in then:
                 found = eigenvalues(daemon.model(name))
                 assert np.c_[found.real, found.imag] == pytest.approx(
                     np.array(then["eigenvalues"]), abs=1e-9
@@ -35,13 +37,22 @@ def test_a_store_of_format_1_opens_whole(tmp_path):
         assert "damaged" not in daemon.ask("list")
 
 
+def test_exported_files_of_format_1_open_whole(daemon):
+    for file in (FORMAT_1 / "exports").iterdir():
+        dmdc("import", file.stem, file, "--server", daemon.address)
+    assert_holds(daemon, json.loads((FORMAT_1 / "exports.json").read_text()))
+
+
 @contextlib.contextmanager
-def cluster_of_format_1(folder, alter=lambda message: message):
+def cluster_of_format_1(folder, alter=lambda message: message, marked=1):
     """The flags for joining a NATS server that holds the fixture, and what the fixture holds."""
     fixture = json.loads((FORMAT_1 / "cluster.json").read_text())
     with contextlib.closing(Nats(folder, "nats")) as nats:
         for log in fixture["logs"]:
             config = log["config"]
+            config["description"] = json.dumps(
+                json.loads(config["description"]) | {"format": marked}
+            )
             jetstream(nats.port, f"STREAM.CREATE.{config['name']}", json.dumps(config).encode())
             for message in map(base64.b64decode, log["messages"]):
                 assert "seq" in nats_request(nats.port, config["subjects"][0], alter(message))
@@ -52,6 +63,23 @@ def test_a_cluster_of_format_1_opens_whole(tmp_path):
     with cluster_of_format_1(tmp_path) as (flags, expected), Daemon(*flags) as daemon:
         assert_holds(daemon, expected)
         assert "damaged" not in daemon.ask("list")
+
+
+def test_a_cluster_of_a_later_format_is_refused_as_newer(tmp_path):
+    with cluster_of_format_1(tmp_path, marked=99) as (flags, _):
+        command = [BIN / "dmdcd", "--port", "0", "--http-port", "0", *flags]
+        done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
+        assert done.returncode == 1
+        assert "has format 99" in done.stderr
+
+
+def test_a_cluster_of_an_earlier_format_is_marked_with_the_current_one(tmp_path):
+    current = max(int(f.name.removeprefix("format-")) for f in FORMAT_1.parent.glob("format-*"))
+    with cluster_of_format_1(tmp_path, marked=0) as (flags, expected), Daemon(*flags) as daemon:
+        assert_holds(daemon, expected)
+        for partition in range(2):
+            info = jetstream(int(flags[1].split(":")[-1]), f"STREAM.INFO.dmdcd_{partition}")
+            assert json.loads(info["config"]["description"]) == {"format": current, "partitions": 2}
 
 
 def test_a_cluster_sets_a_damaged_stream_aside(tmp_path):

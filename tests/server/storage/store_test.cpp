@@ -1,10 +1,9 @@
-// Checkpoints, recovery, damage, and faults under SQLite.
+// Recovery, damage, and faults under SQLite.
 
 #include <sqlite3.h>
 
 #include <fstream>
 
-#include "proto/config.hpp"
 #include "server/storage/format.hpp"
 #include "server/storage/sqlite.hpp"
 #include "tests/support/daemon.hpp"
@@ -12,63 +11,9 @@
 namespace dmdc::test {
 namespace {
 
-Change push_of(const Snapshots& run, std::uint64_t seq) {
-  Change change;
-  change.push.x = run.x;
-  change.push.u = run.u;
-  change.push.seq = seq;
-  for (Index j = 0; j < run.x.rows(); ++j)
-    change.push.t.push_back(0.1 * (static_cast<double>(seq) + static_cast<double>(j)));
-  return change;
-}
-
 // The bytes of the whole state of the stream "s".
 std::string stored_state(const std::string& directory) {
   return encode_checkpoint(1, recover(*open_sqlite_store(directory, false, 10), "s").state);
-}
-
-TEST(Checkpoint, ResumesBitForBitFromAnywhere) {
-  for (const char* config :
-       {"{}", R"({"max_rank":4,"delays":2,"half_life":90})", R"({"window":150,"input_lag":3})"}) {
-    Plant plant = mapped(plant_s(), 7);
-    plant.sensor_noise = 0.05;
-    StreamState unbroken;
-    unbroken.apply({.kind = Change::Kind::configure,
-                    .config = std::make_shared<Config>(changed_by_text(Config(), config))});
-    StreamState resumed = unbroken;
-    for (std::uint64_t seq = 0; seq < 1500;) {
-      if (seq > 900) plant.process_noise = 1;
-      Snapshots run = plant.run(plant.random.integer(1, 70));
-      if (run.x.rows() % 9 == 0) run.x(0, 0) = NAN;
-      const Change change = push_of(run, seq);
-      seq += static_cast<std::uint64_t>(run.x.rows());
-      resumed = decode_checkpoint(7, encode_checkpoint(7, resumed));
-      resumed.apply(decode_record(8, encode_record(8, {&change, 1})).at(0));
-      unbroken.apply(change);
-    }
-    EXPECT_TRUE(encode_checkpoint(1, resumed) == encode_checkpoint(1, unbroken)) << config;
-    EXPECT_EQ(difference(resumed.estimator.value().model().basis(),
-                         unbroken.estimator.value().model().basis()),
-              0);
-    EXPECT_GT(resumed.counts().drift_events, 0);
-  }
-}
-
-TEST(Checkpoint, DamageAndNewerFormatsAreToldApart) {
-  StreamState state;
-  state.apply(push_of(plant_s().run(5), 0));
-  const std::string bytes = encode_checkpoint(1, state);
-  for (std::size_t at = 0; at < bytes.size(); at += 37) {
-    std::string flipped = bytes;
-    flipped[at] ^= 4;
-    EXPECT_TRUE(refuses([&] { decode_checkpoint(1, flipped); }, ErrorCode::storage, "damaged"));
-    EXPECT_TRUE(
-        refuses([&] { decode_checkpoint(1, bytes.substr(0, at)); }, ErrorCode::storage, "damaged"));
-  }
-  std::string newer = bytes.substr(0, bytes.size() - 8);
-  newer[0] = 2;
-  seal(newer);
-  EXPECT_THROW(decode_checkpoint(1, newer), NewerFormat);
 }
 
 class Storage : public testing::Test {
@@ -202,8 +147,20 @@ TEST_F(Storage, ADirectoryInUseOrOfANewerFormatIsRefused) {
     EXPECT_TRUE(refuses([&] { const Daemon second(options_); }, ErrorCode::storage,
                         "in use by another dmdcd"));
   }
-  sql("PRAGMA user_version = 2");
+  sql("PRAGMA user_version = " + std::to_string(storage_format + 1));
   EXPECT_THROW(Daemon{options_}, NewerFormat);
+}
+
+TEST_F(Storage, AnEarlierFormatIsMarkedWithOursBeforeAnyWrite) {
+  {
+    const Daemon first(options_);
+  }
+  sql("PRAGMA user_version = " + std::to_string(storage_format - 1));
+  {
+    const Daemon second(options_);
+  }
+  EXPECT_EQ(Database(directory_ / "data/dmdcd.sqlite").whole("PRAGMA user_version"),
+            storage_format);
 }
 
 // SQLite's own file layer, with a fault in the Nth write, sync or truncation.

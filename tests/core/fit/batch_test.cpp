@@ -127,6 +127,25 @@ TEST(Batch, IsEqualledWhileEveryDirectionIsHeld) {
   }
 }
 
+TEST(Batch, LargeStreamsOf128StatesEqualItByDefault) {
+  constexpr Index n = 128;
+  Random random(11);
+  struct Shape {
+    Index order, l, r, p, rows;
+  };
+  for (const auto [order, l, r, p, rows] : {Shape{n, 3, n, n + 3, 700}, Shape{n, 1, 40, 60, 400},
+                                            Shape{12, 2, 12, 14, 900}, Shape{30, 0, n, n, 300}}) {
+    Plant plant = random_plant(order, l, n, static_cast<std::uint64_t>(rows));
+    plant.process_noise = 0.1;
+    plant.sensor_noise = 0.05;
+    const Snapshots run = plant.run(rows);
+    SCOPED_TRACE(testing::Message() << "order " << order << " p " << p << " r " << r);
+    const Estimator estimator = fed_in_pieces(run, {.r = r, .p = p}, random);
+    EXPECT_EQ(estimator.settings().max_rank, n);
+    expect_equal(estimator.model(), batch_dmdc(pairs_of(run), p, r));
+  }
+}
+
 TEST(Batch, IsEqualledWhileTheTrackedDirectionsHoldTheData) {
   Random random(8);
   for (std::uint64_t trial = 0; trial < 12; ++trial) {

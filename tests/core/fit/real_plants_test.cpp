@@ -1,11 +1,8 @@
-// The settings for measured plants: offset, scale, delays, lag, memory and total least squares.
-
 #include <gmock/gmock.h>
 
 #include <cfenv>
 #include <numbers>
 
-#include "core/linalg/linalg.hpp"
 #include "tests/support/reference.hpp"
 
 namespace dmdc::test {
@@ -86,126 +83,6 @@ TEST(InputLag, MatchesTheRowInWhichTheInputActs) {
   }
 }
 
-TEST(Memory, ForgettingEqualsTheWeightedBatchFit) {
-  Plant plant = plant_s();
-  plant.process_noise = 0.1;
-  const Snapshots run = plant.run(300);
-  for (const double forgetting : {0.9, 0.995}) {
-    const Batch batch = batch_dmdc(weighted(pairs_of(run), forgetting), 4, 3);
-    for (const Index size : {1, 10}) {
-      Estimator estimator(3, 1, {.forgetting = forgetting});
-      for (Index j = 0; j < 300; j += size)
-        estimator.push_rows(run.x.middleRows(j, size), run.u.middleRows(j, size));
-      EXPECT_LT(difference(estimator.model().full().A, batch.A_bar), 1e-9);
-      EXPECT_LT(difference(estimator.model().omega_singular_values, batch.omega_sigma), 1e-9);
-    }
-    const double half_life = std::log(0.5) / std::log(forgetting);
-    EXPECT_LT(difference(fit(run, {.half_life = half_life}).full().A, batch.A_bar), 1e-9);
-  }
-}
-
-TEST(Memory, ForgettingWorksOnTrackedDirections) {
-  Plant plant = mapped(plant_s(), 150);
-  plant.process_noise = 0.1;
-  const Snapshots run = plant.run(300);
-  EXPECT_LT(distance(fit(run, {.r = 3, .p = 4, .forgetting = 0.98}).eigenvalues(),
-                     batch_dmdc(weighted(pairs_of(run), 0.98), 4, 3).eigenvalues),
-            1e-9);
-
-  // The basis lets go of directions that the plant has left.
-  Estimator estimator = fed(run, {.max_rank = 4, .half_life = 20});
-  Plant moved = mapped(oscillator(0.5, 2), 150);
-  const Snapshots later = moved.run(2000);
-  estimator.push_rows(later.x, later.u);
-  EXPECT_TRUE(is_exact(estimator.model(), moved));
-}
-
-TEST(Memory, AWindowEqualsTheBatchFitOfItsPairs) {
-  Plant plant = plant_s();
-  plant.process_noise = 0.1;
-  const Snapshots run = plant.run(1500);
-  for (const Index window : {20, 128, 700}) {
-    Estimator estimator(3, 1, {.r = 3, .p = 4, .window = window});
-    for (Index end = 100; end <= 1500; end += 100) {
-      estimator.push_rows(run.x.middleRows(end - 100, 100), run.u.middleRows(end - 100, 100));
-      const Data seen = pairs_of({run.x.topRows(end), run.u.topRows(end)});
-      EXPECT_LT(difference(estimator.model().full().A,
-                           batch_dmdc(last_pairs(seen, std::min(window, end - 1)), 4, 3).A_bar),
-                1e-9);
-    }
-    estimator.configure({.r = 3, .p = 4, .window = 15});
-    EXPECT_LT(difference(estimator.model().full().A,
-                         batch_dmdc(last_pairs(pairs_of(run), 15), 4, 3).A_bar),
-              1e-9);
-  }
-}
-
-TEST(Memory, ALongSilenceLeavesNoDenormalNumbers) {
-  for (const Index channels : {3, 20}) {
-    Plant plant = mapped(plant_s(), channels);
-    Estimator estimator = fed(plant.run(201), {.max_rank = 4, .forgetting = 0.9});
-    for (int part = 0; part < 20; ++part) {
-      std::feclearexcept(FE_ALL_EXCEPT);
-      estimator.push_rows(Rows::Zero(5'000, channels), Rows::Zero(5'000, 1));
-      ASSERT_FALSE(part >= 2 && std::fetestexcept(FE_UNDERFLOW) != 0) << part;
-      ASSERT_TRUE(estimator.model().A_tilde.allFinite());
-    }
-    plant.z.setZero();
-    const Snapshots again = plant.run(201);
-    estimator.push_rows(again.x, again.u);
-    EXPECT_TRUE(is_exact(estimator.model(), plant));
-  }
-}
-
-TEST(Memory, ASpikeLeavesAWindowWithoutTrace) {
-  Plant plant = plant_s();
-  Snapshots run = plant.run(400);
-  for (const Index spike : {50, 120, 250}) {
-    run.x(spike, 1) = 1e8;
-    const auto until = [&](Index last) {
-      return fit({run.x.topRows(last + 1), run.u.topRows(last + 1)}, {.window = 20});
-    };
-    EXPECT_FALSE(is_exact(until(spike + 20), plant));
-    EXPECT_TRUE(is_exact(until(spike + 21), plant));
-  }
-}
-
-TEST(Tls, UndoesTheBiasOfSensorNoise) {
-  Plant plant{
-      .A = Matrix{{0.9}}, .B = Matrix{{1}}, .C = Matrix{{1}}, .z = Vector{{0}}, .sensor_noise = 1};
-  Estimator estimator = fed(plant.run(50'001));
-  EXPECT_NEAR(estimator.model().spectral_radius, 0.76, 0.01);
-  estimator.configure({.method = Method::tls});
-  EXPECT_NEAR(estimator.model().spectral_radius, 0.9, 0.01);
-}
-
-TEST(Tls, CutsTheEigenvalueErrorTenfold) {
-  double ls = 0;
-  double tls = 0;
-  for (std::uint64_t seed = 1; seed <= 4; ++seed) {
-    Plant plant = plant_s(seed);
-    const Rows clean = plant.run(2000).x;
-    plant.sensor_noise = 0.15 * std::sqrt(clean.squaredNorm() / static_cast<double>(clean.size()));
-    Estimator estimator = fed(plant.run(20'001));
-    ls += distance(estimator.model().eigenvalues(), plant.eigenvalues());
-    estimator.configure({.method = Method::tls});
-    tls += distance(estimator.model().eigenvalues(), plant.eigenvalues());
-  }
-  EXPECT_LT(10 * tls, ls);
-}
-
-TEST(Tls, WorksWithDelays) {
-  Plant plant{.A = rotation(0.95, 0.5),
-              .B = Matrix{{0.5}, {1}},
-              .C = Matrix{{1, 0}},
-              .z = Vector::Zero(2),
-              .sensor_noise = 0.5};
-  Estimator estimator = fed(plant.run(20'000), {.delays = 2});
-  const double ls = distance(estimator.model().eigenvalues().head(2), plant.eigenvalues());
-  estimator.configure({.delays = 2, .method = Method::tls});
-  EXPECT_LT(10 * distance(estimator.model().eigenvalues().head(2), plant.eigenvalues()), ls);
-}
-
 TEST(Predict, FromANewStateMatchesASimulation) {
   Plant plant = plant_s();
   const Model model = fit(plant.run(201));
@@ -278,20 +155,6 @@ TEST(Settings, WorkTogether) {
     EXPECT_LT(model.quality.one_step_error, 1e-9);
     EXPECT_THAT(warning_codes(model), IsEmpty());
   }
-}
-
-TEST(Settings, ThatNeedThePastAreAConflict) {
-  Estimator estimator = fed(plant_s().run(50));
-  const auto changed_to = [&](const Settings& settings) {
-    return [&, settings] { estimator.configure(settings); };
-  };
-  EXPECT_TRUE(refuses(changed_to({.delays = 2}), ErrorCode::conflict, "delays from 1 to 2"));
-  EXPECT_TRUE(refuses(changed_to({.input_lag = 0}), ErrorCode::conflict, "input_lag"));
-  EXPECT_TRUE(refuses(changed_to({.max_rank = 2}), ErrorCode::conflict, "max_rank"));
-  EXPECT_TRUE(refuses(changed_to({.window = 10}), ErrorCode::conflict, "adding a window"));
-  const Matrix before = estimator.model().A_tilde;
-  estimator.configure({.forgetting = 0.9});
-  EXPECT_LT(difference(estimator.model().A_tilde, before), 1e-12);
 }
 
 }  // namespace

@@ -1,0 +1,112 @@
+#include "server/storage/format.hpp"
+#include "proto/config.hpp"
+#include "server/storage/sqlite.hpp"
+#include "server/storage/stored_config.hpp"
+#include "tests/support/daemon.hpp"
+#include "tests/support/files.hpp"
+
+namespace dmdc::test {
+namespace {
+
+Change push_of(const Snapshots& run, std::uint64_t seq) {
+  Change change;
+  change.push.x = run.x;
+  change.push.u = run.u;
+  change.push.seq = seq;
+  for (Index j = 0; j < run.x.rows(); ++j)
+    change.push.t.push_back(0.1 * (static_cast<double>(seq) + static_cast<double>(j)));
+  return change;
+}
+
+TEST(Checkpoint, ResumesBitForBitFromAnywhere) {
+  for (const char* config :
+       {"{}", R"({"max_rank":4,"delays":2,"half_life":90})", R"({"window":150,"input_lag":3})"}) {
+    Plant plant = mapped(plant_s(), 7);
+    plant.sensor_noise = 0.05;
+    StreamState unbroken;
+    unbroken.apply({.kind = Change::Kind::configure,
+                    .config = std::make_shared<Config>(changed_by_text(Config(), config))});
+    StreamState resumed = unbroken;
+    for (std::uint64_t seq = 0; seq < 1500;) {
+      if (seq > 900) plant.process_noise = 1;
+      Snapshots run = plant.run(plant.random.integer(1, 70));
+      if (run.x.rows() % 9 == 0) run.x(0, 0) = NAN;
+      const Change change = push_of(run, seq);
+      seq += static_cast<std::uint64_t>(run.x.rows());
+      resumed = decode_checkpoint(7, encode_checkpoint(7, resumed));
+      resumed.apply(decode_record(8, encode_record(8, {&change, 1})).at(0));
+      unbroken.apply(change);
+    }
+    EXPECT_TRUE(encode_checkpoint(1, resumed) == encode_checkpoint(1, unbroken)) << config;
+    EXPECT_EQ(difference(resumed.estimator.value().model().basis(),
+                         unbroken.estimator.value().model().basis()),
+              0);
+    EXPECT_GT(resumed.counts().drift_events, 0);
+  }
+}
+
+TEST(Checkpoint, DamageAndNewerFormatsAreToldApart) {
+  StreamState state;
+  state.apply(push_of(plant_s().run(5), 0));
+  const std::string bytes = encode_checkpoint(1, state);
+  for (std::size_t at = 0; at < bytes.size(); at += 37) {
+    std::string flipped = bytes;
+    flipped[at] ^= 4;
+    EXPECT_TRUE(refuses([&] { decode_checkpoint(1, flipped); }, ErrorCode::storage, "damaged"));
+    EXPECT_TRUE(
+        refuses([&] { decode_checkpoint(1, bytes.substr(0, at)); }, ErrorCode::storage, "damaged"));
+  }
+  std::string newer = bytes.substr(0, bytes.size() - 8);
+  newer[0] = storage_format + 1;
+  seal(newer);
+  EXPECT_THROW(decode_checkpoint(1, newer), NewerFormat);
+}
+
+// If these fail, the stored bytes have changed, and that is a new format.
+TEST(Format, CheckpointsAreWrittenAsInItsFixture) {
+  const auto folder =
+      source_path("tests/fixtures/format-" + std::to_string(storage_format) + "/exports");
+  Json moved_settings;
+  const Json defaults = to_json(Config());
+  for (const auto& file : std::filesystem::directory_iterator(folder)) {
+    const std::string bytes = bytes_of(file.path());
+    const StreamState state = decode_checkpoint(0, bytes);
+    EXPECT_TRUE(encode_checkpoint(0, state) == bytes) << file.path();
+    const Json config = to_json(state.config);
+    for (const auto& [key, value] : config.items()) {
+      if (value != defaults[key]) moved_settings[key] = value;
+    }
+  }
+  for (const auto& setting : defaults.items())
+    EXPECT_TRUE(moved_settings.contains(setting.key())) << "no fixture stores " << setting.key();
+}
+
+TEST(Format, RecordsAreWrittenAsInItsFixture) {
+  const TemporaryDirectory directory;
+  std::filesystem::copy(
+      source_path("tests/fixtures/format-" + std::to_string(storage_format) + "/dmdcd.sqlite"),
+      directory / "copy");
+  int records = 0;
+  Database(directory / "copy")
+      .run("SELECT number, bytes FROM journal", {}, [&](const Database::Row& row) {
+        const auto number = static_cast<std::uint64_t>(row.whole(0));
+        EXPECT_TRUE(encode_record(number, decode_record(number, row.bytes(1))) == row.bytes(1));
+        ++records;
+      });
+  EXPECT_GT(records, 0);
+}
+
+TEST(Format, AConfigThatIsNotWholeIsDamage) {
+  const Json whole = Json::parse(encode_config(Config()));
+  for (const char* change : {R"({"later":1})", R"({"delays":null})", R"({"delays":1e300})",
+                             R"({"method":"auto"})", R"({"known_B":[[1],[2,3]]})",
+                             R"({"known_B":[1,2]})", R"({"grid":[1]})", R"({"states":[1]})"}) {
+    Json config = whole;
+    config.merge_patch(Json::parse(change));
+    EXPECT_TRUE(refuses([&] { decode_config(config.dump()); }, ErrorCode::storage, "damaged"))
+        << change;
+  }
+}
+
+}  // namespace
+}  // namespace dmdc::test
