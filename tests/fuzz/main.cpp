@@ -5,6 +5,7 @@
 #include <filesystem>
 #include <fstream>
 
+#include "proto/config.hpp"
 #include "server/storage/format.hpp"
 #include "tests/fuzz/targets.hpp"
 
@@ -21,7 +22,8 @@ void write_checkpoints(const std::filesystem::path& corpus) {
   for (const char* config :
        {"{}", R"({"max_rank":1,"half_life":9})", R"({"window":5,"delays":2})"}) {
     dmdc::StreamState state;
-    state.apply({.kind = dmdc::Change::Kind::configure, .config = config});
+    state.apply({.kind = dmdc::Change::Kind::configure,
+                 .config = std::make_shared<dmdc::Config>(dmdc::changed_by_text({}, config))});
     for (const dmdc::Index rows : {3, 40, 220}) {
       dmdc::Change change;
       change.push.x = dmdc::Rows::Random(rows, 2);
