@@ -15,8 +15,18 @@ namespace dmdc {
 /// `check_live_change` or, for the channels, where a `configure` is admitted.
 enum class Live { yes, no, partly };
 
-template <Live Answer>
-inline constexpr std::integral_constant<Live, Answer> live{};
+// The same as types, so that a check is compiled only for the settings that need it.
+namespace live {
+struct Yes {
+  static constexpr Live value = Live::yes;
+};
+struct No {
+  static constexpr Live value = Live::no;
+};
+struct Partly {
+  static constexpr Live value = Live::partly;
+};
+}  // namespace live
 
 /// The default is that of the member, and its type decides the form in JSON.
 template <class Owner, class Value, class Rule, class Liveness>
@@ -50,37 +60,37 @@ inline constexpr double seconds_a_day = 86'400;
 
 // clang-format off
 inline constexpr std::tuple settings_table{
-    Setting("states", &Config::states, rule::Any(), live<Live::partly>),
-    Setting("inputs", &Config::inputs, rule::Any(), live<Live::partly>),
-    Setting("dt", &Settings::dt, rule::Positive{largest_magnitude}, live<Live::yes>,
+    Setting("states", &Config::states, rule::Any(), live::Partly()),
+    Setting("inputs", &Config::inputs, rule::Any(), live::Partly()),
+    Setting("dt", &Settings::dt, rule::Positive{largest_magnitude}, live::Yes(),
             "SECONDS", "Time between snapshots; by default from --time, or 1"),
-    Setting("r", &Settings::r, rule::CountOrShare(), live<Live::yes>,
+    Setting("r", &Settings::r, rule::CountOrShare(), live::Yes(),
             "RANK", "Order of the model: a number, auto, full or energy=0.999"),
-    Setting("p", &Settings::p, rule::CountOrShare(), live<Live::yes>,
+    Setting("p", &Settings::p, rule::CountOrShare(), live::Yes(),
             "RANK", "Rank of the states and inputs together, likewise"),
-    Setting("max_rank", &Settings::max_rank, rule::Whole(), live<Live::no>,
+    Setting("max_rank", &Settings::max_rank, rule::Whole(), live::No(),
             "N", "State directions tracked"),
-    Setting("known_B", &Settings::known_B, rule::NoneMissing(), live<Live::yes>,
+    Setting("known_B", &Settings::known_B, rule::NoneMissing(), live::Yes(),
             "ROWS", "B, if it is known, such as [[1],[0]]"),
-    Setting("forgetting", &Settings::forgetting, rule::Positive{1}, live<Live::yes>,
+    Setting("forgetting", &Settings::forgetting, rule::Positive{1}, live::Yes(),
             "FACTOR", "Weight that a pair keeps at each new one"),
-    Setting("half_life", &Settings::half_life, rule::Positive{largest_magnitude}, live<Live::yes>,
+    Setting("half_life", &Settings::half_life, rule::Positive{largest_magnitude}, live::Yes(),
             "PAIRS", "Age at which a pair's weight has halved"),
-    Setting("window", &Settings::window, rule::Whole(), live<Live::partly>,
+    Setting("window", &Settings::window, rule::Whole(), live::Partly(),
             "PAIRS", "Fit only the latest pairs"),
-    Setting("offset", &Settings::offset, rule::Any(), live<Live::yes>,
+    Setting("offset", &Settings::offset, rule::Any(), live::Yes(),
             "", "Fit an operating point"),
-    Setting("scale", &Settings::scale, rule::Sizes(), live<Live::partly>,
+    Setting("scale", &Settings::scale, rule::Sizes(), live::Partly(),
             "HOW", R"(none, auto or {"states":[...],"inputs":[...]})"),
-    Setting("delays", &Settings::delays, rule::Whole{1, largest_lag}, live<Live::no>,
+    Setting("delays", &Settings::delays, rule::Whole{1, largest_lag}, live::No(),
             "N", "Snapshots that the next one depends on"),
-    Setting("input_lag", &Settings::input_lag, rule::Whole{0, largest_lag}, live<Live::no>,
+    Setting("input_lag", &Settings::input_lag, rule::Whole{0, largest_lag}, live::No(),
             "N", "Rows from an input to the first state that it moves"),
-    Setting("method", &Settings::method, rule::Any(), live<Live::yes>,
+    Setting("method", &Settings::method, rule::Any(), live::Yes(),
             "", "Least squares, or total least squares for noise in the sensors only"),
-    Setting("publish_interval", &Config::publish_interval, rule::Seconds{seconds_a_day}, live<Live::yes>,
+    Setting("publish_interval", &Config::publish_interval, rule::Seconds{seconds_a_day}, live::Yes(),
             "SECONDS", "How far a poll may lag"),
-    Setting("grid", &Config::grid, rule::Any(), live<Live::yes>,
+    Setting("grid", &Config::grid, rule::Any(), live::Yes(),
             "[R,C]", "Show modes as images of this size"),
 };
 // clang-format on
