@@ -163,6 +163,15 @@ std::string_view trimmed(std::string_view text) {
   return text;
 }
 
+std::string without_leading_zeros(std::string number) {
+  const std::size_t first = std::min(number.find_first_not_of(" +-"), number.size());
+  std::size_t end = first;
+  while (end + 1 < number.size() && number[end] == '0' && number[end + 1] >= '0' &&
+         number[end + 1] <= '9')
+    ++end;
+  return number.erase(first, end - first);
+}
+
 std::string lowercase(std::string_view text) {
   std::string lower(text);
   std::ranges::transform(lower, lower.begin(), [](char c) {

@@ -35,6 +35,8 @@ std::string read_text_file(const std::string& path);
 std::string printable(std::string_view text);
 /// `text` without the spaces, tabs and no-break spaces around it.
 std::string_view trimmed(std::string_view text);
+/// "010" as "10", for a reader that would take the first for octal. Other text is left as it is.
+std::string without_leading_zeros(std::string number);
 std::string lowercase(std::string_view text);
 
 }  // namespace dmdc

@@ -1,7 +1,7 @@
 #include "proto/listed_rows.hpp"
 
+#include <algorithm>
 #include <limits>
-#include <vector>
 
 #include "core/support/text.hpp"
 #include "proto/encoding.hpp"
@@ -12,7 +12,7 @@ namespace {
 
 class RowScanner {
  public:
-  RowScanner(std::string_view field, std::string_view json, std::vector<double>& numbers)
+  RowScanner(std::string_view field, std::string_view json, double* numbers)
       : field_(field), at_(json.data()), end_(json.data() + json.size()), numbers_(numbers) {}
 
   // Returns the number of rows.
@@ -20,13 +20,13 @@ class RowScanner {
     expect('[');
     nested_ = take('[');
     take_row();
-    if (!nested_) return numbers_.empty() ? 0 : 1;
-    const Index columns = std::ssize(numbers_);
+    if (!nested_) return count_ == 0 ? 0 : 1;
+    const Index columns = count_;
     Index rows = 1;
     for (; take(','); ++rows) {
       if (!take('[')) refuse_mixture();
       take_row();
-      if (const Index length = std::ssize(numbers_) - rows * columns; length != columns) {
+      if (const Index length = count_ - rows * columns; length != columns) {
         refuse(ErrorCode::shape_mismatch, field_, '[', rows, "] has ", counted(length, "value"),
                " but ", field_, "[0] has ", columns, "; give every row the same length");
       }
@@ -35,13 +35,15 @@ class RowScanner {
     return rows;
   }
 
+  Index count() const { return count_; }
+
  private:
   // From after an opening bracket to after its closing one.
   void take_row() {
     if (take(']')) return;
     do {
       skip_spaces();
-      if (!take_json_number(field_, at_, end_, numbers_.emplace_back())) take_null();
+      if (!take_json_number(field_, at_, end_, numbers_[count_++])) take_null();
     } while (take(','));
     expect(']');
   }
@@ -50,7 +52,7 @@ class RowScanner {
     constexpr std::string_view null = "null";
     if (!std::string_view(at_, end_).starts_with(null)) refuse_value();
     at_ += null.size();
-    numbers_.back() = std::numeric_limits<double>::quiet_NaN();
+    numbers_[count_ - 1] = std::numeric_limits<double>::quiet_NaN();
   }
 
   bool take(char mark) {
@@ -91,21 +93,21 @@ class RowScanner {
   std::string_view field_;
   const char* at_;
   const char* end_;
-  std::vector<double>& numbers_;
+  double* numbers_;
+  Index count_ = 0;
   bool nested_ = false;
 };
 
 }  // namespace
 
 Rows read_listed_rows(std::string_view field, std::string_view json) {
-  // A thread keeps its scratch space only for arrays of ordinary size.
-  constexpr std::size_t longest_kept = std::size_t{1} << 19;
-  thread_local std::vector<double> kept;
-  std::vector<double> own;
-  std::vector<double>& numbers = json.size() > longest_kept ? own : kept;
-  numbers.clear();
-  const Index rows = RowScanner(field, json, numbers).take_rows();
-  return Rows::Map(numbers.data(), rows, rows == 0 ? 0 : std::ssize(numbers) / rows);
+  // Each number but the first follows a comma.
+  Rows numbers(1, std::ranges::count(json, ',') + 1);
+  RowScanner scanner(field, json, numbers.data());
+  const Index rows = scanner.take_rows();
+  // This keeps the numbers, since only empty rows leave the total smaller.
+  numbers.resize(rows, rows == 0 ? 0 : scanner.count() / rows);
+  return numbers;
 }
 
 }  // namespace dmdc

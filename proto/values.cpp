@@ -1,5 +1,6 @@
 #include "proto/values.hpp"
 
+#include <charconv>
 #include <cmath>
 #include <limits>
 #include <optional>
@@ -9,6 +10,7 @@
 #include "proto/base64.hpp"
 #include "proto/encoding.hpp"
 #include "proto/json.hpp"
+#include "proto/json_number.hpp"
 #include "proto/listed_rows.hpp"
 #include "proto/time.hpp"
 
@@ -22,19 +24,6 @@ Type type_of(Value value) { return value.type(); }
 std::string_view token_of(Value value) {
   const std::string_view token = value.raw_json_token();
   return token.substr(0, token.find_last_not_of(" \t\r\n") + 1);
-}
-
-// Why simdjson would not read a number: its syntax, or its size.
-[[noreturn]] void bad_number(std::string_view field, Value value) {
-  if (type_of(value) != Type::number)
-    wrong_type(field, value, "numbers, with null for a missing one");
-  try {
-    check_json(token_of(value), 1);
-  } catch (const Error& error) {
-    if (error.code() == ErrorCode::out_of_range)
-      refuse(error.code(), "in ", field, ", ", error.what());
-  }
-  throw simdjson::simdjson_error(simdjson::NUMBER_ERROR);
 }
 
 // A string without a copy, unless it has escapes. Some encoders write "/" as "\/".
@@ -64,8 +53,10 @@ Packed read_packed_fields(std::string_view field, simdjson::ondemand::object obj
     } else if (key == "shape") {
       const std::string name = text(field, ".shape");
       if (type_of(value) != Type::array) wrong_type(name, value, "[rows, columns]");
-      for (Value size : value.get_array())
-        packed.shape.push_back(read_whole(name, size, 0, 1U << 30U));
+      for (Value size : value.get_array()) {
+        const std::uint64_t length = read_whole(name, size, 0, 1U << 30U);
+        if (packed.shape.size() <= 2) packed.shape.push_back(length);  // A third shows the fault.
+      }
     } else {
       refuse(ErrorCode::bad_request, field, " has the unknown field ", in_quotes(key),
              "; a packed array has dtype, shape and base64, and named channels go in values");
@@ -140,14 +131,16 @@ std::uint64_t read_whole(std::string_view field, Value value, std::uint64_t leas
   if (type_of(value) != Type::number) wrong_type(field, value, "a whole number");
   const std::string_view token = token_of(value);
   std::uint64_t whole = 0;
-  bool fits = value.get_uint64().get(whole) == simdjson::SUCCESS;
+  const double number = read_number(field, value);
+  const auto [end, error] = std::from_chars(token.data(), token.data() + token.size(), whole);
+  bool fits = error == std::errc() && end == token.data() + token.size();
   if (!fits) {
-    const double number = read_number(field, value);
     if (number != std::floor(number)) {
       refuse(ErrorCode::bad_request, field, " holds ", token.substr(0, 60),
              "; send a whole number");
     }
-    fits = number >= 0 && number <= static_cast<double>(most) && number < 1e19;
+    // From 2^53 on, several whole numbers have the same double.
+    fits = number >= 0 && number < 0x1p53;
     if (fits) whole = static_cast<std::uint64_t>(number);
   }
   if (!fits || whole < least || whole > most) {
@@ -157,11 +150,18 @@ std::uint64_t read_whole(std::string_view field, Value value, std::uint64_t leas
   return whole;
 }
 
+// Not by simdjson, whose release 3.0 misreads numbers of 20 digits or more.
 double read_number(std::string_view field, Value value) {
+  if (is_null(value)) return std::numeric_limits<double>::quiet_NaN();
+  if (type_of(value) != Type::number)
+    wrong_type(field, value, "numbers, with null for a missing one");
+  const std::string_view token = token_of(value);
+  const char* at = token.data();
   double number = 0;
-  if (value.get_double().get(number) == simdjson::SUCCESS) return number;
-  if (!is_null(value)) bad_number(field, value);
-  return std::numeric_limits<double>::quiet_NaN();
+  if (!take_json_number(field, at, token.data() + token.size(), number) ||
+      at != token.data() + token.size())
+    throw simdjson::simdjson_error(simdjson::NUMBER_ERROR);
+  return number;
 }
 
 double read_time(std::string_view field, Value value) {
@@ -179,7 +179,9 @@ double read_time(std::string_view field, Value value) {
 std::vector<double> read_times(std::string_view field, Value value) {
   if (type_of(value) != Type::array) return {read_time(field, value)};
   std::vector<double> times;
-  for (Value element : value.get_array()) times.push_back(read_time(field, element));
+  simdjson::ondemand::array array = value.get_array();
+  times.reserve(array.count_elements());
+  for (Value element : array) times.push_back(read_time(field, element));
   return times;
 }
 

@@ -16,7 +16,8 @@ Json flag_as_json(const std::string& given, bool is_rank) {
   const bool names_energy =
       is_rank && (given.starts_with("energy=") || given.starts_with("energy:"));
   const std::string rest = names_energy ? given.substr(7) : given;
-  Json value = Json::parse(rest.starts_with('.') ? '0' + rest : rest, nullptr, false);
+  Json value =
+      Json::parse(rest.starts_with('.') ? '0' + rest : without_leading_zeros(rest), nullptr, false);
   if (value.is_discarded()) return given;
   if (names_energy || (is_rank && value.is_number_float() && value < 1)) return {{"energy", value}};
   return value;

@@ -17,6 +17,9 @@ bool is_digit(char c) { return c >= '0' && c <= '9'; }
 bool is_blank(char c) { return c == ' ' || c == '\t'; }
 
 // The place of the quote that closes the one at `open`. A doubled one does not.
+// The exact value of any double can be written in fewer characters.
+constexpr std::size_t longest_number = 1100;
+
 std::size_t closing_quote(std::string_view line, std::size_t open) {
   for (std::size_t at = line.find('"', open + 1); at != npos; at = line.find('"', at + 2)) {
     if (at + 1 == line.size() || line[at + 1] != '"') return at;
@@ -116,7 +119,7 @@ std::optional<double> parse_number(std::string_view cell, char mark) {
   if (mark != ',' || !needs_decimal_mark(cell)) {
     if (const std::optional<double> value = plain_number(cell)) return value;
   }
-  if (cell.size() > 64) return std::nullopt;
+  if (cell.size() > longest_number) return std::nullopt;
   std::string digits = lowercase(cell);
   if (digits == "true" || digits == "on") return 1;
   if (digits == "false" || digits == "off") return 0;
