@@ -1,6 +1,6 @@
 set(documents config.cpp json.cpp model_json.cpp)
 set(requests json_number.cpp listed_rows.cpp request.cpp request_fields.cpp request_parser.cpp values.cpp)
-set(text json_text.cpp lines.cpp push_json.cpp)
+set(text json_text.cpp line_protocol.cpp lines.cpp push_json.cpp)
 add_library(dmdc_proto STATIC ${documents} ${requests} ${text} base64.cpp encoding.cpp reply.cpp time.cpp)
 dmdc_compile_together(dmdc_proto documents requests text)
 target_link_libraries(dmdc_proto PUBLIC dmdc::core nlohmann_json::nlohmann_json PRIVATE simdjson::simdjson)

@@ -46,6 +46,7 @@ struct Arguments {
     std::vector<std::string> states, inputs, held;
     std::optional<double> max_age;
     std::string topic, user, password, ca_file;
+    bool no_publish = false;
   } mqtt;
 };
 

@@ -6,6 +6,7 @@
 #include "clients/cli/setting_flags.hpp"
 #include "core/support/text.hpp"
 #include "proto/config.hpp"
+#include "proto/encoding.hpp"
 #include "proto/request.hpp"
 #include "proto/version.hpp"
 
@@ -139,7 +140,10 @@ class Commands {
 
   void add_count(CLI::App& command, const char* flag, std::optional<std::int64_t>& count,
                  const char* help) {
-    command.add_option(flag, count, help)->check(within(1, 1e18, "a count from 1"))->type_name("N");
+    command.add_option(flag, count, help)
+        ->transform(without_leading_zeros)
+        ->check(within(1, 1e18, "a count from 1"))
+        ->type_name("N");
   }
 
   void add_offline() {
@@ -191,7 +195,8 @@ class Commands {
     add_count(simulate, "--count", arguments_.count, "Stop after this many");
     simulate.add_option("--noise", arguments_.noise, "Standard deviation of sensor noise")
         ->check(within(0, 1e12, "a size"));
-    simulate.add_option("--seed", arguments_.seed, "Of the random numbers");
+    simulate.add_option("--seed", arguments_.seed, "Of the random numbers")
+        ->transform(without_leading_zeros);
     simulate.add_flag(
         "--compare", arguments_.compare,
         "Show the identified eigenvalues beside the true ones; fail unless they agree");
@@ -224,6 +229,8 @@ class Commands {
         ->type_name("NAME");
     mqtt.add_option("--publish", options.topic, "For the models; dmdc/NAME/model by default")
         ->type_name("TOPIC");
+    mqtt.add_flag("--no-publish", options.no_publish, "Only sample, and publish no models")
+        ->excludes("--publish");
     mqtt.add_option("--mqtt-user", options.user, "For the broker; or set DMDC_MQTT_USER");
     mqtt.add_option("--mqtt-password", options.password, "Safer in DMDC_MQTT_PASSWORD");
     mqtt.add_option("--mqtt-ca", options.ca_file,

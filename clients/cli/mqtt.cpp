@@ -1,5 +1,5 @@
-// The bridge. This thread talks to the broker and keeps time. Two more talk to the daemon, so that
-// an outage there delays no sample.
+// The bridge. This thread keeps time. Others talk to the broker and to the daemon, so that trouble
+// with either delays no sample.
 
 #include <atomic>
 #include <condition_variable>
@@ -11,7 +11,7 @@
 #include "clients/cli/commands.hpp"
 #include "clients/cli/pace.hpp"
 #include "clients/cli/report.hpp"
-#include "clients/mqtt/broker.hpp"
+#include "clients/mqtt/broker_threads.hpp"
 #include "clients/mqtt/sampler.hpp"
 #include "core/support/text.hpp"
 #include "proto/json.hpp"
@@ -22,6 +22,9 @@ namespace {
 
 // Snapshots kept while the daemon is away. Past it the oldest go, which the daemon sees as a gap.
 constexpr std::size_t longest_backlog = 200'000;
+
+// In seconds. A signal or a new model is noticed within this time.
+constexpr double longest_sleep = 0.05;
 
 std::atomic<bool> stop_requested = false;
 
@@ -56,7 +59,8 @@ class Uplink {
       report(error);
     };
     sender_ = std::async(std::launch::async, [this] { send(); });
-    listener_ = std::async(std::launch::async, [this] { listen(); });
+    if (!arguments.mqtt.no_publish)
+      listener_ = std::async(std::launch::async, [this] { listen(); });
   }
 
   ~Uplink() { stop(); }
@@ -76,7 +80,8 @@ class Uplink {
   // Throws what ended either thread.
   void check() {
     for (std::future<void>* task : {&sender_, &listener_}) {
-      if (task->wait_for(std::chrono::seconds(0)) == std::future_status::ready) task->get();
+      if (task->valid() && task->wait_for(std::chrono::seconds(0)) == std::future_status::ready)
+        task->get();
     }
   }
 
@@ -161,46 +166,37 @@ int run_mqtt(const Arguments& arguments) {
 
   const Stopwatch watch;
   const double start = seconds_now();
-  Sampler sampler(channels, options.max_age.value_or(10 * dt), tell);
-  std::shared_ptr<const std::string> published;
-  Broker broker({.address = parse_address(options.broker, "1883"),
-                 .user = options.user,
-                 .password = options.password,
-                 .ca_file = options.ca_file,
-                 .topics = topics,
-                 .on_message =
-                     [&](const std::string& from, std::string_view payload, bool retained) {
-                       sampler.receive(from, payload, retained, watch.seconds());
-                     },
-                 .on_change =
-                     [&](bool connected, const std::string& reason) {
-                       tell(connected ? "connected to the broker at " + options.broker
-                                      : text("no connection to the broker at ", options.broker,
-                                             " (", reason, "); trying again"));
-                       sampler.forget();
-                       published.reset();
-                     }});
-  Uplink uplink(arguments, config);
   for (const int signal : {SIGINT, SIGTERM})
     (void)std::signal(signal, [](int) { stop_requested = true; });
   (void)std::signal(SIGPIPE, SIG_IGN);
+  BrokerThreads broker({.access = {.address = parse_address(options.broker, "1883"),
+                                   .user = options.user,
+                                   .password = options.password,
+                                   .ca_file = options.ca_file},
+                        .topics = topics,
+                        .model_topic = options.no_publish ? std::nullopt : std::optional(topic),
+                        .seconds = [watch] { return watch.seconds(); },
+                        .report = tell},
+                       Sampler(channels, options.max_age.value_or(10 * dt), tell));
+  Uplink uplink(arguments, config);
 
   std::uint64_t samples = 0;
   std::uint64_t missing = 0;
   for (double tick = 1; !stop_requested; uplink.check()) {
-    broker.work(std::clamp(tick * dt - watch.seconds(), 0.0, 0.05));
-    if (const auto model = uplink.model();
-        model != published && model && broker.publish_retained(topic, *model))
-      published = model;
+    watch.sleep_until(std::min(tick * dt, watch.seconds() + longest_sleep));
+    broker.check();
+    broker.offer_model(uplink.model());
     if (watch.seconds() < tick * dt) continue;
     // Ticks that were missed are left out, as values from then are not known.
     tick = std::max(tick, std::floor(watch.seconds() / dt));
-    Vector values = sampler.sample(watch.seconds());
+    Vector values = broker.sample();
     ++samples;
     if (values.hasNaN()) ++missing;
     uplink.add(start + tick++ * dt, std::move(values));
   }
+  broker.stop();
   uplink.stop();
+  const Sampler& sampler = broker.sampler();
   tell(text(counted(sampler.messages(), "message"), ", ", sampler.unreadable(), " unreadable; ",
             counted(samples, "snapshot"), ", ", missing, " missing"));
   return 0;

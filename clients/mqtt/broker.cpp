@@ -3,8 +3,8 @@
 #include <mosquitto.h>
 
 #include <chrono>
-#include <cmath>
-#include <thread>
+#include <mutex>
+#include <random>
 #include <utility>
 
 #include "core/support/text.hpp"
@@ -12,13 +12,21 @@
 namespace dmdc {
 namespace {
 
-constexpr int keep_alive_seconds = 15;
-constexpr double seconds_between_tries = 0.5;
+// The least that the library takes. Held values outlive a silent broker for up to twice this.
+constexpr int keep_alive_seconds = 5;
+constexpr std::chrono::seconds longest_greeting(10);
+constexpr int work_milliseconds = 20;
+// MQTT's own codes.
 constexpr int server_unavailable = 3;
+constexpr int subscription_failed = 0x80;
 
 mosquitto* new_client(void* owner) {
-  mosquitto_lib_init();
-  mosquitto* const client = mosquitto_new(nullptr, true, owner);
+  static std::once_flag started;
+  std::call_once(started, mosquitto_lib_init);
+  // Every broker must take an id of up to 23 letters and digits, but not an empty one.
+  std::random_device random;
+  mosquitto* const client =
+      mosquitto_new(text("dmdc", std::hex, random(), random()).c_str(), true, owner);
   if (client == nullptr) throw std::bad_alloc();
   return client;
 }
@@ -26,69 +34,73 @@ mosquitto* new_client(void* owner) {
 void destroy_client(mosquitto* client) {
   mosquitto_disconnect(client);
   mosquitto_destroy(client);
-  mosquitto_lib_cleanup();
 }
+
+BrokerConnection& owner_at(void* owner) { return *static_cast<BrokerConnection*>(owner); }
 
 }  // namespace
 
-Broker::Broker(Options options)
-    : options_(std::move(options)), client_(new_client(this), destroy_client) {
-  if (!options_.user.empty())
-    mosquitto_username_pw_set(client_.get(), options_.user.c_str(), options_.password.c_str());
-  if (!options_.ca_file.empty() &&
-      mosquitto_tls_set(client_.get(), options_.ca_file.c_str(), nullptr, nullptr, nullptr,
-                        nullptr) != MOSQ_ERR_SUCCESS) {
-    refuse(ErrorCode::bad_request, "cannot read certificates from ", options_.ca_file,
+BrokerConnection::BrokerConnection(const BrokerAccess& access)
+    : client_(new_client(this), destroy_client) {
+  mosquitto* const client = client_.get();
+  if (!access.user.empty())
+    mosquitto_username_pw_set(client, access.user.c_str(), access.password.c_str());
+  if (!access.ca_file.empty() && mosquitto_tls_set(client, access.ca_file.c_str(), nullptr, nullptr,
+                                                   nullptr, nullptr) != MOSQ_ERR_SUCCESS) {
+    refuse(ErrorCode::bad_request, "cannot read certificates from ", access.ca_file,
            "; give a PEM file");
   }
-  mosquitto_connect_callback_set(client_.get(), [](mosquitto* client, void* owner, int refusal) {
-    Broker& self = *static_cast<Broker*>(owner);
-    self.refusal_ = refusal;
-    if (refusal != 0) return;
-    for (const std::string& topic : self.options_.topics)
-      mosquitto_subscribe(client, nullptr, topic.c_str(), 0);
-    self.change(true, "");
+  mosquitto_connect_callback_set(client, [](mosquitto* /*client*/, void* owner, int answer) {
+    owner_at(owner).answer_ = answer;
   });
+  mosquitto_publish_callback_set(client, [](mosquitto* /*client*/, void* owner, int /*id*/) {
+    owner_at(owner).publishing_ = false;
+  });
+  check(mosquitto_connect(client, access.address.host.c_str(), std::stoi(access.address.port),
+                          keep_alive_seconds));
+  const auto deadline = std::chrono::steady_clock::now() + longest_greeting;
+  while (answer_ != 0) {
+    if (std::chrono::steady_clock::now() > deadline) throw BrokerLost("it does not answer");
+    work();
+  }
+}
+
+void BrokerConnection::subscribe(const std::set<std::string>& topics, OnMessage on_message,
+                                 std::function<void(const std::string&)> on_refused) {
+  on_message_ = std::move(on_message);
+  on_refused_ = std::move(on_refused);
   mosquitto_message_callback_set(
       client_.get(), [](mosquitto* /*client*/, void* owner, const mosquitto_message* message) {
         const std::string_view payload(static_cast<const char*>(message->payload),
                                        static_cast<std::size_t>(message->payloadlen));
-        static_cast<Broker*>(owner)->options_.on_message(message->topic, payload, message->retain);
+        owner_at(owner).on_message_(message->topic, payload, message->retain);
       });
+  mosquitto_subscribe_callback_set(
+      client_.get(), [](mosquitto* /*client*/, void* owner, int id, int count, const int* granted) {
+        if (count > 0 && *granted >= subscription_failed)
+          owner_at(owner).on_refused_(owner_at(owner).topics_[id]);
+      });
+  for (const std::string& topic : topics) {
+    int id = 0;
+    check(mosquitto_subscribe(client_.get(), &id, topic.c_str(), 0));
+    topics_[id] = topic;
+  }
 }
 
-void Broker::work(double seconds) {
-  const double now =
-      std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch()).count();
-  int result = MOSQ_ERR_SUCCESS;
-  if (open_) {
-    result = mosquitto_loop(client_.get(), static_cast<int>(std::ceil(seconds * 1000)), 1);
-  } else if (now >= next_try_) {
-    next_try_ = now + seconds_between_tries;
-    result = mosquitto_connect(client_.get(), options_.address.host.c_str(),
-                               std::stoi(options_.address.port), keep_alive_seconds);
-    open_ = true;
-  } else {
-    std::this_thread::sleep_for(std::chrono::duration<double>(seconds));
-  }
+void BrokerConnection::publish(const std::string& topic, std::string_view payload, bool retain) {
+  publishing_ = true;
+  check(mosquitto_publish(client_.get(), nullptr, topic.c_str(), static_cast<int>(payload.size()),
+                          payload.data(), 1, retain));
+}
+
+void BrokerConnection::work() { check(mosquitto_loop(client_.get(), work_milliseconds, 1)); }
+
+void BrokerConnection::check(int result) const {
   if (result == MOSQ_ERR_SUCCESS) return;
-  open_ = false;
-  if (refusal_ != 0 && refusal_ != server_unavailable) {
-    refuse(ErrorCode::unauthorized, "the broker refused: ", mosquitto_connack_string(refusal_),
-           " Check --mqtt-user and --mqtt-password.");
-  }
-  change(false, mosquitto_strerror(result));
-}
-
-bool Broker::publish_retained(const std::string& topic, std::string_view payload) {
-  // While the last one is still on its way, a newer can take this one's place.
-  return connected_ == true && !mosquitto_want_write(client_.get()) &&
-         mosquitto_publish(client_.get(), nullptr, topic.c_str(), static_cast<int>(payload.size()),
-                           payload.data(), 0, true) == MOSQ_ERR_SUCCESS;
-}
-
-void Broker::change(bool connected, const std::string& reason) {
-  if (std::exchange(connected_, connected) != connected) options_.on_change(connected, reason);
+  const int answer = answer_.value_or(0);
+  if (answer == 0 || answer == server_unavailable) throw BrokerLost(mosquitto_strerror(result));
+  refuse(ErrorCode::unauthorized, "the broker refused: ", mosquitto_connack_string(answer),
+         answer > server_unavailable ? " Check --mqtt-user and --mqtt-password." : "");
 }
 
 }  // namespace dmdc

@@ -1,7 +1,9 @@
 #pragma once
 
 #include <functional>
+#include <map>
 #include <memory>
+#include <optional>
 #include <set>
 #include <string>
 
@@ -11,35 +13,44 @@ struct mosquitto;
 
 namespace dmdc {
 
-/// A connection to an MQTT broker that mends itself. Its callbacks are made from `work`.
-class Broker {
+struct BrokerAccess {
+  Address address;
+  std::string user, password, ca_file;
+};
+
+/// The connection to the broker could not be made, or has ended. Another may work.
+class BrokerLost : public std::runtime_error {
  public:
-  struct Options {
-    Address address;
-    std::string user, password, ca_file;
-    std::set<std::string> topics;
-    std::function<void(const std::string& topic, std::string_view payload, bool retained)>
-        on_message;
-    /// Called on each change, with the reason if the connection is lost.
-    std::function<void(bool connected, const std::string& reason)> on_change;
-  };
+  using std::runtime_error::runtime_error;
+};
 
-  explicit Broker(Options options);
+/// One connection to an MQTT broker. Its calls may block for as long as the network does. They
+/// throw `BrokerLost`, or `Error` if the broker refuses this client.
+class BrokerConnection {
+ public:
+  using OnMessage =
+      std::function<void(const std::string& topic, std::string_view payload, bool retained)>;
 
-  /// Handles what arrives within this time. Throws if the broker refuses the credentials.
-  void work(double seconds);
-  /// Returns false if there is no connection.
-  bool publish_retained(const std::string& topic, std::string_view payload);
+  explicit BrokerConnection(const BrokerAccess& access);
+
+  /// `on_message` and `on_refused` are called from `work`.
+  void subscribe(const std::set<std::string>& topics, OnMessage on_message,
+                 std::function<void(const std::string& topic)> on_refused);
+  void publish(const std::string& topic, std::string_view payload, bool retain);
+  /// Whether the broker has yet to acknowledge what was published.
+  bool publishing() const { return publishing_; }
+  /// Handles what arrives within a few hundredths of a second.
+  void work();
 
  private:
-  void change(bool connected, const std::string& reason);
+  void check(int result) const;
 
-  Options options_;
   std::unique_ptr<mosquitto, void (*)(mosquitto*)> client_;
-  std::optional<bool> connected_;
-  bool open_ = false;
-  double next_try_ = 0;
-  int refusal_ = 0;
+  std::optional<int> answer_;  // To the connection request: 0 if it was accepted.
+  bool publishing_ = false;
+  OnMessage on_message_;
+  std::function<void(const std::string&)> on_refused_;
+  std::map<int, std::string> topics_;  // By the id of their subscription request.
 };
 
 }  // namespace dmdc

@@ -7,6 +7,7 @@
 #include "core/checks/snapshots.hpp"
 #include "proto/encoding.hpp"
 #include "proto/json.hpp"
+#include "proto/line_protocol.hpp"
 
 namespace dmdc {
 namespace {
@@ -17,7 +18,8 @@ Reading from_word(std::string_view word) {
   word = trimmed(word);
   const std::string lower = lowercase(word);
   if (is_missing(word) || lower == "unavailable" || lower == "unknown") return {.value = NAN};
-  if (lower == "open" || lower == "closed") return {.value = lower == "open" ? 1 : 0};
+  if (lower == "open") return {.value = 1};
+  if (lower == "close" || lower == "closed") return {.value = 0};
   if (needs_decimal_mark(word) && word.find(',') != std::string_view::npos)
     return {.fault = in_quotes(word) + " could be read in two ways"};
   const std::optional<double> number = parse_number(word, '.');
@@ -55,7 +57,9 @@ const Document* find_in_metric(const Document& metric, std::string_view field) {
   for (const std::string_view wanted : std::span(parts).subspan(1)) {
     const std::size_t equals = wanted.find('=');
     const Document* const tag = find_path(metric, "tags." + std::string(wanted.substr(0, equals)));
-    if (tag == nullptr || *tag != std::string(wanted.substr(equals + 1))) return nullptr;
+    // Some devices put quotes around a tag's value, which the field need not repeat.
+    const std::string value(wanted.substr(equals + 1));
+    if (tag == nullptr || (*tag != value && *tag != '"' + value + '"')) return nullptr;
   }
   std::string_view name = parts[0];
   if (const Document measurement = metric.value("name", Document()); measurement.is_string()) {
@@ -66,50 +70,13 @@ const Document* find_in_metric(const Document& metric, std::string_view field) {
   return find_path(metric["fields"], name);
 }
 
-// Splits at `separator` where it is neither escaped nor in quotes.
-std::vector<std::string_view> split_unescaped(std::string_view line, char separator) {
-  std::vector<std::string_view> parts;
-  bool in_string = false;
-  std::size_t start = 0;
-  for (std::size_t i = 0; i < line.size(); ++i) {
-    if (line[i] == '\\') {
-      ++i;
-    } else if (line[i] == '"') {
-      in_string = !in_string;
-    } else if (line[i] == separator && !in_string) {
-      parts.push_back(line.substr(start, i - start));
-      start = i + 1;
-    }
-  }
-  parts.push_back(line.substr(start));
-  return parts;
-}
-
-std::string unescaped(std::string_view word) {
-  std::string plain(word);
-  std::erase_if(plain, [](char c) { return c == '\\' || c == '"'; });
-  return plain;
-}
-
 // Influx's line protocol, in the shape of Telegraf's JSON.
 Document metrics_of_lines(std::string_view payload) {
   Document metrics = Document::array();
-  for (const std::string_view line : split_unescaped(payload, '\n')) {
-    const std::vector<std::string_view> sections = split_unescaped(trimmed(line), ' ');
-    if (sections.size() < 2) continue;
-    Document metric = {{"name", unescaped(split_unescaped(sections[0], ',')[0])}};
-    for (const std::size_t section : {0U, 1U}) {
-      for (const std::string_view item : split_unescaped(sections[section], ',')) {
-        const std::vector<std::string_view> sides = split_unescaped(item, '=');
-        if (sides.size() != 2) continue;
-        std::string value = unescaped(sides[1]);
-        if (section == 1 && (sides[1].ends_with('i') || sides[1].ends_with('u'))) value.pop_back();
-        if (section == 1 && (lowercase(value) == "t" || lowercase(value) == "f"))
-          value = lowercase(value) == "t" ? "1" : "0";
-        metric[section == 0 ? "tags" : "fields"][unescaped(sides[0])] = value;
-      }
-    }
-    if (metric.contains("fields")) metrics.push_back(std::move(metric));
+  for (const LinePoint& point : read_line_protocol(payload)) {
+    Document& metric = metrics.emplace_back(Document{{"name", point.measurement}});
+    for (const auto& [key, value] : point.tags) metric["tags"][key] = value;
+    for (const auto& [key, value] : point.fields) metric["fields"][key] = value;
   }
   return metrics;
 }

@@ -50,6 +50,8 @@ void Sampler::receive(const std::string& topic, std::string_view payload, bool r
     }
     // Many devices send some fields at a time, so an absent one is suspect only if it never came.
     if (reading.fault.empty() && slot.ever_read) continue;
+    // Whatever the device meant to say, its last value can no longer be believed.
+    slot.value.reset();
     if (reading.fault.empty())
       reading.fault =
           text("it has no field ", in_quotes(slot.channel.field), ": ", in_quotes(payload));

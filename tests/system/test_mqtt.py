@@ -3,6 +3,7 @@
 import contextlib
 import json
 import re
+import socket
 import subprocess
 import time
 
@@ -28,10 +29,10 @@ class Mosquitto:
     def __exit__(self, *_):
         self.kill()
 
-    def start(self, anonymous=True):
+    def start(self, anonymous=True, settings=""):
         self.config.write_text(
             f"listener {self.port} 127.0.0.1\nallow_anonymous {str(anonymous).lower()}\n"
-            "log_dest stderr\nlog_type error\nlog_type subscribe\n"
+            "log_dest stderr\nlog_type error\nlog_type subscribe\n" + settings
         )
         with self.log.open("w") as log:
             self.process = subprocess.Popen([program("mosquitto"), "-c", self.config], stderr=log)
@@ -245,9 +246,9 @@ def test_retained_and_unavailable_values_are_missing(broker, bridge):
 def test_unreadable_messages_are_counted_and_reported(broker, bridge):
     started = bridge(a="a", t="room#t")
     unreadable = [("a", "warm"), ("a", {"t": 1}), ("a", "1e999"), ("room", {"h": 1}), ("room", "{")]
-    broker.publish("a", "2")
     for topic, payload in unreadable:
         broker.publish(topic, payload)
+    broker.publish("a", "2")
     broker.publish("room", {"t": 3})
     started.wait_for_snapshot([2, 3])
     # Once a field has come, a message about other fields is no fault.
@@ -343,3 +344,53 @@ def test_a_broker_that_refuses_ends_it(daemon, broker):
     flags = ["--server", daemon.address, "--broker", broker.address, "--stream", "s", "--dt", 1]
     assert "--mqtt-user" in dmdc("mqtt", *flags, "--state", "a=a", status=1).stderr
     assert "NAME=TOPIC" in dmdc("mqtt", *flags, "--state", "a", status=2).stderr
+
+
+def test_a_held_value_ends_with_one_that_cannot_be_read(broker, bridge):
+    started = bridge("--hold", "cover", a="a", cover="cover")
+    for a, word, value in [(1, "OPEN", 1), (2, "CLOSE", 0), (3, "OPEN", 1)]:
+        broker.publish("cover", word)
+        broker.publish("a", str(a))
+        started.wait_for_snapshot([a, value])
+    for word in ("jammed", ""):
+        broker.publish("cover", word)
+        started.wait_for_more("missing")
+        broker.publish("cover", "OPEN")
+        started.wait_for_more("snapshots")
+
+
+@pytest.mark.parametrize(
+    "settings",
+    ["retain_available false", "max_packet_size 200", "allow_zero_length_clientid false"],
+)
+def test_a_particular_broker_does_not_stop_the_sampling(broker, bridge, settings):
+    broker.kill()
+    broker.start(settings=settings + "\n")
+    started = bridge(a="a")
+    for value in range(1, 6):
+        broker.publish("a", str(value), "-i", "test")
+        started.wait_for_snapshot([value])
+        time.sleep(0.3)
+    assert started.log().count("connected to the broker") == 1
+    started.stop()
+
+
+def test_publishing_can_be_turned_off(broker, bridge):
+    started = bridge("--no-publish", a="a")
+    broker.publish("a", "1")
+    started.wait_for_snapshot([1])
+    assert broker.retained("#") is None
+
+
+def test_a_broker_that_does_not_answer_stops_neither_the_sampling_nor_the_end(daemon, stack):
+    # With its queue full, a listener ignores further attempts to connect.
+    deaf = stack.enter_context(socket.create_server(("127.0.0.1", 0), backlog=0))
+    for _ in range(3):
+        filler = stack.enter_context(socket.socket())
+        filler.setblocking(False)
+        filler.connect_ex(deaf.getsockname())
+    flags = ["--server", daemon.address, "--broker", f"127.0.0.1:{deaf.getsockname()[1]}"]
+    with running(BIN / "dmdc", "mqtt", *flags, "--stream=s", "--dt=0.02", "--state=a=a") as process:
+        wait_for(lambda: daemon.ask("status", stream="s").get("status", {}).get("missing", 0) > 20)
+        process.terminate()
+        assert process.wait(10) == 0

@@ -38,6 +38,13 @@ TEST(Payload, HasTheShapesOfCommonDevices) {
     EXPECT_NE(read_payload(unreadable, "").fault, "") << unreadable;
 }
 
+TEST(Payload, QuotesAndBackslashesAreOrdinaryInTags) {
+  const std::string_view lines = "m,pipe=2\" v=1\nm,pipe=C:\\x v=2\nm,pipe=a\\ b v=3,note=\"x y\"";
+  EXPECT_EQ(read_payload(lines, "m.v,pipe=2\"").value, 1);
+  EXPECT_EQ(read_payload(lines, "m.v,pipe=C:\\x").value, 2);
+  EXPECT_EQ(read_payload(lines, "m.v,pipe=a b").value, 3);
+}
+
 TEST(Sampler, HoldsValuesUntilTheyAreTooOld) {
   std::vector<std::string> reports;
   Sampler sampler({MqttChannel::parse("T=room/+/a:b#t"),
@@ -46,9 +53,11 @@ TEST(Sampler, HoldsValuesUntilTheyAreTooOld) {
   sampler.receive("room/1/a:b", R"({"t":99})", true, 0);
   sampler.receive("valve", "40", true, 0);
   EXPECT_TRUE(std::isnan(sampler.sample(1)(0)));
+  sampler.receive("room/1/a:b", R"({"t":19})", false, 1);
+  sampler.receive("room/1/a:b", R"({"t":"hot"})", false, 1);
+  EXPECT_TRUE(std::isnan(sampler.sample(1)(0)));
   sampler.receive("room/1/a:b", R"({"t":20})", false, 2);
   sampler.receive("room/1/a:b", R"({"battery":80})", false, 3);
-  sampler.receive("room/1/a:b", R"({"t":"hot"})", false, 4);
   EXPECT_EQ(sampler.sample(7), (Vector{{20, 40}}));
   EXPECT_TRUE(std::isnan(sampler.sample(8)(0)));
   EXPECT_EQ(sampler.sample(100)(1), 40);

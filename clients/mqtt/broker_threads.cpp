@@ -1,0 +1,166 @@
+#include "clients/mqtt/broker_threads.hpp"
+
+#include <atomic>
+#include <thread>
+#include <utility>
+
+#include "core/support/text.hpp"
+#include "proto/json.hpp"
+
+namespace dmdc {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr auto between_tries = 500ms;
+constexpr auto longest_goodbye = 500ms;
+// A broker that will not take a message can only hang up, as one that restarts does. So it takes
+// this many in a row to count as a refusal.
+constexpr int hang_ups_to_refuse = 2;
+constexpr auto pause_after_refusal = 60s;
+
+}  // namespace
+
+struct BrokerThreads::Shared {
+  Shared(Options chosen, Sampler made) : options(std::move(chosen)), sampler(std::move(made)) {}
+
+  void listen() {
+    const std::string name = options.access.address.host + ':' + options.access.address.port;
+    bool ever_connected = false;
+    for (std::string last_reason; !stopping; pause(between_tries)) {
+      std::string reason;
+      try {
+        BrokerConnection connection(options.access);
+        ever_connected = true;
+        last_reason.clear();
+        report("connected to the broker at " + name);
+        receive_from(connection);
+      } catch (const BrokerLost& lost) {
+        reason = lost.what();
+      } catch (const Error& refusal) {
+        if (!ever_connected) throw;
+        reason = refusal.what();
+      }
+      if (std::exchange(last_reason, reason) != reason)
+        report(text("no connection to the broker at ", name, " (", reason, "); trying again"));
+      const std::scoped_lock lock(mutex);
+      sampler.forget();
+    }
+  }
+
+  void receive_from(BrokerConnection& connection) {
+    connection.subscribe(
+        options.topics,
+        [this](const std::string& topic, std::string_view payload, bool retained) {
+          const std::scoped_lock lock(mutex);
+          if (!stopping) sampler.receive(topic, payload, retained, options.seconds());
+        },
+        [this](const std::string& topic) {
+          report("the broker does not allow a subscription to " + in_quotes(topic));
+        });
+    while (!stopping) connection.work();
+  }
+
+  void publish() {
+    for (int hang_ups = 0; !stopping; pause(between_tries)) {
+      if (!publish_until_lost(hang_ups) || ++hang_ups < hang_ups_to_refuse) continue;
+      hang_ups = 0;
+      retain = !retain;
+      if (retain) {
+        report(text(
+            "the broker does not take the models, perhaps because of their size; sampling goes on, "
+            "and --no-publish turns them off"));
+        pause(pause_after_refusal);
+      } else {
+        report("the broker does not take retained models; trying them without");
+      }
+    }
+  }
+
+  // Returns whether the connection ended while a model was on its way.
+  bool publish_until_lost(int& hang_ups) {
+    std::optional<BrokerConnection> connection;
+    try {
+      connection.emplace(options.access);
+      for (std::shared_ptr<const std::string> sent; !stopping; connection->work()) {
+        if (connection->publishing()) continue;
+        if (sent) hang_ups = 0;
+        const std::shared_ptr<const std::string> newest = newest_model();
+        if (std::exchange(sent, newest) != newest)
+          connection->publish(options.model_topic.value(), *newest, retain);
+      }
+    } catch (const std::runtime_error&) {
+      // The thread that listens meets the same fault, and reports it.
+      return connection && connection->publishing();
+    }
+    return false;
+  }
+
+  std::shared_ptr<const std::string> newest_model() {
+    const std::scoped_lock lock(mutex);
+    return model;
+  }
+
+  void report(const std::string& message) {
+    const std::scoped_lock lock(mutex);
+    if (!stopping) options.report(message);
+  }
+
+  void pause(std::chrono::milliseconds time) {
+    std::unique_lock lock(mutex);
+    wake.wait_for(lock, time, [this] { return stopping.load(); });
+  }
+
+  const Options options;
+  bool retain = true;  // It belongs to the thread that publishes.
+  std::mutex mutex;
+  std::condition_variable wake;
+  std::atomic<bool> stopping = false;
+  Sampler sampler;
+  std::shared_ptr<const std::string> model;
+};
+
+BrokerThreads::BrokerThreads(Options options, Sampler sampler)
+    : shared_(std::make_shared<Shared>(std::move(options), std::move(sampler))) {
+  const auto start = [&](void (Shared::*work)()) {
+    std::packaged_task<void()> task([shared = shared_, work] { (*shared.*work)(); });
+    ends_.push_back(task.get_future());
+    std::thread(std::move(task)).detach();
+  };
+  start(&Shared::listen);
+  if (shared_->options.model_topic) start(&Shared::publish);
+}
+
+BrokerThreads::~BrokerThreads() { stop(); }
+
+Vector BrokerThreads::sample() {
+  const std::scoped_lock lock(shared_->mutex);
+  return shared_->sampler.sample(shared_->options.seconds());
+}
+
+void BrokerThreads::offer_model(std::shared_ptr<const std::string> model) {
+  const std::scoped_lock lock(shared_->mutex);
+  shared_->model = std::move(model);
+}
+
+void BrokerThreads::check() {
+  for (std::future<void>& end : ends_) {
+    if (end.wait_for(0s) == std::future_status::ready) end.get();
+  }
+}
+
+void BrokerThreads::stop() {
+  {
+    const std::scoped_lock lock(shared_->mutex);
+    shared_->stopping = true;
+  }
+  shared_->wake.notify_all();
+  const auto deadline = std::chrono::steady_clock::now() + longest_goodbye;
+  for (const std::future<void>& end : std::exchange(ends_, {})) {
+    if (end.valid()) end.wait_until(deadline);
+  }
+}
+
+const Sampler& BrokerThreads::sampler() const { return shared_->sampler; }
+
+}  // namespace dmdc
