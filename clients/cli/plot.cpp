@@ -20,6 +20,11 @@ std::string escaped(std::string_view words) {
   std::string out;
   for (const char c : printable(words))
     out += c == '<' || c == '>' || c == '&' ? text("&#", int{c}, ';') : std::string(1, c);
+  // XML has no way to write these two, so the replacement character stands for them.
+  for (const std::string_view banned : {"\xEF\xBF\xBE", "\xEF\xBF\xBF"}) {
+    for (std::size_t at = out.find(banned); at != std::string::npos; at = out.find(banned, at))
+      out.replace(at, banned.size(), "\uFFFD");
+  }
   return out;
 }
 

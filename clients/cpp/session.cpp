@@ -4,6 +4,7 @@
 #include <thread>
 
 #include "core/support/text.hpp"
+#include "proto/encoding.hpp"
 #include "proto/json.hpp"
 
 namespace dmdc {
@@ -15,9 +16,11 @@ constexpr std::size_t most_events = 1024;
 }  // namespace
 
 Session::Session(ClientOptions options) : options_(std::move(options)) {
-  std::istringstream list(options_.server + ',');
-  for (std::string address; std::getline(list, address, ',');)
-    addresses_.push_back(parse_address(address, "7740"));
+  std::istringstream list(options_.server);
+  for (std::string address; std::getline(list, address, ',');) {
+    if (!trimmed(address).empty()) addresses_.push_back(parse_address(address, "7740"));
+  }
+  if (addresses_.empty()) addresses_.push_back(parse_address("", "7740"));
 }
 
 bool Session::open() {
