@@ -76,8 +76,10 @@ void Estimator::configure(const Settings& settings) {
   state_->change_settings(resolved);
 }
 
-Model Estimator::model() const { return make_model(*state_, nullptr); }
-Model Estimator::model(const Model& previous) const { return make_model(*state_, &previous); }
+Model Estimator::model() const { return make_model(ModelSource(*state_), nullptr); }
+Model Estimator::model(const Model& previous) const {
+  return make_model(ModelSource(*state_), &previous);
+}
 
 Index Estimator::states() const { return state_->n; }
 Index Estimator::inputs() const { return state_->layout.l; }

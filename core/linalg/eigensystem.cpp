@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "core/linalg/linalg.hpp"
+#include "core/support/interruption.hpp"
 #include "core/support/text.hpp"
 
 namespace dmdc {
@@ -45,6 +46,7 @@ Vector balance(Matrix& A) {
 }
 
 Eigensystem right_eigensystem(const Matrix& A) {
+  interruption_point();
   Eigen::EigenSolver<Matrix> solver;
   solver.setMaxIterations(most_iterations * A.rows()).compute(A);
   if (!A.allFinite() || solver.info() != Eigen::Success) {

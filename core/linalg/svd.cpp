@@ -2,6 +2,7 @@
 #include <cmath>
 
 #include "core/linalg/linalg.hpp"
+#include "core/support/interruption.hpp"
 #include "dmdc/error.hpp"
 
 namespace dmdc {
@@ -38,6 +39,7 @@ Svd decompose(const Matrix& M) {
 }  // namespace
 
 Svd svd(const Matrix& M) {
+  interruption_point();
   if (!M.allFinite()) {
     throw Error(
         ErrorCode::not_ready,

@@ -14,10 +14,10 @@
 namespace dmdc {
 namespace {
 
-ModelDetail make_detail(const EstimatorState& state, FitInput& input, const PairData& data,
-                        const Fit& fit) {
+ModelDetail make_detail(ModelSource& source, const PairData& data, const Fit& fit) {
+  FitInput& input = source.input;
   const Layout& layout = input.layout;
-  const Settings& settings = state.settings;
+  const Settings& settings = source.settings;
   ModelDetail detail;
   detail.layout = layout;
   detail.input_lag = layout.l > 0 ? settings.input_lag : 1;
@@ -28,7 +28,7 @@ ModelDetail make_detail(const EstimatorState& state, FitInput& input, const Pair
   } else if (settings.scale.states.size() != 0) {
     detail.state_scale = settings.scale.states;
   } else {
-    detail.state_scale = Vector::Ones(state.n);
+    detail.state_scale = Vector::Ones(source.states);
   }
   detail.Q = std::move(input.Q);
   detail.known_B = settings.known_B;
@@ -52,24 +52,32 @@ ModelDetail make_detail(const EstimatorState& state, FitInput& input, const Pair
 
 }  // namespace
 
-Model make_model(const EstimatorState& state, const Model* previous) {
-  const Settings& settings = state.settings;
-  if (state.counts.pairs == 0) {
+ModelSource::ModelSource(const EstimatorState& state)
+    : states(state.n),
+      settings(state.settings),
+      pairs(state.counts.pairs),
+      dt(settings.dt.value_or(state.timeline.estimated_dt().value_or(1))) {
+  if (pairs == 0) {
     refuse(ErrorCode::not_ready, "there is no pair to fit yet, after ",
            counted(state.counts.snapshots, "snapshot"), "; a model needs ",
            pair_reach(settings, state.layout.l) + 1, " in a row with no break between them");
   }
-  FitInput input = state.fit_input();
+  input = state.fit_input();
+}
+
+Model make_model(ModelSource source, const Model* previous) {
+  const Settings& settings = source.settings;
+  const FitInput& input = source.input;
   const PairData data(input.all, input, settings);
   const Fit fit = describe(settings.method).fit(data, settings, Extent::modes);
 
   Model model;
-  model.pairs = state.counts.pairs;
-  model.n = state.n;
-  model.l = state.layout.l;
+  model.pairs = source.pairs;
+  model.n = source.states;
+  model.l = input.layout.l;
   model.p = fit.Omega_plus.V.cols();
   model.r = fit.U_hat.cols();
-  model.dt = settings.dt.value_or(state.timeline.estimated_dt().value_or(1));
+  model.dt = source.dt;
   model.spectral_radius = model.r > 0 ? std::abs(fit.eigen.values(0)) : 0;
   model.stable = model.spectral_radius < 1 - stability_margin;
   model.omega_singular_values = fit.omega_sigma;
@@ -78,7 +86,7 @@ Model make_model(const EstimatorState& state, const Model* previous) {
 
   model.quality = assess_quality(fit, data, input, settings);
 
-  ModelDetail detail = make_detail(state, input, data, fit);
+  ModelDetail detail = make_detail(source, data, fit);
   model.A_tilde = fit.A_tilde;
   model.B_tilde = fit.B_tilde * detail.input_scale.cwiseInverse().asDiagonal();
   model.spectrum = describe_spectrum(fit, data, detail, model.dt);

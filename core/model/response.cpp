@@ -6,6 +6,7 @@
 
 #include "core/checks/snapshots.hpp"
 #include "core/model/model_detail.hpp"
+#include "core/support/interruption.hpp"
 #include "core/support/text.hpp"
 
 namespace dmdc {
@@ -74,6 +75,7 @@ Rows simulate(const Model& model, Start start, const Rows& u) {
   const Index late = start.waiting.rows();
   Matrix path(model.r, u.rows());
   for (Index j = 0; j < u.rows(); ++j) {
+    interruption_point();
     const Vector acting = j < late ? Vector(start.waiting.row(j)) : Vector(u.row(j - late));
     path.col(j) = model.A_tilde * start.z + model.B_tilde * acting + detail.constant;
     start.z = path.col(j);
@@ -143,6 +145,7 @@ Rows Model::frequency_response(const Vector& frequencies) const {
   const ComplexMatrix B = B_tilde.cast<std::complex<double>>();
   Rows gains = Rows::Zero(frequencies.size(), std::min(n, l));
   for (Index i = 0; i < frequencies.size(); ++i) {
+    interruption_point();
     ComplexMatrix shifted = -A_tilde.cast<std::complex<double>>();
     shifted.diagonal().array() += std::polar(1.0, 2 * std::numbers::pi * frequencies(i) * dt);
     const ComplexMatrix transfer = times(C, solve(shifted, B));

@@ -33,6 +33,8 @@ class ByteWriter {
 
   explicit ByteWriter(std::string& out) : out_(out) {}
 
+  static bool at_end() { return false; }
+
   template <class... Values>
   void operator()(const Values&... values) {
     (put(values), ...);
