@@ -17,9 +17,7 @@ constexpr std::size_t checksum_size = sizeof(XXH64_hash_t);
 ByteReader unseal(std::uint64_t number, std::string_view bytes) {
   require_intact(bytes.size() >= checksum_size, "length");
   const std::string_view content = bytes.substr(0, bytes.size() - checksum_size);
-  const XXH64_hash_t checksum = XXH3_64bits(content.data(), content.size());
-  require_intact(std::memcmp(&checksum, bytes.data() + content.size(), checksum_size) == 0,
-                 "checksum");
+  require_intact(XXH3_64bits(content.data(), content.size()) == checksum_of(bytes), "checksum");
   ByteReader reader(content);
   std::uint64_t format = 0;
   std::uint64_t stored_number = 0;
@@ -71,6 +69,12 @@ NewerFormat::NewerFormat(std::uint64_t found)
     : std::runtime_error(text("the store has format ", found,
                               ", and this release reads up to format ", storage_format,
                               "; run the release that wrote it, or a later one")) {}
+
+std::uint64_t checksum_of(std::string_view sealed) {
+  XXH64_hash_t checksum = 0;
+  std::memcpy(&checksum, sealed.substr(sealed.size() - checksum_size).data(), checksum_size);
+  return checksum;
+}
 
 void seal(std::string& bytes) {
   const XXH64_hash_t checksum = XXH3_64bits(bytes.data(), bytes.size());

@@ -5,7 +5,9 @@
 #include <utility>
 
 #include "core/support/text.hpp"
+#include "server/base/current_error.hpp"
 #include "server/base/log.hpp"
+#include "server/base/workers.hpp"
 
 namespace dmdc {
 
@@ -15,8 +17,9 @@ Journal::Journal(std::unique_ptr<Store> store)
 void Journal::write(Write write, Committed committed) {
   {
     const std::scoped_lock lock(mutex_);
-    next_.writes.push_back(std::move(write));
+    next_.callbacks.resize(next_.writes.size());  // In case the last write found no memory.
     next_.callbacks.push_back(std::move(committed));
+    next_.writes.push_back(std::move(write));
   }
   wake_.notify_one();
 }
@@ -66,12 +69,16 @@ void Journal::run() {
       last = stopping_;
     }
     if (!batch.writes.empty()) commit(batch);
-    for (const auto& task : batch.tasks) task(*store_);
+    for (const auto& task : batch.tasks) run_guarded([&] { task(*store_); });
   }
 }
 
 void Journal::commit(Batch& batch) {
-  store_->commit(batch.writes);
+  try {
+    store_->commit(batch.writes);
+  } catch (...) {
+    for (Write& write : batch.writes) write.error = current_error();
+  }
   const auto failed = std::ranges::find_if(
       batch.writes, [](const Write& write) { return write.error.has_value(); });
   const std::optional<Error> fault = failed == batch.writes.end() ? std::nullopt : failed->error;
@@ -82,7 +89,8 @@ void Journal::commit(Batch& batch) {
       log::info("the store works again");
     }
   }
-  for (std::size_t i = 0; i < batch.writes.size(); ++i) batch.callbacks[i](batch.writes[i].error);
+  for (std::size_t i = 0; i < batch.writes.size(); ++i)
+    run_guarded([&] { batch.callbacks[i](batch.writes[i].error); });
 }
 
 }  // namespace dmdc

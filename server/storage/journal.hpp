@@ -24,7 +24,7 @@ class Journal {
 
   /// `committed` is called on the journal's thread.
   void write(Write write, Committed committed);
-  /// Runs `task` on that thread, after the writes so far. It must not throw.
+  /// Runs `task` on that thread, after the writes so far. What it throws is only logged.
   void use(std::function<void(Store&)> task);
   /// The same, but waits, and passes on what `task` throws.
   void use_now(const std::function<void(Store&)>& task);

@@ -70,6 +70,18 @@ void Database::run(const std::string& sql, std::initializer_list<Parameter> para
   check(result);
 }
 
+void Database::run_once(const std::string& sql) {
+  check(sqlite3_exec(handle_.get(), sql.c_str(), nullptr, nullptr, nullptr));
+}
+
+void Database::fill_blob(const char* table, const char* column, std::string_view bytes) {
+  sqlite3_blob* opened = nullptr;
+  check(sqlite3_blob_open(handle_.get(), "main", table, column,
+                          sqlite3_last_insert_rowid(handle_.get()), 1, &opened));
+  const std::unique_ptr<sqlite3_blob, int (*)(sqlite3_blob*)> blob(opened, sqlite3_blob_close);
+  check(sqlite3_blob_write(opened, bytes.data(), static_cast<int>(bytes.size()), 0));
+}
+
 std::int64_t Database::whole(const std::string& sql) {
   std::int64_t value = 0;
   run(sql, {}, [&](const Row& row) { value = row.whole(0); });
@@ -91,6 +103,7 @@ void Database::transaction(const std::function<void()>& work) {
 
 void Database::check(int result) const {
   if (result == SQLITE_OK || result == SQLITE_DONE) return;
+  if (result == SQLITE_NOMEM) throw std::bad_alloc();
   const std::string cause = handle_ ? sqlite3_errmsg(handle_.get()) : sqlite3_errstr(result);
   if (result == SQLITE_CORRUPT || result == SQLITE_NOTADB) {
     refuse(ErrorCode::storage, "the store is damaged (", cause, "); restore it from a backup");

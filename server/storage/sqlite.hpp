@@ -36,8 +36,13 @@ class Database {
   /// Runs one statement, which is compiled only once. Users' text goes in `parameters`.
   void run(const std::string& sql, std::initializer_list<Parameter> parameters = {},
            const std::function<void(const Row&)>& each_row = {});
+  /// Runs a statement that is not worth keeping.
+  void run_once(const std::string& sql);
   /// The first value of the first row.
   std::int64_t whole(const std::string& sql);
+  /// Fills a blob of the row that was last inserted. Unlike a parameter, `bytes` are not copied
+  /// whole.
+  void fill_blob(const char* table, const char* column, std::string_view bytes);
   /// Commits what `work` does, or none of it.
   void transaction(const std::function<void()>& work);
 

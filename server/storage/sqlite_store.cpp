@@ -8,6 +8,7 @@
 #include "core/support/text.hpp"
 #include "server/base/current_error.hpp"
 #include "server/storage/format.hpp"
+#include "server/storage/spare_space.hpp"
 #include "server/storage/sqlite.hpp"
 #include "server/storage/store.hpp"
 
@@ -17,6 +18,10 @@ namespace {
 constexpr std::int64_t application_id = 0x444D4443;  // "DMDC"
 // SQLite limits a value to a gigabyte, and copies it whole.
 constexpr std::size_t checkpoint_part = 8 * mebibyte;
+constexpr std::int64_t page_bytes = 16384;
+constexpr std::int64_t most_pages = (1 << 30) - 1;  // SQLite's own default.
+// No stream can have this name.
+constexpr const char* trial_stream = "?";
 
 // Held for the daemon's life. It is not SQLite's own lock, so that a backup can read meanwhile.
 class DirectoryLock {
@@ -49,6 +54,7 @@ class SqliteStore : public Store {
   SqliteStore(const std::filesystem::path& directory, bool power_safe, std::size_t history_length)
       : lock_(directory),
         database_(directory / "dmdcd.sqlite"),
+        spare_(directory / "spare"),
         history_length_(static_cast<std::int64_t>(history_length)) {
     const std::int64_t format = database_.whole("PRAGMA user_version");
     const bool is_new = database_.whole("SELECT count(*) FROM sqlite_master") == 0;
@@ -58,10 +64,13 @@ class SqliteStore : public Store {
     }
     if (std::cmp_greater(format, storage_format))
       throw NewerFormat(static_cast<std::uint64_t>(format));
-    if (is_new) database_.run("PRAGMA page_size = 16384");
+    if (is_new) database_.run(text("PRAGMA page_size = ", page_bytes));
     database_.run("PRAGMA journal_mode = WAL");
     database_.run(power_safe ? "PRAGMA synchronous = FULL" : "PRAGMA synchronous = NORMAL");
     database_.run("PRAGMA journal_size_limit = 67108864");
+    // The spare space has to be enough to move the write-ahead log into the database.
+    database_.run(text("PRAGMA wal_autocheckpoint = ",
+                       std::max<std::uintmax_t>(1, spare_.size() / 2 / page_bytes)));
     database_.run("PRAGMA secure_delete = FAST");
     database_.run("PRAGMA temp_store = MEMORY");
     if (std::cmp_equal(format, storage_format) && !is_new) return;
@@ -73,18 +82,17 @@ class SqliteStore : public Store {
   }
 
   void commit(std::span<Write> writes) override {
-    // A checkpoint goes alone, so that one too large for the disk fails no snapshot.
-    const auto is_checkpoint = [](const Write& write) {
-      return write.kind == Write::Kind::checkpoint;
+    // A checkpoint that is too large for the disk must fail no snapshot, and a snapshot no
+    // deletion.
+    const auto goes_alone = [](const Write& write) {
+      return write.kind == Write::Kind::checkpoint || is_deletion(write);
     };
     while (!writes.empty()) {
       const auto together =
-          static_cast<std::size_t>(std::ranges::find_if(writes, is_checkpoint) - writes.begin());
+          static_cast<std::size_t>(std::ranges::find_if(writes, goes_alone) - writes.begin());
       const std::span<Write> group = writes.first(std::max<std::size_t>(together, 1));
       try {
-        database_.transaction([&] {
-          for (const Write& write : group) make(write);
-        });
+        transact(group);
       } catch (...) {
         for (Write& write : group) write.error = current_error();
       }
@@ -93,9 +101,8 @@ class SqliteStore : public Store {
   }
 
   std::vector<Write> trial_writes() const override {
-    // No stream can have this name.
-    return {{.kind = Write::Kind::record, .stream = "?", .number = 1, .bytes = "?"},
-            {.kind = Write::Kind::remove, .stream = "?"}};
+    return {{.kind = Write::Kind::record, .stream = trial_stream, .number = 1, .bytes = "?"},
+            {.kind = Write::Kind::remove, .stream = trial_stream}};
   }
 
   std::vector<std::string> past_spectra(const std::string& stream, double from, double to,
@@ -143,6 +150,48 @@ class SqliteStore : public Store {
  private:
   static constexpr std::array<const char*, 3> tables = {"journal", "checkpoints", "history"};
 
+  static bool is_deletion(const Write& write) {
+    return write.kind == Write::Kind::remove && write.stream != trial_stream;
+  }
+
+  void transact(std::span<const Write> group) {
+    const auto work = [&] {
+      database_.transaction([&] {
+        for (const Write& write : group) make(write);
+      });
+    };
+    limit_growth();
+    if (!is_deletion(group.front())) {
+      work();
+    } else if (!finds_room(work)) {
+      spare_.release();
+      spare_used_ = true;
+      const bool done = finds_room(work);
+      finds_room([this] { database_.run("PRAGMA wal_checkpoint(RESTART)"); });
+      if (!done) work();
+    }
+  }
+
+  static bool finds_room(const std::function<void()>& work) {
+    try {
+      work();
+      return true;
+    } catch (const StoreFault&) {
+      return false;
+    }
+  }
+
+  // The write-ahead log can be used again only when all of its pages have gone into the database.
+  // So that a deletion always finds room there, the database gets no pages that it could not take.
+  void limit_growth() {
+    if (spare_used_ && spare_.try_take()) spare_used_ = false;
+    // SQLite raises a limit that is too low to the present size.
+    const auto limit = static_cast<std::int64_t>(std::clamp<std::uintmax_t>(
+        spare_used_ ? 0 : file_size_limit() / page_bytes, 1, most_pages));
+    if (limit != page_limit_) database_.run_once(text("PRAGMA max_page_count = ", limit));
+    page_limit_ = limit;
+  }
+
   void create_tables() {
     database_.run(
         "CREATE TABLE journal (stream TEXT NOT NULL, number INTEGER NOT NULL, bytes BLOB NOT NULL, "
@@ -163,8 +212,14 @@ class SqliteStore : public Store {
     switch (write.kind) {
       case Write::Kind::record:
         // A record whose commit was reported as failed may be there all the same.
-        database_.run("INSERT OR REPLACE INTO journal VALUES (?, ?, ?)",
-                      {stream, number, Database::Blob{bytes}});
+        if (bytes.size() <= checkpoint_part) {
+          database_.run("INSERT OR REPLACE INTO journal VALUES (?, ?, ?)",
+                        {stream, number, Database::Blob{bytes}});
+        } else {
+          database_.run("INSERT OR REPLACE INTO journal VALUES (?, ?, zeroblob(?))",
+                        {stream, number, std::ssize(bytes)});
+          database_.fill_blob("journal", "bytes", bytes);
+        }
         break;
       case Write::Kind::checkpoint:
         database_.run("DELETE FROM journal WHERE stream = ? AND number <= ?", {stream, number});
@@ -203,6 +258,9 @@ class SqliteStore : public Store {
 
   DirectoryLock lock_;
   Database database_;
+  SpareSpace spare_;
+  bool spare_used_ = false;
+  std::int64_t page_limit_ = most_pages;
   std::int64_t history_length_;
 };
 
