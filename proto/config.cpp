@@ -211,7 +211,7 @@ void check_channel_names(const Config& config) {
   }
 }
 
-Config changed(Config config, const Json& changes) {
+Config with_changes(Config config, const Json& changes) {
   check_keys(changes);
   // Naming one kind of memory replaces the other kinds.
   for (const char* key : {"forgetting", "half_life", "window"}) {
@@ -230,14 +230,19 @@ Config changed(Config config, const Json& changes) {
     }
   });
   check_channel_names(config);
+  return config;
+}
+
+Config changed(Config config, const Json& changes) {
+  config = with_changes(std::move(config), changes);
   check_config(config);
   return config;
 }
 
-Config changed_by_text(Config config, std::string_view changes) {
+Json parse_changes(std::string_view changes) {
   // An ordered object takes time in the square of its size to build.
   int keys = 0;
-  const Json json = Json::parse(
+  Json json = Json::parse(
       changes,
       [&](int depth, Json::parse_event_t event, Json& /*value*/) {
         if (depth > deepest_config ||
@@ -249,7 +254,11 @@ Config changed_by_text(Config config, std::string_view changes) {
       },
       false);
   if (json.is_discarded()) refuse(ErrorCode::bad_json, "config is not valid JSON");
-  return changed(std::move(config), json);
+  return json;
+}
+
+Config changed_by_text(Config config, std::string_view changes) {
+  return changed(std::move(config), parse_changes(changes));
 }
 
 Json to_json(const Config& config) {

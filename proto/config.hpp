@@ -9,7 +9,10 @@
 
 namespace dmdc {
 
-/// `config` with the members of `changes` applied and checked. Null restores a default.
+Json parse_changes(std::string_view changes);
+/// `config` with the members of `changes` applied, but not yet checked. Null restores a default.
+Config with_changes(Config config, const Json& changes);
+/// The same, and checked.
 Config changed(Config config, const Json& changes);
 Config changed_by_text(Config config, std::string_view changes);
 

@@ -4,6 +4,8 @@
 #include <charconv>
 #include <cmath>
 
+#include "core/support/interruption.hpp"
+
 namespace dmdc {
 namespace {
 
@@ -11,6 +13,7 @@ template <class AnyMatrix>
 void append_each_row(std::string& out, const AnyMatrix& M) {
   out += '[';
   for (Index i = 0; i < M.rows(); ++i) {
+    interruption_point();
     if (i > 0) out += ',';
     append_array(out, M.row(i).transpose());
   }

@@ -19,6 +19,7 @@ struct Limits {
   std::size_t reply = 256 * mebibyte;
   std::size_t steps = 100'000;  ///< Of a prediction, and frequencies of a response.
   double line_seconds = 60;     ///< For a line that has begun to be finished.
+  double compute_seconds = 30;  ///< Of processor time, for one answer from a model.
 };
 
 }  // namespace dmdc

@@ -18,18 +18,19 @@ constexpr std::size_t busy_capacity = std::size_t{128} << 10;
 std::size_t LineBuffer::wanted_capacity() const {
   if (capacity_ == 0) return idle_capacity;
   const bool crowded = end_ - start_ > capacity_ - capacity_ / 8;
-  return crowded || (filled_ && capacity_ < busy_capacity) ? 2 * capacity_ : capacity_;
+  return crowded || (bulk_ && filled_ && capacity_ < busy_capacity) ? 2 * capacity_ : capacity_;
 }
 
 std::span<char> LineBuffer::space() {
   const std::size_t held = end_ - start_;
   const std::size_t wanted = wanted_capacity();
-  if (std::exchange(kept_, false) || wanted > capacity_) {
+  if (kept_ || wanted > capacity_) {
     // NOLINTNEXTLINE(modernize-avoid-c-arrays)
     auto fresh = std::make_unique_for_overwrite<char[]>(wanted + 1 + line_padding);
     std::copy_n(data_.get() + start_, held, fresh.get());
     data_ = std::move(fresh);
     capacity_ = wanted;
+    kept_ = false;
   } else if (start_ > 0) {
     std::memmove(data_.get(), data_.get() + start_, held);
   }

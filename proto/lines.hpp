@@ -19,6 +19,8 @@ class LineBuffer {
     bool too_long = false;
   };
 
+  /// Whether the buffer also grows to take many short lines at once, and not only for a long one.
+  void allow_bulk(bool allowed) { bulk_ = allowed; }
   /// The size that the buffer will have after the next call of `space`.
   std::size_t wanted_capacity() const;
   std::size_t capacity() const { return capacity_; }
@@ -33,6 +35,7 @@ class LineBuffer {
   std::shared_ptr<const void> keep_lines();
   /// Drops the unfinished line, and skips the rest of it.
   void skip_line();
+  bool skipping() const { return skipping_; }
   bool in_line() const { return skipping_ || end_ > start_; }
   /// Gives back the memory that a long line took, if no line is under way.
   void shrink();
@@ -46,6 +49,7 @@ class LineBuffer {
   bool filled_ = false;
   bool skipping_ = false;
   bool kept_ = false;
+  bool bulk_ = true;
 };
 
 }  // namespace dmdc

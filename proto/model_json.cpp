@@ -49,25 +49,6 @@ void append(std::string& out, std::string_view prefix, const Vector& v) {
   append_array(out, v);
 }
 
-void check_size(const Model& model, Include include, std::size_t byte_limit) {
-  const ModelExtents extents = extents_of(model);
-  const Index stack = extents.stack;
-  if (include.full && stack > largest_full_model) {
-    refuse(ErrorCode::too_large, "include \"full\" is for up to ", largest_full_model,
-           " states, and there are ", stack, R"(; ask for "basis" or "state_space" instead)");
-  }
-  const auto size = [](Index rows, Index columns) {
-    return static_cast<double>(rows) * static_cast<double>(columns);
-  };
-  const Index order = extents.state_space_order;
-  double numbers = size(model.r, model.r + model.l + 20);
-  if (include.basis) numbers += size(stack, model.r);
-  if (include.modes) numbers += 2 * size(stack, model.r);
-  if (include.full) numbers += size(stack, stack + model.l + 1);
-  if (include.state_space) numbers += size(model.n + order, order + model.l + 1);
-  check_reply_size(numbers, byte_limit, "include less, lower r");
-}
-
 void append_state_space(std::string& out, const Model& model) {
   const StateSpace system = model.state_space();
   append(out, R"(,"state_space":{"A":)", system.A);
@@ -86,9 +67,28 @@ void append_state_space(std::string& out, const Model& model) {
 
 }  // namespace
 
+double model_json_bytes(const Model& model, Include include, std::size_t byte_limit) {
+  const ModelExtents extents = extents_of(model);
+  const Index stack = extents.stack;
+  if (include.full && stack > largest_full_model) {
+    refuse(ErrorCode::too_large, "include \"full\" is for up to ", largest_full_model,
+           " states, and there are ", stack, R"(; ask for "basis" or "state_space" instead)");
+  }
+  const auto size = [](Index rows, Index columns) {
+    return static_cast<double>(rows) * static_cast<double>(columns);
+  };
+  const Index order = extents.state_space_order;
+  double numbers = size(model.r, model.r + model.l + 20);
+  if (include.basis) numbers += size(stack, model.r);
+  if (include.modes) numbers += 2 * size(stack, model.r);
+  if (include.full) numbers += size(stack, stack + model.l + 1);
+  if (include.state_space) numbers += size(model.n + order, order + model.l + 1);
+  return check_reply_size(numbers, byte_limit, "include less, lower r");
+}
+
 std::string model_json(const Model& model, const ModelLabel& label, Include include,
                        std::size_t byte_limit) {
-  check_size(model, include, byte_limit);
+  model_json_bytes(model, include, byte_limit);
   std::string out = '{' + dump_members({{"stream", label.stream},
                                         {"version", label.version},
                                         {"time", label.time},
@@ -161,12 +161,13 @@ PastModel read_past_spectrum(std::string_view entry) {
   }
 }
 
-void check_reply_size(double numbers, std::size_t byte_limit, std::string_view cure) {
+double check_reply_size(double numbers, std::size_t byte_limit, std::string_view cure) {
   if (numbers * bytes_per_number > static_cast<double>(byte_limit)) {
     refuse(ErrorCode::too_large, "the reply would hold ", std::llround(numbers),
            " numbers, and could pass the limit of ", byte_limit, " bytes; ", cure,
            ", or raise --max-reply");
   }
+  return numbers * bytes_per_number;
 }
 
 }  // namespace dmdc

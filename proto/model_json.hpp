@@ -19,6 +19,9 @@ struct ModelLabel {
   std::uint64_t drift_events = 0;
 };
 
+/// The most that the model object can take. Throws `too_large` if that passes `byte_limit`.
+double model_json_bytes(const Model& model, Include include, std::size_t byte_limit);
+
 /// The model object. Throws `too_large`, before any work, if it could pass `byte_limit`.
 std::string model_json(const Model& model, const ModelLabel& label, Include include,
                        std::size_t byte_limit);
@@ -34,7 +37,7 @@ struct PastModel {
 /// What such an entry says, or nothing if it cannot be read.
 PastModel read_past_spectrum(std::string_view entry);
 
-/// Throws `too_large` if this many numbers could take more than `byte_limit` as JSON.
-void check_reply_size(double numbers, std::size_t byte_limit, std::string_view cure);
+/// The most that this many numbers take as JSON. Throws `too_large` if that passes `byte_limit`.
+double check_reply_size(double numbers, std::size_t byte_limit, std::string_view cure);
 
 }  // namespace dmdc

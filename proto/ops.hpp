@@ -122,9 +122,9 @@ constexpr OpInfo describe(Op op) {
     case Op::remove:
       return {"delete", Role::admin, writes, "stream", {{{"DELETE", ""}}}};
     case Op::export_state:
-      return {"export", Role::admin, reads, "stream"};
+      return {"export", Role::admin, reads, "stream, offset, transfer"};
     case Op::import_state:
-      return {"import", Role::admin, creates, "stream, checkpoint"};
+      return {"import", Role::admin, creates, "stream, checkpoint, size, offset"};
   }
   return {};
 }

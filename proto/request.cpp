@@ -54,6 +54,12 @@ void check_request(const Request& request, const Limits& limits) {
     check_steps(query->u ? "u" : "steps", query->u ? query->u->rows() : query->steps.value_or(0),
                 limits);
   }
+  if (const auto* part = std::get_if<Import>(&request.body)) {
+    if (part->offset + part->checkpoint.size() > part->size.value_or(part->checkpoint.size())) {
+      refuse(ErrorCode::bad_request, "the part at offset ", part->offset,
+             " ends beyond size; send the length of the whole checkpoint as size");
+    }
+  }
   if (const auto* query = std::get_if<ResponseQuery>(&request.body)) {
     if (query->frequencies.size() == 0) {
       refuse(ErrorCode::bad_request, "frequencies is missing or empty; send an array, in Hz");
@@ -94,13 +100,14 @@ decltype(Request::body) empty_body(Op op) {
       return PastSpectraQuery();
     case Op::list:
       return ListQuery();
+    case Op::export_state:
+      return Export();
     case Op::import_state:
       return Import();
     case Op::ping:
     case Op::status:
     case Op::reset:
     case Op::remove:
-    case Op::export_state:
       break;
   }
   return {};

@@ -66,8 +66,18 @@ struct ListQuery {
   bool details = false;
 };
 
+struct Export {
+  /// Asks for the part of the checkpoint from this byte on. Unset, it asks for the whole.
+  std::optional<std::uint64_t> offset;
+  /// After the first part: what its reply gave, so that all parts are of one checkpoint.
+  std::string transfer;
+};
+
 struct Import {
   std::string checkpoint;
+  /// Set if that is only the part from `offset` on, of a checkpoint with this many bytes.
+  std::optional<std::uint64_t> size;
+  std::uint64_t offset = 0;
 };
 
 struct Request {
@@ -76,7 +86,7 @@ struct Request {
   std::string stream{};
   bool ack = true;
   std::variant<std::monostate, Auth, ConfigChange, Push, ModelQuery, PredictQuery, ResponseQuery,
-               PastSpectraQuery, ListQuery, Import>
+               PastSpectraQuery, ListQuery, Export, Import>
       body{};
 };
 

@@ -58,7 +58,9 @@ struct FieldReader {
       push.no_gap = read_bool(key, value);
     } else if (key == "values") {
       auto& values = push.values.emplace();
-      for (auto member : object_in(key, value, R"(an object such as {"T1":20.5})")) {
+      Object object = object_in(key, value, R"(an object such as {"T1":20.5})");
+      values.reserve(object.count_fields());
+      for (auto member : object) {
         const std::string_view name = member.unescaped_key();
         const std::string field = "values." + in_quotes(name);
         const double number = read_number(field, member.value());
@@ -127,7 +129,21 @@ struct FieldReader {
     return true;
   }
 
+  bool operator()(Export& part) {
+    if (key == "offset") {
+      part.offset = read_whole(key, value, 0, largest_seq);
+    } else if (key == "transfer") {
+      part.transfer = read_string(key, value);
+    } else {
+      return false;
+    }
+    return true;
+  }
+
   bool operator()(Import& import) {
+    if (key == "size") import.size = read_whole(key, value, 1, largest_seq);
+    if (key == "offset") import.offset = read_whole(key, value, 0, largest_seq);
+    if (key == "size" || key == "offset") return true;
     if (key != "checkpoint") return false;
     const std::string_view digits = read_string(key, value);
     const std::optional<std::size_t> size = base64_size(digits);

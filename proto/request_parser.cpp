@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cerrno>
 
 #include "core/support/text.hpp"
 #include "proto/json.hpp"
@@ -77,14 +78,24 @@ void read_fields(Object object, Known known, const Limits& limits, Request& requ
 
 thread_local simdjson::ondemand::parser kept_parser;
 
+// simdjson 3.0 does not check that it got its buffer for strings, so errno has to tell.
+void allocate(simdjson::ondemand::parser& parser, std::size_t length) {
+  if (parser.capacity() >= length) return;
+  errno = 0;
+  if (parser.allocate(length) == simdjson::SUCCESS && errno != ENOMEM) return;
+  parser = simdjson::ondemand::parser();
+  throw std::bad_alloc();
+}
+
 // Calls `read` with the document of `line`.
 template <class Read>
 void with_document(std::string_view line, const Read& read) {
   // A parser keeps several times the longest line that it has read, so a long line gets its own.
   simdjson::ondemand::parser own;
+  simdjson::ondemand::parser& parser = line.size() > mebibyte ? own : kept_parser;
   if (line.starts_with("\xEF\xBB\xBF")) line.remove_prefix(3);
-  Document document = (line.size() > mebibyte ? own : kept_parser)
-                          .iterate(line.data(), line.size(), line.size() + line_padding);
+  allocate(parser, line.size());
+  Document document = parser.iterate(line.data(), line.size(), line.size() + line_padding);
   if (document.type() != Type::object) {
     refuse(ErrorCode::bad_request, R"(a request is a JSON object, such as {"op":"ping"})");
   }
@@ -157,7 +168,7 @@ void parse_request(std::string_view line, const Limits& limits, Request& request
   try {
     request.op = Op::push;
     parse(line, Known::op, limits, request);
-  } catch (const Error&) {
+  } catch (...) {
     if (request.id.empty()) recover_id(line, limits, request);
     throw;
   }

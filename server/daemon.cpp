@@ -53,6 +53,11 @@ Daemon::~Daemon() {
   resources_.stop();
 }
 
+bool Daemon::stop(Clock::duration patience) {
+  if (cluster_) cluster_->leave();
+  return resources_.stop(patience);
+}
+
 void Daemon::run(const std::function<void()>& ready) {
   {
     // Meanwhile the ports answer, if only with `unavailable`.

@@ -16,6 +16,9 @@ class Daemon {
   /// Serves until the network is stopped. It calls `ready` once every stream can be served, which
   /// in a cluster may take a while. Throws what made it give up.
   void run(const std::function<void()>& ready);
+  /// After `run`. Returns false if a model is still in a step that cannot be interrupted. All that
+  /// was acknowledged is stored by then, so the process need not wait for the destructor.
+  bool stop(Clock::duration patience);
   /// Logs what went wrong, if anything did, and then keeps the old tokens.
   void reload_tokens();
 

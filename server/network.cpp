@@ -94,7 +94,7 @@ class Network::State {
         pause.expires_after(patrol_interval);
         co_await pause.async_wait(asio::use_awaitable);
       } else {
-        admit(std::move(socket), &acceptor == &http, service);
+        run_guarded([&] { admit(std::move(socket), &acceptor == &http, service); });
       }
     }
   }
@@ -112,8 +112,13 @@ class Network::State {
     asio::ssl::context* const context = tls ? &*tls : nullptr;
     connections.push_front(is_http ? make_http_connection(std::move(socket), context, service, web)
                                    : make_tcp_connection(std::move(socket), context, service));
-    connections.front()->start(
-        refusal, [this, slot, place = connections.begin()] { connections.erase(place); });
+    try {
+      connections.front()->start(
+          refusal, [this, slot, place = connections.begin()] { connections.erase(place); });
+    } catch (...) {
+      connections.pop_front();
+      throw;
+    }
   }
 
   asio::awaitable<void> patrol() {
@@ -123,7 +128,7 @@ class Network::State {
       co_await timer.async_wait(asio::use_awaitable);
       const Clock::time_point now = Clock::now();
       if (close_at && now > *close_at) break;
-      for (const auto& connection : connections) connection->check_time(now);
+      for (const auto& connection : connections) run_guarded([&] { connection->check_time(now); });
     }
     for (const auto& connection : connections) connection->close();
     io.stop();
@@ -171,12 +176,23 @@ void Network::handle_signals(std::function<void()> reload) {
 
 void Network::run(Service& service) {
   const auto must_not_fail = [](const std::exception_ptr& fault) {
-    if (fault) std::rethrow_exception(fault);
+    try {
+      if (fault) std::rethrow_exception(fault);
+    } catch (const std::bad_alloc&) {
+      throw std::runtime_error("there is no memory left even to accept connections");
+    }
   };
   asio::co_spawn(state_->io, state_->accept(state_->lines, service), must_not_fail);
   asio::co_spawn(state_->io, state_->accept(state_->http, service), must_not_fail);
   asio::co_spawn(state_->io, state_->patrol(), must_not_fail);
-  state_->io.run();
+  // One connection's lack of memory is no reason to end the others.
+  while (!state_->io.stopped()) {
+    try {
+      state_->io.run();
+    } catch (const std::bad_alloc&) {
+      run_guarded([] { log::warn("a connection's work was cut short for lack of memory"); });
+    }
+  }
 }
 
 void Network::stop() {

@@ -69,6 +69,9 @@ void add_limits(CLI::App& app, Limits& limits) {
   count("--max-connections", limits.connections, "Connections");
   count("--max-steps", limits.steps, "Steps of a prediction");
   count("--max-nesting", limits.nesting, "Depth of a request's JSON", 4);
+  app.add_option("--max-compute", limits.compute_seconds,
+                 "Processor seconds for one prediction or response")
+      ->check(CLI::Range(0.01, 1e6).description(""));
   app.add_option("--line-timeout", limits.line_seconds, "Seconds to finish a request in")
       ->check(CLI::Range(0.01, 1e6).description(""));
 }
@@ -99,6 +102,10 @@ void add_cluster(CLI::App& app, ClusterOptions& cluster) {
   app.add_option("--nats-replicas", cluster.replicas,
                  "Copies of the data; 0 for three, or one on a single server")
       ->check(CLI::Range(0, 5).description(""));
+  app.add_option("--nats-max-bytes", cluster.max_bytes,
+                 "The most that each partition's log may take; 0 for no limit")
+      ->transform(CLI::AsSizeValue(false).description(""))
+      ->type_name("SIZE");
   app.add_option("--cluster", cluster.name, "Tells clusters on the same NATS apart")
       ->check(plain_name)
       ->type_name("NAME");
@@ -154,7 +161,8 @@ void add_options(CLI::App& app, Options& options, std::vector<std::string>& host
 
 Json read_config_file(const std::string& path) {
   const std::string content = read_text_file(path);
-  if (content.find_first_not_of(" \t\n") == std::string::npos) return Json::object();
+  if (trimmed(content).empty())
+    refuse(ErrorCode::bad_request, "it is empty; write {} if the defaults are meant");
   std::vector<std::set<std::string>> open_objects;
   const auto check = [&](int depth, Json::parse_event_t event, const Json& value) {
     if (depth > 16) refuse(ErrorCode::bad_request, "it is nested too deep");
@@ -240,6 +248,9 @@ std::variant<Options, int> read_options(int argc, const char* const* argv) {
     std::string variable = "DMDCD_" + option->get_lnames().front();
     for (char& c : variable) c = c == '-' ? '_' : static_cast<char>(std::toupper(c));
     option->envname(variable);
+    const std::string type = option->get_type_name();
+    if (type == "N" || type == "SIZE" || type.starts_with("INT") || type.starts_with("UINT"))
+      option->transform(without_leading_zeros);
   }
 
   std::string source;
@@ -254,6 +265,8 @@ std::variant<Options, int> read_options(int argc, const char* const* argv) {
     source.clear();
     if (options.no_store && !options.cluster.urls.empty())
       refuse(ErrorCode::bad_request, "--nats and --no-store contradict each other; keep one");
+    if (options.data_dir.empty() && !options.no_store && options.cluster.urls.empty())
+      refuse(ErrorCode::bad_request, "--data-dir is empty; name a directory, or use --no-store");
     if (options.tls_cert.empty() != options.tls_key.empty())
       refuse(ErrorCode::bad_request, "TLS needs both --tls-cert and --tls-key");
   } catch (const CLI::Success& request) {

@@ -4,7 +4,6 @@
 #include "clients/cli/pace.hpp"
 #include "clients/cli/report.hpp"
 #include "core/support/text.hpp"
-#include "proto/base64.hpp"
 #include "proto/encoding.hpp"
 #include "proto/json.hpp"
 #include "proto/json_text.hpp"
@@ -49,14 +48,30 @@ Rows planned_inputs(const Arguments& arguments) {
   return u.topRows(std::min(u.rows(), arguments.steps.value_or(u.rows())));
 }
 
+// A cell as RFC 4180 has it. An apostrophe keeps a spreadsheet from taking it for a formula.
+std::string csv_cell(std::string_view name) {
+  const std::size_t first = name.find_first_not_of(" \t\r\n");
+  const bool is_formula = first != std::string_view::npos &&
+                          std::string_view("=+-@").find(name[first]) != std::string_view::npos;
+  std::string cell = is_formula ? "'" : "";
+  // Other control characters could command a terminal.
+  for (std::string_view rest = name; !rest.empty();) {
+    const std::size_t plain = std::min(rest.find_first_of("\"\t\r\n"), rest.size());
+    cell += printable(rest.substr(0, plain));
+    if (plain < rest.size()) cell.append(rest[plain] == '"' ? 2 : 1, rest[plain]);
+    rest.remove_prefix(std::min(plain + 1, rest.size()));
+  }
+  const bool needs_quotes =
+      cell.find_first_of(",;\"\t\r\n") != std::string::npos || trimmed(cell) != cell;
+  return needs_quotes ? '"' + cell + '"' : cell;
+}
+
 std::string as_csv(const Rows& x, const Json& names) {
   std::string out = "step";
   for (Index i = 0; i < x.cols(); ++i) {
-    std::string name = names.is_array()
-                           ? printable(names.at(static_cast<std::size_t>(i)).get<std::string>())
-                           : text('x', i + 1);
-    std::ranges::replace(name, '"', '\'');
-    out += name.find(',') == std::string::npos ? ',' + name : ",\"" + name + '"';
+    out += ',';
+    out += names.is_array() ? csv_cell(names.at(static_cast<std::size_t>(i)).get<std::string>())
+                            : text('x', i + 1);
   }
   for (Index j = 0; j < x.rows(); ++j) {
     out += text('\n', j + 1);
@@ -179,28 +194,6 @@ int run_status(const Arguments& arguments) {
 int run_configure(const Arguments& arguments) {
   const Json config = Client(arguments.client).configure(arguments.stream, arguments.settings);
   show(arguments.json ? dump(config) + '\n' : members_table(config));
-  return 0;
-}
-
-int run_export(const Arguments& arguments) {
-  const auto digits = ask(arguments, "export").at("checkpoint").get<std::string>();
-  std::string bytes(base64_size(digits).value_or(0), '\0');
-  if (bytes.empty() || !decode_base64(digits, std::as_writable_bytes(std::span(bytes))))
-    throw std::runtime_error("the server sent no checkpoint");
-  save(arguments.file, bytes);
-  return 0;
-}
-
-int run_import(const Arguments& arguments) {
-  const File file(arguments.file, false);
-  const std::unique_ptr<Input> input = file.open();
-  std::string bytes;
-  for (std::string_view piece = input->read(); !piece.empty(); piece = input->read())
-    bytes += piece;
-  std::string digits;
-  append_base64(digits, std::as_bytes(std::span(bytes)));
-  Client(arguments.client)
-      .request({{"op", "import"}, {"stream", arguments.stream}, {"checkpoint", digits}});
   return 0;
 }
 

@@ -61,13 +61,13 @@ Tokens::Tokens(std::string path) : path_(std::move(path)) {
     return;
   }
   reload();
-  if (grants_.empty())
-    refuse(ErrorCode::bad_request, path_, " holds no token; add a line such as: admin TOKEN");
 }
 
 void Tokens::reload() {
   if (path_.empty()) return;
   auto wanted = read_rules(path_);
+  if (wanted.empty())
+    refuse(ErrorCode::bad_request, path_, " holds no token; add a line such as: admin TOKEN");
   const std::scoped_lock lock(mutex_);
   std::erase_if(grants_, [&](const GrantPointer& grant) {
     const auto found = wanted.find(grant->digest);

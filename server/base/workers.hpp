@@ -9,7 +9,10 @@ namespace dmdc {
 
 using Task = std::function<void()>;
 
-/// The threads that do the arithmetic.
+/// Logs what `task` throws, so that a lack of memory in one task does not end the daemon.
+void run_guarded(const Task& task) noexcept;
+
+/// The threads that parse and ingest.
 class Workers {
  public:
   explicit Workers(std::size_t threads);

@@ -16,23 +16,40 @@ namespace dmdc {
 namespace {
 
 namespace http = boost::beast::http;
-using Parser = http::request_parser<http::string_body>;
+
+// Beast's own body reserves the whole Content-Length before any of it has come.
+struct GrowingBody : http::string_body {
+  struct reader
+      : http::string_body::reader {  // NOLINT(readability-identifier-naming): Beast's name.
+    using http::string_body::reader::reader;
+    // NOLINTNEXTLINE(bugprone-derived-method-shadowing-base-method)
+    static void init(const boost::optional<std::uint64_t>& /*length*/,
+                     boost::beast::error_code& failure) {
+      failure = {};
+    }
+  };
+};
+using Parser = http::request_parser<GrowingBody>;
 
 constexpr std::uint32_t longest_header = 16 << 10;
 // Proxies drop a stream of events that stays silent.
 constexpr std::chrono::seconds heartbeat(15);
+// At the limit of connections, a peer has this long to show that it only checks the daemon's
+// health.
+constexpr std::chrono::milliseconds probe_patience(500);
+constexpr std::string_view interim_response = "HTTP/1.1 100 Continue\r\n\r\n";
 
 WebRequest request_in(const Parser& parser) {
   const auto& header = parser.get();
-  return {.method = std::string(header.method_string()),
-          .target = std::string(header.target()),
-          .host = std::string(header[http::field::host]),
-          .origin = std::string(header[http::field::origin]),
-          .content_type = std::string(header[http::field::content_type]),
-          .authorization = std::string(header[http::field::authorization]),
-          .if_none_match = std::string(header[http::field::if_none_match]),
-          .has_body = !parser.is_done(),
-          .keep_alive = parser.keep_alive()};
+  return in_origin_form({.method = std::string(header.method_string()),
+                         .target = std::string(header.target()),
+                         .host = std::string(header[http::field::host]),
+                         .origin = std::string(header[http::field::origin]),
+                         .content_type = std::string(header[http::field::content_type]),
+                         .authorization = std::string(header[http::field::authorization]),
+                         .if_none_match = std::string(header[http::field::if_none_match]),
+                         .has_body = !parser.is_done(),
+                         .keep_alive = parser.keep_alive()});
 }
 
 class HttpConnection : public Connection {
@@ -51,8 +68,9 @@ class HttpConnection : public Connection {
   }
 
  private:
+  std::string_view filler() const override { return takes_interim_ ? interim_response : ""; }
   Frame frame_refusal(const Reply& reply) const override {
-    return frame(response_to(reply, {}, {}), {}, policy_);
+    return frame(response_to(reply, {}), {}, policy_);
   }
   Frame (*event_framing() const)(const Event&) override { return &frame_server_sent; }
 
@@ -62,21 +80,44 @@ class HttpConnection : public Connection {
       parser.header_limit(longest_header);
       parser.body_limit(limits_.line);
       request_ = {};
+      auth_deadline_ = one_timeout_from_now();
+      if (input_.capacity() > longest_header) input_.shrink_to_fit();
       try {
         more = co_await exchange(parser);
       } catch (const WebError& error) {
         more = refuse(error, parser, error.status(), error.headers());
       } catch (const Error& error) {
         more = refuse(error, parser, std::nullopt, "");
+      } catch (const std::bad_alloc&) {
+        std::string().swap(parser.get().body());
+        more = refuse(current_error(), parser, std::nullopt, "");
       }
       co_await wait_for_replies();
       if (more && !has_room(0, 0)) more = co_await wait_for_room(0, 0);
     }
   }
 
+  // A daemon that is merely busy is alive, and must not be restarted for it.
+  asio::awaitable<void> turn_away(Error refusal) override {
+    Parser parser;
+    parser.header_limit(longest_header);
+    parser.body_limit(limits_.line);
+    try {
+      const bool begun = co_await read_message(parser, false, Clock::now() + probe_patience);
+      if (begun) request_ = request_in(parser);
+      request_.keep_alive = false;
+      if (begun && find_route(request_).kind == Route::Kind::health) {
+        outbox_->send(frame(response_to(Reply(), request_), request_, policy_));
+        co_return;
+      }
+    } catch (const Error&) {  // NOLINT(bugprone-empty-catch): the refusal answers it too.
+    }
+    refuse(refusal, parser, std::nullopt, "");
+  }
+
   // One request and its response. Returns whether another may follow.
   asio::awaitable<bool> exchange(Parser& parser) {
-    const bool begun = co_await read_message(parser, false);
+    const bool begun = co_await read_message(parser, false, one_timeout_from_now());
     if (!begun) co_return false;
     request_ = request_in(parser);
     check_caller(request_, policy_, service_.tokens().anonymous() != nullptr);
@@ -90,14 +131,16 @@ class HttpConnection : public Connection {
     if (request_.has_body && !route.reads_body)
       throw Error(ErrorCode::bad_request, "this route takes no body; use its parameters");
     if (request_.has_body && parser.get().count(http::field::expect) > 0)
-      outbox_->send({.tail = "HTTP/1.1 100 Continue\r\n\r\n"});
-    const bool whole = co_await read_message(parser, true);
+      outbox_->send({.tail = interim_response});
+    const bool whole = co_await read_message(parser, true, one_timeout_from_now());
     if (!whole) co_return false;
     if (route.reads_body) co_await read_fields(parser.get().body(), route.request);
 
     const View view = route.view;
     const auto refused = std::make_shared<std::atomic<bool>>(false);
     const bool writes = changes_stream(route.request.op);
+    takes_interim_ = parser.get().version() >= 11;
+    watch_peer(!writes);
     answer(std::move(route), refused);
     co_await wait_for_replies();
     if (writes) caller_.wrote_before = Clock::now();
@@ -110,8 +153,7 @@ class HttpConnection : public Connection {
   }
 
   // Reads to the end of the header or of the body. Returns false if the input ends first.
-  asio::awaitable<bool> read_message(Parser& parser, bool with_body) {
-    const Clock::time_point deadline = one_timeout_from_now();
+  asio::awaitable<bool> read_message(Parser& parser, bool with_body, Clock::time_point deadline) {
     while (with_body ? !parser.is_done() : !parser.is_header_done()) {
       boost::beast::error_code failure = http::error::need_more;
       if (input_.size() > 0) {
@@ -120,8 +162,11 @@ class HttpConnection : public Connection {
       }
       check(failure);
       if (!failure) continue;
-      if (with_body && !has_room(2 * parser.get().body().size(), 0)) throw no_room();
-      const asio::mutable_buffer space = input_.prepare(with_body ? 64 << 10 : 4 << 10);
+      // Reads grow with what has come, and so does the body, by doubling.
+      const std::size_t received = parser.get().body().size();
+      const std::size_t wanted = std::clamp<std::size_t>(received, 4 << 10, 64 << 10);
+      if (with_body && !has_room(2 * (received + wanted), 0)) throw no_room();
+      const asio::mutable_buffer space = input_.prepare(wanted);
       allow_until(deadline);
       const std::size_t count = co_await read({static_cast<char*>(space.data()), space.size()});
       input_.commit(count);
@@ -185,10 +230,11 @@ class HttpConnection : public Connection {
         break;
       case Route::Kind::health:
       case Route::Kind::readiness: {
-        const auto trouble =
-            route.kind == Route::Kind::readiness ? service_.trouble() : std::nullopt;
+        const auto trouble = route.kind == Route::Kind::readiness
+                                 ? service_.health().trouble(route.partly)
+                                 : std::nullopt;
         respond(response_to(trouble ? Reply::refusal({ErrorCode::unavailable, *trouble}) : Reply(),
-                            {}, request_));
+                            request_));
         break;
       }
       case Route::Kind::metrics:
@@ -198,16 +244,16 @@ class HttpConnection : public Connection {
         });
         break;
       case Route::Kind::operation:
-        service_.submit(
-            std::move(route.request), caller_,
-            [respond, refused, view = route.view, request = request_](const Reply& reply) {
-              *refused = reply.error.has_value();
-              try {
-                respond(response_to(reply, view, request));
-              } catch (...) {
-                respond(response_to(Reply::refusal(current_error()), view, request));
-              }
-            });
+        service_.submit(std::move(route.request), caller_,
+                        [respond, refused, view = route.view, request = request_,
+                         limit = limits_.reply](const Reply& reply) {
+                          *refused = reply.error.has_value();
+                          try {
+                            respond(response_in_view(reply, view, request, limit));
+                          } catch (...) {
+                            respond(response_to(Reply::refusal(current_error()), request));
+                          }
+                        });
     }
   }
 
@@ -215,7 +261,8 @@ class HttpConnection : public Connection {
   bool refuse(const Error& error, const Parser& parser, std::optional<int> status,
               const std::string& headers) {
     request_.keep_alive = request_.keep_alive && parser.is_done();
-    WebResponse response = response_to(service_.refusal(error), {}, request_);
+    input_unread_ = parser.got_some() && !parser.is_done() && !timed_out_;
+    WebResponse response = response_to(service_.refusal(error), request_);
     response.status = status.value_or(response.status);
     response.headers += headers;
     outbox_->send(frame(std::move(response), request_, policy_));
@@ -225,6 +272,7 @@ class HttpConnection : public Connection {
   const WebPolicy& policy_;
   boost::beast::flat_buffer input_;
   WebRequest request_;
+  bool takes_interim_ = false;
   std::optional<Clock::time_point> next_heartbeat_;
 };
 

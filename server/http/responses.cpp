@@ -3,6 +3,8 @@
 #include <xxhash.h>
 
 #include <boost/beast/http/status.hpp>
+#include <ctime>
+#include <map>
 #include <nlohmann/json.hpp>
 
 #include "core/support/text.hpp"
@@ -40,25 +42,33 @@ int status_of(ErrorCode code, const WebRequest& request) {
 }
 
 // One row for each eigenvalue of `entry`, with the entry's own numbers beside it.
-void add_flat_rows(const Json& entry, Json& rows) {
+void add_flat_rows(const Json& entry, std::string& rows) {
   Json common = {{"time", format_rfc3339(entry.at("time").get<double>())}};
   for (const char* key : {"version", "pairs", "stable", "spectral_radius", "drift_events"})
     common[key] = entry.at(key);
   const Json& quality = entry.contains("quality") ? entry.at("quality") : entry;
   for (const char* key : {"one_step_error", "hold_error"}) common[key] = quality.at(key);
   for (const Json& eigenvalue : entry.at("spectrum")) {
-    rows.push_back(common);
-    rows.back().update(eigenvalue);
+    Json row = common;
+    row.update(eigenvalue);
+    rows.append(rows.size() > 1 ? "," : "").append(dump(row));
   }
 }
 
-SharedText flat_rows(const std::string& json) {
-  const Json parsed = Json::parse(json);
-  Json rows = Json::array();
-  if (parsed.is_object()) add_flat_rows(parsed, rows);
-  for (std::size_t i = 0; parsed.is_array() && i < parsed.size(); ++i)
-    add_flat_rows(parsed[i], rows);
-  return share(dump(rows));
+// Of a model, or of an array of past spectra, which is parsed an entry at a time.
+SharedText flat_rows(const std::string& json, std::size_t byte_limit) {
+  const int entry_depth = json.starts_with('[') ? 1 : 0;
+  std::string rows = "[";
+  std::ignore = Json::parse(json, [&](int depth, Json::parse_event_t event, const Json& entry) {
+    if (depth != entry_depth || event != Json::parse_event_t::object_end) return true;
+    add_flat_rows(entry, rows);
+    if (rows.size() >= byte_limit) {
+      refuse(ErrorCode::too_large, "the rows would take more than the limit of ", byte_limit,
+             " bytes; send a lower limit, or raise --max-reply");
+    }
+    return false;
+  });
+  return share(std::move(rows += ']'));
 }
 
 // The tag is a hash, not the version, which starts again if a stream is deleted and made anew.
@@ -70,6 +80,17 @@ WebResponse tagged(WebResponse response, std::string_view content, const WebRequ
   return response;
 }
 
+std::string_view date_now() {
+  thread_local std::time_t written = 0;
+  thread_local std::array<char, 32> date{};
+  if (const std::time_t now = std::time(nullptr); std::exchange(written, now) != now) {
+    std::tm parts{};
+    (void)std::strftime(date.data(), date.size(), "%a, %d %b %Y %H:%M:%S GMT",
+                        gmtime_r(&now, &parts));
+  }
+  return date.data();
+}
+
 std::string_view type_of_asset(std::string_view name) {
   if (name.ends_with(".html")) return "text/html; charset=utf-8";
   if (name.ends_with(".js")) return "text/javascript; charset=utf-8";
@@ -79,15 +100,20 @@ std::string_view type_of_asset(std::string_view name) {
 
 }  // namespace
 
-WebResponse response_to(const Reply& reply, View view, const WebRequest& request) {
-  if (reply.error) return {.status = status_of(*reply.error, request), .body = frame(reply, "")};
+WebResponse response_to(const Reply& reply, const WebRequest& request) {
+  return {.status = reply.error ? status_of(*reply.error, request) : 200, .body = frame(reply, "")};
+}
+
+WebResponse response_in_view(const Reply& reply, View view, const WebRequest& request,
+                             std::size_t byte_limit) {
+  if (reply.error) return response_to(reply, request);
   switch (view) {
     case View::model:
       if (!reply.bulk) return {.status = 304};
       return tagged({.body = {.body = reply.bulk, .tail = "\n"}}, *reply.bulk, request);
     case View::spectrum:
     case View::history: {
-      const SharedText rows = flat_rows(*reply.bulk);
+      const SharedText rows = flat_rows(*reply.bulk, byte_limit);
       return tagged({.body = {.body = rows, .tail = "\n"}}, *rows, request);
     }
     case View::events:
@@ -95,18 +121,23 @@ WebResponse response_to(const Reply& reply, View view, const WebRequest& request
     case View::reply:
       break;
   }
-  return {.body = frame(reply, "")};
+  return response_to(reply, request);
 }
 
 WebResponse asset_response(std::string_view name, const WebRequest& request) {
-  const std::span<const Asset> all = assets();
-  const std::string_view bytes = std::ranges::find(all, name, &Asset::name)->bytes;
+  // One copy for all, since anyone may ask for these.
+  static const std::map<std::string_view, SharedText> texts = [] {
+    std::map<std::string_view, SharedText> all;
+    for (const Asset& asset : assets()) all[asset.name] = share(std::string(asset.bytes));
+    return all;
+  }();
+  const SharedText& bytes = texts.at(name);
   return tagged(
       {.type = type_of_asset(name),
        .headers =
            "Content-Security-Policy: default-src 'self'; base-uri 'none'; form-action 'none'\r\n",
-       .body = {.body = share(std::string(bytes))}},
-      bytes, request);
+       .body = {.body = bytes}},
+      *bytes, request);
 }
 
 Frame frame(WebResponse response, const WebRequest& request, const WebPolicy& policy) {
@@ -114,6 +145,7 @@ Frame frame(WebResponse response, const WebRequest& request, const WebPolicy& po
   const bool empty = response.status == 204 || response.status == 304;
   std::string head = "HTTP/1.1 " + std::to_string(response.status) + ' ';
   head += std::string_view(http::obsolete_reason(static_cast<http::status>(response.status)));
+  head.append("\r\nDate: ").append(date_now());
   head += "\r\nCache-Control: no-cache\r\nX-Content-Type-Options: nosniff\r\n";
   if (!empty) head.append("Content-Type: ").append(response.type).append("\r\n");
   if (!empty && !response.endless)

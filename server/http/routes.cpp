@@ -10,6 +10,7 @@
 #include <sstream>
 
 #include "core/support/text.hpp"
+#include "proto/encoding.hpp"
 #include "proto/json.hpp"
 #include "proto/time.hpp"
 #include "server/http/assets.hpp"
@@ -79,6 +80,8 @@ bool read_parameter(const Parameter& parameter, Route& route) {
     history->limit = parameter.whole(1);
   } else if (list != nullptr && key == "details") {
     list->details = parameter.flag();
+  } else if (route.kind == Kind::readiness && key == "partly") {
+    route.partly = parameter.flag();
   } else {
     return false;
   }
@@ -162,6 +165,20 @@ Route route_of(std::string_view method, const urls::url_view& url) {
 
 }  // namespace
 
+WebRequest in_origin_form(WebRequest request) {
+  for (const std::string_view scheme : {"http://", "https://"}) {
+    if (request.target.starts_with('/') ||
+        lowercase(request.target.substr(0, scheme.size())) != scheme)
+      continue;
+    const std::size_t path =
+        std::min(request.target.find_first_of("/?", scheme.size()), request.target.size());
+    request.host = request.target.substr(scheme.size(), path - scheme.size());
+    request.target.erase(0, path);
+    if (!request.target.starts_with('/')) request.target.insert(0, 1, '/');
+  }
+  return request;
+}
+
 Route find_route(const WebRequest& request) {
   if (request.method == "OPTIONS") return {.kind = Kind::preflight};
   const bool head = request.method == "HEAD";
@@ -169,10 +186,9 @@ Route find_route(const WebRequest& request) {
   const urls::url_view url = parsed;
   Route route = route_of(head ? "GET" : request.method, url);
   if (route.view == View::events && head) wrong_method(request.method, "GET");
-  if (route.is_public()) return route;
   for (const auto& given : url.encoded_params()) {
     const Parameter parameter{.key = decoded(given.key), .value = decoded(given.value)};
-    if (!parameter.key.empty() && !read_parameter(parameter, route)) {
+    if (!parameter.key.empty() && !read_parameter(parameter, route) && !route.is_public()) {
       refuse(ErrorCode::bad_request, "this route has no parameter ", in_quotes(parameter.key),
              "; see /openapi.json");
     }

@@ -15,10 +15,13 @@ struct Route {
   View view = View::reply;
   bool reads_body = false;
   std::string_view asset{};
+  bool partly = false;  ///< Of readiness: whether it is enough that some streams are served.
 
   bool is_public() const { return kind != Kind::operation && kind != Kind::metrics; }
 };
 
+/// A target such as http://HOST/PATH names the host itself. This moves that to where it usually is.
+WebRequest in_origin_form(WebRequest request);
 /// Throws `Error` or `WebError` unless the method and target name something.
 Route find_route(const WebRequest& request);
 

@@ -1,5 +1,7 @@
 #include "server/net/connection.hpp"
 
+#include <poll.h>
+
 #include <boost/asio/co_spawn.hpp>
 #include <boost/asio/detached.hpp>
 #include <boost/asio/post.hpp>
@@ -8,6 +10,7 @@
 
 #include "core/support/text.hpp"
 #include "server/base/log.hpp"
+#include "server/base/shortage.hpp"
 
 namespace dmdc {
 namespace {
@@ -18,8 +21,16 @@ using Failure = boost::system::error_code;
 constexpr std::size_t most_unanswered = 4096;
 constexpr std::size_t most_request_bytes = 8 * mebibyte;
 constexpr std::size_t most_unsent_bytes = 16 * mebibyte;
-// A connection may hold this much without drawing on the shared buffers.
-constexpr std::size_t free_bytes = std::size_t{256} << 10;
+constexpr std::size_t most_unsent_to_stranger = 4096;
+// A connection may hold the first amount without an account, and the second on that of small
+// buffers.
+constexpr std::size_t free_bytes = std::size_t{16} << 10;
+constexpr std::size_t small_bytes = std::size_t{256} << 10;
+// While a reply is being worked out, the peer is looked for this often.
+constexpr std::chrono::milliseconds peer_check_interval(200);
+// How long a closing connection waits for more input, usually and in the middle of a request.
+constexpr std::chrono::milliseconds short_linger(500);
+constexpr std::chrono::milliseconds long_linger(5000);
 // Parsing and journalling a request can take this many times its length.
 constexpr std::size_t request_growth = 8;
 
@@ -32,7 +43,8 @@ Connection::Connection(Socket socket, asio::ssl::context* tls, Service& service)
       limits_(service.resources().limits),
       socket_(std::move(socket)),
       signal_(socket_.get_executor(), Clock::time_point::max()),
-      buffers_(service.resources().buffers) {
+      buffers_(service.resources().buffers),
+      small_buffers_(service.resources().small_buffers) {
   Failure ignored;
   (void)socket_.set_option(asio::ip::tcp::no_delay(true), ignored);
   (void)socket_.set_option(asio::socket_base::keep_alive(true), ignored);
@@ -56,7 +68,9 @@ void Connection::start(std::optional<Error> refusal, std::function<void()> ended
     });
   };
   outbox_ = std::make_shared<Outbox>(wake, event_framing());
-  caller_ = {.grant = service_.tokens().anonymous(), .subscriber = outbox_};
+  caller_ = {.grant = service_.tokens().anonymous(),
+             .subscriber = outbox_,
+             .left = departure_.get_token()};
   asio::co_spawn(
       socket_.get_executor(), run(std::move(refusal)),
       [self = shared_from_this(), ended = std::move(ended)](const std::exception_ptr& fault) {
@@ -81,11 +95,16 @@ asio::awaitable<void> Connection::run(std::optional<Error> refusal) {
     }
   }
   if (refusal) {
-    outbox_->send(frame_refusal(service_.refusal(*refusal)));
+    co_await turn_away(*refusal);
   } else {
     co_await serve();
   }
   co_await finish();
+}
+
+asio::awaitable<void> Connection::turn_away(Error refusal) {
+  outbox_->send(frame_refusal(service_.refusal(refusal)));
+  co_return;
 }
 
 asio::awaitable<void> Connection::finish() {
@@ -95,20 +114,53 @@ asio::awaitable<void> Connection::finish() {
   allow_until(one_timeout_from_now());
   const std::function<bool()> written = [this] { return !writing_; };
   co_await wait_until(written);
-  if (closed_) co_return;
+  if (!closed_) co_await linger();
+}
 
-  // Closing with input unread would reset the connection, and could cost the peer its last replies.
+// Closing with input unread would reset the connection, and could cost the peer its last replies.
+asio::awaitable<void> Connection::linger() {
   Failure failure;
   outbox_->close();
-  allow_until(Clock::now() + std::chrono::milliseconds(500));
+  hold(0);
+  const Clock::duration pause = input_unread_ ? long_linger : short_linger;
+  const Clock::time_point end = input_unread_ ? one_timeout_from_now() : Clock::now() + pause;
+  allow_until(std::min(end, Clock::now() + pause));
   if (tls_) co_await tls_->async_shutdown(into(failure));
   (void)socket_.shutdown(Socket::shutdown_send, failure);
   std::array<char, 4096> unread{};
-  while (!failure) co_await socket_.async_read_some(asio::buffer(unread), into(failure));
+  while (!failure) {
+    co_await socket_.async_read_some(asio::buffer(unread), into(failure));
+    allow_until(std::min(end, Clock::now() + pause));
+  }
+}
+
+void Connection::watch_peer(bool wanted) {
+  next_peer_check_ = wanted ? std::optional(Clock::now() + peer_check_interval) : std::nullopt;
+}
+
+// The end of the input does not mean that the peer has gone: `nc -N` still waits for its reply.
+// Only a write tells the two apart, since a peer that has gone answers it with a reset.
+void Connection::check_peer(Clock::time_point now) {
+  if (closed_ || stopping_ || outbox_->load().unanswered == 0) {
+    next_peer_check_.reset();
+    return;
+  }
+  next_peer_check_ = now + peer_check_interval;
+  pollfd state{.fd = socket_.native_handle(), .events = POLLRDHUP, .revents = 0};
+  if (::poll(&state, 1, 0) != 1) return;
+  if ((state.revents & (POLLERR | POLLHUP)) != 0) {
+    departure_.request_stop();
+    return;
+  }
+  flush();
+  if (!writing_ && outbox_->load().unanswered > 0 && !filler().empty())
+    write(share(std::string(filler())));
 }
 
 void Connection::check_time(Clock::time_point now) {
-  if (!deadline_ || now < *deadline_) return;
+  if (next_peer_check_ && now >= *next_peer_check_) check_peer(now);
+  const bool overstays = !caller_.grant && !finishing_ && now >= auth_deadline_;
+  if (!overstays && (!deadline_ || now < *deadline_)) return;
   if (finishing_ || writing_ || timed_out_) {
     close();
     return;
@@ -126,6 +178,7 @@ void Connection::stop_reading() {
 
 void Connection::close() {
   closed_ = true;
+  departure_.request_stop();
   outbox_->close();
   signal_.cancel();
   Failure ignored;
@@ -208,19 +261,25 @@ asio::awaitable<void> Connection::on_worker(std::function<void()> work) {
 bool Connection::has_room(std::size_t input_bytes, std::size_t request_bytes) {
   const std::size_t before = std::exchange(input_bytes_, input_bytes);
   const Outbox::Load load = outbox_->load();
-  if (load.unanswered < most_unanswered && load.unsent_bytes < most_unsent_bytes &&
-      (load.unanswered < 2 || load.request_bytes < most_request_bytes) &&
-      reserve_buffers(load, request_bytes)) {
+  wanted_bytes_ =
+      input_bytes + request_growth * (load.request_bytes + request_bytes) + load.unsent_bytes;
+  if (load.unanswered < most_unanswered &&
+      load.unsent_bytes < (caller_.grant ? most_unsent_bytes : most_unsent_to_stranger) &&
+      (load.unanswered < 2 || load.request_bytes < most_request_bytes) && hold(wanted_bytes_)) {
     return true;
   }
   input_bytes_ = std::min(before, input_bytes);
   return false;
 }
 
-bool Connection::reserve_buffers(const Outbox::Load& load, std::size_t request_bytes) {
-  const std::size_t bytes =
-      input_bytes_ + request_growth * (load.request_bytes + request_bytes) + load.unsent_bytes;
-  return buffers_.try_set(bytes <= free_bytes ? 0 : bytes);
+bool Connection::hold(std::size_t bytes) {
+  if (bytes <= small_bytes && small_buffers_.try_set(bytes <= free_bytes ? 0 : bytes)) {
+    buffers_.set(0);
+    return true;
+  }
+  if (!buffers_.try_set(bytes)) return false;
+  small_buffers_.set(0);
+  return true;
 }
 
 bool Connection::is_busy() const {
@@ -228,10 +287,10 @@ bool Connection::is_busy() const {
   return !closed_ && (load.unanswered > 0 || load.unsent_bytes > 0);
 }
 
-Error Connection::no_room() {
-  return {ErrorCode::overloaded,
-          "the daemon has no buffer for a request this large now; try again or send less, or raise "
-          "--max-buffered"};
+Error Connection::no_room() const {
+  // A small request fits as soon as others have made room, whatever the limit for large ones.
+  const Budget& budget = (wanted_bytes_ <= small_bytes ? small_buffers_ : buffers_).budget();
+  return shortage("the request", wanted_bytes_, budget, "--max-buffered");
 }
 
 void Connection::flush() {
@@ -239,20 +298,26 @@ void Connection::flush() {
   while (!writing_ && !closed_) {
     const SharedText chunk = outbox_->take();
     if (!chunk) break;
-    // Most writes complete at once, and need no coroutine.
-    Failure failure;
-    const std::size_t sent = tls_ ? 0 : socket_.write_some(asio::buffer(*chunk), failure);
-    if (sent == chunk->size()) continue;
-    writing_ = true;
-    asio::co_spawn(socket_.get_executor(), write_rest(chunk, sent),
-                   [self = shared_from_this()](const std::exception_ptr& fault) {
-                     self->writing_ = false;
-                     if (fault) self->close();
-                     self->flush();
-                     self->signal_.cancel();
-                   });
+    write(chunk);
   }
-  if (buffers_.held() > 0 && !is_busy() && input_bytes_ <= free_bytes) buffers_.set(0);
+  if (buffers_.held() + small_buffers_.held() > input_bytes_ && input_bytes_ <= small_bytes &&
+      !is_busy())
+    hold(input_bytes_);
+}
+
+void Connection::write(const SharedText& chunk) {
+  // Most writes complete at once, and need no coroutine.
+  Failure failure;
+  const std::size_t sent = tls_ ? 0 : socket_.write_some(asio::buffer(*chunk), failure);
+  if (sent == chunk->size()) return;
+  writing_ = true;
+  asio::co_spawn(socket_.get_executor(), write_rest(chunk, sent),
+                 [self = shared_from_this()](const std::exception_ptr& fault) {
+                   self->writing_ = false;
+                   if (fault) self->close();
+                   self->flush();
+                   self->signal_.cancel();
+                 });
 }
 
 asio::awaitable<void> Connection::write_rest(SharedText chunk, std::size_t sent) {

@@ -37,6 +37,10 @@ class Connection : public std::enable_shared_from_this<Connection> {
   static constexpr std::size_t inline_bytes = std::size_t{32} << 10;
 
   virtual asio::awaitable<void> serve() = 0;
+  /// In place of `serve`, for a peer that came when the daemon had no room for it.
+  virtual asio::awaitable<void> turn_away(Error refusal);
+  /// Bytes that the peer will pass over, if they come before a reply.
+  virtual std::string_view filler() const = 0;
   virtual Frame frame_refusal(const Reply& reply) const = 0;
   virtual Frame (*event_framing() const)(const Event&) = 0;
 
@@ -52,7 +56,10 @@ class Connection : public std::enable_shared_from_this<Connection> {
   bool has_room(std::size_t input_bytes, std::size_t request_bytes);
   /// Waits for that. Returns false if waiting cannot help.
   asio::awaitable<bool> wait_for_room(std::size_t input_bytes, std::size_t request_bytes);
-  static Error no_room();
+  /// Why there was none.
+  Error no_room() const;
+  /// Marks the start of a request whose work should end if the peer leaves, or of another kind.
+  void watch_peer(bool wanted);
   void allow_until(std::optional<Clock::time_point> deadline) { deadline_ = deadline; }
   Clock::time_point one_timeout_from_now() const {
     return Clock::now() + as_duration(limits_.line_seconds);
@@ -62,6 +69,10 @@ class Connection : public std::enable_shared_from_this<Connection> {
   const Limits& limits_;
   std::shared_ptr<Outbox> outbox_;
   Caller caller_;
+  /// Until it has a token, a peer is served no longer than this, whatever it does.
+  Clock::time_point auth_deadline_ = one_timeout_from_now();
+  /// Set if the peer may still be sending a request that was refused.
+  bool input_unread_ = false;
   bool closed_ = false;
   bool timed_out_ = false;
   bool stopping_ = false;
@@ -69,17 +80,23 @@ class Connection : public std::enable_shared_from_this<Connection> {
  private:
   asio::awaitable<void> run(std::optional<Error> refusal);
   asio::awaitable<void> finish();
+  asio::awaitable<void> linger();
   asio::awaitable<void> write_rest(SharedText chunk, std::size_t sent);
   void drop();
   bool is_busy() const;
   void flush();
-  bool reserve_buffers(const Outbox::Load& load, std::size_t request_bytes);
+  void write(const SharedText& chunk);
+  void check_peer(Clock::time_point now);
+  bool hold(std::size_t bytes);
 
   Socket socket_;
   std::optional<asio::ssl::stream<Socket&>> tls_;
   asio::steady_timer signal_;
-  Reservation buffers_;
+  Reservation buffers_, small_buffers_;
   std::size_t input_bytes_ = 0;
+  std::size_t wanted_bytes_ = 0;
+  std::stop_source departure_;
+  std::optional<Clock::time_point> next_peer_check_;
   std::optional<Clock::time_point> deadline_;
   bool drained_ = false;
   bool writing_ = false;

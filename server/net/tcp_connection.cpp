@@ -42,29 +42,30 @@ class TcpConnection : public Connection {
     bool done = false;
   };
 
+  std::string_view filler() const override { return " "; }
   Frame frame_refusal(const Reply& reply) const override { return frame(reply, ""); }
   Frame (*event_framing() const)(const Event&) override { return &frame; }
 
   asio::awaitable<void> serve() override {
-    const Clock::time_point auth_deadline = one_timeout_from_now();
     std::optional<Clock::time_point> line_deadline;
     std::string opening;
     for (bool more = true; more && !closed_;) {
       // Consecutive long lines reuse the buffer.
       if (!lines_.in_line() && outbox_->load().unanswered == 0) lines_.shrink();
+      lines_.allow_bulk(caller_.grant != nullptr);
       if (!has_room(lines_.wanted_capacity(), 0)) {
+        lines_.allow_bulk(false);
         const bool room = co_await wait_for_room(lines_.wanted_capacity(), 0);
         line_deadline.reset();  // The delay was ours.
         if (!room) {
-          if (lines_.in_line()) refuse_line(no_room());
-          lines_.skip_line();
+          if (lines_.in_line()) drop_line(no_room());
           lines_.shrink();
         }
       }
       if (lines_.in_line() && !line_deadline) line_deadline = one_timeout_from_now();
-      allow_until(caller_.grant ? line_deadline : auth_deadline);
+      allow_until(line_deadline);
 
-      const std::span<char> space = lines_.space();
+      const std::span<char> space = input_space();
       const std::size_t count = co_await read(space);
       lines_.received(count);
       if (opening.size() < 16) {
@@ -85,6 +86,21 @@ class TcpConnection : public Connection {
       refuse_line({ErrorCode::unauthorized,
                    text("no token came within ", limits_.line_seconds, " s; send auth first")});
     }
+  }
+
+  std::span<char> input_space() {
+    try {
+      return lines_.space();
+    } catch (const std::bad_alloc&) {
+      if (lines_.in_line()) drop_line(current_error());
+      lines_.shrink();
+      return lines_.space();
+    }
+  }
+
+  void drop_line(const Error& reason) {
+    if (!lines_.skipping()) refuse_line(reason);
+    lines_.skip_line();
   }
 
   // Returns whether there was a line.
@@ -165,6 +181,7 @@ class TcpConnection : public Connection {
   }
 
   void submit(Request&& request, std::uint64_t place) {
+    watch_peer(!changes_stream(request.op));
     if (changes_stream(request.op)) {
       wrote_ = true;
     } else if (std::exchange(wrote_, false)) {

@@ -19,6 +19,21 @@ struct Listing {
   std::optional<Error> error;
 };
 
+struct Health {
+  /// Why no write would succeed now.
+  std::optional<std::string> fault{};
+  /// Why the writes to some streams would not.
+  std::optional<std::string> shortfall{};
+  std::size_t unserved_partitions = 0;
+  /// How often this daemon has found that NATS lost a part of a log.
+  std::uint64_t log_losses = 0;
+
+  /// With `partly`, it is enough that some streams are served.
+  std::optional<std::string> trouble(bool partly = false) const {
+    return fault || partly ? fault : shortfall;
+  }
+};
+
 /// Where streams live: this daemon, or a cluster.
 class Host {
  public:
@@ -27,8 +42,7 @@ class Host {
   /// Takes an authorised request that names a stream.
   virtual void submit(Job job) = 0;
   virtual void list(bool details, std::function<void(Listing)> done) = 0;
-  /// Why writes would fail now, if they would.
-  virtual std::optional<std::string> trouble() const = 0;
+  virtual Health health() const = 0;
 };
 
 }  // namespace dmdc

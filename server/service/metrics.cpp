@@ -100,11 +100,17 @@ void Metrics::count_refusal(ErrorCode code) { ++refusals_.at(static_cast<std::si
 
 std::string Metrics::render(const Resources& resources,
                             const std::vector<std::pair<std::string, StreamStatus>>& streams,
-                            bool ready) const {
+                            const Health& health) const {
   Page page;
   page.family("build_info", "gauge", "The release.");
   page.sample(label("version", release_version), 1);
-  page.gauge("ready", "1 while writes can be stored.", ready ? 1 : 0);
+  page.gauge("ready", "1 while the writes to every stream can be stored.",
+             health.trouble() ? 0 : 1);
+  page.gauge("unserved_partitions", "Partitions of the cluster that have no owner, or no room.",
+             health.unserved_partitions);
+  page.family("log_losses_total", "counter",
+              "Times that NATS was found to have lost a part of a log.");
+  page.sample("", static_cast<double>(health.log_losses));
   page.gauge("streams", "Streams held by this daemon.", resources.streams.used());
   page.gauge("connections", "Open connections.", resources.connections.used());
   page.gauge("stream_memory_bytes", "Memory reserved for streams.", resources.memory.used());

@@ -4,6 +4,7 @@
 #include <atomic>
 
 #include "core/support/error_codes.hpp"
+#include "server/service/host.hpp"
 #include "server/stream/resources.hpp"
 #include "server/stream/stream_status.hpp"
 
@@ -17,7 +18,7 @@ class Metrics {
 
   std::string render(const Resources& resources,
                      const std::vector<std::pair<std::string, StreamStatus>>& streams,
-                     bool ready) const;
+                     const Health& health) const;
 
  private:
   static constexpr std::array<double, 8> bounds = {1e-4, 5e-4, 2e-3, 1e-2, 5e-2, 0.25, 1, 5};

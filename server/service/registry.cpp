@@ -72,7 +72,7 @@ void Registry::submit(Job job) {
     const auto& query = std::get<ModelQuery>(request.body);
     const StreamStatus status = found->second->status();
     if (status.can_answer(query.fresh, job.caller, Clock::now())) {
-      if (std::optional<Reply> reply = status.publication->ready_reply(query)) {
+      if (std::optional<Reply> reply = status.publication->ready_reply(query, status.version)) {
         lock.unlock();
         job.done(*std::move(reply));
         return;
@@ -98,9 +98,12 @@ void Registry::list(bool details, std::function<void(Listing)> done) {
   });
 }
 
-std::optional<std::string> Registry::trouble() const {
-  if (resources_.journal.healthy()) return std::nullopt;
-  return "the latest write to the store failed";
+Health Registry::health() const {
+  Health health;
+  if (!resources_.journal.healthy()) health.fault = "the latest write to the store failed";
+  if (const std::size_t count = resources_.reloading.used(); count > 0)
+    health.shortfall = text(counted(count, "stream"), " must be loaded again after a fault");
+  return health;
 }
 
 std::vector<std::pair<std::string, StreamStatus>> Registry::statuses() const {

@@ -23,7 +23,7 @@ class Registry : public Host {
 
   void submit(Job job) override;
   void list(bool details, std::function<void(Listing)> done) override;
-  std::optional<std::string> trouble() const override;
+  Health health() const override;
 
   std::vector<std::pair<std::string, StreamStatus>> statuses() const;
 

@@ -3,6 +3,7 @@
 #include "core/support/text.hpp"
 #include "proto/json.hpp"
 #include "proto/version.hpp"
+#include "server/base/shortage.hpp"
 #include "server/stream/answers.hpp"
 
 namespace dmdc {
@@ -118,8 +119,7 @@ Reply Service::charged(Reply reply) {
       std::make_shared<std::pair<SharedText, Reservation>>(reply.bulk, resources_.buffers);
   if (!holder->second.try_set(reply.bulk->size())) {
     return Reply::refusal(
-        {ErrorCode::overloaded,
-         "too many large requests and replies are under way; try again, or raise --max-buffered"});
+        shortage("the reply", reply.bulk->size(), resources_.buffers, "--max-buffered"));
   }
   reply.bulk = SharedText(holder, holder->first.get());
   return reply;
@@ -134,7 +134,7 @@ std::string Service::metrics(const Grant& grant) const {
   std::vector<std::pair<std::string, StreamStatus>> streams = local_.statuses();
   std::erase_if(streams,
                 [&](const auto& stream) { return !grant.allows(Role::read, stream.first); });
-  return metrics_.render(resources_, streams, !trouble());
+  return metrics_.render(resources_, streams, health());
 }
 
 }  // namespace dmdc

@@ -19,9 +19,9 @@ struct Change {
   enum class Kind { configure = 1, push = 2, reset = 3, import = 4 };
 
   Kind kind = Kind::push;
-  std::shared_ptr<const Config> config{};  ///< In full.
-  Push push{};                             ///< With `x` and `u`, never `values`.
-  std::shared_ptr<const StreamState> imported{};
+  std::shared_ptr<const Config> config{};         ///< In full.
+  Push push{};                                    ///< With `x` and `u`, never `values`.
+  std::shared_ptr<const StreamState> imported{};  ///< Only stored journals have these.
 };
 
 struct PushResult {

@@ -62,12 +62,27 @@ void keep_count(std::string_view name, Channels& wanted, Index count) {
   wanted.count = count;
 }
 
+// An unset `max_rank` stays what the first push made it, which the other settings may no longer
+// imply. If they need it, it becomes a setting, so that they are still valid after a `reset`.
+void check_with_own_rank(Config& wanted, const Estimator& estimator) {
+  try {
+    check_config(wanted);
+  } catch (const Error&) {
+    if (wanted.settings.max_rank) throw;
+    wanted.settings.max_rank = estimator.settings().max_rank;
+    check_config(wanted);
+  }
+}
+
 Admitted admit_configure(const Request& request, const StreamState& state, const Limits& limits) {
-  Config wanted = changed_by_text(state.config, std::get<ConfigChange>(request.body).json);
+  Config wanted =
+      with_changes(state.config, parse_changes(std::get<ConfigChange>(request.body).json));
+  if (!state.estimator) check_config(wanted);
   if (const auto& estimator = state.estimator) {
+    check_settings(wanted.settings);
     keep_count("states", wanted.states, estimator->states());
     keep_count("inputs", wanted.inputs, estimator->inputs());
-    check_config(wanted);
+    check_with_own_rank(wanted, *estimator);
     if (estimator->counts().snapshots > 0) {
       check_live_change(estimator->settings(), state.in_force(wanted).settings, estimator->states(),
                         estimator->counts().pairs);
@@ -121,6 +136,8 @@ Admitted admit_push(Request& request, const StreamState& state, const Limits& li
   Push push = std::move(std::get<Push>(request.body));
   if (const auto values = std::exchange(push.values, std::nullopt))
     order_values(push, *values, state.config);
+  // Nothing comes before 0. It is settled here, because stored pushes must replay as they did.
+  if (push.seq == 0) push.no_gap = false;
   const Config& config = state.config;
   check_shape(push.x, push.u, config.states.count.value_or(push.x.cols()),
               config.inputs.count.value_or(push.u.cols()));
@@ -137,19 +154,19 @@ Admitted admit_push(Request& request, const StreamState& state, const Limits& li
   return {.change = Change{.kind = Change::Kind::push, .push = std::move(push)}, .memory = memory};
 }
 
-Admitted admit_import(const Request& request, const StreamState& state, const Limits& limits) {
-  if (state.exists())
-    refuse(ErrorCode::conflict, "stream ", in_quotes(request.stream),
-           " exists; delete it first, or import under another name");
-  Admitted admitted{.change = Change{.kind = Change::Kind::import}};
+Admitted admit_import(Request& request, const StreamState& state, const Limits& limits,
+                      const Reserve& reserve) {
+  check_can_import(request.stream, state);
+  const std::string checkpoint = std::move(std::get<Import>(request.body).checkpoint);
+  Admitted admitted;
   try {
-    admitted.change->imported = std::make_shared<StreamState>(decode_checkpoint(
-        0, std::get<Import>(request.body).checkpoint,
-        [&](const Config& config) { admitted.memory = checked_memory(config, limits); }));
+    admitted.replacement = std::make_unique<StreamState>(decode_checkpoint(
+        0, checkpoint, [&](const Config& config) { reserve(checked_memory(config, limits)); }));
+    ++admitted.replacement->version;
   } catch (const NewerFormat& error) {
     refuse(ErrorCode::bad_request, "checkpoint is from a later release: ", error.what());
   } catch (const Error& error) {
-    if (error.code() == ErrorCode::too_large) throw;
+    if (error.code() == ErrorCode::too_large || error.code() == ErrorCode::overloaded) throw;
     refuse(ErrorCode::bad_request, "checkpoint cannot be read (", error.what(),
            "); send it as export gave it");
   }
@@ -158,7 +175,14 @@ Admitted admit_import(const Request& request, const StreamState& state, const Li
 
 }  // namespace
 
-Admitted admit(Request& request, const StreamState& state, const Limits& limits) {
+void check_can_import(std::string_view name, const StreamState& state) {
+  if (state.exists())
+    refuse(ErrorCode::conflict, "stream ", in_quotes(name),
+           " exists; delete it first, or import under another name");
+}
+
+Admitted admit(Request& request, const StreamState& state, const Limits& limits,
+               const Reserve& reserve) {
   if (describe(request.op).effect == Effect::writes && !state.exists())
     refuse_unknown_stream(request.stream);
   switch (request.op) {
@@ -169,7 +193,7 @@ Admitted admit(Request& request, const StreamState& state, const Limits& limits)
     case Op::configure:
       return admit_configure(request, state, limits);
     case Op::import_state:
-      return admit_import(request, state, limits);
+      return admit_import(request, state, limits, reserve);
     case Op::reset:
       return {.change = Change{.kind = Change::Kind::reset}};
     case Op::remove:

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "core/support/text.hpp"
+#include "server/base/shortage.hpp"
 
 namespace dmdc {
 
@@ -12,11 +13,8 @@ void Allowance::reserve(std::size_t memory) {
     refuse(ErrorCode::overloaded, "the daemon has its limit of ", slot_.budget().limit(),
            " streams; delete one, or raise --max-streams");
   }
-  if (!memory_.try_set(std::max(memory, memory_.held()))) {
-    refuse(ErrorCode::overloaded, "the stream needs ", memory / mebibyte + 1,
-           " MiB, and the others hold ", memory_.budget().used() / mebibyte, " of the ",
-           memory_.budget().limit() / mebibyte, " MiB for all; delete one, or raise --max-memory");
-  }
+  if (!memory_.try_set(std::max(memory, memory_.held())))
+    throw shortage("the stream", memory, memory_.budget(), "--max-memory");
 }
 
 void Allowance::match(const StreamState& state) {

@@ -7,7 +7,6 @@
 #include "proto/config.hpp"
 #include "proto/json_text.hpp"
 #include "proto/time.hpp"
-#include "server/storage/format.hpp"
 
 namespace dmdc {
 namespace {
@@ -18,12 +17,6 @@ Reply rows_reply(std::string_view key, const Rows& rows, const Publication& publ
   return {.members = text(R"("version":)", publication.label.version),
           .bulk = share(std::move(json)),
           .bulk_key = std::string(key)};
-}
-
-void check_length(std::size_t bytes, const Limits& limits, std::string_view cure) {
-  if (bytes > limits.reply)
-    refuse(ErrorCode::too_large, "the reply would take ", bytes, " bytes, but the limit is ",
-           limits.reply, "; ", cure);
 }
 
 // `steps` holds the last input that is known.
@@ -72,37 +65,42 @@ Reply status_reply(const StreamState& state, const StreamStatus& status) {
   return {.bulk = share(dump(members)), .bulk_key = "status"};
 }
 
-Reply predict_reply(const Publication& publication, const PredictQuery& query,
-                    const Limits& limits) {
+Reply model_reply(const Publication& publication, Include include, ReplyRoom& room) {
+  room.reserve(model_json_bytes(publication.model, include, room.limit()));
+  return {.bulk = publication.json(include, room.limit())};
+}
+
+Reply predict_reply(const Publication& publication, const PredictQuery& query, ReplyRoom& room) {
   const Model& model = publication.model;
   const Index steps = query.u ? query.u->rows() : query.steps.value_or(0);
-  check_reply_size(
-      static_cast<double>(steps) * static_cast<double>(std::max({model.n, model.l, model.r})),
-      limits.reply, "ask for fewer steps");
+  const double numbers =
+      static_cast<double>(steps) * static_cast<double>(std::max({model.n, model.l, model.r}));
+  room.reserve(check_reply_size(numbers, room.limit(), "ask for fewer steps"));
   const Rows u = query.u ? *query.u : held_input(model, query);
   return rows_reply("x", query.history ? model.predict(u, *query.history) : model.predict(u),
                     publication);
 }
 
-Reply response_reply(const Publication& publication, const ResponseQuery& query,
-                     const Limits& limits) {
+Reply response_reply(const Publication& publication, const ResponseQuery& query, ReplyRoom& room) {
   const Model& model = publication.model;
-  check_reply_size(static_cast<double>(query.frequencies.size() * std::min(model.n, model.l)),
-                   limits.reply, "ask for fewer frequencies");
+  const auto numbers = static_cast<double>(query.frequencies.size() * std::min(model.n, model.l));
+  room.reserve(check_reply_size(numbers, room.limit(), "ask for fewer frequencies"));
   return rows_reply("singular_values", model.frequency_response(query.frequencies), publication);
 }
 
-Reply past_spectra_reply(const std::vector<std::string>& entries, const Limits& limits) {
-  std::string json = json_array(entries);
-  check_length(json.size(), limits, "send a lower limit, or raise --max-reply");
-  return {.bulk = share(std::move(json)), .bulk_key = "history"};
+Reply past_spectra_reply(const std::vector<std::string>& entries, ReplyRoom& room) {
+  std::size_t bytes = 1;
+  for (const std::string& entry : entries) bytes += entry.size() + 1;
+  room.reserve_exactly(bytes, "send a lower limit, or raise --max-reply");
+  return {.bulk = share(json_array(entries)), .bulk_key = "history"};
 }
 
-Reply export_reply(const StreamState& state, const Limits& limits) {
-  const std::string checkpoint = encode_checkpoint(0, state);
-  check_length(checkpoint.size() / 3 * 4, limits, "raise --max-reply");
+Reply export_reply(std::string_view bytes, ReplyRoom& room) {
+  room.reserve_exactly(bytes.size() / 3 * 4,
+                       "ask for it in parts with offset, as dmdc export does");
   std::string json = "\"";
-  append_base64(json, std::as_bytes(std::span(checkpoint)));
+  json.reserve(bytes.size() / 3 * 4 + 8);
+  append_base64(json, std::as_bytes(std::span(bytes)));
   json += '"';
   return {.bulk = share(std::move(json)), .bulk_key = "checkpoint"};
 }

@@ -3,6 +3,7 @@
 // The replies and events that are worked out from a stream's state or model.
 
 #include "server/state/stream_state.hpp"
+#include "server/stream/reply_room.hpp"
 #include "server/stream/stream_status.hpp"
 
 namespace dmdc {
@@ -10,12 +11,12 @@ namespace dmdc {
 Reply config_reply(const StreamState& state);
 Reply push_reply(const PushResult& result, std::uint64_t version);
 Reply status_reply(const StreamState& state, const StreamStatus& status);
-Reply export_reply(const StreamState& state, const Limits& limits);
-Reply predict_reply(const Publication& publication, const PredictQuery& query,
-                    const Limits& limits);
-Reply response_reply(const Publication& publication, const ResponseQuery& query,
-                     const Limits& limits);
-Reply past_spectra_reply(const std::vector<std::string>& entries, const Limits& limits);
+Reply model_reply(const Publication& publication, Include include, ReplyRoom& room);
+Reply predict_reply(const Publication& publication, const PredictQuery& query, ReplyRoom& room);
+Reply response_reply(const Publication& publication, const ResponseQuery& query, ReplyRoom& room);
+Reply past_spectra_reply(const std::vector<std::string>& entries, ReplyRoom& room);
+/// For a checkpoint, or a part of one.
+Reply export_reply(std::string_view bytes, ReplyRoom& room);
 
 Event drift_event(const std::string& stream, const Drift& drift, const StreamState& state);
 

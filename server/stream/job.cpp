@@ -11,6 +11,11 @@ void check_still_allowed(const Caller& caller, std::string_view stream) {
   }
 }
 
+Error abandoned() {
+  return {ErrorCode::unavailable,
+          "the daemon gave up on this request, as it or the connection is closing; try again"};
+}
+
 void misrouted(Op op) {
   throw std::logic_error(text(to_string(op), " went to the wrong place; see the table of ops"));
 }

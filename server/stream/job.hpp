@@ -2,6 +2,7 @@
 
 #include <functional>
 #include <memory>
+#include <stop_token>
 
 #include "proto/reply.hpp"
 #include "proto/request.hpp"
@@ -24,6 +25,8 @@ struct Caller {
   /// Every change that this caller asked for had been made by then.
   Clock::time_point wrote_before{};
   std::weak_ptr<Subscriber> subscriber{};
+  /// Says when it has gone, so that work for it alone can stop.
+  std::stop_token left{};
 };
 
 inline bool same_subscriber(const Caller& a, const Caller& b) {
@@ -41,6 +44,9 @@ struct Job {
 
 /// Throws if a subscriber's token has been changed or withdrawn.
 void check_still_allowed(const Caller& caller, std::string_view stream);
+
+/// The refusal of work that was given up, because its caller has gone or the daemon is stopping.
+Error abandoned();
 
 /// For a switch over the ops, in the cases that the table of ops sends elsewhere.
 [[noreturn]] void misrouted(Op op);

@@ -23,17 +23,15 @@ SharedText Publication::json(Include include, std::size_t byte_limit) const {
   return made;
 }
 
-std::optional<Reply> Publication::ready_reply(const ModelQuery& query) const {
-  if (query.if_newer_than && label.version <= *query.if_newer_than) {
+std::optional<Reply> Publication::ready_reply(const ModelQuery& query,
+                                              std::uint64_t stream_version) const {
+  // A version that this stream has not reached is that of a deleted one with the same name.
+  if (query.if_newer_than && label.version <= *query.if_newer_than &&
+      *query.if_newer_than <= stream_version) {
     return Reply{.members = R"("unchanged":true,"version":)" + std::to_string(label.version)};
   }
   if (SharedText kept = written(query.include)) return Reply{.bulk = std::move(kept)};
   return std::nullopt;
-}
-
-Reply Publication::reply(const ModelQuery& query, std::size_t byte_limit) const {
-  std::optional<Reply> ready = ready_reply(query);
-  return ready ? *std::move(ready) : Reply{.bulk = json(query.include, byte_limit)};
 }
 
 }  // namespace dmdc

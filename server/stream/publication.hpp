@@ -16,9 +16,10 @@ class Publication {
 
   /// The model object, which is written on first use.
   SharedText json(Include include, std::size_t byte_limit) const;
-  /// The reply to a poll, if that takes no work.
-  std::optional<Reply> ready_reply(const ModelQuery& query) const;
-  Reply reply(const ModelQuery& query, std::size_t byte_limit) const;
+  /// That text, if it has been written and was short enough to keep.
+  SharedText written(Include include) const;
+  /// The reply to a poll, if that takes no work. The stream is at `stream_version` now.
+  std::optional<Reply> ready_reply(const ModelQuery& query, std::uint64_t stream_version) const;
 
   Clock::duration cost() const { return finished - started; }
 
@@ -27,8 +28,6 @@ class Publication {
   const Clock::time_point started, finished;
 
  private:
-  SharedText written(Include include) const;
-
   mutable std::mutex mutex_;
   mutable std::map<Include, SharedText> texts_;
 };

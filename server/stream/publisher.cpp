@@ -1,12 +1,19 @@
 #include "server/stream/publisher.hpp"
 
 #include "core/support/text.hpp"
-#include "proto/json.hpp"
-#include "proto/time.hpp"
 #include "server/base/log.hpp"
 #include "server/stream/answers.hpp"
 
 namespace dmdc {
+
+Publisher::Publisher(std::string stream, const StreamState& state, Resources& resources,
+                     std::function<WayBack()> way_back)
+    : stream_(std::move(stream)),
+      state_(state),
+      resources_(resources),
+      way_back_(std::move(way_back)),
+      maker_(stream_, state, resources, way_back_,
+             [this](const PublicationPointer& made) { take(made); }) {}
 
 StreamStatus Publisher::status() const {
   const std::scoped_lock lock(mutex_);
@@ -30,31 +37,45 @@ void Publisher::changed(std::optional<std::uint64_t> snapshots) {
       drift_event(stream_, state_.estimator->last_drift().value_or(Drift()), state_));
 }
 
-void Publisher::forget() {
-  ancestor_ = {};
-  version_attempted_ = version_recorded_ = 0;
+void Publisher::drop_model(const Error& reason) {
+  maker_.cancel(reason);
+  ++drops_;
+  version_attempted_ = 0;
+  const std::scoped_lock lock(mutex_);
+  status_.publication.reset();
+}
+
+void Publisher::forget(const Error& reason) {
+  drop_model(reason);
+  maker_.follow(nullptr);
+  version_remembered_ = 0;
   const std::scoped_lock lock(mutex_);
   status_ = {};
 }
 
-void Publisher::resume(const std::string& last_entry) {
-  const PastModel past = read_past_spectrum(last_entry);
-  ancestor_ = past.model;
-  version_recorded_ = past.version;
+void Publisher::resume(const std::string& last_spectrum) {
+  PastModel past = read_past_spectrum(last_spectrum);
+  maker_.follow(std::make_shared<Model>(std::move(past.model)));
+  version_remembered_ = past.version;
   changed(std::nullopt);
 }
 
-PublicationPointer Publisher::get(bool fresh, const Caller& caller) {
-  if (!status_.can_answer(fresh, caller, Clock::now())) publish();
-  return status_.publication;
+void Publisher::with_model(bool fresh, const Caller& caller, ModelMaker::Then then) {
+  if (status_.can_answer(fresh, caller, Clock::now())) {
+    then({.publication = status_.publication});
+    return;
+  }
+  const bool may_lag = !fresh && state_.config.publish_interval > 0;
+  maker_.request(may_lag ? std::optional(caller.wrote_before) : std::nullopt, caller.left,
+                 std::move(then));
 }
 
 std::optional<Clock::time_point> Publisher::due(Clock::time_point now) const {
-  if (state_.counts().pairs == 0) return std::nullopt;
+  if (state_.counts().pairs == 0 || maker_.busy()) return std::nullopt;
   const PublicationPointer& latest = status_.publication;
   const Clock::duration history_interval = as_duration(resources_.saving.history_interval);
   if (version_attempted_ == state_.version) {
-    if (!latest || version_recorded_ == latest->label.version) return std::nullopt;
+    if (!latest || version_remembered_ == latest->label.version) return std::nullopt;
     return now + history_interval;
   }
   const bool watched = !subscriptions_.empty();
@@ -65,46 +86,60 @@ std::optional<Clock::time_point> Publisher::due(Clock::time_point now) const {
 }
 
 void Publisher::tick(Clock::time_point now) {
-  try {
-    if (version_attempted_ == state_.version) {
-      remember_spectrum(now);
-    } else if (const auto time = due(now); time && *time <= now) {
-      publish();
-    }
-  } catch (...) {
-    log::debug(text("stream ", stream_, " has no model: ", current_error().what()));
+  if (version_attempted_ == state_.version) {
+    remember_spectrum(now);
+  } else if (const auto time = due(now); time && *time <= now) {
+    last_attempt_ = now;
+    version_attempted_ = state_.version;
+    maker_.request(std::nullopt, {}, [this](const ModelOutcome& outcome) {
+      if (outcome.error)
+        log::debug(text("stream ", stream_, " has no model: ", outcome.error->what()));
+    });
   }
 }
 
-void Publisher::publish() {
-  if (!state_.estimator) {
-    refuse(ErrorCode::not_ready, "stream ", in_quotes(stream_),
-           " has no snapshots yet; push at least two in a row");
-  }
-  last_attempt_ = Clock::now();
-  version_attempted_ = state_.version;
-  const ModelLabel label{.stream = stream_,
-                         .version = state_.version,
-                         .time = seconds_now(),
-                         .drift_events = state_.counts().drift_events};
-  Model model =
-      state_.estimator->model(status_.publication ? status_.publication->model : ancestor_);
-  auto made =
-      std::make_shared<const Publication>(std::move(model), label, last_attempt_, Clock::now());
+void Publisher::take(const PublicationPointer& publication) {
+  last_attempt_ = publication->started;
+  version_attempted_ = publication->label.version;
+  PublicationPointer swapped = publication;  // The old one is freed outside the lock.
   {
     const std::scoped_lock lock(mutex_);
-    status_.publication.swap(made);
+    status_.publication.swap(swapped);
   }
-  subscriptions_.send_model(*status_.publication, resources_.limits.reply);
   remember_spectrum(Clock::now());
+  notify();
+}
+
+// Sends the latest model to the subscribers that lack it, once another thread has written its text.
+void Publisher::notify() {
+  const PublicationPointer latest = status_.publication;
+  if (!latest || writing_texts_) return;
+  ModelTexts texts = subscriptions_.texts_lacking(latest->label.version);
+  if (texts.empty()) return;
+  resources_.model_threads.post(
+      [this, latest, texts = std::move(texts), drops = drops_, back = way_back_()]() mutable {
+        for (auto& [include, written] : texts) {
+          try {
+            written = latest->json(include, resources_.limits.reply);
+          } catch (...) {
+            written = current_error();
+          }
+        }
+        back([this, version = latest->label.version, texts = std::move(texts), drops] {
+          writing_texts_ = false;
+          if (drops == drops_) subscriptions_.send_model(version, texts);
+          notify();
+        });
+      });
+  writing_texts_ = true;
 }
 
 void Publisher::remember_spectrum(Clock::time_point now) {
   const PublicationPointer& latest = status_.publication;
-  if (!latest || latest->label.version == version_recorded_ ||
+  if (!latest || latest->label.version == version_remembered_ || spectra_held_ ||
       *spectra_under_way_ > SpectraPace::burst || !spectra_pace_.try_take(now))
     return;
-  version_recorded_ = latest->label.version;
+  version_remembered_ = latest->label.version;
   ++*spectra_under_way_;
   resources_.journal.write(
       {.kind = Write::Kind::past_spectrum,
@@ -115,13 +150,13 @@ void Publisher::remember_spectrum(Clock::time_point now) {
 }
 
 void Publisher::subscribe(const Caller& caller, Include include) {
-  if (status_.publication) status_.publication->json(include, resources_.limits.reply);
+  if (status_.publication)
+    model_json_bytes(status_.publication->model, include, resources_.limits.reply);
   subscriptions_.add(caller, include);
 }
 
 void Publisher::greet(const Caller& caller) {
-  if (status_.can_answer(false, caller, Clock::now()))
-    subscriptions_.send_model(*status_.publication, resources_.limits.reply);
+  if (status_.can_answer(false, caller, Clock::now())) notify();
 }
 
 }  // namespace dmdc

@@ -1,8 +1,7 @@
 #pragma once
 
-#include "server/state/stream_state.hpp"
+#include "server/stream/model_maker.hpp"
 #include "server/stream/pace.hpp"
-#include "server/stream/resources.hpp"
 #include "server/stream/stream_status.hpp"
 #include "server/stream/subscriptions.hpp"
 
@@ -13,20 +12,24 @@ namespace dmdc {
 /// called on the stream's strand.
 class Publisher {
  public:
-  Publisher(std::string stream, const StreamState& state, Resources& resources)
-      : stream_(std::move(stream)), state_(state), resources_(resources) {}
+  Publisher(std::string stream, const StreamState& state, Resources& resources,
+            std::function<WayBack()> way_back);
 
   StreamStatus status() const;
 
   /// Takes note of the state after changes that brought this many snapshots.
   void changed(std::optional<std::uint64_t> snapshots);
-  /// Drops the model, after a reset.
-  void forget();
+  /// Drops the model, and refuses those who wait for one.
+  void drop_model(const Error& reason);
+  /// The same, when the data are gone: the next model is no successor of the last.
+  void forget(const Error& reason);
   /// Continues from the last spectrum that was stored, or from none.
-  void resume(const std::string& last_entry);
+  void resume(const std::string& last_spectrum);
+  /// While a `delete` is being committed, a spectrum would be stored after it, and stay.
+  void hold_spectra(bool hold) { spectra_held_ = hold; }
 
-  /// A publication that is recent enough for `caller`. Throws `not_ready` if there is no model.
-  PublicationPointer get(bool fresh, const Caller& caller);
+  /// Calls `then`, now or later, with a model that is recent enough for `caller`.
+  void with_model(bool fresh, const Caller& caller, ModelMaker::Then then);
   /// When `tick` should next be called, if at all.
   std::optional<Clock::time_point> due(Clock::time_point now) const;
   void tick(Clock::time_point now);
@@ -41,20 +44,25 @@ class Publisher {
   }
 
  private:
-  void publish();
+  void take(const PublicationPointer& publication);
+  void notify();
   void remember_spectrum(Clock::time_point now);
 
-  std::string stream_;
+  const std::string stream_;
   const StreamState& state_;
   Resources& resources_;
+  std::function<WayBack()> way_back_;
+  ModelMaker maker_;
 
   mutable std::mutex mutex_;
   StreamStatus status_;  // Written on the strand, under `mutex_`.
-  Model ancestor_;       // The first model takes its ids from this.
   Subscriptions subscriptions_{stream_};
+  bool writing_texts_ = false;
+  std::uint64_t drops_ = 0;  // Of the model, so far.
   Clock::time_point last_attempt_ = Clock::now();
   std::uint64_t version_attempted_ = 0;
-  std::uint64_t version_recorded_ = 0;
+  std::uint64_t version_remembered_ = 0;
+  bool spectra_held_ = false;
   SpectraPace spectra_pace_{as_duration(resources_.saving.history_interval)};
   std::shared_ptr<std::atomic<int>> spectra_under_way_ = std::make_shared<std::atomic<int>>(0);
 };

@@ -1,26 +1,35 @@
 #pragma once
 
 #include "server/stream/publisher.hpp"
+#include "server/stream/reply_room.hpp"
+#include "server/stream/transfers.hpp"
 
 namespace dmdc {
 
-/// Answers the requests that leave a stream as it is. It is called on the stream's strand.
+/// Answers the requests that leave a stream as it is. It is called on the stream's strand, and
+/// passes all that takes time to other threads.
 class Reader {
  public:
   Reader(const StreamState& state, Publisher& publisher, Resources& resources)
-      : state_(state), publisher_(publisher), resources_(resources) {}
+      : state_(state), publisher_(publisher), resources_(resources), download_(resources.limits) {}
 
   /// Calls `job.done` once, perhaps later and on another thread.
   void read(Job job);
+  Download& download() { return download_; }
 
  private:
-  /// Unset if the job has been passed on.
-  std::optional<Reply> reply_to(Job& job);
-  void read_past_spectra(Job job);
+  using JobPointer = std::shared_ptr<const Job>;
+  using FromModel = Reply (*)(const Publication&, const Request&, ReplyRoom&);
+
+  void dispatch(const JobPointer& job);
+  void read_model(const JobPointer& job, bool fresh, FromModel answer);
+  void read_past_spectra(const JobPointer& job);
+  void read_checkpoint(const JobPointer& job);
 
   const StreamState& state_;
   Publisher& publisher_;
   Resources& resources_;
+  Download download_;
 };
 
 }  // namespace dmdc

@@ -1,7 +1,10 @@
 #pragma once
 
+#include <limits>
+
 #include "proto/limits.hpp"
 #include "server/base/budget.hpp"
+#include "server/base/elastic_pool.hpp"
 #include "server/base/workers.hpp"
 #include "server/storage/journal.hpp"
 
@@ -24,20 +27,37 @@ struct Resources {
         memory(chosen.memory),
         streams(chosen.streams),
         buffers(chosen.buffered),
+        small_buffers(std::max(chosen.buffered / 4, 4 * mebibyte)),
         connections(chosen.connections),
         workers(threads),
+        model_threads(std::max<std::size_t>(1, threads / 2)),
+        answer_threads(std::max<std::size_t>(1, threads / 2)),
         journal(std::move(store)) {}
 
-  /// After this nothing runs in the background, and the rest can be destroyed in any order.
-  void stop() {
+  /// Ends the work in the background, after which the rest can be destroyed in any order. Returns
+  /// false if `patience` was not enough for a step of a model, which cannot be interrupted.
+  bool stop(Clock::duration patience = std::chrono::hours(24)) {
+    stopping = true;
     workers.stop();
+    const Clock::time_point deadline = Clock::now() + patience;
+    const bool models_ended = model_threads.stop(deadline);
+    const bool answers_ended = answer_threads.stop(deadline);
     journal.stop();
+    return models_ended && answers_ended;
   }
 
   const Limits limits;
   const SavePolicy saving;
-  Budget memory, streams, buffers, connections;
+  Budget memory, streams, buffers;
+  /// For connections that hold little, so that large requests cannot keep them out.
+  Budget small_buffers;
+  Budget connections;
+  /// Counts the streams that are being loaded again after a fault.
+  Budget reloading{std::numeric_limits<std::size_t>::max()};
+  std::atomic<bool> stopping = false;
   Workers workers;
+  /// Apart, so that no number of long answers can hold up the models.
+  ElasticPool model_threads, answer_threads;
   Journal journal;
 };
 

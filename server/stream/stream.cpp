@@ -1,13 +1,23 @@
 #include "server/stream/stream.hpp"
 
+#include "core/support/text.hpp"
+#include "server/base/log.hpp"
+
 namespace dmdc {
+namespace {
+
+// The pause between attempts to load a stream again doubles from the first to the second.
+constexpr std::chrono::milliseconds first_reload_pause(100);
+constexpr std::chrono::seconds longest_reload_pause(5);
+
+}  // namespace
 
 Stream::Stream(std::string name, Resources& resources, std::function<void(const Stream&)> vacant)
     : name_(std::move(name)),
       resources_(resources),
       vacant_(std::move(vacant)),
       strand_(resources.workers),
-      publisher_(name_, state_, resources),
+      publisher_(name_, state_, resources, [this] { return way_back(); }),
       reader_(state_, publisher_, resources),
       writer_(name_, state_, publisher_, mailbox_, resources) {}
 
@@ -52,7 +62,7 @@ void Stream::work() {
       call_strand();  // Reads get a turn between groups.
     }
   }
-  if (!state_.exists() && idle()) vacant_(*this);
+  if (!state_.exists() && idle() && !writer_.upload().expiry()) vacant_(*this);
   set_timer();
 }
 
@@ -68,15 +78,24 @@ void Stream::read(Job job) {
 void Stream::commit(Write write) {
   mailbox_.let_writes_wait(true);
   write.withdrawn = withdrawn_;
-  resources_.journal.write(std::move(write),
-                           [self = shared_from_this()](const std::optional<Error>& error) {
-                             self->strand_.post([self, error] {
-                               self->writer_.finish_group(error);
-                               if (!error) self->save_checkpoint();
-                               self->mailbox_.let_writes_wait(false);
-                               self->work();
-                             });
-                           });
+  const bool removes = write.kind == Write::Kind::remove;
+  resources_.journal.write(
+      std::move(write), [self = shared_from_this(), removes](const std::optional<Error>& error) {
+        self->strand_.post([self, removes, error] { self->committed(removes, error); });
+      });
+}
+
+void Stream::committed(bool removes, const std::optional<Error>& error) {
+  if (removes && !error) {
+    ++deletions_;
+    reader_.download().clear();
+  }
+  run_guarded([&] {
+    writer_.finish_group(error);
+    if (!error) save_checkpoint();
+  });
+  mailbox_.let_writes_wait(false);
+  work();
 }
 
 void Stream::save_checkpoint() {
@@ -87,18 +106,64 @@ void Stream::save_checkpoint() {
                            [](const std::optional<Error>& /*logged by the journal*/) {});
 }
 
+void Stream::reload() {
+  resources_.journal.use([this, back = way_back(), deletions = deletions_](Store& store) {
+    std::shared_ptr<RecoveredStream> recovered;
+    try {
+      recovered = std::make_shared<RecoveredStream>(recover(store, name_));
+    } catch (...) {
+      log::warn(text("stream ", name_, " cannot be loaded yet: ", current_error().what()));
+    }
+    back([this, recovered, deletions] {
+      loading_ = false;
+      reload_pause_ =
+          std::clamp<Clock::duration>(2 * reload_pause_, first_reload_pause, longest_reload_pause);
+      next_reload_ = Clock::now() + reload_pause_;
+      if (!recovered || deletions != deletions_ || !writer_.needs_reload()) return;
+      writer_.resume(std::move(*recovered));
+      reload_pause_ = {};
+      log::info(text("stream ", name_, " was loaded again"));
+    });
+  });
+  loading_ = true;
+}
+
+WayBack Stream::way_back() {
+  return [self = shared_from_this()](Task task) {
+    self->strand_.post([self, task = std::move(task)] {
+      task();
+      self->set_timer();
+    });
+  };
+}
+
 void Stream::set_timer() {
-  const std::optional<Clock::time_point> due =
-      writer_.stopped() ? std::nullopt : publisher_.due(Clock::now());
+  std::optional<Clock::time_point> due;
+  for (const std::optional<Clock::time_point>& time :
+       {writer_.stopped() ? std::nullopt : publisher_.due(Clock::now()),
+        writer_.needs_reload() && !loading_ ? std::optional(next_reload_) : std::nullopt,
+        writer_.upload().expiry(), reader_.download().expiry()}) {
+    if (time && (!due || *time < *due)) due = time;
+  }
   if (!due || (timer_ && *timer_ <= *due)) return;
-  timer_ = due;
   strand_.post_at(*due, [weak = weak_from_this(), due] {
     const std::shared_ptr<Stream> self = weak.lock();
     if (!self || self->timer_ != due) return;
     self->timer_.reset();
-    if (!self->writer_.stopped()) self->publisher_.tick(Clock::now());
-    self->set_timer();
+    self->tick(Clock::now());
   });
+  timer_ = due;
+}
+
+void Stream::tick(Clock::time_point now) {
+  const auto is_past = [now](std::optional<Clock::time_point> time) {
+    return time && *time <= now;
+  };
+  if (is_past(writer_.upload().expiry())) writer_.upload().clear();
+  if (is_past(reader_.download().expiry())) reader_.download().clear();
+  if (writer_.needs_reload() && !loading_ && is_past(next_reload_)) reload();
+  if (!writer_.stopped()) publisher_.tick(now);
+  work();
 }
 
 }  // namespace dmdc

@@ -30,8 +30,12 @@ class Stream : public std::enable_shared_from_this<Stream> {
   void call_strand();
   void read(Job job);
   void commit(Write write);
+  void committed(bool removes, const std::optional<Error>& error);
   void save_checkpoint();
+  void reload();
+  WayBack way_back();
   void set_timer();
+  void tick(Clock::time_point now);
 
   const std::string name_;
   Resources& resources_;
@@ -46,6 +50,10 @@ class Stream : public std::enable_shared_from_this<Stream> {
   Reader reader_;
   Writer writer_;
   std::optional<Clock::time_point> timer_;
+  bool loading_ = false;
+  std::uint64_t deletions_ = 0;
+  Clock::duration reload_pause_{};
+  Clock::time_point next_reload_;
 };
 
 }  // namespace dmdc

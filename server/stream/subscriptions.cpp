@@ -20,14 +20,21 @@ void Subscriptions::remove(const Caller& caller) {
   });
 }
 
-void Subscriptions::send_model(const Publication& publication, std::size_t byte_limit) {
-  const std::uint64_t version = publication.label.version;
-  std::map<Include, SharedText> texts;
+ModelTexts Subscriptions::texts_lacking(std::uint64_t version) const {
+  ModelTexts texts;
+  for (const Subscription& subscription : all_) {
+    if (subscription.version_sent != version) texts.try_emplace(subscription.include);
+  }
+  return texts;
+}
+
+void Subscriptions::send_model(std::uint64_t version, const ModelTexts& texts) {
   send([&](Subscription& subscription) -> std::optional<Event> {
-    if (std::exchange(subscription.version_sent, version) == version) return std::nullopt;
-    SharedText& model = texts[subscription.include];
-    if (!model) model = publication.json(subscription.include, byte_limit);
-    return Event{.kind = "model", .stream = stream_, .model = model};
+    const auto found = texts.find(subscription.include);
+    if (found == texts.end() || std::exchange(subscription.version_sent, version) == version)
+      return std::nullopt;
+    if (const auto* error = std::get_if<Error>(&found->second)) throw Error(*error);
+    return Event{.kind = "model", .stream = stream_, .model = std::get<SharedText>(found->second)};
   });
 }
 

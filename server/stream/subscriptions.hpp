@@ -1,10 +1,15 @@
 #pragma once
 
+#include <map>
+#include <variant>
 #include <vector>
 
-#include "server/stream/publication.hpp"
+#include "server/stream/job.hpp"
 
 namespace dmdc {
+
+/// A model object for each choice of parts, or why it could not be written.
+using ModelTexts = std::map<Include, std::variant<SharedText, Error>>;
 
 /// Who listens to one stream. A subscription ends when its connection has gone, or its token.
 class Subscriptions {
@@ -16,8 +21,10 @@ class Subscriptions {
   void add(const Caller& caller, Include include);
   void remove(const Caller& caller);
 
-  /// Sends the model to those that lack it.
-  void send_model(const Publication& publication, std::size_t byte_limit);
+  /// The texts, still to be written, for those who lack this version of the model.
+  ModelTexts texts_lacking(std::uint64_t version) const;
+  /// Sends it to those of them whose text is there.
+  void send_model(std::uint64_t version, const ModelTexts& texts);
   void send_to_all(const Event& event);
 
  private:

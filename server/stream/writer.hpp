@@ -6,6 +6,7 @@
 #include "server/stream/allowance.hpp"
 #include "server/stream/mailbox.hpp"
 #include "server/stream/publisher.hpp"
+#include "server/stream/transfers.hpp"
 
 namespace dmdc {
 
@@ -36,19 +37,30 @@ class Writer {
 
   /// Refuses everything from now on, and ends the subscriptions.
   void stop(const Error& reason);
+  /// Why requests are refused, if they are.
   const std::optional<Error>& stopped() const { return stopped_; }
+  /// Whether a change was applied only in part, so that the stream waits for `resume`.
+  bool needs_reload() const { return reloading_.held() > 0; }
+  Upload& upload() { return upload_; }
 
  private:
-  // Requests that share a commit, and their changes. A `delete` is alone, and has no change.
+  // Requests that share a commit, and their changes. A `delete` or an `import` is alone, and has
+  // none.
   struct Group {
     std::list<Job> jobs;
     std::vector<Change> changes;
-    std::size_t record_bytes = 0;
+    Index numbers = 0;
+    std::unique_ptr<StreamState> replacement;
+    std::size_t written_bytes = 0;
   };
 
   bool can_share_commit(const Job& job) const;
   void gather();
+  std::optional<Reply> join_group(Request& request);
+  Write write_of_group() const;
   void apply_group();
+  Error give_up_state();
+  void replace();
   void remove();
   void fail_group(const Error& error);
 
@@ -58,6 +70,8 @@ class Writer {
   Mailbox& mailbox_;
   const Resources& resources_;
   Allowance allowance_;
+  Upload upload_;
+  Reservation reloading_;
   std::uint64_t last_record_ = 0;
   CheckpointSchedule checkpoints_;
   bool checkpoint_wanted_ = false;

@@ -19,16 +19,23 @@ std::string_view target() {
 // Random bytes would never get far into a checkpoint, so the corpus starts with real ones.
 void write_checkpoints(const std::filesystem::path& corpus) {
   int number = 0;
-  for (const char* config :
-       {"{}", R"({"max_rank":1,"half_life":9})", R"({"window":5,"delays":2})"}) {
+  for (
+      const char* config :
+      {"{}", R"({"max_rank":1,"half_life":9})", R"({"window":5,"delays":2})",
+       R"({"max_rank":1,"window":9,"input_lag":0,"offset":true})",
+       R"({"method":"tls","scale":"auto","forgetting":0.9,"input_lag":3})",
+       R"({"states":["a","b"],"inputs":["q"],"known_B":[[1],[0]],"grid":[1,2],"dt":2,"scale":{"states":[1,2],"inputs":[3]}})"}) {
     dmdc::StreamState state;
     state.apply({.kind = dmdc::Change::Kind::configure,
                  .config = std::make_shared<dmdc::Config>(dmdc::changed_by_text({}, config))});
-    for (const dmdc::Index rows : {3, 40, 220}) {
+    for (const dmdc::Index rows : {0, 3, 40, 220}) {
       dmdc::Change change;
       change.push.x = dmdc::Rows::Random(rows, 2);
       change.push.u = dmdc::Rows::Random(rows, 1);
-      state.apply(change);
+      change.push.seq = state.counts().snapshots;
+      for (dmdc::Index j = 0; j < rows && number % 8 < 4; ++j)
+        change.push.t.push_back(static_cast<double>(j + 2 * rows));
+      if (rows > 0) state.apply(change);
       const std::string bytes = dmdc::encode_checkpoint(1, state);
       std::ofstream(corpus / std::to_string(++number)) << bytes.substr(0, bytes.size() - 8);
     }

@@ -28,10 +28,12 @@ void look_at(const StreamState& state, const Request& request) {
   const Publication publication(state.estimator->model(), {}, {}, {});
   require_json(*publication.json({.basis = true, .modes = true, .full = true, .state_space = true},
                                  mebibyte));
+  Budget buffers(small_limits.buffered);
+  ReplyRoom room(small_limits.reply, buffers);
   if (const auto* query = std::get_if<PredictQuery>(&request.body))
-    require_json(*predict_reply(publication, *query, small_limits).bulk);
+    require_json(*predict_reply(publication, *query, room).bulk);
   if (const auto* query = std::get_if<ResponseQuery>(&request.body))
-    require_json(*response_reply(publication, *query, small_limits).bulk);
+    require_json(*response_reply(publication, *query, room).bulk);
 }
 
 // A line at a time, through the parser and on into a stream.
@@ -50,11 +52,13 @@ void fuzz_requests(std::string_view bytes) {
       if (request.op == Op::model || request.op == Op::predict ||
           request.op == Op::frequency_response)
         look_at(state, request);
-      if (changes_stream(request.op)) admitted = admit(request, state, small_limits);
+      if (changes_stream(request.op))
+        admitted = admit(request, state, small_limits, [](std::size_t /*bytes*/) {});
     } catch (const Error& error) {
       reply = Reply::refusal(error);
     }
     require_json(frame(reply, request.id).joined());
+    if (admitted.replacement) state = *admitted.replacement;
     if (!admitted.change) continue;
     // What was admitted must apply, and must come back from the store.
     state.apply(decode_record(1, encode_record(1, {&*admitted.change, 1})).at(0));
@@ -85,10 +89,12 @@ void fuzz_checkpoint(std::string_view bytes) {
   seal(sealed);
   try {
     if (sealed.size() % 8 == 7) decode_record(1, sealed);
-    StreamState state = decode_checkpoint(1, sealed);
-    if (!state.estimator || memory_needed(state.in_force(state.config)) >
-                                static_cast<double>(small_limits.stream_memory))
-      return;
+    // As an import is judged.
+    StreamState state = decode_checkpoint(1, sealed, [](const Config& config) {
+      if (memory_needed(config) > static_cast<double>(small_limits.stream_memory))
+        throw Error(ErrorCode::too_large, "the stream is too large");
+    });
+    if (!state.estimator) return;
     look_at(state, {});
     state.estimator->push_rows(Rows::Ones(140, state.estimator->states()),
                                Rows::Ones(140, state.estimator->inputs()),

@@ -1,11 +1,13 @@
 """The built programs, a bare connection to the daemon, and plants to feed it."""
 
+import base64
 import contextlib
 import http.client
 import importlib.util
 import json
 import os
 import re
+import resource
 import select
 import shutil
 import socket
@@ -37,6 +39,20 @@ def plant_s(rows, seed=1, channels=3, noise=0.0):
     if channels != 3:
         x = x @ random.standard_normal((3, channels))
     return x + noise * random.standard_normal(x.shape), u
+
+
+def packed(rows):
+    digits = base64.b64encode(np.ascontiguousarray(rows, "<f8")).decode()
+    return {"dtype": "f64", "shape": list(rows.shape), "base64": digits}
+
+
+def code_of(reply):
+    return reply.get("error", {}).get("code")
+
+
+def memory_cap(mebibytes):
+    """The option of `Daemon` that starts it under this limit."""
+    return {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_DATA, (mebibytes << 20,) * 2)}
 
 
 def eigenvalues(model):
@@ -146,8 +162,9 @@ class Wire:
 class Daemon:
     """dmdcd on free loopback ports, which it keeps when it is started again."""
 
-    def __init__(self, *flags, **process_options):
+    def __init__(self, *flags, wrapper=(), **process_options):
         self.flags = list(map(str, flags))
+        self.wrapper = list(map(str, wrapper))
         self.process_options = process_options
         self.port = self.http_port = 0
         self.errors = tempfile.TemporaryFile()  # noqa: SIM115
@@ -162,12 +179,13 @@ class Daemon:
                 assert self.stop() == 0, self.log()
         finally:
             self.kill()
+            print(self.log()[-5000:])  # Shown if the test has failed.
             self.errors.close()
 
     def launch(self):
         ports = ["--port", str(self.port), "--http-port", str(self.http_port)]
         self.process = subprocess.Popen(
-            [BIN / "dmdcd", *ports, *self.flags],
+            [*self.wrapper, BIN / "dmdcd", *ports, *self.flags],
             stdout=subprocess.PIPE,
             stderr=self.errors,
             text=True,
@@ -207,6 +225,24 @@ class Daemon:
     def model(self, stream, **fields):
         """The fresh model, or None if there is none yet."""
         return self.ask("model", stream=stream, fresh=True, **fields).get("model")
+
+    def metric(self, name, headers=None):
+        page = self.http("GET", "/metrics", headers=headers)[2].decode()
+        return float(re.search(rf"^dmdcd_{name} (.*)", page, re.MULTILINE)[1])
+
+    def memory(self, kind):
+        """In bytes, such as VmRSS for the resident memory or VmHWM for its peak."""
+        status = Path(f"/proc/{self.process.pid}/status").read_text()
+        return 1024 * int(re.search(rf"{kind}:\s*(\d+)", status)[1])
+
+    def processor_seconds(self):
+        fields = Path(f"/proc/{self.process.pid}/stat").read_text().rpartition(")")[2].split()
+        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+    def is_working(self):
+        before = self.processor_seconds()
+        time.sleep(0.5)
+        return self.processor_seconds() - before > 0.05
 
     def http(self, method, path, body=None, headers=None):
         """The status, headers and body of one HTTP request."""

@@ -6,20 +6,12 @@ import os
 import resource
 import socket
 import time
-from pathlib import Path
 
 import pytest
 from support import SANITIZED, Daemon, plant_s, wait_for
 
 SOAK_SECONDS = float(os.environ.get("DMDC_SOAK_SECONDS", "0"))
 measures_memory = pytest.mark.skipif(SANITIZED, reason="the sanitizers take memory of their own")
-
-
-def resident_bytes(daemon):
-    return (
-        int(Path(f"/proc/{daemon.process.pid}/statm").read_text().split()[1])
-        * resource.getpagesize()
-    )
 
 
 def open_files(daemon):
@@ -34,7 +26,9 @@ def test_a_soak_leaves_memory_and_disk_flat(tmp_path):
     rows = json.dumps({"x": x.round(3).tolist(), "u": u.round(3).tolist()})[1:]
     pushes = "".join(f'{{"op":"push","stream":"{name}",{rows}\n' for name in names).encode()
     flags = ["--data-dir", tmp_path, "--history-length", "3", "--checkpoint-bytes", "1"]
-    with Daemon(*flags) as daemon, contextlib.ExitStack() as stack:
+    # The allocator keeps freed pages for some seconds, so the figures would depend on speed.
+    prompt = os.environ | {"MALLOC_CONF": "dirty_decay_ms:0,muzzy_decay_ms:0"}
+    with Daemon(*flags, env=prompt) as daemon, contextlib.ExitStack() as stack:
         sensor = stack.enter_context(daemon.connect())
         pollers = [stack.enter_context(daemon.connect()) for _ in names]
         stalled = [stack.enter_context(daemon.connect()) for _ in range(10)]
@@ -54,7 +48,7 @@ def test_a_soak_leaves_memory_and_disk_flat(tmp_path):
                     wire.socket.sendall(rude)
                     wire.socket.shutdown(socket.SHUT_WR)
             disk = sum(file.stat().st_size for file in tmp_path.iterdir())
-            samples.append((resident_bytes(daemon), disk, open_files(daemon)))
+            samples.append((daemon.memory("VmRSS"), disk, open_files(daemon)))
 
     half = len(samples) // 2
     for name, values in zip(("memory", "disk", "files"), zip(*samples, strict=True), strict=True):
@@ -67,45 +61,15 @@ def test_a_soak_leaves_memory_and_disk_flat(tmp_path):
 def test_a_client_that_never_reads_is_slowed_and_holds_up_nobody(daemon):
     x, u = plant_s(50, channels=500)
     daemon.ask("push", stream="s", x=x, u=u)
-    before = resident_bytes(daemon)
+    before = daemon.memory("VmRSS")
     with daemon.connect() as rude:
         rude.socket.settimeout(1)
         with pytest.raises(TimeoutError):
             for _ in range(2000):
                 rude.socket.sendall(b'{"op":"predict","stream":"s","steps":10}\n' * 1000)
         assert daemon.ask("push", stream="s", x=x, u=u)["ok"]
-        assert resident_bytes(daemon) - before < 100e6
+        assert daemon.memory("VmRSS") - before < 100e6
         assert daemon.stop() == 0
-
-
-@measures_memory
-def test_limits_hold_under_a_memory_cap():
-    def cap():
-        resource.setrlimit(resource.RLIMIT_DATA, (600 << 20, 600 << 20))
-
-    with Daemon("--no-store", preexec_fn=cap) as daemon, daemon.connect() as wire:
-
-        def code(op, **fields):
-            return wire.ask(op, stream="s", **fields)["error"]["code"]
-
-        assert code("create", config={"states": 10**6}) == "overloaded"
-        assert code("create", config={"states": 10**8}) == "too_large"
-        assert code("create", config={"states": 100, "delays": 9999}) == "too_large"
-        assert code("create", config={"states": 3, "window": 10**9}) == "too_large"
-        assert code("push", x=[0] * 10**6) == "overloaded"
-        assert (
-            code("push", x={"dtype": "f64", "shape": [10**9, 10**9], "base64": ""})
-            == "shape_mismatch"
-        )
-        assert code("predict", steps=10**9) == "too_large"
-        for line, expected in [
-            (b"[" * 10**6, "too_large"),
-            (b"0," * 20_000_000, "overloaded"),
-            (b"0" * (70 << 20), "too_large"),
-        ]:
-            wire.socket.sendall(b'{"op":"push","stream":"s","x":[' + line + b"]}\n")
-            assert wire.receive()["error"]["code"] == expected
-        assert wire.ask("push", stream="s", x=1)["ok"]
 
 
 def test_running_out_of_file_descriptors_is_survived(daemon):

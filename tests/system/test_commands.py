@@ -216,3 +216,14 @@ def test_there_is_one_version(daemon):
     assert subprocess.check_output([BIN / "dmdcd", "--version"], text=True) == f"dmdcd {version}\n"
     assert f'version="{version}"' in daemon.http("GET", "/metrics")[2].decode()
     assert f'version = "{version}"' in (ROOT / "clients/python/pyproject.toml").read_text()
+
+
+def test_numbers_in_flags_are_read_exactly(daemon):
+    daemon.ask("create", stream="s")
+    random = np.random.default_rng(5)
+    digits = ("".join(map(str, random.integers(0, 10, n))) for n in range(15, 45))
+    for dt in ["0.95000000000000000000", "010", ".5", *(f"1.{some}e-2" for some in digits)]:
+        config = dmdc("configure", "s", "--dt", dt, "--json", "--server", daemon.address).stdout
+        assert json.loads(config)["dt"] == float(dt)
+    with Daemon("--no-store", "--max-states", "010") as limited:
+        assert limited.ask("push", stream="s", x=[0] * 10)["ok"]

@@ -172,6 +172,7 @@ BODIES = {
 }
 PARAMETERS = {
     "details": "true",
+    "partly": "true",
     "include": ",".join(PARTS),
     "fresh": "true",
     "if_newer_than": "0",

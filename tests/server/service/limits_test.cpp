@@ -61,8 +61,17 @@ TEST(Limits, ARequestWithNoBufferIsRefusedAndSkipped) {
   Wire wire(daemon);
   for (const std::size_t size : {mebibyte / 4, 4 * mebibyte}) {
     EXPECT_TRUE(
-        is_error(wire.ask_text(std::string(size, ' ') + "{}"), "overloaded", "--max-buffered"));
+        is_error(wire.ask_text(std::string(size, ' ') + "{}"), "too_large", "--max-buffered"));
     EXPECT_TRUE(is_ok(wire.ask("ping")));
+  }
+  // This one fits, but not beside another peer's unfinished line.
+  const std::string line = std::string(mebibyte / 12, ' ') + R"({"op":"ping"})";
+  {
+    const Wire hoarder(daemon);
+    hoarder.send(std::string(mebibyte / 3, ' '));
+    Json reply = wire.ask_text(line);
+    for (int tries = 0; tries < 10'000 && is_ok(reply); ++tries) reply = wire.ask_text(line);
+    EXPECT_TRUE(is_error(reply, "overloaded", "--max-buffered"));
   }
 }
 
