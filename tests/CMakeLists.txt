@@ -53,10 +53,17 @@ foreach(path IN LISTS system_tests)
   else()
     dmdc_add_pytest(${name} ${path})
   endif()
+  # Once on the distribution's NATS, and once on the release that the compose file uses.
+  if(name MATCHES "cluster|formats")
+    dmdc_add_pytest(${name}.nats-2.12 ${path})
+    set_property(TEST system.${name}.nats-2.12 APPEND PROPERTY ENVIRONMENT
+                 DMDC_NATS_SERVER=${PROJECT_SOURCE_DIR}/build/venv/bin/nats-server)
+  endif()
 endforeach()
 
 # The longest start first.
-set_tests_properties(system.test_records system.test_cluster_faults PROPERTIES COST 100)
+set_tests_properties(system.test_records.optional system.test_cluster_faults system.test_cluster_faults.nats-2.12
+                     system.test_cluster_recovery system.test_cluster_recovery.nats-2.12 PROPERTIES COST 100)
 
 add_executable(core_bench EXCLUDE_FROM_ALL bench/core_bench.cpp)
 target_link_libraries(core_bench PRIVATE dmdc_plants benchmark::benchmark_main)

@@ -2,6 +2,8 @@
 
 #include <utility>
 
+#include "core/support/text.hpp"
+#include "server/base/log.hpp"
 #include "server/base/repeater.hpp"
 #include "server/cluster/log_format.hpp"
 #include "server/cluster/ownership.hpp"
@@ -11,26 +13,22 @@
 namespace dmdc {
 namespace {
 
-ClusterStore& store_of(Journal& journal) {
-  ClusterStore* found = nullptr;
-  journal.use_now([&](Store& store) { found = &dynamic_cast<ClusterStore&>(store); });
-  return *found;
-}
-
 class NatsCluster : public Cluster {
  public:
   NatsCluster(const ClusterOptions& options, std::size_t history_length, Resources& resources,
               Registry& local, const std::function<void(std::exception_ptr)>& fail)
       : options_(options),
         local_(local),
-        bus_(options_),
-        members_(bus_.id(), options_.partitions),
-        ownership_(options_, history_length, bus_, members_, store_of(resources.journal), local),
-        peers_(bus_, members_, resources.workers, options_.name,
+        buses_(options_),
+        members_(buses_.id, options_.partitions),
+        ownership_(options_, history_length, buses_, members_, resources.journal, local),
+        peers_(buses_, members_, resources.limits, options_.name,
                {.on_call = [this](Job job) { serve(std::move(job)); },
                 .on_notice = [this](const Notice& notice) { relays_.deliver(notice); }}),
         relays_([this](Job job, std::uint64_t relay) { route(std::move(job), relay); },
                 [this](const std::string& stream) { return owner_of(stream); }) {
+    for (Bus* bus : buses_.all())
+      threads_.push_back(repeat_every(heartbeat_interval, [this, bus] { tend(*bus); }, fail));
     threads_.push_back(repeat_every(heartbeat_interval, [this] { beat(); }, fail));
     threads_.push_back(repeat_every(confirm_interval, [this] { ownership_.confirm(); }, fail));
     threads_.push_back(
@@ -78,12 +76,21 @@ class NatsCluster : public Cluster {
     }
   }
 
-  std::optional<std::string> trouble() const override {
-    if (!bus_.connected()) return "there is no connection to NATS";
-    for (std::size_t p = 0; p < options_.partitions; ++p) {
-      if (members_.owner(p)) return std::nullopt;
+  Health health() const override {
+    const Clock::time_point now = Clock::now();
+    Health health{.shortfall = local_.health().shortfall,
+                  .unserved_partitions = members_.unserved(now, {}),
+                  .log_losses = ownership_.log_losses()};
+    if (const std::size_t count = members_.unserved(now, handover_patience); count > 0) {
+      health.shortfall = text("there is no owner, or no room, for ", count, " of the ",
+                              counted(options_.partitions, "partition"));
     }
-    return "no partition has an owner";
+    if (!buses_.connected()) {
+      health.fault = "there is no connection to NATS";
+    } else if (!members_.has_owners()) {
+      health.fault = "no partition has an owner";
+    }
+    return health;
   }
 
   bool whole() const override { return members_.balanced(Clock::now()); }
@@ -93,7 +100,8 @@ class NatsCluster : public Cluster {
     for (std::jthread& thread : threads_) thread.request_stop();
     threads_.clear();
     ownership_.leave();
-    bus_.close();
+    peers_.stop();
+    for (Bus* bus : buses_.all()) bus->close();
   }
 
  private:
@@ -104,7 +112,7 @@ class NatsCluster : public Cluster {
   void route(Job job, std::uint64_t relay) {
     if (ownership_.try_submit(job)) return;
     const std::optional<Tenure> owner = owner_of(job.request.stream);
-    if (owner && owner->daemon != bus_.id()) {
+    if (owner && owner->daemon != buses_.id) {
       peers_.call(*owner, std::move(job), relay);
     } else {
       job.done(Reply::refusal(no_owner()));
@@ -122,6 +130,14 @@ class NatsCluster : public Cluster {
     }
   }
 
+  void tend(Bus& bus) {
+    const std::optional<std::string> obstacle = bus.tend();
+    const std::scoped_lock lock(obstacle_mutex_);
+    if (obstacle && std::exchange(last_obstacle_, *obstacle) != *obstacle)
+      log::warn("waiting for NATS: " + *obstacle);
+    if (!obstacle && buses_.connected()) last_obstacle_.clear();
+  }
+
   void beat() {
     ownership_.announce();
     const Clock::time_point now = Clock::now();
@@ -132,11 +148,13 @@ class NatsCluster : public Cluster {
 
   const ClusterOptions options_;
   Registry& local_;
-  Bus bus_;
+  Buses buses_;
   Members members_;
   Ownership ownership_;
   Peers peers_;
   Relays relays_;
+  std::mutex obstacle_mutex_;
+  std::string last_obstacle_;
   std::vector<std::jthread> threads_;
 };
 

@@ -10,7 +10,8 @@ struct ClusterOptions {
   std::string credentials, ca_file, cert_file, key_file;
   std::string name = "dmdcd";
   std::size_t partitions = 16;
-  int replicas = 0;  ///< 0 for three, or one if NATS is not a cluster.
+  int replicas = 0;           ///< 0 for three, or one if NATS is not a cluster.
+  std::size_t max_bytes = 0;  ///< Of each log; 0 for no limit, unless NATS requires one.
 };
 
 }  // namespace dmdc

@@ -41,10 +41,17 @@ void ClusterStore::commit(std::span<Write> writes) {
                                 .bytes = std::move(write->bytes),
                                 .time = write->time});
           group.first->commit(together);
-          for (Write* write : group.second) write->error = together.front().error;
+          for (std::size_t i = 0; i < together.size(); ++i)
+            group.second[i]->error = together[i].error;
         }));
   }
   for (std::future<void>& commit : commits) commit.get();
+}
+
+// Only a claim reads the log, so the whole partition is loaded again.
+void ClusterStore::load(const std::string& stream, const Replay& /*replay*/) {
+  if (const auto partition = owned(partition_of(stream, owned_.size()))) partition->abandon();
+  throw StoreFault("its partition is being claimed again");
 }
 
 std::vector<std::string> ClusterStore::past_spectra(const std::string& stream, double from,

@@ -13,6 +13,7 @@ class ClusterStore : public Store {
   void set_owned(std::size_t partition, std::shared_ptr<Partition> store);
 
   void commit(std::span<Write> writes) override;
+  void load(const std::string& stream, const Replay& replay) override;
   std::vector<std::string> past_spectra(const std::string& stream, double from, double to,
                                         std::size_t limit) override;
 

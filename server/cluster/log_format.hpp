@@ -5,6 +5,7 @@
 // A commit is a batch of writes. A batch is cut into parts, and each message of the log is a header
 // and one part. A claim is an empty batch.
 
+#include <map>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -15,6 +16,37 @@ namespace dmdc {
 
 /// The partition that a stream, or what was set aside of it, belongs to.
 std::size_t partition_of(std::string_view stream, std::size_t partitions);
+
+/// The messages from `first` to `last`, which is none if `last` is less.
+struct Span {
+  std::uint64_t first = 0, last = 0;
+
+  bool operator==(const Span&) const = default;
+};
+
+/// What a log says of itself, in JetStream's description of it. Unlike a message, that can be
+/// written while JetStream's store is full.
+struct LogNotes {
+  /// JetStream takes no longer description.
+  static constexpr std::size_t longest = 4096;
+
+  /// What is missing or unreadable counts as 0, or as empty.
+  static LogNotes of(std::string_view description);
+  std::string description() const;
+
+  bool explains(std::uint64_t absent_message) const;
+  /// Only so many gaps are kept. Past that, the closest are joined.
+  void add_gaps(std::span<const Span> more);
+
+  std::uint64_t format = 0;
+  std::size_t partitions = 0;
+  /// No message before this one is needed any more.
+  std::uint64_t start = 0;
+  /// Messages that are known to be absent, in order.
+  std::vector<Span> gaps{};
+  /// Streams that were deleted when no message could be added. Each has the last message then.
+  std::map<std::string, std::uint64_t> deleted{};
+};
 
 struct MessageHeader {
   static constexpr std::size_t size = 24;

@@ -12,6 +12,9 @@ namespace {
 void heartbeat_fields(auto& io, auto& heartbeat) {
   io(heartbeat.id, heartbeat.generation, heartbeat.willing);
   io.list(heartbeat.claims, [&](auto& claim) { io(claim.first, claim.second); });
+  if (io.at_end()) return;  // That of an earlier release.
+  io(heartbeat.full_partitions);
+  io.list(heartbeat.marks, [&](auto& mark) { io(mark.epoch, mark.last); });
 }
 
 }  // namespace
@@ -36,6 +39,8 @@ void Members::hear(Heartbeat heartbeat, Clock::time_point now) {
   Member& member = place->second;
   // After a pause or a lost connection, the others' silence means nothing.
   if (heartbeat.id == own_id_ && (is_new || now > member.heard + settling)) listening_since_ = now;
+  for (std::size_t p = 0; p < std::min(partitions_, heartbeat.marks.size()); ++p)
+    marks_[p] = std::max(marks_[p], heartbeat.marks[p]);
   const bool same = member.heartbeat.claims == heartbeat.claims &&
                     member.heartbeat.generation == heartbeat.generation;
   member = {.heartbeat = std::move(heartbeat), .heard = now};
@@ -47,6 +52,9 @@ void Members::expire(Clock::time_point now) {
   if (std::erase_if(members_,
                     [&](const auto& entry) { return now > entry.second.heard + silence; }) > 0)
     find_owners();
+  for (const auto& [partition, tenure] : owners_) {
+    if (partition < partitions_) last_owned_[partition] = now;
+  }
 }
 
 void Members::find_owners() {
@@ -64,6 +72,32 @@ std::optional<Tenure> Members::owner(std::size_t partition) const {
   const std::scoped_lock lock(mutex_);
   const auto found = owners_.find(partition);
   return found == owners_.end() ? std::nullopt : std::optional(found->second);
+}
+
+bool Members::has_owners() const {
+  const std::scoped_lock lock(mutex_);
+  return !owners_.empty();
+}
+
+std::size_t Members::unserved(Clock::time_point now, Clock::duration patience) const {
+  const std::scoped_lock lock(mutex_);
+  std::size_t count = 0;
+  for (std::size_t p = 0; p < partitions_; ++p) {
+    const std::optional<Clock::time_point> since = last_owned_[p];
+    if (!owners_.contains(p) && (!since || now >= *since + patience)) ++count;
+  }
+  for (const auto& [id, member] : members_) count += member.heartbeat.full_partitions;
+  return std::min(count, partitions_);
+}
+
+void Members::raise_mark(std::size_t partition, LogMark mark) {
+  const std::scoped_lock lock(mutex_);
+  marks_[partition] = std::max(marks_[partition], mark);
+}
+
+std::vector<LogMark> Members::marks() const {
+  const std::scoped_lock lock(mutex_);
+  return marks_;
 }
 
 std::optional<std::uint64_t> Members::generation(const std::string& id) const {

@@ -4,12 +4,23 @@
 #include <mutex>
 #include <optional>
 #include <string>
+#include <tuple>
 #include <vector>
 
 #include "server/base/clock.hpp"
 #include "server/cluster/timing.hpp"
 
 namespace dmdc {
+
+/// How far a partition's log is known to have reached. After a loss was reported, a new epoch
+/// starts.
+struct LogMark {
+  std::uint64_t epoch = 0, last = 0;
+
+  friend bool operator<(const LogMark& a, const LogMark& b) {
+    return std::tie(a.epoch, a.last) < std::tie(b.epoch, b.last);
+  }
+};
 
 /// What each daemon keeps telling the others.
 struct Heartbeat {
@@ -18,6 +29,8 @@ struct Heartbeat {
   bool willing = false;          ///< To be given partitions.
   /// Each partition that it owns, with the number of its claim.
   std::vector<std::pair<std::size_t, std::uint64_t>> claims{};
+  std::size_t full_partitions = 0;  ///< Of those.
+  std::vector<LogMark> marks{};     ///< Of every partition.
 
   std::string encode() const;
   static Heartbeat decode(std::string_view bytes);
@@ -41,13 +54,22 @@ enum class Move { stay, claim, hand_over, give_up };
 class Members {
  public:
   Members(std::string own_id, std::size_t partitions)
-      : own_id_(std::move(own_id)), partitions_(partitions) {}
+      : own_id_(std::move(own_id)),
+        partitions_(partitions),
+        marks_(partitions),
+        last_owned_(partitions) {}
 
   void hear(Heartbeat heartbeat, Clock::time_point now);
-  /// Forgets those that have been silent too long.
+  /// Forgets those that have been silent too long. It is called at each heartbeat.
   void expire(Clock::time_point now);
 
   std::optional<Tenure> owner(std::size_t partition) const;
+  bool has_owners() const;
+  /// The partitions that are full, or have had no owner for `patience`.
+  std::size_t unserved(Clock::time_point now, Clock::duration patience) const;
+  void raise_mark(std::size_t partition, LogMark mark);
+  /// The highest that any daemon has told of, dead or alive.
+  std::vector<LogMark> marks() const;
   /// The generation of a live daemon.
   std::optional<std::uint64_t> generation(const std::string& id) const;
   /// The daemon that should own each partition, or nothing if none is willing. Every daemon works
@@ -75,6 +97,8 @@ class Members {
   mutable std::mutex mutex_;
   std::map<std::string, Member> members_;
   std::map<std::size_t, Tenure> owners_;
+  std::vector<LogMark> marks_;
+  std::vector<std::optional<Clock::time_point>> last_owned_;
   Clock::time_point listening_since_;
 };
 

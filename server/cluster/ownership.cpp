@@ -1,6 +1,7 @@
 #include "server/cluster/ownership.hpp"
 
 #include "core/support/text.hpp"
+#include "server/base/current_error.hpp"
 #include "server/base/log.hpp"
 #include "server/cluster/log_format.hpp"
 
@@ -10,19 +11,26 @@ namespace {
 // Each claim has a thread, and holds its partition's log in memory.
 constexpr std::size_t most_claims_at_once = 16;
 
+ClusterStore& store_of(Journal& journal) {
+  ClusterStore* found = nullptr;
+  journal.use_now([&](Store& store) { found = &dynamic_cast<ClusterStore&>(store); });
+  return *found;
+}
+
 }  // namespace
 
-Ownership::Ownership(const ClusterOptions& options, std::size_t history_length, Bus& bus,
-                     Members& members, ClusterStore& store, Registry& local)
+Ownership::Ownership(const ClusterOptions& options, std::size_t history_length, Buses& buses,
+                     Members& members, Journal& journal, Registry& local)
     : options_(options),
-      history_length_(history_length),
+      context_{.history_length = history_length},
       subject_(options.name + ".members"),
-      bus_(bus),
+      buses_(buses),
       members_(members),
-      store_(store),
+      journal_(journal),
+      store_(store_of(journal)),
       local_(local),
       serving_(options.partitions) {
-  bus_.listen(subject_, [this](std::string_view bytes) {
+  buses_.control.listen(subject_, [this](std::string_view bytes) {
     members_.hear(Heartbeat::decode(bytes), Clock::now());
   });
 }
@@ -36,9 +44,13 @@ bool Ownership::try_submit(Job& job) {
 }
 
 void Ownership::leave() {
+  buses_.reads.close();  // This ends the claims that are reading a log.
   claims_.clear();
   for (std::size_t p = 0; p < options_.partitions; ++p) release(p);
-  bus_.publish(subject_, Heartbeat{.id = bus_.id(), .generation = bus_.generation() + 1}.encode());
+  buses_.control.publish(subject_, Heartbeat{.id = buses_.id,
+                                             .generation = buses_.peers.generation() + 1,
+                                             .marks = members_.marks()}
+                                       .encode());
 }
 
 Ownership::Partitions Ownership::serving() const {
@@ -47,13 +59,20 @@ Ownership::Partitions Ownership::serving() const {
 }
 
 void Ownership::announce() {
+  // Without one of its connections a daemon cannot serve, and the others should take over.
+  if (!buses_.connected()) return;
   const std::scoped_lock in_order(announce_mutex_);
-  Heartbeat heartbeat{.id = bus_.id(), .generation = bus_.generation(), .willing = entered_};
+  Heartbeat heartbeat{
+      .id = buses_.id, .generation = buses_.peers.generation(), .willing = entered_};
   const Partitions owned = serving();
   for (std::size_t p = 0; p < owned.size(); ++p) {
-    if (owned[p]) heartbeat.claims.emplace_back(p, owned[p]->claim());
+    if (!owned[p]) continue;
+    heartbeat.claims.emplace_back(p, owned[p]->claim());
+    if (owned[p]->full()) ++heartbeat.full_partitions;
+    members_.raise_mark(p, owned[p]->mark());
   }
-  bus_.publish(subject_, heartbeat.encode());
+  heartbeat.marks = members_.marks();
+  buses_.control.publish(subject_, heartbeat.encode());
 }
 
 void Ownership::confirm() {
@@ -66,17 +85,17 @@ void Ownership::confirm() {
   for (const auto& await : answers) await(deadline);
 }
 
-// Connects, and makes sure that this daemon's settings are the cluster's.
+// Makes sure that this daemon's settings are the cluster's.
 bool Ownership::enter() {
-  std::optional<std::string> obstacle = has_connected_ ? std::nullopt : bus_.connect();
-  has_connected_ = !obstacle;
+  if (!buses_.connected()) return false;
+  std::optional<std::string> obstacle;
   try {
-    if (has_connected_) Log(bus_, options_, 0).open();
+    Log(buses_, options_, 0).open();
   } catch (const StoreFault& fault) {
     obstacle = fault.what();
   }
   if (obstacle && obstacle != last_obstacle_) log::warn("waiting for NATS: " + *obstacle);
-  if (!obstacle) log::info(text("joined the cluster ", options_.name, " as ", bus_.id()));
+  if (!obstacle) log::info(text("joined the cluster ", options_.name, " as ", buses_.id));
   last_obstacle_ = obstacle;
   return !obstacle;
 }
@@ -89,6 +108,7 @@ void Ownership::balance() {
     return true;
   });
   const Partitions owned = serving();
+  probe(owned);
   std::vector<Holding> holdings(owned.size(), Holding::none);
   for (std::size_t p = 0; p < owned.size(); ++p) {
     if (owned[p]) holdings[p] = owned[p]->held() ? Holding::leased : Holding::lapsed;
@@ -115,9 +135,20 @@ void Ownership::balance() {
   }
 }
 
+void Ownership::probe(const Partitions& owned) {
+  if (Clock::now() < next_probe_) return;
+  next_probe_ = Clock::now() + probe_interval;
+  for (const std::shared_ptr<Partition>& partition : owned) {
+    if (partition && partition->full())
+      journal_.use([partition](Store& /*all*/) { partition->probe(); });
+  }
+}
+
 void Ownership::claim(std::size_t p) {
   try {
-    const auto store = std::make_shared<Partition>(Log(bus_, options_, p), history_length_);
+    const auto store =
+        std::make_shared<Partition>(Log(buses_, options_, p), members_.marks()[p], context_);
+    members_.raise_mark(p, store->mark());
     const std::vector<std::string> streams = store->streams();
     store->confirm()(Clock::now() + lease_length);
     local_.adopt(*store, streams);
@@ -130,15 +161,23 @@ void Ownership::claim(std::size_t p) {
     }
     announce();
     log::info(text("took partition ", p, " with ", counted(streams.size(), "stream")));
-  } catch (const StoreFault& fault) {
-    log::warn(text("cannot take partition ", p, " yet: ", fault.what()));
-    release(p);
-    std::this_thread::sleep_for(heartbeat_interval);
+  } catch (const StoreFault&) {
+    postpone(p);
+  } catch (const std::bad_alloc&) {
+    postpone(p);
   }
+}
+
+// For the exception that is being handled.
+void Ownership::postpone(std::size_t p) {
+  release(p);
+  log::warn(text("cannot take partition ", p, " yet: ", current_error().what()));
+  std::this_thread::sleep_for(heartbeat_interval);
 }
 
 void Ownership::release(std::size_t p) {
   const std::scoped_lock lock(serving_mutex_);
+  if (serving_[p]) members_.raise_mark(p, serving_[p]->mark());
   serving_[p].reset();
   local_.evict(
       [&](const std::string& stream) { return partition_of(stream, options_.partitions) == p; },

@@ -13,11 +13,13 @@ namespace dmdc {
 /// regularly, by a thread of their own.
 class Ownership {
  public:
-  Ownership(const ClusterOptions& options, std::size_t history_length, Bus& bus, Members& members,
-            ClusterStore& store, Registry& local);
+  Ownership(const ClusterOptions& options, std::size_t history_length, Buses& buses,
+            Members& members, Journal& journal, Registry& local);
 
   /// Gives the job to its stream, if that is served here.
   bool try_submit(Job& job);
+
+  std::uint64_t log_losses() const { return context_.losses; }
 
   void announce();
   void confirm();
@@ -30,14 +32,17 @@ class Ownership {
 
   Partitions serving() const;
   bool enter();
+  void probe(const Partitions& owned);
   void claim(std::size_t p);
+  void postpone(std::size_t p);
   void release(std::size_t p);
 
   const ClusterOptions& options_;
-  const std::size_t history_length_;
+  PartitionContext context_;
   const std::string subject_;
-  Bus& bus_;
+  Buses& buses_;
   Members& members_;
+  Journal& journal_;
   ClusterStore& store_;
   Registry& local_;
 
@@ -47,7 +52,7 @@ class Ownership {
   std::atomic<bool> entered_ = false;
 
   // These belong to the thread that balances.
-  bool has_connected_ = false;
+  Clock::time_point next_probe_;
   std::optional<std::string> last_obstacle_;
   std::map<std::size_t, std::shared_future<void>> claims_;
 };

@@ -1,26 +1,36 @@
 #pragma once
 
-#include <deque>
+#include <semaphore>
 
 #include "server/cluster/jetstream.hpp"
 #include "server/cluster/lease.hpp"
-#include "server/storage/past_spectra.hpp"
-#include "server/storage/store.hpp"
+#include "server/cluster/log_index.hpp"
+#include "server/cluster/members.hpp"
 
 namespace dmdc {
 
+/// What the partitions of one daemon share.
+struct PartitionContext {
+  std::size_t history_length = 0;
+  /// Only so many logs are read at once, so that each is soon served, however slow the link.
+  std::counting_semaphore<> replays{2};
+  std::atomic<std::uint64_t> losses = 0;
+};
+
 /// The store for one partition, for as long as this daemon owns it.
 ///
-/// Each commit is one batch of writes, appended to the log in chunks. Every chunk names the message
-/// before it, so once a rival has claimed the partition nothing more from here is taken. After any
-/// failure the partition is lost, and has to be claimed and read again.
+/// Writes are appended to the log in batches, and each batch in chunks. Every chunk names the
+/// message before it, so once a rival has claimed the partition nothing more from here is taken. If
+/// JetStream has no room, only the write fails. After any other failure the partition is lost, and
+/// has to be claimed and read again.
 ///
 /// The log is trimmed from its start, up to the oldest checkpoint still in use. Streams that hold
 /// that point back are asked for a new checkpoint.
 class Partition : public Store {
  public:
-  /// Claims the partition and reads its log. Throws `StoreFault` if that fails.
-  Partition(Log log, std::size_t history_length);
+  /// Claims the partition and reads its log, which is known to have reached `known`. Throws
+  /// `StoreFault` if that fails.
+  Partition(Log log, LogMark known, PartitionContext& context);
 
   void commit(std::span<Write> writes) override;
   std::vector<std::string> past_spectra(const std::string& stream, double from, double to,
@@ -31,45 +41,48 @@ class Partition : public Store {
   std::vector<std::string> damaged() override { return names(true); }
   /// Frees what `load` works from.
   void finish_loading();
+  /// Finds out whether a log that was full has room again.
+  void probe();
 
   // Any thread may call the rest.
 
-  /// The number of the message that claimed it. A later owner's is higher.
+  /// The number of the message that claimed it, or would have. A later owner's is no lower.
   std::uint64_t claim() const { return claim_; }
+  LogMark mark() const { return {.epoch = epoch_, .last = acknowledged_}; }
+  bool full() const { return full_; }
   /// Whether JetStream has shown, recently enough, that nobody else can have taken over.
   bool held() const { return lease_.held(Clock::now()); }
   /// Starts to ask JetStream that. The result finishes it, waiting no longer than it is told.
   std::function<void(Clock::time_point)> confirm();
+  /// Gives the partition up, so that it is read again.
+  void abandon() { lease_.lose(); }
   /// The streams that should write a checkpoint now.
   std::vector<std::string> take_laggards();
 
  private:
-  struct StoredStream {
-    std::uint64_t since = 0;  // The first message that it needs.
-    std::size_t bytes = 0;    // Of its latest checkpoint, history included.
-    PastSpectra past;
-    std::vector<Write> unread;
-    bool asked = false;
-  };
-
   std::vector<std::string> names(bool aside) const;
-  void replay_log(Log::Span span);
-  void note(Write& write, std::uint64_t number, bool keep);
-  void append(std::string_view batch);
-  void send(bool opens_batch, bool closes_batch, std::string_view part);
-  void count_message(std::size_t bytes);
-  void clean();
+  void report_loss(const std::string& what);
+  void report_holes(const std::vector<Span>& lost);
+  void guarded(const std::function<void()>& work);
+  std::optional<Error> write_batch(std::span<Write> writes);
+  std::string encode(std::span<const Write> writes) const;
+  std::optional<Error> append(std::span<Write> writes);
+  std::optional<Error> send(bool opens_batch, bool closes_batch, std::string_view part);
+  bool delete_without_room(const std::string& stream);
+  void reclaim();
+  void move_laggards();
 
   Log log_;
-  std::size_t history_length_;
+  PartitionContext& context_;
+  LogIndex index_;
   std::uint64_t claim_ = 0;
-  std::map<std::string, StoredStream> streams_;
-  std::deque<std::size_t> costs_;  // Of each message from `first_` on.
-  std::uint64_t first_ = 0;
-  std::size_t cost_ = 0;
-  std::size_t cost_at_cleaning_ = 0;
+  std::uint64_t epoch_ = 0;
+  // The deletions that so far only the notes record.
+  std::map<std::string, std::uint64_t> deleted_;
 
-  std::atomic<std::uint64_t> last_sent_ = 0;
+  std::atomic<std::uint64_t> last_sent_ = 0, acknowledged_ = 0;
+  std::atomic<bool> full_ = false;
+  std::atomic<int> short_answers_ = 0;
   Lease lease_;
   std::mutex laggards_mutex_;
   std::vector<std::string> laggards_;

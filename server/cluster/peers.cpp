@@ -9,6 +9,8 @@ namespace {
 
 // A call between two live daemons can still be lost, between their NATS servers.
 constexpr std::chrono::seconds longest_call(30);
+// An answer from a model shares the processor, and may take this many times its budget.
+constexpr double answer_slowdown = 4;
 // NATS drops a connection that falls 64 MB behind.
 constexpr std::size_t most_pending_bytes = 48 * mebibyte;
 
@@ -29,14 +31,15 @@ class Peers::Forwarder : public Subscriber {
   std::uint64_t relay_;
 };
 
-Peers::Peers(Bus& bus, const Members& members, Workers& workers, const std::string& cluster,
+Peers::Peers(Buses& buses, const Members& members, const Limits& limits, const std::string& cluster,
              Handlers handlers)
-    : bus_(bus),
+    : bus_(buses.peers),
+      id_(buses.id),
+      longest_answer_(longest_call + as_duration(answer_slowdown * limits.compute_seconds)),
       members_(members),
       prefix_(cluster + ".daemon."),
-      handlers_(std::move(handlers)),
-      sender_(workers) {
-  bus_.listen(prefix_ + bus_.id(), [this](std::string_view chunk) { receive(chunk); });
+      handlers_(std::move(handlers)) {
+  bus_.listen(prefix_ + id_, [this](std::string_view chunk) { receive(chunk); });
 }
 
 void Peers::call(const Tenure& owner, Job job, std::uint64_t relay) {
@@ -51,6 +54,8 @@ void Peers::call(const Tenure& owner, Job job, std::uint64_t relay) {
                 : no_owner()));
     return;
   }
+  const Op op = job.request.op;
+  const bool computes = op == Op::model || op == Op::predict || op == Op::frequency_response;
   std::string letter = encode_letter(Call{.number = number,
                                           .request = std::move(job.request),
                                           .since_write = as_seconds(now - job.caller.wrote_before),
@@ -58,8 +63,9 @@ void Peers::call(const Tenure& owner, Job job, std::uint64_t relay) {
   lock.lock();
   pending_[number] = {.owner = owner,
                       .own_generation = bus_.generation(),
-                      .deadline = now + longest_call,
+                      .deadline = now + (computes ? longest_answer_ : longest_call),
                       .bytes = letter.size(),
+                      .left = computes ? job.caller.left : std::stop_token(),
                       .done = std::move(job.done)};
   pending_bytes_ += letter.size();
   lock.unlock();
@@ -71,10 +77,16 @@ void Peers::check(Clock::time_point now) {
   {
     const std::scoped_lock lock(mutex_);
     for (const auto& [number, call] : pending_) {
-      if (now > call.deadline || call.own_generation != bus_.generation() ||
+      if (call.left.stop_requested())
+        send(call.owner.daemon, encode_letter(Cancel{.number = number}));
+      if (now > call.deadline || call.left.stop_requested() ||
+          call.own_generation != bus_.generation() ||
           members_.generation(call.owner.daemon) != call.owner.generation) {
         failed.push_back(number);
       }
+    }
+    for (auto& [call, caller] : reads_) {
+      if (!members_.generation(call.first)) caller.request_stop();
     }
     std::erase_if(guests_, [&](const auto& guest) {
       return now > guest.second.renewed + 3 * renewal_interval;
@@ -90,13 +102,14 @@ void Peers::check(Clock::time_point now) {
 }
 
 void Peers::send(const std::string& to, std::string letter) {
-  sender_.post([this, subject = prefix_ + to, letter = std::move(letter)] {
+  sending_thread_.post([this, subject = prefix_ + to, letter = std::move(letter)] {
+    const std::size_t chunk_bytes = bus_.chunk_bytes();
     const std::size_t count = letter.size() / chunk_bytes + 1;
     std::string chunk;
     for (std::size_t index = 0; index < count; ++index) {
       chunk.clear();
       ByteWriter writer(chunk);
-      writer(bus_.id(), index, count, letter.substr(index * chunk_bytes, chunk_bytes));
+      writer(id_, index, count, letter.substr(index * chunk_bytes, chunk_bytes));
       if (!bus_.publish(subject, chunk)) return;
     }
   });
@@ -125,6 +138,7 @@ void Peers::receive(std::string_view chunk) {
   if (auto* call = std::get_if<Call>(&letter)) serve(from, std::move(*call));
   if (auto* answer = std::get_if<Return>(&letter)) finish(answer->number, std::move(answer->reply));
   if (const auto* notice = std::get_if<Notice>(&letter)) handlers_.on_notice(*notice);
+  if (const auto* withdrawn = std::get_if<Cancel>(&letter)) cancel(from, withdrawn->number);
 }
 
 void Peers::serve(const std::string& from, Call call) {
@@ -138,12 +152,23 @@ void Peers::serve(const std::string& from, Call call) {
     guest.renewed = now;
     caller.subscriber = guest.subscriber;
   }
+  const bool reads = !changes_stream(call.request.op);
+  if (reads) {
+    const std::scoped_lock lock(mutex_);
+    caller.left = reads_[{from, call.number}].get_token();
+  }
   handlers_.on_call({.request = std::move(call.request),
                      .caller = std::move(caller),
-                     .done = [this, from, number = call.number](Reply reply) {
+                     .done = [this, from, reads, number = call.number](Reply reply) {
+                       if (reads) cancel(from, number);
                        send(from,
                             encode_letter(Return{.number = number, .reply = std::move(reply)}));
                      }});
+}
+
+void Peers::cancel(const std::string& from, std::uint64_t number) {
+  const std::scoped_lock lock(mutex_);
+  if (const auto read = reads_.extract({from, number})) read.mapped().request_stop();
 }
 
 void Peers::finish(std::uint64_t number, Reply reply) {

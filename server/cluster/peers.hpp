@@ -17,13 +17,15 @@ class Peers {
     std::function<void(const Notice&)> on_notice;
   };
 
-  Peers(Bus& bus, const Members& members, Workers& workers, const std::string& cluster,
+  Peers(Buses& buses, const Members& members, const Limits& limits, const std::string& cluster,
         Handlers handlers);
 
   /// `relay` is for `subscribe` and `unsubscribe`.
   void call(const Tenure& owner, Job job, std::uint64_t relay = 0);
   /// Fails the calls that will not be answered, and drops subscriptions that were not renewed.
   void check(Clock::time_point now);
+  /// Sends nothing more.
+  void stop() { sending_thread_.stop(); }
 
  private:
   class Forwarder;
@@ -33,6 +35,7 @@ class Peers {
     std::uint64_t own_generation = 0;
     Clock::time_point deadline;
     std::size_t bytes = 0;
+    std::stop_token left;
     Done done;
   };
 
@@ -49,14 +52,16 @@ class Peers {
   void send(const std::string& to, std::string letter);
   void receive(std::string_view chunk);
   void serve(const std::string& from, Call call);
+  void cancel(const std::string& from, std::uint64_t number);
   void finish(std::uint64_t number, Reply reply);
 
   Bus& bus_;
+  const std::string id_;
+  const Clock::duration longest_answer_;
   const Members& members_;
   std::string prefix_;
   Handlers handlers_;
   GrantPointer grant_ = unlimited_grant();
-  Strand sender_;
 
   std::mutex mutex_;
   std::uint64_t calls_ = 0;
@@ -64,6 +69,10 @@ class Peers {
   std::size_t pending_bytes_ = 0;
   std::map<std::string, Partial> partial_;
   std::map<std::pair<std::string, std::uint64_t>, Guest> guests_;
+  // The reads that are being answered for other daemons.
+  std::map<std::pair<std::string, std::uint64_t>, std::stop_source> reads_;
+  // Its own thread, since a write to a slow link blocks.
+  Workers sending_thread_{1};
 };
 
 /// A subscription at another daemon lapses unless it is renewed this often.

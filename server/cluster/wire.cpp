@@ -57,9 +57,16 @@ template <class Body>
 void body_fields(auto& io, Body& body) {
   using Plain = std::remove_const_t<Body>;
   if constexpr (std::is_same_v<Plain, ConfigChange> || std::is_same_v<Plain, ResponseQuery> ||
-                std::is_same_v<Plain, ListQuery> || std::is_same_v<Plain, Import>) {
+                std::is_same_v<Plain, ListQuery>) {
     auto& [only] = body;
     io(only);
+  } else if constexpr (std::is_same_v<Plain, Import>) {
+    auto& [checkpoint, size, offset] = body;
+    io(checkpoint);
+    if (!io.at_end()) io(size, offset);  // An earlier release sends no more.
+  } else if constexpr (std::is_same_v<Plain, Export>) {
+    auto& [offset, transfer] = body;
+    if (!io.at_end()) io(offset, transfer);
   } else if constexpr (std::is_same_v<Plain, Push>) {
     auto& [x, u, values, t, seq, producer, restart, no_gap] = body;
     io(x, u, t, seq, producer, restart, no_gap);
@@ -96,6 +103,8 @@ void letter_fields(auto& io, Content& content) {
     pass(io, content.reply.error);
     io(content.reply.bulk_key);
     pass(io, content.reply.bulk);
+  } else if constexpr (std::is_same_v<Plain, Cancel>) {
+    io(content.number);
   } else {
     io(content.relay, content.event.stream, content.event.members);
     io(content.event.kind);
@@ -128,6 +137,7 @@ Letter decode_letter(std::string_view bytes) {
   Letter letter;
   if (kind == 1) letter = Return();
   if (kind == 2) letter = Notice();
+  if (kind == 3) letter = Cancel();
   std::visit([&](auto& content) { letter_fields(reader, content); }, letter);
   return letter;
 }

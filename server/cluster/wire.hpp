@@ -28,7 +28,12 @@ struct Notice {
   Event event{};
 };
 
-using Letter = std::variant<Call, Return, Notice>;
+/// The caller of a read has gone.
+struct Cancel {
+  std::uint64_t number = 0;
+};
+
+using Letter = std::variant<Call, Return, Notice, Cancel>;
 
 std::string encode_letter(const Letter& letter);
 Letter decode_letter(std::string_view bytes);

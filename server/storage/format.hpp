@@ -12,7 +12,7 @@
 
 namespace dmdc {
 
-inline constexpr std::uint64_t storage_format = 1;
+inline constexpr std::uint64_t storage_format = 2;
 
 /// The data are sound, but a later release wrote them.
 class NewerFormat : public std::runtime_error {
@@ -30,6 +30,8 @@ std::vector<Change> decode_record(std::uint64_t number, std::string_view bytes);
 StreamState decode_checkpoint(std::uint64_t number, std::string_view bytes,
                               const std::function<void(const Config&)>& judge = {});
 
+/// The checksum that a record or checkpoint ends with.
+std::uint64_t checksum_of(std::string_view sealed);
 /// Appends the checksum of `bytes` to them.
 void seal(std::string& bytes);
 

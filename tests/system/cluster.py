@@ -2,13 +2,22 @@
 
 import contextlib
 import json
+import os
 import socket
 import subprocess
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
 from support import Daemon, Wire, eigenvalues, free_port, is_listening, plant_s, program, wait_for
+
+
+def nats_server():
+    path = os.environ.get("DMDC_NATS_SERVER") or program("nats-server")
+    if not os.path.isfile(path):
+        pytest.skip(f"{path} is not installed; ./run test installs it")
+    return path
 
 
 class Nats:
@@ -17,7 +26,7 @@ class Nats:
     def __init__(self, folder, name, *flags, port=None):
         self.name, self.port = name, port or free_port()
         self.url = f"nats://127.0.0.1:{self.port}"
-        self.command = [program("nats-server"), "-js", "-n", name, "-a", "127.0.0.1"]
+        self.command = [nats_server(), "-js", "-n", name, "-a", "127.0.0.1"]
         self.command += map(str, ["-p", self.port, "-sd", folder / name, *flags])
         self.command += ["-l", str(folder / f"{name}.log")]
         self.start()
@@ -29,6 +38,11 @@ class Nats:
     def close(self):
         self.process.kill()
         self.process.wait()
+
+
+def configured_nats(stack, folder, config):
+    (folder / "nats.conf").write_text(config)
+    return stack.enter_context(contextlib.closing(Nats(folder, "nats", "-c", folder / "nats.conf")))
 
 
 def jetstream(port, action, body=b""):
@@ -45,9 +59,18 @@ def nats_request(port, subject, body):
     return {}
 
 
-def nats_cluster(stack, folder):
+def nats_cluster(stack, folder, config=""):
     routes = [f"nats://127.0.0.1:{free_port()}" for _ in range(3)]
-    flags = ["--cluster_name", "test", "--routes", ",".join(routes), "--cluster"]
+    (folder / "nats.conf").write_text(config + "\nlogtime: true\n")
+    flags = [
+        "-c",
+        folder / "nats.conf",
+        "--cluster_name",
+        "test",
+        "--routes",
+        ",".join(routes),
+        "--cluster",
+    ]
     servers = [Nats(folder, f"nats{i}", *flags, route) for i, route in enumerate(routes)]
     return [stack.enter_context(contextlib.closing(server)) for server in servers]
 
@@ -70,6 +93,10 @@ def ask_any(addresses, op, **fields):
                 return reply
             assert reply["error"]["code"] == "unavailable", reply
     return None
+
+
+def persist(daemon, op, **fields):
+    return wait_for(lambda: ask_any(lambda: [("127.0.0.1", daemon.port)], op, **fields))
 
 
 class Sensors:
@@ -117,10 +144,10 @@ class Sensors:
         self.stopping.set()
         self.pool.shutdown()
 
-    def finish_and_compare(self):
-        """Checks each stream against one unbroken daemon that is given the same rows."""
+    def finish_and_compare(self, port):
+        """Checks each stream against the unbroken daemon at `port`, which gets the same rows."""
         self.close()
-        with Daemon("--no-store") as single, single.connect() as wire:
+        with Wire(port) as wire:
             for name, (x, u) in self.data.items():
                 self.compare(wire, name, x, u)
 

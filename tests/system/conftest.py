@@ -1,6 +1,8 @@
+import contextlib
 import os
 
 import pytest
+from cluster import Nats
 from support import Daemon
 
 
@@ -8,6 +10,17 @@ from support import Daemon
 def daemon(tmp_path):
     with Daemon("--data-dir", tmp_path / "data") as started:
         yield started
+
+
+@pytest.fixture
+def stack():
+    with contextlib.ExitStack() as opened:
+        yield opened
+
+
+@pytest.fixture
+def nats(stack, tmp_path):
+    return stack.enter_context(contextlib.closing(Nats(tmp_path, "nats")))
 
 
 def pytest_sessionfinish(session, exitstatus):

@@ -5,26 +5,10 @@ import json
 import subprocess
 
 import numpy as np
-import pytest
-from cluster import Nats, ask_any, jetstream, join
+from cluster import Nats, ask_any, jetstream, join, persist
 from support import BIN, Daemon, certificate, dmdc, free_port, plant_s, running, wait_for
 
 NAMES = [f"s{i}" for i in range(8)]
-
-
-@pytest.fixture
-def stack():
-    with contextlib.ExitStack() as opened:
-        yield opened
-
-
-@pytest.fixture
-def nats(stack, tmp_path):
-    return stack.enter_context(contextlib.closing(Nats(tmp_path, "nats")))
-
-
-def persist(daemon, op, **fields):
-    return wait_for(lambda: ask_any(lambda: [("127.0.0.1", daemon.port)], op, **fields))
 
 
 def test_any_daemon_answers_any_request(stack, nats):

@@ -4,8 +4,8 @@ import contextlib
 import re
 import signal
 
-from cluster import Sensors, ask_any, jetstream, join, nats_cluster
-from support import plant_s, wait_for
+from cluster import Sensors, jetstream, join, nats_cluster, persist
+from support import Daemon, plant_s, wait_for
 
 
 def owned(daemon):
@@ -78,7 +78,7 @@ def test_nothing_acknowledged_is_lost_or_doubled(tmp_path):
 
         live += join(stack, servers, 1, *flags)
         settle("a daemon was added")
-        sensors.finish_and_compare()
+        sensors.finish_and_compare(stack.enter_context(Daemon("--no-store")).port)
         assert set(acknowledged) <= set(wait_for(lambda: live[0].ask("list").get("streams")))
 
 
@@ -96,13 +96,10 @@ def test_a_trimmed_log_survives_a_restart_of_nats(tmp_path):
         def first_message():
             return jetstream(servers[0].port, "STREAM.INFO.dmdcd_0")["state"]["first_seq"]
 
-        def ask(op, **fields):
-            return wait_for(lambda: ask_any(lambda: [("127.0.0.1", daemon.port)], op, **fields))
-
         # It stops soon after the cut, when the latest checkpoint is older than that.
         sent = since_cut = 0
         while since_cut < 10:
-            ask("push", stream="s", x=x[sent], u=u[sent], seq=sent)
+            persist(daemon, "push", stream="s", x=x[sent], u=u[sent], seq=sent)
             sent += 1
             since_cut += first_message() > 1
         daemon.kill()
@@ -111,4 +108,4 @@ def test_a_trimmed_log_survives_a_restart_of_nats(tmp_path):
         for server in servers:
             server.start()
         daemon.start()
-        assert ask("status", stream="s")["status"]["snapshots"] == sent
+        assert persist(daemon, "status", stream="s")["status"]["snapshots"] == sent

@@ -12,6 +12,8 @@ from cluster import Nats, jetstream, nats_request
 from support import BIN, PATIENCE, ROOT, Daemon, dmdc, eigenvalues
 
 FORMAT_1 = ROOT / "tests/fixtures/format-1"
+FORMATS = sorted(FORMAT_1.parent.glob("format-*"))
+every_format = pytest.mark.parametrize("fixture", FORMATS, ids=lambda folder: folder.name)
 
 
 def assert_holds(daemon, expected):
@@ -30,43 +32,53 @@ def assert_holds(daemon, expected):
                 )
 
 
-def test_a_store_of_format_1_opens_whole(tmp_path):
-    shutil.copy(FORMAT_1 / "dmdcd.sqlite", tmp_path)
+@every_format
+def test_a_store_opens_whole(tmp_path, fixture):
+    shutil.copy(fixture / "dmdcd.sqlite", tmp_path)
     with Daemon("--data-dir", tmp_path) as daemon:
-        assert_holds(daemon, json.loads((FORMAT_1 / "expected.json").read_text()))
+        assert_holds(daemon, json.loads((fixture / "expected.json").read_text()))
         assert "damaged" not in daemon.ask("list")
 
 
-def test_exported_files_of_format_1_open_whole(daemon):
-    for file in (FORMAT_1 / "exports").iterdir():
+@every_format
+def test_exported_files_open_whole(daemon, fixture):
+    for file in (fixture / "exports").iterdir():
         dmdc("import", file.stem, file, "--server", daemon.address)
-    assert_holds(daemon, json.loads((FORMAT_1 / "exports.json").read_text()))
+    assert_holds(daemon, json.loads((fixture / "exports.json").read_text()))
 
 
 @contextlib.contextmanager
-def cluster_of_format_1(folder, alter=lambda message: message, marked=1):
+def stored_cluster(folder, alter=lambda message: message, marked=None, source=FORMAT_1):
     """The flags for joining a NATS server that holds the fixture, and what the fixture holds."""
-    fixture = json.loads((FORMAT_1 / "cluster.json").read_text())
+    fixture = json.loads((source / "cluster.json").read_text())
     with contextlib.closing(Nats(folder, "nats")) as nats:
         for log in fixture["logs"]:
             config = log["config"]
-            config["description"] = json.dumps(
-                json.loads(config["description"]) | {"format": marked}
-            )
+            if marked is not None:
+                config["description"] = json.dumps(
+                    json.loads(config["description"]) | {"format": marked}
+                )
             jetstream(nats.port, f"STREAM.CREATE.{config['name']}", json.dumps(config).encode())
-            for message in map(base64.b64decode, log["messages"]):
-                assert "seq" in nats_request(nats.port, config["subjects"][0], alter(message))
+            for digits in log["messages"]:
+                message = alter(base64.b64decode(digits or ""))
+                number = nats_request(nats.port, config["subjects"][0], message)["seq"]
+                if digits is None:
+                    jetstream(
+                        nats.port, f"STREAM.MSG.DELETE.{config['name']}", b'{"seq":%d}' % number
+                    )
         yield ["--nats", nats.url, "--partitions", "2"], fixture["expected"]
 
 
-def test_a_cluster_of_format_1_opens_whole(tmp_path):
-    with cluster_of_format_1(tmp_path) as (flags, expected), Daemon(*flags) as daemon:
+@every_format
+def test_a_cluster_opens_whole(tmp_path, fixture):
+    with stored_cluster(tmp_path, source=fixture) as (flags, expected), Daemon(*flags) as daemon:
         assert_holds(daemon, expected)
         assert "damaged" not in daemon.ask("list")
+        assert daemon.metric("log_losses_total") == 0
 
 
 def test_a_cluster_of_a_later_format_is_refused_as_newer(tmp_path):
-    with cluster_of_format_1(tmp_path, marked=99) as (flags, _):
+    with stored_cluster(tmp_path, marked=99) as (flags, _):
         command = [BIN / "dmdcd", "--port", "0", "--http-port", "0", *flags]
         done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
         assert done.returncode == 1
@@ -74,8 +86,8 @@ def test_a_cluster_of_a_later_format_is_refused_as_newer(tmp_path):
 
 
 def test_a_cluster_of_an_earlier_format_is_marked_with_the_current_one(tmp_path):
-    current = max(int(f.name.removeprefix("format-")) for f in FORMAT_1.parent.glob("format-*"))
-    with cluster_of_format_1(tmp_path, marked=0) as (flags, expected), Daemon(*flags) as daemon:
+    current = max(int(f.name.removeprefix("format-")) for f in FORMATS)
+    with stored_cluster(tmp_path) as (flags, expected), Daemon(*flags) as daemon:
         assert_holds(daemon, expected)
         for partition in range(2):
             info = jetstream(int(flags[1].split(":")[-1]), f"STREAM.INFO.dmdcd_{partition}")
@@ -86,7 +98,7 @@ def test_a_cluster_sets_a_damaged_stream_aside(tmp_path):
     def damage(message):
         return message.replace(b'"level"', b'"lever"')
 
-    with cluster_of_format_1(tmp_path, damage) as (flags, expected):
+    with stored_cluster(tmp_path, damage) as (flags, expected):
         del expected["tank"]
         for _ in range(2):
             with Daemon(*flags) as daemon:

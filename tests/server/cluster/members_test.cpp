@@ -32,6 +32,23 @@ TEST(Members, ClaimNothingUntilTheyHaveListened) {
   EXPECT_TRUE(members.balanced(at_ms(1000)));
 }
 
+TEST(Members, CountWhatIsUnservedAndRememberHowFarALogCame) {
+  Members members("a", 2);
+  EXPECT_EQ(members.unserved(at_ms(0), handover_patience), 2);
+  const Heartbeat b{.id = "b",
+                    .claims = {{0, 5}, {1, 5}},
+                    .full_partitions = 1,
+                    .marks = {{.last = 9}, {.epoch = 1, .last = 2}}};
+  hear_all(members, {b}, 0, 1000);
+  EXPECT_EQ(members.unserved(at_ms(1000), handover_patience), 1);
+  hear_all(members, {{.id = "a", .marks = {{.last = 7}, {.last = 50}}}}, 1200, 5000);
+  EXPECT_EQ(members.unserved(at_ms(5000), {}), 2);
+  EXPECT_EQ(members.unserved(at_ms(5000), handover_patience), 0);
+  EXPECT_EQ(members.unserved(at_ms(6000), handover_patience), 2);
+  EXPECT_EQ(members.marks().at(0).last, 9);
+  EXPECT_EQ(members.marks().at(1).last, 2);
+}
+
 TEST(Members, TakeOverFromADaemonOnlyAfterItsSilence) {
   Members members("a", 2);
   hear_all(members, {idle_a, {.id = "b", .willing = true, .claims = {{0, 5}, {1, 5}}}}, 0, 1000);
