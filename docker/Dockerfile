@@ -17,7 +17,8 @@ RUN useradd --system --uid 740 --user-group --home-dir /var/lib/dmdcd dmdcd \
 USER 740
 ENV DMDCD_BIND=0.0.0.0 DMDCD_DATA_DIR=/var/lib/dmdcd
 EXPOSE 7740 7741
-# The certificate, if there is one, names the host as others know it.
+# TLS may be set in a config file, so both are tried. A certificate names the host as others know it.
 HEALTHCHECK --interval=5s --timeout=3s --start-period=120s \
-  CMD curl --fail --silent --insecure "http${DMDCD_TLS_CERT:+s}://127.0.0.1:${DMDCD_HTTP_PORT:-7741}/readyz"
+  CMD place="127.0.0.1:${DMDCD_HTTP_PORT:-7741}/readyz"; \
+    curl --fail --silent "http://$place" || curl --fail --silent --insecure "https://$place"
 CMD ["dmdcd"]

@@ -9,7 +9,7 @@ x-hardened: &hardened
 
 x-nats: &nats
   <<: *hardened
-  image: ${NATS_IMAGE:-nats:2.10}
+  image: ${NATS_IMAGE:-nats:2.12}
   command: [--config, /etc/nats/nats.conf]
 
 x-dmdcd: &dmdcd

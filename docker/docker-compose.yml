@@ -77,10 +77,13 @@ services:
     <<: *hardened
     profiles: [prometheus]
     image: ${PROMETHEUS_IMAGE:-prom/prometheus:v2.53.0}
-    command: [--config.file=/etc/prometheus/prometheus.yml, --storage.tsdb.path=/prometheus]
+    command:
+      - --config.file=/etc/prometheus/${PROMETHEUS_CONFIG:-prometheus.yml}
+      - --storage.tsdb.path=/prometheus
     ports: ["${PROMETHEUS_PUBLISH:-127.0.0.1}:${PROMETHEUS_PORT:-9090}:9090"]
     volumes:
       - ./prometheus:/etc/prometheus:ro
+      - ./secrets:/secrets:ro
       - metrics:/prometheus
     depends_on: [dmdcd]
 

@@ -42,3 +42,19 @@ groups:
           severity: critical
         annotations:
           summary: "dmdcd at {{ $labels.instance }} cannot store writes."
+
+      - alert: DmdcdPartitionsUnserved
+        expr: dmdcd_unserved_partitions > 0
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: "dmdcd at {{ $labels.instance }} sees {{ $value }} partitions without an owner or without room."
+
+      - alert: DmdcdLogLost
+        # Not its increase: a daemon may find a loss as it starts, before it is first scraped.
+        expr: dmdcd_log_losses_total > 0
+        labels:
+          severity: critical
+        annotations:
+          summary: "dmdcd at {{ $labels.instance }} has found that NATS lost data. Its log says where."

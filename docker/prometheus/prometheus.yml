@@ -7,9 +7,7 @@ rule_files:
 
 scrape_configs:
   # The alerts look for this job's name. Without tokens, the daemon needs --allow-host dmdcd.
-  # With them, give the job a read token:
-  #   authorization:
-  #     credentials_file: /run/secrets/dmdcd_token
+  # With them, use tokens.yml or tokens-tls.yml instead of this file.
   - job_name: dmdcd
     static_configs:
       - targets: ["dmdcd:7741"]

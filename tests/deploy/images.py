@@ -1,4 +1,4 @@
-"""Stand-ins for the public images, made from Debian's packages, so that no registry is needed."""
+"""Stand-ins for the public images, made from packages, so that no registry is needed."""
 
 import os
 import re
@@ -17,7 +17,7 @@ KEYS_THE_CACHE = re.compile(r"/usr/include/|/usr/lib/gcc/.*/include/|/usr/bin/.*
 THIRD_PARTY = {
     "MOSQUITTO_IMAGE": "",
     "HAPROXY_IMAGE": "USER nobody",
-    "NATS_IMAGE": 'ENTRYPOINT ["nats-server"]',
+    "NATS_IMAGE": 'COPY nats-server /usr/bin/\nENTRYPOINT ["nats-server"]',
     "PROMETHEUS_IMAGE": "RUN install -d -o nobody /prometheus\n"
     'USER nobody\nENTRYPOINT ["prometheus"]',
 }
@@ -104,10 +104,12 @@ def stand_ins():
     """Makes them, and returns the variables that have the compose files use them."""
     if not exists(BASE):
         make_base()
-    install = "apt-get install -y --no-install-recommends haproxy mosquitto nats-server prometheus"
+    install = "apt-get install -y --no-install-recommends haproxy mosquitto prometheus"
     docker("build", "--tag", SERVERS, "-", input=f"FROM {BASE}\nRUN apt-get update && {install}\n")
     variables = {"BASE_IMAGE": make_builder(), "DMDCD_IMAGE": "dmdcd-test"}
-    for variable, lines in THIRD_PARTY.items():
-        variables[variable] = f"dmdcd-test-{variable.split('_')[0].lower()}"
-        docker("build", "--tag", variables[variable], "-", input=f"FROM {SERVERS}\n{lines}\n")
+    with tempfile.TemporaryDirectory() as folder:
+        shutil.copy(ROOT / "build/venv/bin/nats-server", folder)
+        for variable, lines in THIRD_PARTY.items():
+            variables[variable] = tag = f"dmdcd-test-{variable.split('_')[0].lower()}"
+            docker("build", "--tag", tag, "--file", "-", folder, input=f"FROM {SERVERS}\n{lines}\n")
     return variables

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import re
 import shutil
 import subprocess
 import urllib.request
@@ -64,6 +65,16 @@ class Stack:
                 return reply["ok"] and reply
 
         return wait_for(attempt)
+
+    def prometheus(self, path):
+        url = f"http://127.0.0.1:{self.variables['PROMETHEUS_PORT']}/api/v1/{path}"
+        with contextlib.suppress(OSError), urllib.request.urlopen(url) as answer:
+            return answer.read()
+        return b""
+
+    def wait_until_scraped(self):
+        query = "query?query=dmdcd_stream_snapshots_total"
+        wait_for(lambda: b'"stream":"drift"' in self.prometheus(query))
 
     def snapshots(self, stream):
         return self.ask("status", stream=stream)["status"]["snapshots"]
@@ -144,41 +155,60 @@ def test_the_profiles_add_mqtt_and_prometheus(stack):
             )
         return stack.snapshots("room") > 0
 
-    def prometheus(path):
-        url = f"http://127.0.0.1:{stack.variables['PROMETHEUS_PORT']}/api/v1/{path}"
-        with contextlib.suppress(OSError), urllib.request.urlopen(url) as answer:
-            return answer.read()
-        return b""
-
     wait_for(sampled)
-    wait_for(lambda: b'"stream":"drift"' in prometheus("query?query=dmdcd_stream_snapshots_total"))
-    assert b"dmdcd_stream_spectral_radius" in prometheus("rules")
+    stack.wait_until_scraped()
+    assert b"dmdcd_stream_spectral_radius" in stack.prometheus("rules")
 
 
-def test_tokens_and_tls_as_the_manual_sets_them_up(images, tmp_path):
+@pytest.mark.parametrize("tls", ["in variables", "in the config file", None])
+def test_tokens_and_tls_as_the_manual_sets_them_up(images, tmp_path, tls):
     shutil.copy(ROOT / "docker/docker-compose.yml", tmp_path)
+    shutil.copytree(ROOT / "docker/prometheus", tmp_path / "prometheus")
     secrets = tmp_path / "secrets"
     secrets.mkdir()
     certificate(secrets, "DNS:dmdcd")
-    (secrets / "tokens").write_text("admin s3cret\n")
+    (secrets / "tokens").write_text("admin s3cret\nread watcher\n")
+    (secrets / "prometheus-token").write_text("watcher\n")
     (secrets / "key.pem").chmod(0o644)
-    variables = {
-        "DMDCD_TOKEN_FILE": "/secrets/tokens",
-        "DMDCD_TLS_CERT": "/secrets/cert.pem",
-        "DMDCD_TLS_KEY": "/secrets/key.pem",
-        "DMDC_TOKEN": "s3cret",
-        "DMDC_TLS_CA": "/secrets/cert.pem",
-    }
+    pair = {"tls_cert": "/secrets/cert.pem", "tls_key": "/secrets/key.pem"}
+    variables = {"DMDCD_TOKEN_FILE": "/secrets/tokens", "DMDC_TOKEN": "s3cret"}
+    variables["PROMETHEUS_CONFIG"] = "tokens-tls.yml" if tls else "tokens.yml"
+    if tls:
+        variables["DMDC_TLS_CA"] = "/secrets/cert.pem"
+    if tls == "in variables":
+        variables |= {f"DMDCD_{key.upper()}": path for key, path in pair.items()}
+    if tls == "in the config file":
+        (secrets / "dmdcd.json").write_text(json.dumps(pair))
+        variables["DMDCD_CONFIG"] = "/secrets/dmdcd.json"
     (tmp_path / ".env").write_text("".join(f"{key}={value}\n" for key, value in variables.items()))
     with contextlib.closing(Stack(tmp_path / "docker-compose.yml", images)) as stack:
-        stack("up", "-d", "--no-build", "dmdcd", "sensor")
+        stack("up", "-d", "--no-build", "dmdcd", "sensor", "prometheus")
         stack.wait_until_healthy()
         sensor = stack.inspect("sensor")["Id"]
+
+        def refusal_of(token):
+            command = ["docker", "exec", sensor, "dmdc", "list", "--token", token]
+            return subprocess.run(command, capture_output=True).stderr
+
         wait_for(lambda: "drift" in docker("exec", sensor, "dmdc", "list", "--json"))
-        refused = subprocess.run(
-            ["docker", "exec", sensor, "dmdc", "list", "--token", "guess"], capture_output=True
+        assert b"token is not known" in refusal_of("later")
+        stack.wait_until_scraped()
+
+        with (secrets / "tokens").open("a") as tokens:
+            tokens.write("read later\n")
+        manual = (ROOT / "docs/deploy.md").read_text()
+        stack(
+            "exec",
+            "-T",
+            "dmdcd",
+            "sh",
+            "-c",
+            re.search("compose exec dmdcd sh -c '(.*)'", manual)[1],
         )
-        assert b"token is not known" in refused.stderr
+        wait_for(lambda: not refusal_of("later"))
+        # Docker still restarts it when it ends.
+        docker("exec", "--detach", stack.inspect("dmdcd")["Id"], "sh", "-c", "kill 1")
+        wait_for(lambda: stack.inspect("dmdcd")["RestartCount"] == 1)
 
 
 def test_the_package_runs_in_a_clean_container(images, tmp_path):
@@ -207,7 +237,13 @@ def test_the_package_runs_in_a_clean_container(images, tmp_path):
         test -s /var/lib/dmdcd/dmdcd.sqlite
         apt-get install -y --no-install-recommends systemd
         systemd-analyze verify dmdcd.service
-        systemd-analyze security --offline=true --threshold=20 dmdcd.service"""
+        systemd-analyze security --offline=true --threshold=20 dmdcd.service
+        mkdir -p /run/systemd/system
+        printf '#!/bin/sh\\necho "$@" >/last-order\\n' >/bin/systemctl
+        dpkg --install /in/*.deb; grep -x 'try-restart dmdcd.service' /last-order
+        dpkg --remove dmdcd
+        dpkg --install /in/*.deb; grep -x 'enable --now dmdcd.service' /last-order
+        dpkg --install /in/*.deb; grep -x 'try-restart dmdcd.service' /last-order"""
     assert "They agree" in docker(
         "run", "--rm", "-v", f"{tmp_path}:/in:ro", BASE, "sh", "-ec", script
     )
@@ -237,5 +273,11 @@ def test_a_cluster_outlives_network_faults(images):
             docker("network", "connect", "--alias", service, network, container["Id"])
             stack.wait_until_healthy("dmdcd2")
             sensors.wait_until_served()
-        sensors.finish_and_compare()
+        # The same build, since another may differ in the last bit.
+        port = free_port()
+        flags = ["--detach", "--publish", f"127.0.0.1:{port}:7740", images["DMDCD_IMAGE"]]
+        single = docker("run", *flags, "dmdcd", "--no-store", "--allow-anonymous").strip()
+        cleanup.callback(docker, "rm", "--force", single)
+        wait_for(lambda: ask_any(lambda: [("127.0.0.1", port)], "ping"))
+        sensors.finish_and_compare(port)
         assert "drift" in wait_for(lambda: ask_any(balancer, "list"))["streams"]

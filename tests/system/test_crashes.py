@@ -10,7 +10,7 @@ import threading
 import time
 
 import numpy as np
-from support import BIN, Daemon, distance, eigenvalues, plant_s, running, wait_for
+from support import BIN, ROOT, Daemon, distance, eigenvalues, plant_s, running, wait_for
 
 ROUNDS = int(os.environ.get("DMDC_KILL_ROUNDS", "20"))
 ROWS = 8
@@ -109,7 +109,13 @@ def test_a_backup_of_a_running_daemon_restores(daemon, tmp_path):
     x, u = plant_s(100)
     daemon.ask("push", stream="s", x=x, u=u)
     (tmp_path / "restored").mkdir()
-    backup = f"VACUUM INTO '{tmp_path}/restored/dmdcd.sqlite'"
-    subprocess.run(["sqlite3", tmp_path / "data/dmdcd.sqlite", backup], check=True)
+    manual = (ROOT / "docs/operations.md").read_text()
+    backup = manual.partition("### Backup")[2].split("```")[1].removeprefix("sh")
+    backup = backup.replace("/var/lib/dmdcd", f"{tmp_path}/data").replace(
+        "/backup", f"{tmp_path}/restored"
+    )
+    for _ in range(2):
+        daemon.ask("push", stream="s", x=x[::-1], u=u)
+        subprocess.run(["sh", "-ec", backup], check=True)
     with Daemon("--data-dir", tmp_path / "restored") as restored:
         assert restored.model("s")["spectrum"] == daemon.model("s")["spectrum"]

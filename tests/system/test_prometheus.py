@@ -46,6 +46,18 @@ CASES = {
         range(4, 6),
         "dmdcd at box cannot store writes.",
     ),
+    "DmdcdPartitionsUnserved": (
+        "dmdcd_unserved_partitions",
+        "0 5 0 2 2 2 0x13",
+        range(4, 6),
+        "dmdcd at box sees 2 partitions without an owner or without room.",
+    ),
+    "DmdcdLogLost": (
+        "dmdcd_log_losses_total",
+        "1 1 1 0x16",
+        range(3),
+        "dmdcd at box has found that NATS lost data. Its log says where.",
+    ),
 }
 
 

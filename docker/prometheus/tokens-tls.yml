@@ -1,0 +1,17 @@
+# For a daemon with tokens and TLS. The file /secrets/prometheus-token holds a read token.
+global:
+  scrape_interval: 5s
+  evaluation_interval: 5s
+
+rule_files:
+  - alerts.yml
+
+scrape_configs:
+  - job_name: dmdcd
+    authorization:
+      credentials_file: /secrets/prometheus-token
+    scheme: https
+    tls_config:
+      ca_file: /secrets/cert.pem
+    static_configs:
+      - targets: ["dmdcd:7741"]
