@@ -5,6 +5,7 @@ import json
 import os
 import resource
 import socket
+import statistics
 import time
 
 import pytest
@@ -52,7 +53,9 @@ def test_a_soak_leaves_memory_and_disk_flat(tmp_path):
 
     half = len(samples) // 2
     for name, values in zip(("memory", "disk", "files"), zip(*samples, strict=True), strict=True):
-        early, late = max(values[:half]), max(values[half:])
+        # A sample of the memory may catch a burst of checkpoints on their way to the disk.
+        level = statistics.median if name == "memory" else max
+        early, late = level(values[:half]), level(values[half:])
         print(f"{name}: {early} in the first half of {len(samples)} rounds, {late} in the second")
         assert late < 1.1 * early, name
 
