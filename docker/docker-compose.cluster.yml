@@ -19,6 +19,7 @@ x-dmdcd: &dmdcd
   volumes: ["./secrets:/secrets:ro"]
   environment:
     DMDCD_NATS: nats://nats1:4222,nats://nats2:4222,nats://nats3:4222
+    DMDCD_NATS_MAX_BYTES: ${DMDCD_NATS_MAX_BYTES:-}
     DMDCD_PARTITIONS: ${DMDCD_PARTITIONS:-}
     DMDCD_ALLOW_ANONYMOUS: "true"
     DMDCD_TOKEN_FILE: ${DMDCD_TOKEN_FILE:-}
