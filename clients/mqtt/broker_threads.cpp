@@ -63,7 +63,8 @@ struct BrokerThreads::Shared {
 
   void publish() {
     for (int hang_ups = 0; !stopping; pause(between_tries)) {
-      if (!publish_until_lost(hang_ups) || ++hang_ups < hang_ups_to_refuse) continue;
+      if (publish_until_lost(hang_ups)) ++hang_ups;
+      if (hang_ups < hang_ups_to_refuse) continue;
       hang_ups = 0;
       retain = !retain;
       if (retain) {

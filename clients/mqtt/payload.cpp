@@ -24,7 +24,7 @@ Reading from_word(std::string_view word) {
     return {.fault = in_quotes(word) + " could be read in two ways"};
   const std::optional<double> number = parse_number(word, '.');
   if (number && std::abs(*number) <= largest_magnitude) return {.value = number};
-  return {.fault = in_quotes(word) + " is not a number"};
+  return {.fault = in_quotes(word) + (number ? " is too large" : " is not a number")};
 }
 
 Reading from_json(const Document& value) {
@@ -103,7 +103,14 @@ Reading read_payload(std::string_view payload, std::string_view field) {
        ++metric) {
     found = find_in_metric(*metric, field);
   }
-  return found == nullptr ? Reading() : from_json(*found);
+  if (found != nullptr) return from_json(*found);
+  // {"color":null} says that there is no color.x now, unlike a message about other fields.
+  for (std::size_t dot = field.find('.'); dot != std::string_view::npos;
+       dot = field.find('.', dot + 1)) {
+    const Document* const parent = find_path(document, field.substr(0, dot));
+    if (parent != nullptr && (parent->is_primitive() || parent->is_array())) return {.value = NAN};
+  }
+  return {};
 }
 
 }  // namespace dmdc

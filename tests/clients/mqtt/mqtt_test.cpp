@@ -38,6 +38,12 @@ TEST(Payload, HasTheShapesOfCommonDevices) {
     EXPECT_NE(read_payload(unreadable, "").fault, "") << unreadable;
 }
 
+TEST(Payload, AFieldIsMissingWhenWhatHeldItIs) {
+  for (const char* message : {R"({"a":null})", R"({"a":"unavailable"})", R"({"a":[]})"})
+    EXPECT_TRUE(std::isnan(read_payload(message, "a.0").value.value_or(0))) << message;
+  EXPECT_FALSE(read_payload(R"({"a":{"other":1}})", "a.b").value);
+}
+
 TEST(Payload, QuotesAndBackslashesAreOrdinaryInTags) {
   const std::string_view lines = "m,pipe=2\" v=1\nm,pipe=C:\\x v=2\nm,pipe=a\\ b v=3,note=\"x y\"";
   EXPECT_EQ(read_payload(lines, "m.v,pipe=2\"").value, 1);
