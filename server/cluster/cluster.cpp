@@ -78,10 +78,12 @@ class NatsCluster : public Cluster {
 
   Health health() const override {
     const Clock::time_point now = Clock::now();
+    const std::size_t full_here = ownership_.full_partitions();
     Health health{.shortfall = local_.health().shortfall,
-                  .unserved_partitions = members_.unserved(now, {}),
+                  .unserved_partitions = std::max(full_here, members_.unserved(now, {})),
                   .log_losses = ownership_.log_losses()};
-    if (const std::size_t count = members_.unserved(now, handover_patience); count > 0) {
+    if (const std::size_t count = std::max(full_here, members_.unserved(now, handover_patience));
+        count > 0) {
       health.shortfall = text("there is no owner, or no room, for ", count, " of the ",
                               counted(options_.partitions, "partition"));
     }

@@ -213,7 +213,7 @@ void Log::apply_size_limit(std::uint64_t last) {
 
 std::optional<Log::Refusal> Log::append(std::string_view data, std::uint64_t last) {
   if (!has_room(data.size()))
-    return Refusal{.reason = text("the log has its limit of ", max_bytes_, " bytes")};
+    return Refusal{.reason = text("the log has reached its --nats-max-bytes, ", max_bytes_)};
   bytes_ += data.size() + message_overhead;
   const Json answer = awaited_in_line(buses_.writes.request(subject_, data, last));
   const int error = error_number(answer);

@@ -58,6 +58,11 @@ Ownership::Partitions Ownership::serving() const {
   return serving_;
 }
 
+std::size_t Ownership::full_partitions() const {
+  return static_cast<std::size_t>(
+      std::ranges::count_if(serving(), [](const auto& owned) { return owned && owned->full(); }));
+}
+
 void Ownership::announce() {
   // Without one of its connections a daemon cannot serve, and the others should take over.
   if (!buses_.connected()) return;
@@ -68,9 +73,9 @@ void Ownership::announce() {
   for (std::size_t p = 0; p < owned.size(); ++p) {
     if (!owned[p]) continue;
     heartbeat.claims.emplace_back(p, owned[p]->claim());
-    if (owned[p]->full()) ++heartbeat.full_partitions;
     members_.raise_mark(p, owned[p]->mark());
   }
+  heartbeat.full_partitions = full_partitions();
   heartbeat.marks = members_.marks();
   buses_.control.publish(subject_, heartbeat.encode());
 }

@@ -19,6 +19,8 @@ class Ownership {
   /// Gives the job to its stream, if that is served here.
   bool try_submit(Job& job);
 
+  /// Of those that are served here. The other daemons learn it a heartbeat later.
+  std::size_t full_partitions() const;
   std::uint64_t log_losses() const { return context_.losses; }
 
   void announce();

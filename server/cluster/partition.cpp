@@ -107,7 +107,7 @@ void Partition::commit(std::span<Write> writes) {
       const std::span<Write> group = writes.first(std::max<std::size_t>(together, 1));
       const bool deletes = group.front().kind == Write::Kind::remove;
       std::optional<Error> refusal = write_batch(group);
-      if (refusal && deletes && delete_without_room(group.front().stream)) refusal.reset();
+      if (refusal && deletes) refusal = delete_without_room(group.front().stream);
       for (Write& write : group) write.error = refusal;
       deleted = deleted || deletes;
       writes = writes.subspan(group.size());
@@ -133,6 +133,7 @@ std::optional<Error> Partition::write_batch(std::span<Write> writes) {
   if (!deleted_.empty()) {
     // First, since one of these names may be about to be used again.
     std::vector<Write> deletions;
+    deletions.reserve(deleted_.size());
     for (const auto& [stream, last] : deleted_)
       deletions.push_back({.kind = Write::Kind::remove, .stream = stream});
     if (std::optional<Error> refusal = append(deletions)) return refusal;
@@ -202,21 +203,24 @@ std::optional<Error> Partition::send(bool opens_batch, bool closes_batch, std::s
   }
   if (!full_.exchange(true))
     log::error(text("the log ", log_.name(), " has no room: ", refusal->reason));
-  return Error(ErrorCode::storage,
-               text("JetStream has no room (", refusal->reason,
-                    "); delete a stream or raise the limits of NATS, then try again"));
+  return Error(ErrorCode::storage, text("JetStream has no room (", refusal->reason,
+                                        "); delete a stream or raise that limit, then try again"));
 }
 
-bool Partition::delete_without_room(const std::string& stream) {
+std::optional<Error> Partition::delete_without_room(const std::string& stream) {
   LogNotes notes = log_.notes();
   notes.deleted = deleted_;
   notes.deleted[stream] = index_.last();
   // The rest is kept for the gaps, which may grow.
-  if (LogNotes{.deleted = notes.deleted}.description().size() > LogNotes::longest / 2) return false;
+  if (LogNotes{.deleted = notes.deleted}.description().size() > LogNotes::longest / 2) {
+    return Error(ErrorCode::storage,
+                 "JetStream has no room even to record another deletion; raise --nats-max-bytes or "
+                 "the limits of NATS a little, then try again");
+  }
   log_.write_notes(notes, last_sent_);
   deleted_ = std::move(notes.deleted);
   index_.streams.erase(stream);
-  return true;
+  return std::nullopt;
 }
 
 // Frees what nothing needs, now, without adding a message.
@@ -273,6 +277,8 @@ std::string Partition::set_aside(const std::string& stream) {
                                   {.kind = Write::Kind::remove, .stream = stream}}};
   const std::string name = writes[0].stream;
   for (const Write& write : index_.streams.at(stream).unread) add_to_batch(writes[0].bytes, write);
+  // Loading the streams before this one may have taken longer than a lease.
+  confirm()(Clock::now() + lease_length);
   std::optional<Error> failure = no_owner();
   guarded([&] { failure = write_batch(writes); });
   if (failure) throw StoreFault(failure->what());

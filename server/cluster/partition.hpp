@@ -68,7 +68,7 @@ class Partition : public Store {
   std::string encode(std::span<const Write> writes) const;
   std::optional<Error> append(std::span<Write> writes);
   std::optional<Error> send(bool opens_batch, bool closes_batch, std::string_view part);
-  bool delete_without_room(const std::string& stream);
+  std::optional<Error> delete_without_room(const std::string& stream);
   void reclaim();
   void move_laggards();
 

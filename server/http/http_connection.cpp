@@ -19,8 +19,7 @@ namespace http = boost::beast::http;
 
 // Beast's own body reserves the whole Content-Length before any of it has come.
 struct GrowingBody : http::string_body {
-  struct reader
-      : http::string_body::reader {  // NOLINT(readability-identifier-naming): Beast's name.
+  struct Reader : http::string_body::reader {
     using http::string_body::reader::reader;
     // NOLINTNEXTLINE(bugprone-derived-method-shadowing-base-method)
     static void init(const boost::optional<std::uint64_t>& /*length*/,
@@ -28,6 +27,7 @@ struct GrowingBody : http::string_body {
       failure = {};
     }
   };
+  using reader = Reader;  // NOLINT(readability-identifier-naming): Beast's name.
 };
 using Parser = http::request_parser<GrowingBody>;
 

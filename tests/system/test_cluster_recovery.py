@@ -118,7 +118,7 @@ def test_readiness_shows_a_log_without_room(stack, nats):
 
     limit(log_state(nats)["bytes"])
     assert code_of(daemon.ask("push", stream="s", x=packed(np.ones((99, 1))))) == "storage"
-    wait_for(lambda: daemon.metric("unserved_partitions") == 1)
+    assert daemon.metric("unserved_partitions") == 1
     assert [daemon.http("GET", path)[0] for path in ("/readyz", "/readyz?partly")] == [503, 200]
     limit(-1)
     wait_for(lambda: daemon.http("GET", "/readyz")[0] == 200)
