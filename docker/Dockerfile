@@ -1,6 +1,7 @@
 ARG BASE_IMAGE=debian:bookworm-slim
+ARG BUILD_IMAGE
 
-FROM ${BASE_IMAGE} AS build
+FROM ${BUILD_IMAGE:-$BASE_IMAGE} AS build
 WORKDIR /src
 COPY .ci/packages.sh .ci/
 RUN bash -c 'source .ci/packages.sh && need_package_tools'

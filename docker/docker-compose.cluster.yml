@@ -45,6 +45,7 @@ services:
       dockerfile: docker/Dockerfile
       args:
         BASE_IMAGE: ${BASE_IMAGE:-debian:bookworm-slim}
+        BUILD_IMAGE: ${BUILD_IMAGE:-}
   dmdcd2:
     <<: *dmdcd
     depends_on: [dmdcd1]

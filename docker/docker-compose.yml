@@ -29,6 +29,7 @@ services:
       dockerfile: docker/Dockerfile
       args:
         BASE_IMAGE: ${BASE_IMAGE:-debian:bookworm-slim}
+        BUILD_IMAGE: ${BUILD_IMAGE:-}
     # Without tokens the daemon refuses to start if its ports are published beyond loopback, unless
     # DMDCD_ALLOW_ANONYMOUS says that this is meant.
     command:

@@ -106,7 +106,7 @@ def stand_ins():
         make_base()
     install = "apt-get install -y --no-install-recommends haproxy mosquitto prometheus"
     docker("build", "--tag", SERVERS, "-", input=f"FROM {BASE}\nRUN apt-get update && {install}\n")
-    variables = {"BASE_IMAGE": make_builder(), "DMDCD_IMAGE": "dmdcd-test"}
+    variables = {"BASE_IMAGE": BASE, "BUILD_IMAGE": make_builder(), "DMDCD_IMAGE": "dmdcd-test"}
     with tempfile.TemporaryDirectory() as folder:
         shutil.copy(ROOT / "build/venv/bin/nats-server", folder)
         for variable, lines in THIRD_PARTY.items():

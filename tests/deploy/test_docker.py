@@ -216,7 +216,7 @@ def test_the_package_runs_in_a_clean_container(images, tmp_path):
         "--file",
         ROOT / "docker/Dockerfile",
         "--build-arg",
-        f"BASE_IMAGE={images['BASE_IMAGE']}",
+        f"BASE_IMAGE={images['BUILD_IMAGE']}",
     ]
     docker("build", "--target", "build", "--tag", "dmdcd-test-build", *recipe, ROOT)
     docker(
