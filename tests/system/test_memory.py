@@ -143,9 +143,9 @@ def test_a_peer_without_a_token_holds_little_and_not_for_long(tmp_path):
 
 
 @pytest.mark.parametrize("cure", ["memory", "delete"])
-def test_a_stream_that_ran_out_of_memory_does_not_stay_stopped(daemon, cure):
+def test_a_stream_that_ran_out_of_memory_does_not_stay_stopped(tmp_path, cure):
     x, u = plant_s(10)
-    with daemon.connect() as wire:
+    with Daemon("--data-dir", tmp_path, "--max-memory", "4GiB") as daemon, daemon.connect() as wire:
         wire.must("push", stream="other", x=x, u=u)
         wire.must("create", stream="s", config={"max_rank": 64})
         squeeze(daemon, 300 * MIB)
