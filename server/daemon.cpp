@@ -2,6 +2,7 @@
 
 #include <future>
 #include <nlohmann/json.hpp>
+#include <utility>
 
 #include "core/support/text.hpp"
 #include "proto/json.hpp"

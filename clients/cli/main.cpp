@@ -1,5 +1,6 @@
 #include <CLI/CLI.hpp>
 #include <limits>
+#include <utility>
 
 #include "clients/cli/commands.hpp"
 #include "clients/cli/report.hpp"

@@ -7,6 +7,7 @@
 #include <deque>
 #include <future>
 #include <mutex>
+#include <utility>
 
 #include "clients/cli/commands.hpp"
 #include "clients/cli/pace.hpp"

@@ -1,5 +1,7 @@
 // The commands that look at a daemon's streams, or manage them.
 
+#include <utility>
+
 #include "clients/cli/commands.hpp"
 #include "clients/cli/pace.hpp"
 #include "clients/cli/report.hpp"

@@ -1,5 +1,6 @@
 #include <cmath>
 #include <numbers>
+#include <utility>
 
 #include "clients/cli/commands.hpp"
 #include "clients/cli/pace.hpp"

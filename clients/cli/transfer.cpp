@@ -1,6 +1,7 @@
 // The commands that move a stream through a file, in parts.
 
 #include "clients/cli/commands.hpp"
+#include "clients/cli/report.hpp"
 #include "proto/base64.hpp"
 #include "proto/json.hpp"
 #include "proto/limits.hpp"

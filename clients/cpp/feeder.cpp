@@ -1,4 +1,5 @@
 #include <random>
+#include <utility>
 
 #include "clients/cpp/session.hpp"
 #include "core/checks/snapshots.hpp"

@@ -4,6 +4,7 @@
 
 #include <bit>
 #include <cmath>
+#include <utility>
 
 #include "clients/mqtt/payload.hpp"
 #include "core/support/text.hpp"

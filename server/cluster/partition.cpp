@@ -1,5 +1,7 @@
 #include "server/cluster/partition.hpp"
 
+#include <utility>
+
 #include "core/support/text.hpp"
 #include "server/base/current_error.hpp"
 #include "server/base/log.hpp"

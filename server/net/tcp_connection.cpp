@@ -3,6 +3,7 @@
 #include "server/net/tcp_connection.hpp"
 
 #include <list>
+#include <utility>
 
 #include "core/support/text.hpp"
 #include "proto/lines.hpp"

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <filesystem>
+#include <utility>
 
 #include "core/support/text.hpp"
 #include "server/base/current_error.hpp"

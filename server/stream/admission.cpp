@@ -2,6 +2,7 @@
 
 #include <nlohmann/json.hpp>
 #include <unordered_map>
+#include <utility>
 
 #include "core/checks/snapshots.hpp"
 #include "core/settings/checks.hpp"

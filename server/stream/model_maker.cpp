@@ -1,6 +1,7 @@
 #include "server/stream/model_maker.hpp"
 
 #include <algorithm>
+#include <utility>
 
 #include "core/model/assembly.hpp"
 #include "core/support/interruption.hpp"

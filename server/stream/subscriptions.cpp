@@ -1,6 +1,7 @@
 #include "server/stream/subscriptions.hpp"
 
 #include <algorithm>
+#include <utility>
 
 namespace dmdc {
 

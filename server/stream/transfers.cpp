@@ -1,5 +1,7 @@
 #include "server/stream/transfers.hpp"
 
+#include <utility>
+
 #include "server/base/shortage.hpp"
 #include "server/storage/format.hpp"
 

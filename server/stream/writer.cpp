@@ -1,5 +1,7 @@
 #include "server/stream/writer.hpp"
 
+#include <utility>
+
 #include "core/support/text.hpp"
 #include "server/base/log.hpp"
 #include "server/storage/format.hpp"

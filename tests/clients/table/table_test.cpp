@@ -1,5 +1,7 @@
 // Files as people save them.
 
+#include <utility>
+
 #include "clients/table/table.hpp"
 
 #include "tests/support/reference.hpp"
