@@ -16,8 +16,8 @@ double out_of_range_number(std::string_view field, std::string_view number);
 
 /// Reads the JSON number at `at` as the nearest double, and steps past it. Returns false if there
 /// is none. It may read, but does not use, 32 bytes past `end`.
-inline bool take_json_number(std::string_view field, const char*& at, const char* end,
-                             double& number) {
+[[gnu::always_inline]] inline bool take_json_number(std::string_view field, const char*& at,
+                                                    const char* end, double& number) {
   const bool negative = *at == '-';
   const char* const whole = at + static_cast<int>(negative);
   if (whole >= end || !is_digit(*whole)) return false;

@@ -1,6 +1,7 @@
 #include "proto/listed_rows.hpp"
 
 #include <algorithm>
+#include <cstdint>
 #include <limits>
 
 #include "core/support/text.hpp"
@@ -98,11 +99,23 @@ class RowScanner {
   bool nested_ = false;
 };
 
+// In pieces of a fixed length, for which the compiler uses vector instructions.
+Index count_commas(std::string_view json) {
+  constexpr std::size_t piece = 128;
+  Index count = 0;
+  for (; json.size() >= piece; json.remove_prefix(piece)) {
+    std::uint8_t in_piece = 0;
+    for (std::size_t i = 0; i < piece; ++i) in_piece += static_cast<std::uint8_t>(json[i] == ',');
+    count += in_piece;
+  }
+  return count + std::ranges::count(json, ',');
+}
+
 }  // namespace
 
 Rows read_listed_rows(std::string_view field, std::string_view json) {
   // Each number but the first follows a comma.
-  Rows numbers(1, std::ranges::count(json, ',') + 1);
+  Rows numbers(1, count_commas(json) + 1);
   RowScanner scanner(field, json, numbers.data());
   const Index rows = scanner.take_rows();
   // This keeps the numbers, since only empty rows leave the total smaller.
