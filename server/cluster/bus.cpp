@@ -95,6 +95,14 @@ struct Bus::Handles {
     return session;
   }
 
+  // While the library reconnects it would keep a message, and send it when that is out of date.
+  std::shared_ptr<Session> live() {
+    std::shared_ptr<Session> found = current();
+    const bool up =
+        found && natsConnection_Status(found->connection.get()) == NATS_CONN_STATUS_CONNECTED;
+    return up ? found : nullptr;
+  }
+
   // The old one is closed outside the lock, by whoever uses it last.
   void replace(std::shared_ptr<Session> fresh) {
     const std::scoped_lock lock(mutex);
@@ -262,8 +270,8 @@ void Bus::close() {
 }
 
 bool Bus::publish(const std::string& subject, std::string_view data) {
-  const auto session = handles_->current();
-  if (!session || !connected_) return false;
+  const auto session = handles_->live();
+  if (!session) return false;
   natsConnection* const connection = session->connection.get();
   // An echo after each long message shows that a busy connection still moves.
   return natsConnection_Publish(connection, subject.c_str(), data.data(),
@@ -291,8 +299,8 @@ Bus::Answer Bus::request(const std::string& subject, std::string_view data,
   const Owned<natsMsg> message(made, natsMsg_Destroy);
   if (status == NATS_OK && after)
     status = natsMsgHeader_Set(made, "Nats-Expected-Last-Sequence", std::to_string(*after).c_str());
-  const auto session = handles_->current();
-  if (status != NATS_OK || !session || !connected_ ||
+  const auto session = handles_->live();
+  if (status != NATS_OK || !session ||
       natsConnection_PublishMsg(session->connection.get(), made) != NATS_OK)
     answer(reply, std::nullopt);
   return result;

@@ -115,8 +115,8 @@ def test_a_daemon_waits_for_nats_and_says_when_it_is_gone(stack, tmp_path):
     flags = ["--nats", f"nats://127.0.0.1:{nats_port}", "--port", port, "--http-port", "0"]
     process = stack.enter_context(running(BIN / "dmdcd", *flags, stdout=subprocess.PIPE, text=True))
 
-    def push():
-        return ask_any(lambda: [("127.0.0.1", port)], "push", stream="s", x=1)
+    def push(seq=0):
+        return ask_any(lambda: [("127.0.0.1", port)], "push", stream="s", x=1, seq=seq)
 
     wait_for(lambda: ask_any(lambda: [("127.0.0.1", port)], "ping"))
     assert push() is None
@@ -124,9 +124,9 @@ def test_a_daemon_waits_for_nats_and_says_when_it_is_gone(stack, tmp_path):
     assert process.stdout.readline().startswith("dmdcd ready")
     assert push()
     server.close()
-    assert push() is None
+    assert push(1) is None
     server.start()
-    assert wait_for(push)["version"] == 2
+    assert wait_for(lambda: push(1))["version"] == 2
 
 
 def test_credentials_tls_and_the_partition_count_are_checked(stack, tmp_path):
