@@ -105,8 +105,15 @@ bool read_parameter(const Parameter& parameter, Route& route) {
 // stands for itself.
 urls::url parse_target(std::string_view target) {
   constexpr auto delimiters = urls::pchars + '/' + '?';
-  for (const auto& kept : {delimiters + '%', delimiters}) {
-    const std::string escaped = urls::encode(target, kept);
+  // First each % is left to begin an escape. If one does not, they all stand for themselves.
+  for (const std::string_view percent : {"%", "%25"}) {
+    std::string escaped;
+    for (std::size_t start = 0; start <= target.size();) {
+      const std::size_t end = std::min(target.find('%', start), target.size());
+      escaped.append(start > 0 ? percent : "")
+          .append(urls::encode(target.substr(start, end - start), delimiters));
+      start = end + 1;
+    }
     if (const auto parsed = urls::parse_origin_form(escaped)) return *parsed;
   }
   not_found(target.substr(0, target.find('?')));
