@@ -76,6 +76,8 @@ def test_a_client_that_never_reads_is_slowed_and_holds_up_nobody(daemon):
 
 
 def test_running_out_of_file_descriptors_is_survived(daemon):
+    if SANITIZED:
+        pytest.skip("UBSan needs free descriptors to check a pointer")
     with daemon.connect() as early, contextlib.ExitStack() as crowd:
         early.must("push", stream="s", x=1)
         resource.prlimit(daemon.process.pid, resource.RLIMIT_NOFILE, (40, 40))

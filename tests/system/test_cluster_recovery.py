@@ -74,7 +74,7 @@ def test_a_full_store_is_read_and_delete_makes_room(stack, tmp_path, servers, co
             # With this window a checkpoint is larger than the records that it would replace.
             wire.must("create", stream="big", config={"window": 1_000_000})
             for rows in (20_000, 1000, 20, 1):
-                for _ in range(300):
+                for _ in range(5000):
                     reply = wire.ask("push", stream="big", x=packed(np.ones((rows, 2))), seq=count)
                     if not reply["ok"]:
                         break
