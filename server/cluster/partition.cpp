@@ -104,9 +104,7 @@ void Partition::commit(std::span<Write> writes) {
   guarded([&] {
     bool deleted = false;
     while (!writes.empty()) {
-      const auto together =
-          static_cast<std::size_t>(std::ranges::find_if(writes, goes_alone) - writes.begin());
-      const std::span<Write> group = writes.first(std::max<std::size_t>(together, 1));
+      const std::span<Write> group = next_group(writes, goes_alone);
       const bool deletes = group.front().kind == Write::Kind::remove;
       std::optional<Error> refusal = write_batch(group);
       if (refusal && deletes) refusal = delete_without_room(group.front().stream);

@@ -89,9 +89,7 @@ class SqliteStore : public Store {
       return write.kind == Write::Kind::checkpoint || is_deletion(write);
     };
     while (!writes.empty()) {
-      const auto together =
-          static_cast<std::size_t>(std::ranges::find_if(writes, goes_alone) - writes.begin());
-      const std::span<Write> group = writes.first(std::max<std::size_t>(together, 1));
+      const std::span<Write> group = next_group(writes, goes_alone);
       try {
         transact(group);
       } catch (...) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <atomic>
 #include <cstdint>
 #include <functional>
@@ -34,6 +35,12 @@ struct Write {
   /// Set by `Store::commit` if this write failed.
   std::optional<Error> error{};
 };
+
+/// The writes to commit next: those before the first that goes alone, or else that one.
+inline std::span<Write> next_group(std::span<Write> writes, bool (*goes_alone)(const Write&)) {
+  const auto together = std::ranges::find_if(writes, goes_alone) - writes.begin();
+  return writes.first(std::max<std::size_t>(static_cast<std::size_t>(together), 1));
+}
 
 /// The store could not be reached. Unlike damage, that says nothing about what it holds.
 class StoreFault : public Error {
