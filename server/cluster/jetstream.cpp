@@ -60,8 +60,18 @@ Json checked(Json answer) {
            error_number(answer) == cannot_reserve ? "; make room, or lower --nats-max-bytes" : ""));
 }
 
+std::optional<Span> span_in(const Json& info) {
+  // A replica answers too while its group has no leader.
+  if (!info.contains("state") ||
+      (info.contains("cluster") && info["cluster"].value("leader", "").empty()))
+    return std::nullopt;
+  return Span{
+      .first = std::max<std::uint64_t>(1, info["state"].value("first_seq", std::uint64_t{0})),
+      .last = info["state"].value("last_seq", std::uint64_t{0})};
+}
+
 Span checked_span(const Json& info) {
-  const std::optional<Span> span = Log::span_of(dump(checked(info)));
+  const std::optional<Span> span = span_in(checked(info));
   if (!span) throw StoreFault("JetStream: no leader");
   return *span;
 }
@@ -154,14 +164,7 @@ void Log::create() {
 Bus::Answer Log::ask_span() { return buses_.control.request(api("INFO"), ""); }
 
 std::optional<Span> Log::span_of(const std::optional<std::string>& answer) {
-  const Json info = parsed(answer);
-  // A replica answers too while its group has no leader.
-  if (!info.contains("state") ||
-      (info.contains("cluster") && info["cluster"].value("leader", "").empty()))
-    return std::nullopt;
-  return Span{
-      .first = std::max<std::uint64_t>(1, info["state"].value("first_seq", std::uint64_t{0})),
-      .last = info["state"].value("last_seq", std::uint64_t{0})};
+  return span_in(parsed(answer));
 }
 
 void Log::write_notes(LogNotes notes, std::uint64_t last) {
