@@ -45,6 +45,12 @@ Partition::Partition(Log log, LogMark known, PartitionContext& context)
   index_ = LogIndex(start, 0);
   claim_ = span.last + 1;
   send(true, true, "");
+  // Now, since the claims of attempts that fail later could make up for what is missing.
+  if (span.last < known.last) {
+    ++epoch_;
+    report_loss(text("it ends at message ", span.last, ", but had reached message ", known.last,
+                     ". Any of its streams may lack acknowledged writes"));
+  }
   {
     context_.replays.acquire();
     const std::unique_ptr<PartitionContext, void (*)(PartitionContext*)> turn(
@@ -56,11 +62,6 @@ Partition::Partition(Log log, LogMark known, PartitionContext& context)
     report_holes(contents.lost);
   }
   acknowledged_ = index_.last();
-  if (span.last < known.last) {
-    ++epoch_;
-    report_loss(text("it ends at message ", span.last, ", but had reached message ", known.last,
-                     ". Any of its streams may lack acknowledged writes"));
-  }
 }
 
 void Partition::report_loss(const std::string& what) {
