@@ -1,6 +1,7 @@
 #include <Eigen/SVD>
 #include <cmath>
 
+#include "core/linalg/divide_and_conquer.hpp"
 #include "core/linalg/linalg.hpp"
 #include "core/support/interruption.hpp"
 #include "dmdc/error.hpp"
@@ -55,7 +56,7 @@ Svd svd(const Matrix& M) {
   // Eigen 3.4's divide and conquer mishandles values near underflow, and now and then loses
   // accuracy on clustered singular values. So drop the former, and check its answer.
   const Matrix unit = (M.array().abs() < vanishing_share * largest).select(0, M / largest);
-  Svd found = decompose<Eigen::BDCSVD<Matrix>>(unit);
+  Svd found = decompose<DivideAndConquer>(unit);
   if (!decomposes(found, unit)) found = decompose<Eigen::JacobiSVD<Matrix>>(unit);
   found.sigma *= largest;
   return found;
