@@ -99,7 +99,7 @@ struct Checkpoint {
   }
 
   static void fields(auto& io, auto& monitor, const DriftMonitor* /*tag*/) {
-    io(monitor.predictor_, monitor.past_energy_, monitor.until_refit_, monitor.span_pairs_,
+    io(monitor.predictor_, monitor.past_variance_, monitor.until_refit_, monitor.span_pairs_,
        monitor.span_error_, monitor.span_energy_, monitor.spans_learned_, monitor.usual_,
        monitor.excess_);
   }
@@ -108,13 +108,51 @@ struct Checkpoint {
     const Index watched = monitor.usual_.size();
     const bool fits = monitor.predictor_.rows() == layout.next() &&
                       monitor.predictor_.cols() == layout.k &&
-                      monitor.past_energy_.size() == layout.k;
+                      monitor.past_variance_.size() == layout.k;
+    const Index fitted = monitor.past_variance_.size();
+    if (monitor.own_memory_) check(*monitor.own_memory_, layout.width());
     require_intact(
-        (tracked || monitor.predictor_.size() == 0 || fits) &&
+        monitor.past_mean_.size() == fitted && monitor.past_error_.size() == fitted &&
+            (tracked || monitor.predictor_.size() == 0 || fits) &&
             monitor.span_error_.size() == watched && monitor.span_energy_.size() == watched &&
             monitor.excess_.size() == watched && monitor.span_pairs_ >= 0 &&
             monitor.span_pairs_ < DriftMonitor::span_length && monitor.spans_learned_ >= 0,
         "drift monitor");
+  }
+
+  // Oldest first, so that the format does not depend on where the ring begins.
+  static void snapshots(ByteWriter& writer, const Record& record) {
+    const Recorded all = record.unwound(record.size_, record.size_);
+    writer(all.x, all.u, all.t, std::string(all.breaks.begin(), all.breaks.end()));
+  }
+
+  static void snapshots(ByteReader& reader, Record& record) {
+    Recorded all;
+    std::string breaks;
+    reader(all.x, all.u, all.t, breaks);
+    all.breaks.assign(breaks.begin(), breaks.end());
+    const auto is_within = [](const Rows& values) {
+      return !(values.array().abs() > largest_norm).any();
+    };
+    require_intact(all.size() <= record.capacity_ && all.x.cols() == record.ring_.x.cols() &&
+                       all.u.rows() == all.size() && all.u.cols() == record.ring_.u.cols() &&
+                       std::ssize(breaks) == all.size() &&
+                       (all.t.empty() || all.t.size() == breaks.size()) && is_within(all.x) &&
+                       is_within(all.u) &&
+                       std::ranges::none_of(all.t, [](double t) { return std::isinf(t); }),
+                   "record");
+    record.size_ = all.size();
+    record.ring_ = std::move(all);
+  }
+
+  static void check(const Record& record) {
+    const Index width = record.ring_.x.cols();
+    Index left = record.size_;
+    for (const Record::Epoch& epoch : record.epochs_) {
+      require_intact(epoch.rows > 0 && epoch.rows <= left, "record");
+      left -= epoch.rows;
+      check_numbers(epoch.turn, width, width, 1 + worst_orthogonality);
+    }
   }
 
   // A column at a time, so that the format does not depend on how a `Tall` is stored.
@@ -185,6 +223,25 @@ struct Checkpoint {
     fields(io, state.monitor, &state.monitor);
   }
 
+  // These follow the fields of format 1.
+  static void format_2_fields(auto& io, auto& state) {
+    snapshots(io, state.record);
+    io.list(state.record.epochs_, [&](auto& epoch) { io(epoch.rows, epoch.turn); });
+
+    auto& monitor = state.monitor;
+    bool has_memory = monitor.own_memory_.has_value();
+    io(monitor.past_mean_, monitor.past_error_, has_memory);
+    if constexpr (std::remove_cvref_t<decltype(io)>::reads) {
+      if (has_memory) monitor.own_memory_.emplace();
+    }
+    if (monitor.own_memory_) fields(io, *monitor.own_memory_, &*monitor.own_memory_);
+  }
+
+  // Format 1 has each state's energy in place of its variance, which is the same for a mean of 0.
+  static void complete_format_1(DriftMonitor& monitor) {
+    monitor.past_mean_ = monitor.past_error_ = Vector::Zero(monitor.past_variance_.size());
+  }
+
   static void check(const EstimatorState& state) {
     const bool tracked = state.tracking.has_value();
     const Index capacity = tracked ? tracked_block : held_block;
@@ -193,6 +250,7 @@ struct Checkpoint {
     const Index waiting = std::min(state.waiting.rows.rows(), capacity);
     check_numbers(state.waiting.rows, waiting, state.layout.width());
     check(state.summary, state.layout.width());
+    check(state.record);
     check(state.timeline);
     check(state.monitor, state.layout, tracked);
   }
@@ -201,11 +259,17 @@ struct Checkpoint {
 void write_state(const Estimator& estimator, ByteWriter& writer) {
   const EstimatorState& state = EstimatorAccess::state(estimator);
   Checkpoint::fields(writer, state, &state);
+  Checkpoint::format_2_fields(writer, state);
 }
 
-void read_state(Estimator& estimator, ByteReader& reader) {
+void read_state(Estimator& estimator, ByteReader& reader, std::uint64_t format) {
   EstimatorState& state = EstimatorAccess::state(estimator);
   Checkpoint::fields(reader, state, &state);
+  if (format == 1) {
+    Checkpoint::complete_format_1(state.monitor);
+  } else {
+    Checkpoint::format_2_fields(reader, state);
+  }
   if (state.tracking) state.layout.k = state.tracking->basis.Q().cols();
   Checkpoint::check(state);
 }

@@ -10,7 +10,8 @@ namespace dmdc {
 void write_state(const Estimator& estimator, ByteWriter& writer);
 
 /// Restores that state, bit for bit, into a new estimator of the same size and settings. Throws
-/// `storage` if it does not make sense, and the estimator is then of no use.
-void read_state(Estimator& estimator, ByteReader& reader);
+/// `storage` if it does not make sense, and the estimator is then of no use. Format 1 has no
+/// record.
+void read_state(Estimator& estimator, ByteReader& reader, std::uint64_t format);
 
 }  // namespace dmdc

@@ -4,6 +4,7 @@
 
 #include "core/ingest/block.hpp"
 #include "core/ingest/discarded.hpp"
+#include "core/ingest/record.hpp"
 #include "core/ingest/summary.hpp"
 
 namespace dmdc {
@@ -19,6 +20,7 @@ struct FitInput {
   Discarded discarded;
   double discarded_share = 0;
   Matrix latest_coordinates, latest_inputs;
+  Record record{0, 0, 0};
 };
 
 }  // namespace dmdc

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "core/ingest/state.hpp"
+#include "core/settings/checks.hpp"
 
 namespace dmdc {
 namespace {
@@ -31,6 +32,17 @@ double memory_needed(Index states, Index inputs, const Settings& resolved) {
   if (k < real(states)) numbers += real(states) * (4 * k + 2 * real(tracked_block));
   if (resolved.known_B) numbers += 4 * real(resolved.known_B->size());
   return numbers * sizeof(double);
+}
+
+double record_memory(Index states, Index inputs, const Settings& resolved) {
+  const double k = real(std::min(states, resolved.max_rank.value_or(states)));
+  // The ring itself, and the copy that is taken for a model.
+  constexpr double copies = 2;
+  // A stamp, and a mark for a break.
+  constexpr double extra_numbers = 1.125;
+  const double turns = k < real(states) ? k * k / real(Record::epoch_length) : 0;
+  return copies * sizeof(double) * real(record_length(resolved)) *
+         (k + real(inputs) + extra_numbers + turns);
 }
 
 }  // namespace dmdc

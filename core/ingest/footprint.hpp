@@ -11,7 +11,10 @@ namespace dmdc {
 double least_state_bytes(Index states, Index inputs, const Settings& resolved);
 
 /// An upper estimate of the bytes that an estimator takes, with one model and the making of the
-/// next.
+/// next, but without its record.
 double memory_needed(Index states, Index inputs, const Settings& resolved);
+
+/// The same for its record, with the copy that a model is checked on.
+double record_memory(Index states, Index inputs, const Settings& resolved);
 
 }  // namespace dmdc

@@ -1,6 +1,7 @@
 #include "core/ingest/state.hpp"
 
 #include <algorithm>
+#include <limits>
 
 #include "core/settings/checks.hpp"
 
@@ -19,6 +20,8 @@ struct InBasis {
   Block& block;
   Pairs& waiting;
   Summary& summary;
+  Record& record;
+  DriftMonitor* monitor = nullptr;
 };
 
 // Takes a block of snapshots into the basis, and brings `parts` along. Returns what the
@@ -37,6 +40,7 @@ Untracked absorb(Tracking& tracking, const InBasis& parts) {
     parts.summary.rotate(parts.layout, *update.W);
     parts.waiting.rows = parts.layout.rotated(parts.waiting.rows, *update.W);
     parts.block.rotate(*update.W);
+    if (parts.monitor != nullptr) parts.monitor->rotate(parts.layout, *update.W);
     parts.layout.k = update.W->cols();
     const Vector lost =
         before - parts.waiting.rows.rightCols(parts.layout.k).rowwise().squaredNorm();
@@ -44,6 +48,7 @@ Untracked absorb(Tracking& tracking, const InBasis& parts) {
         (lost.array() > rotation_round_off * before.array()).select(lost, 0);
   }
   parts.block.set_last_coordinates(update.coordinates);
+  parts.record.take_block(update.coordinates, update.W);
   squared_steps.tail(size - 1) = update.steps;
   return {.energy = update.outside, .squared_step = squared_steps};
 }
@@ -79,7 +84,8 @@ EstimatorState::EstimatorState(Index states, Index inputs, const Settings& resol
       layout{.k = is_tracked(resolved, n) ? 0 : n, .l = inputs, .delays = resolved.delays},
       block(layout, resolved, is_tracked(resolved, n) ? tracked_block : held_block),
       waiting{.rows = Matrix(0, layout.width())},
-      summary(layout.width(), forgetting_factor(resolved), resolved.window) {
+      summary(layout.width(), forgetting_factor(resolved), resolved.window),
+      record(std::min(n, resolved.max_rank.value_or(n)), inputs, record_length(resolved)) {
   if (is_tracked(resolved, n)) {
     tracking = Tracking{.basis = Basis(n, resolved.max_rank.value_or(n)),
                         .snapshots = Tall(n, tracked_block),
@@ -87,11 +93,17 @@ EstimatorState::EstimatorState(Index states, Index inputs, const Settings& resol
   }
 }
 
-void EstimatorState::append(const Eigen::Ref<const Rows>& x, const Eigen::Ref<const Rows>& u) {
+void EstimatorState::append(const Eigen::Ref<const Rows>& x, const Eigen::Ref<const Rows>& u,
+                            std::span<const double> t) {
   if (x.rows() > 0 && counts.snapshots > 0 && !block.in_run()) ++counts.gaps;
+  if (!tracking) record.append(x, u, t, !block.in_run());
   for (Index first = 0; first < x.rows();) {
     const Index count = std::min(block.room(), x.rows() - first);
     const auto rows = x.middleRows(first, count);
+    if (tracking) {
+      record.append(Rows(count, 0), u.middleRows(first, count),
+                    t.subspan(t.empty() ? 0 : static_cast<std::size_t>(first)), !block.in_run());
+    }
     counts.snapshots += static_cast<std::uint64_t>(count);
     counts.pairs += static_cast<std::uint64_t>(block.append(u.middleRows(first, count)));
     if (tracking) {
@@ -111,12 +123,28 @@ void EstimatorState::append(const Eigen::Ref<const Rows>& x, const Eigen::Ref<co
   }
 }
 
+void EstimatorState::append_missing(const Eigen::Ref<const Rows>& x,
+                                    const Eigen::Ref<const Rows>& u, std::span<const double> t) {
+  ++counts.missing;
+  break_run();
+  if (tracking) {
+    const Index width = settings.max_rank.value_or(n);
+    record.append(Rows::Constant(1, width, std::numeric_limits<double>::quiet_NaN()), u, t, true);
+  } else {
+    record.append(x, u, t, true);
+  }
+}
+
 void EstimatorState::finish_block() {
   Untracked untracked;
   std::optional<double> noise_floor;
   if (tracking) {
-    untracked = absorb(*tracking,
-                       {.layout = layout, .block = block, .waiting = waiting, .summary = summary});
+    untracked = absorb(*tracking, {.layout = layout,
+                                   .block = block,
+                                   .waiting = waiting,
+                                   .summary = summary,
+                                   .record = record,
+                                   .monitor = &monitor});
     noise_floor = tracking->basis.noise_floor();
   }
   summary.add(waiting.rows);
@@ -137,12 +165,14 @@ void EstimatorState::change_settings(const Settings& resolved) {
     waiting = waiting.last(0);
     summary.set_memory(forgetting, resolved.window);
   }
+  record.set_capacity(record_length(resolved));
   settings = resolved;
 }
 
 FitInput EstimatorState::fit_input() const {
   FitInput input;
   input.layout = layout;
+  input.record = record;
   Block last_block = block;
   Pairs unfolded = waiting;
   Untracked untracked;
@@ -155,7 +185,8 @@ FitInput EstimatorState::fit_input() const {
       untracked = absorb(copy, {.layout = input.layout,
                                 .block = last_block,
                                 .waiting = unfolded,
-                                .summary = rotated.emplace(summary)});
+                                .summary = rotated.emplace(summary),
+                                .record = input.record});
     }
     input.discarded = copy.basis.discarded();
     if (const double lost = input.discarded.total; lost > 0) {

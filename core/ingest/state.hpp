@@ -6,6 +6,7 @@
 #include "core/ingest/block.hpp"
 #include "core/ingest/drift.hpp"
 #include "core/ingest/fit_input.hpp"
+#include "core/ingest/record.hpp"
 #include "core/ingest/summary.hpp"
 #include "core/ingest/timeline.hpp"
 #include "dmdc/estimator.hpp"
@@ -31,8 +32,12 @@ struct EstimatorState {
   /// `resolved` has been through `resolve_settings`.
   EstimatorState(Index states, Index inputs, const Settings& resolved);
 
-  /// Adds checked snapshots that have no break among them.
-  void append(const Eigen::Ref<const Rows>& x, const Eigen::Ref<const Rows>& u);
+  /// Adds checked snapshots that have no break among them. `t` may be empty.
+  void append(const Eigen::Ref<const Rows>& x, const Eigen::Ref<const Rows>& u,
+              std::span<const double> t);
+  /// Takes note of one snapshot that has a NaN.
+  void append_missing(const Eigen::Ref<const Rows>& x, const Eigen::Ref<const Rows>& u,
+                      std::span<const double> t);
   void break_run() { block.break_run(); }
   /// Switches to settings that `check_live_change` allows.
   void change_settings(const Settings& resolved);
@@ -45,6 +50,7 @@ struct EstimatorState {
   Block block;
   Pairs waiting;
   Summary summary;
+  Record record;
   Timeline timeline;
   DriftMonitor monitor;
   Counts counts;

@@ -8,8 +8,6 @@
 namespace dmdc {
 namespace {
 
-// A step of more than this many dt is a break: it is nearer to two steps than to one.
-constexpr double gap_factor = 1.5;
 // While dt rests on a few steps that disagree, a break must be this many times longer still.
 constexpr double unsettled_leeway = 2;
 // Steps agree if they are within this share of their median, which is a good clock's jitter.

@@ -9,6 +9,9 @@ namespace dmdc {
 /// Finds the breaks in a series of time stamps, and estimates the time between snapshots.
 class Timeline {
  public:
+  /// A step of more than this many dt is a break: it is nearer to two steps than to one.
+  static constexpr double gap_factor = 1.5;
+
   /// Takes the next stamp. Returns false if a break lies before it: a step above 1.5 dt, or
   /// backwards by more than dt. A clock coarser than dt repeats its stamps and then catches up,
   /// so a step is shared with the repeats before it, and one tick of it is no break. Unset, `dt` is

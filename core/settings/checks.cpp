@@ -16,6 +16,8 @@ constexpr Index most_states_held = 128;
 constexpr Index default_tracked = 32;
 // A tracked direction is accurate only if some weaker ones are tracked too.
 constexpr Index tracked_per_rank = 2;
+// On this many snapshots, the checks see a flaw that makes up a few per cent of the squared error.
+constexpr Index default_record = 2048;
 
 // A setting that is unset has nothing to check.
 void check_value(const auto& setting, const auto& value) {
@@ -52,6 +54,24 @@ void check_unchanged(std::string_view key, std::optional<Index> before,
   if (before != after)
     needs_past(text("changing ", key, " from ", before.value_or(0), " to ", after.value_or(0)));
 }
+
+struct Equal {
+  static bool values(const auto& one, const auto& other) { return one == other; }
+  template <class Held>
+  static bool values(const std::optional<Held>& one, const std::optional<Held>& other) {
+    return one && other ? values(*one, *other) : one.has_value() == other.has_value();
+  }
+  static bool values(const Matrix& one, const Matrix& other) {
+    return one.rows() == other.rows() && one.cols() == other.cols() && one == other;
+  }
+  static bool values(const Rank& one, const Rank& other) {
+    return one.rule == other.rule && one.count == other.count && one.share == other.share;
+  }
+  static bool values(const Scale& one, const Scale& other) {
+    return one.automatic == other.automatic && values(Matrix(one.states), Matrix(other.states)) &&
+           values(Matrix(one.inputs), Matrix(other.inputs));
+  }
+};
 
 }  // namespace
 
@@ -140,5 +160,16 @@ double forgetting_factor(const Settings& settings) {
   return settings.half_life ? std::exp2(-1 / *settings.half_life)
                             : settings.forgetting.value_or(1.0);
 }
+
+bool is_same(const Settings& one, const Settings& other) {
+  bool same = true;
+  for_each_setting([&]<class Row>(const Row& setting) {
+    if constexpr (Row::of_estimator)
+      same = same && Equal::values(one.*setting.member, other.*setting.member);
+  });
+  return same;
+}
+
+Index record_length(const Settings& settings) { return settings.record.value_or(default_record); }
 
 }  // namespace dmdc

@@ -27,4 +27,9 @@ Index expected_inputs(const Config& config);
 /// The weight that a pair keeps when the next one arrives: 1 if nothing is forgotten.
 double forgetting_factor(const Settings& settings);
 
+bool is_same(const Settings& one, const Settings& other);
+
+/// The snapshots that the record keeps: the setting, or its default.
+Index record_length(const Settings& settings);
+
 }  // namespace dmdc

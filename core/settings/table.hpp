@@ -56,6 +56,7 @@ struct Setting {
 
 /// A stream keeps the snapshots that a pair reaches back over, so the reach has a limit.
 inline constexpr Index largest_lag = 10'000;
+inline constexpr Index longest_record = 10'000'000;
 inline constexpr double seconds_a_day = 86'400;
 
 // clang-format off
@@ -88,6 +89,8 @@ inline constexpr std::tuple settings_table{
             "N", "Rows from an input to the first state that it moves"),
     Setting("method", &Settings::method, rule::Any(), live::Yes(),
             "", "Least squares, or total least squares for noise in the sensors only"),
+    Setting("record", &Settings::record, rule::Whole{0, longest_record}, live::Yes(),
+            "N", "Latest snapshots kept, to check each model on"),
     Setting("publish_interval", &Config::publish_interval, rule::Seconds{seconds_a_day}, live::Yes(),
             "SECONDS", "How far a poll may lag"),
     Setting("grid", &Config::grid, rule::Any(), live::Yes(),

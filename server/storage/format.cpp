@@ -14,7 +14,15 @@ namespace {
 
 constexpr std::size_t checksum_size = sizeof(XXH64_hash_t);
 
-ByteReader unseal(std::uint64_t number, std::string_view bytes) {
+// Stands for the kind of a push that comes with a config.
+constexpr int push_with_config = 5;
+
+struct Unsealed {
+  ByteReader reader;
+  std::uint64_t format;
+};
+
+Unsealed unseal(std::uint64_t number, std::string_view bytes) {
   require_intact(bytes.size() >= checksum_size, "length");
   const std::string_view content = bytes.substr(0, bytes.size() - checksum_size);
   require_intact(XXH3_64bits(content.data(), content.size()) == checksum_of(bytes), "checksum");
@@ -25,23 +33,23 @@ ByteReader unseal(std::uint64_t number, std::string_view bytes) {
   if (format > storage_format) throw NewerFormat(format);
   reader(stored_number);
   require_intact(format > 0 && stored_number == number, "record number");
-  return reader;
+  return {.reader = reader, .format = format};
 }
 
 void push_fields(auto& io, auto& push) {
   io(push.x, push.u, push.t, push.seq, push.producer, push.restart, push.no_gap);
 }
 
-void read_change(ByteReader& reader, Change& change) {
+void read_change(ByteReader& reader, std::uint64_t format, Change& change) {
   int kind = 0;
   reader(kind);
-  change.kind = static_cast<Change::Kind>(kind);
+  change.kind = kind == push_with_config ? Change::Kind::push : static_cast<Change::Kind>(kind);
   std::string bytes;
+  if (change.kind == Change::Kind::configure || kind == push_with_config) {
+    reader(bytes);
+    change.config = std::make_shared<Config>(decode_config(bytes, format));
+  }
   switch (change.kind) {
-    case Change::Kind::configure:
-      reader(bytes);
-      change.config = std::make_shared<Config>(decode_config(bytes));
-      return;
     case Change::Kind::push:
       push_fields(reader, change.push);
       require_intact(change.push.x.size() > 0, "snapshot");
@@ -52,6 +60,7 @@ void read_change(ByteReader& reader, Change& change) {
       reader(bytes);
       change.imported = std::make_shared<StreamState>(decode_checkpoint(0, bytes));
       return;
+    case Change::Kind::configure:
     case Change::Kind::reset:
       return;
   }
@@ -94,17 +103,17 @@ std::string encode_record(std::uint64_t number, std::span<const Change> changes)
   ByteWriter writer(bytes);
   writer(storage_format, number);
   writer.list(changes, [&](const Change& change) {
-    writer(static_cast<int>(change.kind));
+    const bool with_config = change.kind == Change::Kind::push && change.config;
+    writer(with_config ? push_with_config : static_cast<int>(change.kind));
+    if (change.config) writer(encode_config(*change.config));
     switch (change.kind) {
-      case Change::Kind::configure:
-        writer(encode_config(*change.config));
-        break;
       case Change::Kind::push:
         push_fields(writer, change.push);
         break;
       case Change::Kind::import:
         writer(encode_checkpoint(0, *change.imported));
         break;
+      case Change::Kind::configure:
       case Change::Kind::reset:
         break;
     }
@@ -114,9 +123,9 @@ std::string encode_record(std::uint64_t number, std::span<const Change> changes)
 }
 
 std::vector<Change> decode_record(std::uint64_t number, std::string_view bytes) {
-  ByteReader reader = unseal(number, bytes);
+  auto [reader, format] = unseal(number, bytes);
   std::vector<Change> changes;
-  reader.list(changes, [&](Change& change) { read_change(reader, change); });
+  reader.list(changes, [&](Change& change) { read_change(reader, format, change); });
   require_intact(reader.at_end(), "length");
   return changes;
 }
@@ -140,14 +149,14 @@ std::string encode_checkpoint(std::uint64_t number, const StreamState& state) {
 
 StreamState decode_checkpoint(std::uint64_t number, std::string_view bytes,
                               const std::function<void(const Config&)>& judge) {
-  ByteReader reader = unseal(number, bytes);
+  auto [reader, format] = unseal(number, bytes);
   StreamState state;
   std::string config;
   std::optional<Index> max_rank;
   reader(config);
   state_fields(reader, state);
   reader(max_rank);
-  state.config = decode_config(config);
+  state.config = decode_config(config, format);
   Config in_force = state.config;
   if (max_rank) in_force.settings.max_rank = max_rank;
   in_force = state.in_force(in_force);
@@ -160,7 +169,7 @@ StreamState decode_checkpoint(std::uint64_t number, std::string_view bytes,
     require_intact(static_cast<double>(bytes.size()) >=
                        least_state_bytes(n, l, resolve_settings(settings, n, l)),
                    "size");
-    read_state(state.estimator.emplace(n, l, settings), reader);
+    read_state(state.estimator.emplace(n, l, settings), reader, format);
   }
   require_intact(reader.at_end() && state.exists(), "length");
   return state;

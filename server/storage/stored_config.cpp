@@ -9,13 +9,13 @@
 namespace dmdc {
 namespace {
 
-// Lists the settings of format 1, for writing if `config` is const and for reading if not.
-void format_1_fields(auto& config, const auto& field) {
+// Lists the settings of a format, for writing if `config` is const and for reading if not.
+void stored_fields(auto& config, bool is_format_1, const auto& field) {
   // A new setting stops these two lines from compiling. Storing it is a new format, which
   // docs/architecture.md tells how to make.
   auto& [settings, states, inputs, publish_interval, grid] = config;
   auto& [dt, r, p, max_rank, known_B, forgetting, half_life, window, offset, scale, delays,
-         input_lag, method] = settings;
+         input_lag, method, record] = settings;
   field("states", states);
   field("inputs", inputs);
   field("dt", dt);
@@ -33,6 +33,8 @@ void format_1_fields(auto& config, const auto& field) {
   field("method", method);
   field("publish_interval", publish_interval);
   field("grid", grid);
+  if (is_format_1) return;
+  field("record", record);
 }
 
 struct ConfigWriter {
@@ -170,19 +172,19 @@ struct ConfigReader {
 
 std::string encode_config(const Config& config) {
   Json json;
-  format_1_fields(config,
-                  [&](const char* key, const auto& value) { json[key] = ConfigWriter::of(value); });
+  stored_fields(config, false,
+                [&](const char* key, const auto& value) { json[key] = ConfigWriter::of(value); });
   return dump(json);
 }
 
-Config decode_config(std::string_view bytes) {
+Config decode_config(std::string_view bytes, std::uint64_t format) {
   Config config;
   try {
     constexpr std::size_t nesting = 3;
     check_json(bytes, nesting);
     const auto stored = ConfigReader::Stored::parse(bytes);
     std::size_t fields = 0;
-    format_1_fields(config, [&](const char* key, auto& value) {
+    stored_fields(config, format == 1, [&](const char* key, auto& value) {
       ConfigReader::get(stored.at(key), value);
       ++fields;
     });

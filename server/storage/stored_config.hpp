@@ -1,8 +1,9 @@
 #pragma once
 
-// A stream's config as it is stored. Format 1 is JSON that looks like a request's, but it has a
+// A stream's config as it is stored. It is JSON that looks like a request's, but it has a
 // writer and a reader of its own, so that requests can change while stored data stay readable.
 
+#include <cstdint>
 #include <string>
 #include <string_view>
 
@@ -12,6 +13,6 @@ namespace dmdc {
 
 std::string encode_config(const Config& config);
 /// Throws `Error` unless it is a whole config that a stream could have.
-Config decode_config(std::string_view bytes);
+Config decode_config(std::string_view bytes, std::uint64_t format);
 
 }  // namespace dmdc

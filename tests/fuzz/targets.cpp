@@ -44,6 +44,8 @@ void fuzz_requests(std::string_view bytes) {
     const std::size_t size = line.size();
     bytes.remove_prefix(std::min(bytes.size(), size + 1));
     line.append(line_padding, '1');
+    Budget unlimited(std::numeric_limits<std::size_t>::max());
+    Allowance allowance(unlimited, unlimited, unlimited);
     Request request;
     Admitted admitted;
     Reply reply;
@@ -52,8 +54,7 @@ void fuzz_requests(std::string_view bytes) {
       if (request.op == Op::model || request.op == Op::predict ||
           request.op == Op::frequency_response)
         look_at(state, request);
-      if (changes_stream(request.op))
-        admitted = admit(request, state, small_limits, [](std::size_t /*bytes*/) {});
+      if (changes_stream(request.op)) admitted = admit(request, state, small_limits, allowance);
     } catch (const Error& error) {
       reply = Reply::refusal(error);
     }

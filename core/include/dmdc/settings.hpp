@@ -77,6 +77,8 @@ struct Settings {
   /// Rows from a u to the first x that it moves.
   Index input_lag = 1;
   Method method = Method::ls;
+  /// The latest snapshots to keep, on which each model is checked. Unset, it is 2,048.
+  std::optional<Index> record{};
 };
 
 }  // namespace dmdc

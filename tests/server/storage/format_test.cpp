@@ -103,7 +103,8 @@ TEST(Format, AConfigThatIsNotWholeIsDamage) {
                              R"({"known_B":[1,2]})", R"({"grid":[1]})", R"({"states":[1]})"}) {
     Json config = whole;
     config.merge_patch(Json::parse(change));
-    EXPECT_TRUE(refuses([&] { decode_config(config.dump()); }, ErrorCode::storage, "damaged"))
+    EXPECT_TRUE(refuses([&] { decode_config(config.dump(), storage_format); }, ErrorCode::storage,
+                        "damaged"))
         << change;
   }
 }

@@ -1,0 +1,88 @@
+#pragma once
+
+#include <cstdint>
+#include <deque>
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "dmdc/settings.hpp"
+
+namespace dmdc {
+
+/// Snapshots from a record, oldest first. A missing one has a NaN.
+struct Recorded {
+  Index size() const { return x.rows(); }
+  bool is_missing(Index j) const { return x.row(j).hasNaN() || u.row(j).hasNaN(); }
+  bool follows_break(Index j) const { return breaks[static_cast<std::size_t>(j)] != 0; }
+  /// For each snapshot, how many came before it in its run. It is −1 for a missing one.
+  std::vector<Index> depths() const;
+
+  Rows x;  ///< The states, or their coordinates in Q while directions are tracked.
+  Rows u;
+  std::vector<double> t{};  ///< NaN for a snapshot without a stamp. Empty if none has one.
+  std::vector<std::uint8_t> breaks{};
+};
+
+/// A stream's latest snapshots, in a ring that grows as it fills.
+///
+/// While directions are tracked, it holds coordinates, and they must follow Q as it turns. Turning
+/// them all would cost more than the block that turned Q. So only the newest are turned at once.
+/// Older ones lie in epochs, each with the turn that leads from its basis to the next epoch's.
+class Record {
+ public:
+  /// Long enough that the turns take little memory, and short enough to turn with each block.
+  static constexpr Index epoch_length = 128;
+
+  /// `width` is the most coordinates that a snapshot can have.
+  Record(Index width, Index inputs, Index capacity)
+      : ring_{.x = Rows(0, width), .u = Rows(0, inputs)}, capacity_(capacity) {}
+
+  Index size() const { return size_; }
+  Index inputs() const { return ring_.u.cols(); }
+  /// It may stay true after the last stamped snapshot has left.
+  bool has_stamps() const { return !ring_.t.empty(); }
+  /// Keeps the latest snapshots that fit.
+  void set_capacity(Index capacity);
+
+  /// Adds snapshots that have no break among them. `x` has no columns if `take_block` will give
+  /// their coordinates, and `t` may be empty.
+  void append(const Eigen::Ref<const Rows>& x, const Eigen::Ref<const Rows>& u,
+              std::span<const double> t, bool after_break);
+  /// Gives the coordinates of the latest snapshots that are not missing. If Q has turned, `W` takes
+  /// the older ones along.
+  void take_block(const Matrix& coordinates, const std::optional<Matrix>& W);
+
+  /// The latest `count` snapshots, or all that there are, with their first `k` coordinates.
+  Recorded latest(Index count, Index k) const;
+  /// The same for their stamps and breaks, and which are missing. Coordinates are not turned.
+  Recorded latest_unturned(Index count) const {
+    return unwound(std::min(count, size_), std::min(count, size_));
+  }
+
+ private:
+  friend struct Checkpoint;
+
+  struct Epoch {
+    Index rows = 0;
+    Matrix turn;
+  };
+
+  // Where snapshot j, counted from the oldest, lies in the ring.
+  Index place(Index j) const {
+    return oldest_ + j < ring_.size() ? oldest_ + j : oldest_ + j - ring_.size();
+  }
+  Index rows_in_epochs() const;
+  // The latest `count` snapshots as they are held, in the first of `room` rows.
+  Recorded unwound(Index count, Index room) const;
+  void move_to_ring_of(Index rows);
+  void drop_oldest(Index count);
+
+  Recorded ring_;
+  Index capacity_;
+  Index oldest_ = 0;
+  Index size_ = 0;
+  std::deque<Epoch> epochs_;
+};
+
+}  // namespace dmdc
