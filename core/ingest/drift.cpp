@@ -18,8 +18,18 @@ constexpr Index spans_remembered = 32;
 constexpr double allowance = 1.5;
 constexpr double cap = 3;
 constexpr double alarm_level = 1.6;
-// A squared error below this share of a state's energy is round-off.
+// A squared error below this share of a state's motion is round-off.
 constexpr double round_off = 1e-12;
+// A steady level counts as motion with this share of its energy, as its last digits are round-off.
+constexpr double steady_share = 1e-10;
+// With this many pairs, in all and for each regressor, a fit's own scatter adds little to its
+// error.
+constexpr double least_memory = 256;
+constexpr double memory_per_regressor = 16;
+// One wild reading spoils a pair for each delay, and one more. If so few pairs hold this share of a
+// span's error, they are left out.
+constexpr double outlier_share = 0.9;
+constexpr Index most_left_out = 8;
 // Stands for a squared error that overflowed, and leaves room to add to it.
 constexpr double overflowed = 1e300;
 // The predictor is fitted again once the pairs have grown by one part in this many. Sooner, it
@@ -32,6 +42,22 @@ constexpr Index pairs_per_regressor = 2;
 constexpr double ridge_share = 1e-10;
 // A regressor with a smaller norm counts as zero, since its ridge would be negligible.
 constexpr double least_regressor = underflow::negligible / ridge_share;
+// The ridge goes by a regressor's motion, which counts as at least this share of its norm.
+constexpr double least_motion = 1e-3;
+
+double wanted_memory(const Layout& layout) {
+  return std::max(least_memory, memory_per_regressor * static_cast<double>(layout.next()));
+}
+
+// The sum of these squared errors, without the few largest if they are an outlier's.
+double sum_without_outlier(Vector errors, Index delays) {
+  const Index few = std::min(delays + 2, most_left_out);
+  const double all = errors.sum();
+  if (errors.size() <= few || !std::isfinite(all)) return all;
+  std::ranges::nth_element(errors, errors.end() - few);
+  const double rest = errors.head(errors.size() - few).sum();
+  return rest < (1 - outlier_share) * all ? rest : all;
+}
 
 }  // namespace
 
@@ -39,41 +65,85 @@ std::optional<Drift> DriftMonitor::observe(const Pairs& pairs, const Summary& su
                                            const Layout& layout,
                                            std::optional<double> noise_floor) {
   const bool together = noise_floor.has_value();
+  choose_memory(summary, layout);
   // While a change is suspected, the predictor is not allowed to learn it away.
   const bool suspicious = excess_.size() != 0 && excess_.maxCoeff() > allowance / 2;
-  if (together || (until_refit_ <= 0 && !suspicious)) {
-    refit(summary.factor(0), layout, noise_floor.value_or(0));
-  }
+  if (together || (until_refit_ <= 0 && !suspicious))
+    refit(own_memory_ ? *own_memory_ : summary.factor(0), layout, noise_floor.value_or(0));
   until_refit_ -= pairs.rows.rows();
-  if (predictor_.size() == 0) return std::nullopt;
 
-  const Index watched = together ? 1 : layout.k;
+  const std::optional<Drift> drift =
+      predictor_.size() == 0 ? std::nullopt : judge(pairs, layout.delays, together);
+  if (own_memory_ && drift) {
+    own_memory_.reset();
+  } else if (own_memory_) {
+    Matrix rows = pairs.rows;
+    own_memory_->add(rows, 1 - 1 / wanted_memory(layout));
+  }
+  return drift;
+}
+
+void DriftMonitor::rotate(const Layout& layout, const Matrix& W) {
+  if (own_memory_) own_memory_->R = triangle_of(layout.rotated(own_memory_->R, W));
+}
+
+void DriftMonitor::choose_memory(const Summary& summary, const Layout& layout) {
+  const double wanted = wanted_memory(layout);
+  const bool is_short = summary.window() ? static_cast<double>(*summary.window()) < wanted
+                                         : (1 - summary.forgetting()) * wanted > 1;
+  if (is_short == own_memory_.has_value()) return;
+  own_memory_ = is_short ? std::optional(Factor(layout.width())) : std::nullopt;
+  until_refit_ = 0;
+  learn_afresh();
+}
+
+std::optional<Drift> DriftMonitor::judge(const Pairs& pairs, Index delays, bool together) {
+  const Index watched = together ? 1 : predictor_.cols();
   if (usual_.size() != watched)
     span_error_ = span_energy_ = usual_ = excess_ = Vector::Zero(watched);
 
   std::optional<Drift> drift;
-  Vector error(layout.k);
-  Vector energy(layout.k);
-  for (Index first = 0; first < pairs.rows.rows();) {
-    const Index count = std::min(span_length, pairs.rows.rows() - first);
-    error.setZero();
-    energy = past_energy_ * static_cast<double>(count);
-    kernels::best().add_errors(kernels::columns_of(pairs.rows.middleRows(first, count)),
-                               kernels::columns_of(predictor_), error.data(), energy.data());
-    if (together) {
-      span_error_(0) += error.sum() + pairs.untracked.energy.segment(first, count).sum();
-      span_energy_(0) += energy.sum();
-    } else {
-      span_error_ += error;
-      span_energy_ += energy;
-    }
-    first += count;
-    span_pairs_ += count;
+  for (Index first = 0; first < pairs.rows.rows(); first += span_length) {
+    add_to_span(pairs, first, std::min(span_length, pairs.rows.rows() - first), delays, together);
     if (span_pairs_ < shortest_span) continue;
     if (const std::optional<Drift> found = close_span()) drift = found;
   }
   if (drift && together) drift->state.reset();
   return drift;
+}
+
+void DriftMonitor::add_to_span(const Pairs& pairs, Index first, Index count, Index delays,
+                               bool together) {
+  const Index k = predictor_.cols();
+  const auto rows = pairs.rows.middleRows(first, count);
+  const auto length = static_cast<double>(count);
+  Vector error = Vector::Zero(k);
+  Vector energy = Vector::Zero(k);
+  kernels::best().add_errors(kernels::columns_of(rows), kernels::columns_of(predictor_),
+                             error.data(), energy.data());
+  energy.array() =
+      length * (past_variance_.array() +
+                ((energy.array() / length).sqrt() - past_mean_.array().abs()).square()) +
+      steady_share * energy.array();
+  if (together) {
+    error = Vector::Constant(1, error.sum() + pairs.untracked.energy.segment(first, count).sum());
+    energy = Vector::Constant(1, energy.sum());
+  }
+
+  const auto high = error.array() > cap * length * usual_.array();
+  if (spans_learned_ >= spans_to_arm && high.any()) {
+    Matrix each =
+        (rows.rightCols(k) - Matrix(Matrix(rows.leftCols(predictor_.rows())) * predictor_))
+            .cwiseAbs2();
+    if (together)
+      each = (each.rowwise().sum() + pairs.untracked.energy.segment(first, count)).eval();
+    for (Index i = 0; i < error.size(); ++i) {
+      if (high(i)) error(i) = sum_without_outlier(each.col(i), delays);
+    }
+  }
+  span_error_ += error;
+  span_energy_ += energy;
+  span_pairs_ += count;
 }
 
 void DriftMonitor::refit(const Factor& past, const Layout& layout, double noise_floor) {
@@ -84,16 +154,21 @@ void DriftMonitor::refit(const Factor& past, const Layout& layout, double noise_
     return;
   }
   const Vector sizes = past.R.colwise().norm();
+  // The constant comes first in the triangle, so its row holds the means and no other does.
+  const Vector motions = past.R.bottomRows(layout.width() - 1).colwise().norm();
   Matrix ridge = Matrix::Zero(regressors, layout.width());
   for (Index i = 0; i < regressors; ++i) {
     const double least = i < layout.state(0) ? 0 : noise_floor;
-    ridge(i, i) = sizes(i) < least_regressor ? 1 : std::max(ridge_share * sizes(i), least);
+    const double motion = std::max(motions(i), least_motion * sizes(i));
+    ridge(i, i) = sizes(i) < least_regressor ? 1 : std::max(ridge_share * motion, least);
   }
   Matrix R = past.R;
   fold(R, ridge);
   predictor_ =
       solve_upper(R.topLeftCorner(regressors, regressors), R.topRightCorner(regressors, layout.k));
-  past_energy_ = sizes.tail(layout.k).cwiseAbs2() / past.weight;
+  past_mean_ = past.R.topRightCorner(1, layout.k).transpose() / past.R(0, 0);
+  past_variance_ = motions.tail(layout.k).cwiseAbs2() / past.weight;
+  past_error_ = R.bottomRightCorner(layout.k, layout.k).colwise().squaredNorm() / past.weight;
 }
 
 std::optional<Drift> DriftMonitor::close_span() {
@@ -103,8 +178,10 @@ std::optional<Drift> DriftMonitor::close_span() {
   spans_learned_ = std::min(spans_learned_ + 1, spans_remembered);
   std::optional<Drift> drift;
   for (Index i = 0; i < usual_.size(); ++i) {
+    // A predictor that an outlier has spoilt does worse from then on, though the plant is the same.
+    const double fitted = usual_.size() == 1 ? past_error_.sum() : past_error_(i);
     const double usual =
-        std::max({usual_(i), round_off * span_energy_(i), underflow::negligible_energy});
+        std::max({usual_(i), fitted, round_off * span_energy_(i), underflow::negligible_energy});
     double error = std::isfinite(span_error_(i)) ? span_error_(i) : overflowed;
     if (armed) {
       const double ratio = error / usual;
@@ -120,12 +197,14 @@ std::optional<Drift> DriftMonitor::close_span() {
   span_pairs_ = 0;
   span_error_.setZero();
   span_energy_.setZero();
-  if (drift) {
-    spans_learned_ = 0;
-    usual_.setZero();
-    excess_.setZero();
-  }
+  if (drift) learn_afresh();
   return drift;
+}
+
+void DriftMonitor::learn_afresh() {
+  spans_learned_ = 0;
+  usual_.setZero();
+  excess_.setZero();
 }
 
 }  // namespace dmdc

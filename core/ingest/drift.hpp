@@ -14,12 +14,17 @@ namespace dmdc {
 /// pairs, it compares each state's squared error with its usual level, and sums the excess (a
 /// CUSUM test). One span can add only so much, so a lone outlier raises no alarm. After an alarm it
 /// learns the usual level afresh, so that one change is one event.
+///
+/// A fit with a short memory follows a change too soon to show it, and its own scatter looks like
+/// one. So where the stream's memory is short, the monitor keeps a longer one for itself.
 class DriftMonitor {
  public:
   /// `summary` holds what came before `pairs`. `noise_floor` is set while Q is tracked: the states
   /// are then judged together, and directions weaker than it are not trusted.
   std::optional<Drift> observe(const Pairs& pairs, const Summary& summary, const Layout& layout,
                                std::optional<double> noise_floor);
+  /// Moves to a new basis. `layout` is that of the old one.
+  void rotate(const Layout& layout, const Matrix& W);
 
  private:
   friend struct Checkpoint;
@@ -29,16 +34,23 @@ class DriftMonitor {
   // A span that breaks have made a little short ends with its block all the same.
   static constexpr Index shortest_span = span_length * 3 / 4;
 
+  void choose_memory(const Summary& summary, const Layout& layout);
   void refit(const Factor& past, const Layout& layout, double noise_floor);
+  void add_to_span(const Pairs& pairs, Index first, Index count, Index delays, bool together);
+  std::optional<Drift> judge(const Pairs& pairs, Index delays, bool together);
   std::optional<Drift> close_span();
+  void learn_afresh();
+
+  std::optional<Factor> own_memory_;
 
   Matrix predictor_;  // Regressors × k.
-  Vector past_energy_;
+  // Of each state, over the pairs that the predictor was fitted to.
+  Vector past_mean_, past_variance_, past_error_;
   Index until_refit_ = 0;
 
   Index span_pairs_ = 0;
   Vector span_error_;
-  Vector span_energy_;
+  Vector span_energy_;  // What round-off is judged against.
 
   Index spans_learned_ = 0;
   Vector usual_;
