@@ -17,9 +17,10 @@ struct Limits {
   std::size_t streams = 10'000;
   std::size_t connections = 10'000;
   std::size_t reply = 256 * mebibyte;
-  std::size_t steps = 100'000;  ///< Of a prediction, and frequencies of a response.
-  double line_seconds = 60;     ///< For a line that has begun to be finished.
-  double compute_seconds = 30;  ///< Of processor time, for one answer from a model.
+  std::size_t steps = 100'000;             ///< Of a prediction, and frequencies of a response.
+  double line_seconds = 60;                ///< For a line that has begun to be finished.
+  double compute_seconds = 30;             ///< Of processor time, for one answer from a model.
+  std::size_t record_memory = memory / 4;  ///< For the records of all streams.
 };
 
 }  // namespace dmdc

@@ -38,6 +38,7 @@ Options machine_defaults() {
   options.threads = std::thread::hardware_concurrency() + 2;
   const std::size_t memory = available_memory() / mebibyte / 8 * mebibyte;
   options.limits.memory = 4 * memory;
+  options.limits.record_memory = 0;  // It follows --max-memory, unless it is given.
   options.limits.buffered = std::min(options.limits.buffered, 2 * memory);
   std::array<char, 256> name{};
   if (gethostname(name.data(), name.size() - 1) == 0) options.web.hosts = {name.data()};
@@ -57,13 +58,15 @@ void add_limits(CLI::App& app, Limits& limits) {
         ->transform(CLI::AsSizeValue(false).description(""))
         ->check(CLI::Range(std::size_t{64}, std::size_t{1} << 50U).description(""))
         ->type_name("SIZE")
-        ->default_str(text(value / mebibyte, "MiB"));
+        ->default_str(value == 0 ? "" : text(value / mebibyte, "MiB"));
   };
   size("--max-line", limits.line, "One request");
   size("--max-reply", limits.reply, "One reply");
   size("--max-buffered", limits.buffered, "Large requests and replies on all connections");
   size("--max-stream-memory", limits.stream_memory, "One stream");
   size("--max-memory", limits.memory, "All streams; half of the machine's by default");
+  size("--max-record-memory", limits.record_memory,
+       "All records; a quarter of --max-memory by default");
   count("--max-states", limits.states, "States of a stream");
   count("--max-streams", limits.streams, "Streams");
   count("--max-connections", limits.connections, "Connections");
@@ -263,6 +266,7 @@ std::variant<Options, int> read_options(int argc, const char* const* argv) {
     source = config_file + ": ";
     if (!config_file.empty()) apply_config_file(config_file, app, options);
     source.clear();
+    if (options.limits.record_memory == 0) options.limits.record_memory = options.limits.memory / 4;
     if (options.no_store && !options.cluster.urls.empty())
       refuse(ErrorCode::bad_request, "--nats and --no-store contradict each other; keep one");
     if (options.data_dir.empty() && !options.no_store && options.cluster.urls.empty())

@@ -29,15 +29,30 @@ std::size_t checked_memory(const Config& in_force, const Limits& limits) {
   return static_cast<std::size_t>(bytes);
 }
 
-Admitted configured(const Config& wanted, const StreamState& state, const Limits& limits) {
-  return {
-      .change = Change{.kind = Change::Kind::configure, .config = std::make_shared<Config>(wanted)},
-      .memory = checked_memory(state.in_force(wanted), limits)};
+// The limits, and a stream's share of them.
+struct Room {
+  // Makes room for the stream with this config. Returns false if its record had to be shortened.
+  bool make_for(Config& wanted, const StreamState& state) const {
+    const Config in_force = state.in_force(wanted);
+    allowance.reserve(checked_memory(in_force, limits));
+    const Index length = allowance.reserve_record(in_force, wanted.settings.record.has_value());
+    if (length == in_force.settings.record) return true;
+    wanted.settings.record = length;
+    return false;
+  }
+
+  const Limits& limits;
+  Allowance& allowance;
+};
+
+Change configured(Config wanted, const StreamState& state, const Room& room) {
+  room.make_for(wanted, state);
+  return {.kind = Change::Kind::configure, .config = std::make_shared<Config>(std::move(wanted))};
 }
 
-Admitted admit_create(const Request& request, const StreamState& state, const Limits& limits) {
+Admitted admit_create(const Request& request, const StreamState& state, const Room& room) {
   Config wanted = changed_by_text(Config(), std::get<ConfigChange>(request.body).json);
-  if (!state.exists()) return configured(wanted, state, limits);
+  if (!state.exists()) return {.change = configured(wanted, state, room)};
 
   // What the first push settled need not be repeated.
   if (!wanted.states.count) wanted.states = state.config.states;
@@ -45,7 +60,7 @@ Admitted admit_create(const Request& request, const StreamState& state, const Li
   const Json has = to_json(state.in_force(state.config));
   const Json wants = to_json(wanted);
   for (const auto& [key, value] : wants.items()) {
-    if (value == has[key] ||
+    if (value == has[key] || (key == "record" && value.is_null()) ||
         (key == "max_rank" && value.is_null() && !state.config.settings.max_rank))
       continue;
     refuse(ErrorCode::conflict, "stream ", in_quotes(request.stream), " exists with ", key, " ",
@@ -75,7 +90,7 @@ void check_with_own_rank(Config& wanted, const Estimator& estimator) {
   }
 }
 
-Admitted admit_configure(const Request& request, const StreamState& state, const Limits& limits) {
+Admitted admit_configure(const Request& request, const StreamState& state, const Room& room) {
   Config wanted =
       with_changes(state.config, parse_changes(std::get<ConfigChange>(request.body).json));
   if (!state.estimator) check_config(wanted);
@@ -90,7 +105,7 @@ Admitted admit_configure(const Request& request, const StreamState& state, const
     }
   }
   if (config_text(wanted) == config_text(state.config)) return {};
-  return configured(wanted, state, limits);
+  return {.change = configured(wanted, state, room)};
 }
 
 // Puts `values` in the stream's order, as `x` and `u`.
@@ -133,7 +148,7 @@ void order_values(Push& push, const std::vector<std::pair<std::string, double>>&
   }
 }
 
-Admitted admit_push(Request& request, const StreamState& state, const Limits& limits) {
+Admitted admit_push(Request& request, const StreamState& state, const Room& room) {
   Push push = std::move(std::get<Push>(request.body));
   if (const auto values = std::exchange(push.values, std::nullopt))
     order_values(push, *values, state.config);
@@ -143,27 +158,34 @@ Admitted admit_push(Request& request, const StreamState& state, const Limits& li
   check_shape(push.x, push.u, config.states.count.value_or(push.x.cols()),
               config.inputs.count.value_or(push.u.cols()));
 
-  std::optional<std::size_t> memory;
+  Change change{.kind = Change::Kind::push};
   if (!state.estimator) {
     if (push.no_gap) throw gap_error(push);
     Config sized = config;
     sized.states.count = push.x.cols();
     sized.inputs.count = push.u.cols();
     check_config(sized);
-    memory = checked_memory(state.in_force(sized), limits);
+    if (!room.make_for(sized, state)) change.config = std::make_shared<Config>(sized);
   }
-  return {.change = Change{.kind = Change::Kind::push, .push = std::move(push)}, .memory = memory};
+  change.push = std::move(push);
+  return {.change = std::move(change)};
 }
 
-Admitted admit_import(Request& request, const StreamState& state, const Limits& limits,
-                      const Reserve& reserve) {
+Admitted admit_import(Request& request, const StreamState& state, const Room& room) {
   check_can_import(request.stream, state);
   const std::string checkpoint = std::move(std::get<Import>(request.body).checkpoint);
   Admitted admitted;
   try {
-    admitted.replacement = std::make_unique<StreamState>(decode_checkpoint(
-        0, checkpoint, [&](const Config& config) { reserve(checked_memory(config, limits)); }));
-    ++admitted.replacement->version;
+    admitted.replacement =
+        std::make_unique<StreamState>(decode_checkpoint(0, checkpoint, [&](const Config& config) {
+          room.allowance.reserve(checked_memory(config, room.limits));
+        }));
+    StreamState& imported = *admitted.replacement;
+    if (Config wanted = imported.config; room.make_for(wanted, imported)) {
+      ++imported.version;
+    } else {
+      imported.apply({.kind = Change::Kind::configure, .config = std::make_shared<Config>(wanted)});
+    }
   } catch (const NewerFormat& error) {
     refuse(ErrorCode::bad_request, "checkpoint is from a later release: ", error.what());
   } catch (const Error& error) {
@@ -183,18 +205,19 @@ void check_can_import(std::string_view name, const StreamState& state) {
 }
 
 Admitted admit(Request& request, const StreamState& state, const Limits& limits,
-               const Reserve& reserve) {
+               Allowance& allowance) {
+  const Room room{.limits = limits, .allowance = allowance};
   if (describe(request.op).effect == Effect::writes && !state.exists())
     refuse_unknown_stream(request.stream);
   switch (request.op) {
     case Op::push:
-      return admit_push(request, state, limits);
+      return admit_push(request, state, room);
     case Op::create:
-      return admit_create(request, state, limits);
+      return admit_create(request, state, room);
     case Op::configure:
-      return admit_configure(request, state, limits);
+      return admit_configure(request, state, room);
     case Op::import_state:
-      return admit_import(request, state, limits, reserve);
+      return admit_import(request, state, room);
     case Op::reset:
       return {.change = Change{.kind = Change::Kind::reset}};
     case Op::remove:

@@ -1,29 +1,24 @@
 #pragma once
 
-#include <functional>
-
 #include "server/state/stream_state.hpp"
+#include "server/stream/allowance.hpp"
 
 namespace dmdc {
 
 struct Admitted {
   /// Unset if the stream is as the request wants it already, or is removed or replaced.
   std::optional<Change> change{};
-  /// The bytes that the stream will need, if that may differ from now.
-  std::optional<std::size_t> memory{};
   bool removes = false;
   /// Of an import: the whole state. It is stored as a checkpoint, which may be of any size.
   std::unique_ptr<StreamState> replacement{};
 };
 
-/// Makes room for this many bytes before they are allocated, or throws.
-using Reserve = std::function<void(std::size_t)>;
-
 /// Turns a request that writes into a change that cannot fail, and takes its snapshots. Refusals
 /// are thrown here, before anything is journalled or allocated. Only `no_gap` is judged when the
-/// change is applied, since it depends on the pushes ahead of it in the same commit.
+/// change is applied, since it depends on the pushes ahead of it in the same commit. Room for
+/// the stream as it will be is made in `allowance`.
 Admitted admit(Request& request, const StreamState& state, const Limits& limits,
-               const Reserve& reserve);
+               Allowance& allowance);
 void check_can_import(std::string_view name, const StreamState& state);
 
 [[noreturn]] void refuse_unknown_stream(std::string_view name);

@@ -25,6 +25,7 @@ struct Resources {
       : limits(chosen),
         saving(intervals),
         memory(chosen.memory),
+        record_memory(chosen.record_memory),
         streams(chosen.streams),
         buffers(chosen.buffered),
         small_buffers(std::max(chosen.buffered / 4, 4 * mebibyte)),
@@ -48,7 +49,7 @@ struct Resources {
 
   const Limits limits;
   const SavePolicy saving;
-  Budget memory, streams, buffers;
+  Budget memory, record_memory, streams, buffers;
   /// For connections that hold little, so that large requests cannot keep them out.
   Budget small_buffers;
   Budget connections;

@@ -25,7 +25,7 @@ Writer::Writer(std::string name, StreamState& state, Publisher& publisher, Mailb
       publisher_(publisher),
       mailbox_(mailbox),
       resources_(resources),
-      allowance_(resources.streams, resources.memory),
+      allowance_(resources.streams, resources.memory, resources.record_memory),
       upload_(resources.limits, resources.memory),
       reloading_(resources.reloading) {}
 
@@ -155,9 +155,7 @@ std::optional<Reply> Writer::join_group(Request& request) {
     if (!upload_.add(*part, Clock::now()))
       return Reply{.members = text(R"("received":)", upload_.received())};
   }
-  Admitted admitted = admit(request, state_, resources_.limits,
-                            [this](std::size_t bytes) { allowance_.reserve(bytes); });
-  if (admitted.memory) allowance_.reserve(*admitted.memory);
+  Admitted admitted = admit(request, state_, resources_.limits, allowance_);
   if (admitted.change) {
     const Push& push = admitted.change->push;
     const Index numbers = push.x.size() + push.u.size() + std::ssize(push.t);
