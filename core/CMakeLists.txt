@@ -2,15 +2,19 @@
 # again. Each decomposition stays alone, since it takes as long as a whole group.
 set(settings checks/snapshots.cpp settings/checks.cpp settings/rules.cpp settings/table.cpp support/error.cpp)
 set(ingest estimator.cpp ingest/basis.cpp ingest/block.cpp ingest/checkpoint.cpp ingest/drift.cpp
-           ingest/footprint.cpp ingest/state.cpp ingest/summary.cpp linalg/fold.cpp linalg/tall.cpp)
+           ingest/footprint.cpp ingest/record.cpp ingest/state.cpp ingest/summary.cpp linalg/fold.cpp linalg/tall.cpp)
 set(fit fit/dmdc.cpp fit/pair_data.cpp fit/rank.cpp fit/regression.cpp fit/subspaces.cpp
-        methods/least_squares.cpp methods/total_least_squares.cpp trust/warnings.cpp)
+        methods/least_squares.cpp methods/total_least_squares.cpp)
 set(model model/assembly.cpp model/continuity.cpp model/model.cpp model/response.cpp model/spectrum.cpp
           trust/eigenvalue_errors.cpp trust/quality.cpp)
-add_library(dmdc_core STATIC ${settings} ${ingest} ${fit} ${model} ingest/timeline.cpp
+set(trust trust/bias.cpp trust/dead_time.cpp trust/fast_modes.cpp trust/feedback.cpp trust/lagged.cpp
+          trust/outliers.cpp trust/prediction.cpp trust/replay.cpp trust/residuals.cpp)
+set(verdict trust/cures.cpp trust/examination.cpp trust/finding.cpp trust/fit_checks.cpp trust/steps.cpp
+            trust/warnings.cpp)
+add_library(dmdc_core STATIC ${settings} ${ingest} ${fit} ${model} ${trust} ${verdict} ingest/timeline.cpp
                              linalg/eigensystem.cpp linalg/kernels.cpp linalg/solve.cpp linalg/svd.cpp)
 add_library(dmdc::core ALIAS dmdc_core)
-dmdc_compile_together(dmdc_core settings ingest fit model)
+dmdc_compile_together(dmdc_core settings ingest fit model trust verdict)
 if(DMDC_SANITIZE STREQUAL "thread")
   dmdc_leave_unsanitized(dmdc_core)  # It has no threads.
 endif()

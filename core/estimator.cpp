@@ -34,13 +34,14 @@ void Estimator::push_rows(const Eigen::Ref<const Rows>& x, const Eigen::Ref<cons
 
   EstimatorState& state = *state_;
   Index first = 0;
+  const Rows no_inputs(x.rows(), 0);
+  const Eigen::Ref<const Rows> given = inputs() == 0 ? Eigen::Ref<const Rows>(no_inputs) : u;
+  const auto stamps_from = [&](Index row) {
+    return t.subspan(t.empty() ? 0 : static_cast<std::size_t>(row));
+  };
   const auto append_until = [&](Index end) {
-    const Index count = end - first;
-    if (inputs() == 0) {
-      state.append(x.middleRows(first, count), Rows(count, 0));
-    } else {
-      state.append(x.middleRows(first, count), u.middleRows(first, count));
-    }
+    state.append(x.middleRows(first, end - first), given.middleRows(first, end - first),
+                 stamps_from(first));
   };
   if (t.empty() && x.rows() > 0) state.timeline.restart();
   for (Index i = 0; (x_missing || u_missing || !t.empty()) && i < x.rows(); ++i) {
@@ -51,7 +52,7 @@ void Estimator::push_rows(const Eigen::Ref<const Rows>& x, const Eigen::Ref<cons
     append_until(i);
     state.break_run();
     first = missing ? i + 1 : i;
-    if (missing) ++state.counts.missing;
+    if (missing) state.append_missing(x.middleRows(i, 1), given.middleRows(i, 1), stamps_from(i));
   }
   append_until(x.rows());
 }
@@ -78,7 +79,7 @@ void Estimator::configure(const Settings& settings) {
 
 Model Estimator::model() const { return make_model(ModelSource(*state_), nullptr); }
 Model Estimator::model(const Model& previous) const {
-  return make_model(ModelSource(*state_), &previous);
+  return make_model(ModelSource(*state_), &previous, Checks::may_stand);
 }
 
 Index Estimator::states() const { return state_->n; }

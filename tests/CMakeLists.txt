@@ -8,7 +8,9 @@ find_package(GTest REQUIRED CONFIG)
 find_package(benchmark REQUIRED)
 include(GoogleTest)
 
-add_library(test_reference STATIC support/reference.cpp)
+set(reference support/field_plants.cpp support/reference.cpp)
+add_library(test_reference STATIC ${reference})
+dmdc_compile_together(test_reference reference)
 target_link_libraries(test_reference PUBLIC dmdc_plants GTest::gmock)
 dmdc_leave_unsanitized(test_reference)
 

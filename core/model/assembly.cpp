@@ -9,6 +9,7 @@
 #include "core/support/text.hpp"
 #include "core/trust/figures.hpp"
 #include "core/trust/quality.hpp"
+#include "core/trust/steps.hpp"
 #include "core/trust/warnings.hpp"
 
 namespace dmdc {
@@ -52,27 +53,31 @@ ModelDetail make_detail(ModelSource& source, const PairData& data, const Fit& fi
 
 }  // namespace
 
-ModelSource::ModelSource(const EstimatorState& state)
+ModelSource::ModelSource(const EstimatorState& state, std::shared_ptr<const ChannelNames> channels)
     : states(state.n),
       settings(state.settings),
-      pairs(state.counts.pairs),
+      names(channels ? std::move(channels) : std::make_shared<const ChannelNames>()),
+      counts(state.counts),
       dt(settings.dt.value_or(state.timeline.estimated_dt().value_or(1))) {
-  if (pairs == 0) {
+  if (counts.pairs == 0) {
+    const MaybeFinding stall =
+        stalled(state.record, settings, dt, *names, state.tracking.has_value());
     refuse(ErrorCode::not_ready, "there is no pair to fit yet, after ",
-           counted(state.counts.snapshots, "snapshot"), "; a model needs ",
-           pair_reach(settings, state.layout.l) + 1, " in a row with no break between them");
+           counted(counts.snapshots, "snapshot"), "; a model needs ",
+           pair_reach(settings, state.layout.l) + 1, " in a row with no break between them",
+           stall ? ", but " + stall->message() : "");
   }
   input = state.fit_input();
 }
 
-Model make_model(ModelSource source, const Model* previous) {
+Model make_model(ModelSource source, const Model* previous, Checks checks) {
   const Settings& settings = source.settings;
   const FitInput& input = source.input;
   const PairData data(input.all, input, settings);
   const Fit fit = describe(settings.method).fit(data, settings, Extent::modes);
 
   Model model;
-  model.pairs = source.pairs;
+  model.pairs = source.counts.pairs;
   model.n = source.states;
   model.l = input.layout.l;
   model.p = fit.Omega_plus.V.cols();
@@ -82,21 +87,31 @@ Model make_model(ModelSource source, const Model* previous) {
   model.stable = model.spectral_radius < 1 - stability_margin;
   model.omega_singular_values = fit.omega_sigma;
   model.x_next_singular_values = fit.x_next_sigma;
-  model.warnings = find_warnings(fit, data, settings);
 
+  const Subject subject{fit,   data,          settings,
+                        input, *source.names, source.counts.snapshots + source.counts.missing};
+  const bool has_earlier = checks == Checks::may_stand && previous != nullptr && previous->detail;
+  auto judgement = std::make_shared<const Judgement>(
+      judge(subject, source.counts, source.dt,
+            has_earlier ? previous->detail->judgement.get() : nullptr));
+  model.warnings = judgement->warnings;
+  model.verdict = judgement->verdict;
   model.quality = assess_quality(fit, data, input, settings);
+  model.quality.free_run_fit = judgement->checked->examination.free_run_fit;
 
   ModelDetail detail = make_detail(source, data, fit);
   model.A_tilde = fit.A_tilde;
   model.B_tilde = fit.B_tilde * detail.input_scale.cwiseInverse().asDiagonal();
-  model.spectrum = describe_spectrum(fit, data, detail, model.dt);
-  if (voids_std_errors(model.warnings)) {
-    for (Eigenvalue& eigenvalue : model.spectrum) eigenvalue.std_error = unknown;
-  }
+  model.spectrum = describe_spectrum(fit, data, detail, judgement->errors, model.dt);
+  detail.judgement = std::move(judgement);
   steady_signs(model, detail, previous);
   carry_ids(model, detail, previous);
   model.detail = std::make_shared<const ModelDetail>(std::move(detail));
   return model;
+}
+
+bool has_earlier_checks(const Model& model) {
+  return model.detail && model.detail->judgement->age > 0;
 }
 
 }  // namespace dmdc

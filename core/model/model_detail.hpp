@@ -8,6 +8,8 @@
 
 namespace dmdc {
 
+struct Judgement;
+
 /// A model in the coordinates that it was fitted in, and the way back to the user's units.
 /// With s the stack of coordinates, and u scaled: s ≈ origin + Û z, and z′ = Ã z + B̃ u + constant.
 struct ModelDetail {
@@ -34,6 +36,7 @@ struct ModelDetail {
   Matrix latest_coordinates;  ///< A column a snapshot.
   Rows latest_inputs;         ///< In the user's units.
   std::int64_t next_id = 0;
+  std::shared_ptr<const Judgement> judgement;
 };
 
 /// The stack s for the last of `coordinates`, whose columns are snapshots. `u` ends with the last

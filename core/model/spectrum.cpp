@@ -3,7 +3,6 @@
 #include <cmath>
 #include <numbers>
 
-#include "core/trust/eigenvalue_errors.hpp"
 #include "core/trust/figures.hpp"
 
 namespace dmdc {
@@ -25,8 +24,8 @@ Vector amplitudes(const Fit& fit, const PairData& data, const ModelDetail& detai
 }  // namespace
 
 std::vector<Eigenvalue> describe_spectrum(const Fit& fit, const PairData& data,
-                                          const ModelDetail& detail, double dt) {
-  const EigenvalueErrors errors = eigenvalue_errors(fit, data);
+                                          const ModelDetail& detail, const EigenvalueErrors& errors,
+                                          double dt) {
   const Vector amplitude = amplitudes(fit, data, detail);
 
   std::vector<Eigenvalue> spectrum;

@@ -1,233 +1,128 @@
 #include "core/trust/warnings.hpp"
 
 #include <algorithm>
-#include <array>
 #include <cmath>
-#include <optional>
 
-#include "core/fit/rank.hpp"
-#include "core/support/text.hpp"
+#include "core/settings/checks.hpp"
+#include "core/trust/cures.hpp"
+#include "core/trust/fit_checks.hpp"
+#include "core/trust/steps.hpp"
 
 namespace dmdc {
 namespace {
 
-// What the checks share. Each returns its message if its warning applies.
-struct Case {
-  const Fit& fit;
-  const PairData& data;
-  const Settings& settings;
-  Matrix motion;    // Ûᵀ X′
-  Matrix residual;  // What the regression leaves of it.
+// A longer record than this is checked only on its end, which bounds the time and the memory.
+constexpr Index most_checked = 32'768;
+// A pair with less weight than this has been forgotten.
+constexpr double forgotten = 1e-3;
 
-  Index p() const { return fit.Omega_plus.V.cols(); }
-  Index r() const { return fit.U_hat.cols(); }
-};
+// Checks stand for at most this many later models, which spreads their time thinly enough,
+constexpr int longest_standing = 50;
+// and only while the pairs have grown by less than one part in this many,
+constexpr std::uint64_t growth = 8;
+// no eigenvalue has moved by this many standard errors or by more than round-off,
+constexpr double largest_move = 1;
+constexpr double round_off_move = 1e-9;
+// and no standard error or input's gain has changed by this share.
+constexpr double largest_change = 0.1;
 
-// A residual is real if it is this many times the round-off of the data, which a fit magnifies.
-constexpr double clear_of_round_off = 1e3;
-
-using Finding = std::optional<std::string>;
-
-Matrix without(const Matrix& rows, const Matrix& space) {
-  return rows - Matrix(rows * space) * space.transpose();
+// The latest snapshots that the fit still rests on.
+Index snapshots_remembered(const Settings& settings, Index inputs) {
+  auto pairs = static_cast<double>(settings.window.value_or(most_checked));
+  if (const double factor = forgetting_factor(settings); factor < 1)
+    pairs = std::min(pairs, std::log(forgotten) / std::log(factor));
+  return std::min(most_checked, static_cast<Index>(pairs) + pair_reach(settings, inputs));
 }
 
-Finding few_pairs(const Case& c) {
-  // With fewer pairs than these, a fit can follow their noise, and its residuals do not show that.
-  constexpr Index least_pairs = 10;
-  constexpr Index pairs_per_unknown = 2;
-  const Index unknowns = c.p() + (c.data.centred ? 1 : 0);
-  const Index wanted = std::max(least_pairs, pairs_per_unknown * unknowns);
-  const auto pairs = static_cast<Index>(std::lround(c.data.effective_pairs));
-  if (pairs >= wanted) return std::nullopt;
-  const bool forgets = c.settings.window || c.settings.forgetting || c.settings.half_life;
-  return text("the fit rests on ", counted(pairs, "pair"), " for ", counted(unknowns, "unknown"),
-              " a state, and needs at least ", wanted, "; send more snapshots",
-              forgets ? ", or lengthen the memory" : "");
+bool is_near(const Vector& now, const Vector& then) {
+  return ((now - then).array().abs() <= largest_change * then.array() + round_off_move).all();
 }
 
-Finding rank_reduced(const Case& c) {
-  std::string lowered;
-  if (c.settings.r.count > c.r()) lowered = text("r from ", c.settings.r.count, " to ", c.r());
-  if (c.settings.p.count > c.p() && !c.data.known_B) {
-    lowered += text(lowered.empty() ? "" : " and ", "p from ", c.settings.p.count, " to ", c.p());
-  }
-  if (!lowered.empty()) {
-    return text("lowered ", lowered,
-                ", as the data hold no more directions above round-off; ask for less, or excite "
-                "the plant more");
-  }
-  // A state in tiny units can be real, yet below the round-off of the others.
-  const Layout& layout = c.data.layout;
-  const double floor = c.data.round_off(c.data.X_next_rows());
-  for (Index i = 0; i < layout.k && !c.data.tracked; ++i) {
-    const auto row = c.data.Z.row(layout.next() + i);
-    if (!c.data.moves(layout.next() + i) || row.norm() > floor) continue;
-    std::vector<Index> all = c.data.X_next_rows();
-    all.resize(static_cast<std::size_t>(layout.k));
-    if (row_space(c.data, all).cols() <= left_svd(c.data.Z(all, Eigen::all)).count_above(floor))
-      break;
-    return text("state ", i + 1,
-                " is so small beside the others that it counts as round-off; if it is real, set "
-                "scale to \"auto\"");
-  }
-  return std::nullopt;
+bool still_stands(const Checked& then, const Checked& now) {
+  return then.examination.checked && now.pairs >= then.pairs &&
+         now.pairs - then.pairs <= then.pairs / growth && now.drift_events == then.drift_events &&
+         now.found_in_summary == then.found_in_summary && is_same(now.settings, then.settings) &&
+         now.eigenvalues.size() == then.eigenvalues.size() &&
+         now.input_gains.size() == then.input_gains.size() &&
+         ((now.eigenvalues - then.eigenvalues).array().abs() <=
+          largest_move * then.std_errors.array() + round_off_move)
+             .all() &&
+         is_near(now.std_errors, then.std_errors) && is_near(now.input_gains, then.input_gains);
 }
 
-Finding input_not_excited(const Case& c) {
-  if (c.data.known_B) return std::nullopt;
-  constexpr Index most_named = 8;
-  std::string idle;
-  Index count = 0;
-  for (Index i = 0; i < c.data.layout.l; ++i) {
-    if (c.data.moves(c.data.layout.input(0) + i)) continue;
-    if (++count <= most_named) idle += text(idle.empty() ? "" : ", ", i + 1);
-  }
-  if (count == 0) return std::nullopt;
-  return text(count == 1 ? "input " : "inputs ", idle, count > most_named ? " and more" : "",
-              count == 1 ? " is " : " are ", c.data.centred ? "constant" : "always zero",
-              ", so B holds zeros there that mean nothing; vary each input, or leave it out");
+Warning as_warning(WarningCode code, const Finding& finding) {
+  const bool cured = !finding.remedies.empty();
+  return {.code = std::string(describe(code).name),
+          .message = finding.message(),
+          .cure = cured ? std::optional(finding.remedies[0].cure) : std::nullopt};
 }
-
-// The share of an input's motion that is its own, and follows neither from the states nor from the
-// other inputs, must reach this: a fit would magnify any error of the data by its inverse.
-constexpr double least_own_share = 1e-4;
-// It must also be this many times the relative noise, to show through it.
-constexpr double own_share_over_noise = 3;
-// This much is enough in any noise, since more pairs then make up for the noise.
-constexpr double ample_own_share = 2e-2;
-
-Finding not_identifiable(const Case& c) {
-  const PairData& data = c.data;
-  Matrix inputs(0, data.Z.cols());
-  for (const Index row : data.Upsilon_rows()) {
-    if (data.moves(row)) inputs = stacked(inputs, data.Z.row(row).normalized());
-  }
-  if (data.known_B || inputs.rows() == 0) return std::nullopt;
-
-  const Svd x = svd(data.X().topRows(data.layout.delays * data.layout.k));
-  const Index states = std::min(x.count_above(data.round_off(data.X_rows())),
-                                std::max(c.fit.states_used, c.p() - inputs.rows()));
-  // With so few pairs anything follows from anything, which `few_pairs` says.
-  if (data.pairs < states + inputs.rows() + (data.centred ? 1 : 0)) return std::nullopt;
-
-  const double noise = c.motion.size() == 0 ? 0 : c.residual.norm() / c.motion.norm();
-  const double least = std::clamp(own_share_over_noise * noise, least_own_share, ample_own_share);
-  if (left_svd(inputs).sigma.minCoeff() < least_own_share) {
-    return "some inputs move together, so their columns of B cannot be told apart; vary them "
-           "separately, or keep one of them";
-  }
-  if (left_svd(without(inputs, x.V.leftCols(states))).sigma.minCoeff() >= least)
-    return std::nullopt;
-  return "the inputs follow from the states, as under pure feedback or one steady sine, so A and B "
-         "cannot be told apart and the eigenvalues may be far off; add an independent signal to "
-         "the inputs, or set known_B";
-}
-
-// With fewer spare pairs than this, a constant explains much of any residual.
-constexpr double least_spare_pairs = 5;
-// A mode stands in for a constant if its eigenvalue is this near to 1, and the regressors leave no
-// more than this share of a constant signal. Both allow for a little noise.
-constexpr double near_one = 1e-3;
-constexpr double constant_imitated = 1e-2;
-// If they leave less than the root of round-off, the rest has no direction to test.
-constexpr double constant_spanned = 1e-8;
-// A constant that removes less than this share of the squared error is not worth a warning.
-constexpr double least_useful_share = 0.01;
-// An exact fit leaves nothing, and the test of chance takes a logarithm.
-constexpr double least_unexplained = 1e-30;
-
-Finding offset_suspected(const Case& c) {
-  const double samples = c.data.effective_pairs - static_cast<double>(c.p());
-  if (c.data.centred || samples < least_spare_pairs) return std::nullopt;
-  const Matrix ones = c.data.Z.row(0).normalized();
-  const Matrix constant = without(ones, c.fit.Omega_plus.V);
-
-  if (constant.norm() < constant_imitated &&
-      ((c.fit.eigen.values.array() - 1).abs() < near_one).any()) {
-    return "an eigenvalue at 1 seems to stand in for a constant operating point; set offset to "
-           "true";
-  }
-  const double floor = clear_of_round_off * c.data.round_off(c.data.X_next_rows());
-  for (Index i = 0; i < c.r() && constant.norm() > constant_spanned; ++i) {
-    const double left = c.residual.row(i).norm();
-    if (left <= floor) continue;
-    const double share =
-        std::pow(c.residual.row(i).dot(constant.row(0)) / constant.norm() / left, 2);
-    if (share > least_useful_share &&
-        beyond_chance(std::max(1 - share, least_unexplained), 1, samples)) {
-      return text("a constant term would remove ", std::lround(100 * share),
-                  " % of the squared error in one direction, so the plant seems to work about an "
-                  "operating point; set offset to true");
-    }
-  }
-  return std::nullopt;
-}
-
-Finding rank_limit(const Case& c) {
-  // Pure noise has next to no energy in directions that stand out from the rest of their block.
-  constexpr double structured_share = 0.1;
-  const PairData& data = c.data;
-  const Index k = data.layout.k;
-  const double floor = clear_of_round_off * data.tolerance * data.size.tail(k).norm();
-  if (!data.tracked || data.discarded.total <= floor * floor) return std::nullopt;
-
-  const Vector sigma = left_svd(data.Z.bottomRows(k)).sigma;
-  const double wanted_energy = c.settings.r.share * (sigma.squaredNorm() + data.discarded.total);
-  if (count_above_noise(sigma, data) < k &&
-      data.discarded.structured < structured_share * data.discarded.total &&
-      c.settings.r.count <= data.layout.stack() && wanted_energy <= sigma.squaredNorm()) {
-    return std::nullopt;
-  }
-  return text("the data hold more than the ", k,
-              " directions tracked, and what fell outside them is lost; start the stream again "
-              "with a larger max_rank");
-}
-
-struct WarningKind {
-  std::string_view code;
-  Finding (*check)(const Case&);
-  bool voids_std_errors = false;
-};
-
-// The table of warnings, in the order in which a model lists them.
-constexpr auto warning_kinds = std::to_array<WarningKind>({
-    {.code = "few_pairs", .check = few_pairs},
-    {.code = "rank_reduced", .check = rank_reduced},
-    {.code = "input_not_excited", .check = input_not_excited},
-    {.code = "not_identifiable", .check = not_identifiable, .voids_std_errors = true},
-    {.code = "offset_suspected", .check = offset_suspected},
-    {.code = "rank_limit", .check = rank_limit},
-});
 
 }  // namespace
 
-std::vector<Warning> find_warnings(const Fit& fit, const PairData& data, const Settings& settings) {
-  Case c{.fit = fit, .data = data, .settings = settings, .motion = {}, .residual = {}};
-  c.motion = fit.U_hat.transpose() * data.X_next();
-  c.residual = c.motion;
-  if (data.known_B) c.residual -= fit.B_tilde * data.Upsilon();
-  c.residual = without(c.residual, fit.Omega_plus.V);
+Judgement judge(const Subject& subject, const Counts& counts, double dt, const Judgement* earlier) {
+  const Settings& settings = subject.settings;
+  const Record& record = subject.input.record;
+  const Index remembered = snapshots_remembered(settings, subject.data.layout.l);
+  Judgement judgement;
+  judgement.errors = eigenvalue_errors(subject.fit, subject.data);
+  Vector& std_errors = judgement.errors.std_error;
+  Findings of_fit = check_fit(subject, judgement.errors);
 
-  std::vector<Warning> warnings;
-  for (const WarningKind& kind : warning_kinds) {
-    if (const Finding finding = kind.check(c))
-      warnings.push_back({.code = std::string(kind.code), .message = *finding});
+  Checked now{.examination = {},
+              .found_in_summary = {},
+              .settings = settings,
+              .pairs = counts.pairs,
+              .drift_events = counts.drift_events,
+              .eigenvalues = subject.fit.eigen.values,
+              .std_errors = std_errors,
+              .input_gains = subject.fit.B_tilde.colwise().norm()};
+  for (const auto& entry : of_fit) now.found_in_summary.push_back(entry.first);
+  if (earlier != nullptr && earlier->age < longest_standing &&
+      still_stands(*earlier->checked, now)) {
+    judgement.checked = earlier->checked;
+    judgement.age = earlier->age + 1;
+  } else {
+    const Recorded recorded = record.latest(remembered, subject.data.layout.k);
+    now.examination = examine(subject, judgement.errors, std::move(of_fit), recorded);
+    try_remedies(subject, recorded, now.examination.findings);
+    judgement.checked = std::make_shared<const Checked>(std::move(now));
   }
-  return warnings;
-}
 
-bool voids_std_errors(const std::vector<Warning>& warnings) {
-  return std::ranges::any_of(warning_kinds, [&](const WarningKind& kind) {
-    return kind.voids_std_errors && std::ranges::count(warnings, kind.code, &Warning::code) > 0;
-  });
+  const Examination& examination = judgement.checked->examination;
+  Findings findings = examination.findings;
+  add(findings, WarningCode::stalled,
+      stalled(record, settings, dt, subject.names, subject.data.tracked));
+  if (record.has_stamps())
+    add(findings, WarningCode::uneven_steps,
+        uneven_steps(record.latest_unturned(remembered), settings, dt));
+  if (const Vector& bias = examination.slight_bias; bias.size() != 0)
+    std_errors = (std_errors.cwiseAbs2() + bias.cwiseAbs2()).cwiseSqrt();
+  for (const auto& [code, finding] : findings) {
+    judgement.warnings.push_back(as_warning(code, finding));
+    if (finding.biased) std_errors.setConstant(unknown);
+  }
+  if (examination.checked) judgement.verdict = Verdict::sound;
+  if (!findings.empty()) judgement.verdict = Verdict::doubtful;
+  return judgement;
 }
 
 std::vector<std::string> all_warning_codes() {
   std::vector<std::string> codes;
-  codes.reserve(warning_kinds.size());
-  for (const WarningKind& kind : warning_kinds) codes.emplace_back(kind.code);
+  codes.reserve(count_of<WarningCode>);
+  for (const WarningCode code : every<WarningCode>) codes.emplace_back(describe(code).name);
   return codes;
+}
+
+std::string_view to_string(Verdict verdict) {
+  switch (verdict) {
+    case Verdict::sound:
+      return "sound";
+    case Verdict::doubtful:
+      return "doubtful";
+    case Verdict::unchecked:
+      break;
+  }
+  return "unchecked";
 }
 
 }  // namespace dmdc

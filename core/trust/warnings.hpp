@@ -1,17 +1,37 @@
 #pragma once
 
-#include <vector>
+// All the checks together: a model's warnings, its verdict, and the errors that it may promise.
 
-#include "core/fit/dmdc.hpp"
-#include "dmdc/model.hpp"
+#include <memory>
+
+#include "core/trust/examination.hpp"
+#include "dmdc/estimator.hpp"
 
 namespace dmdc {
 
-/// The reasons not to trust `fit`.
-std::vector<Warning> find_warnings(const Fit& fit, const PairData& data, const Settings& settings);
+/// The checks on the record take many times as long as a small model. So their outcome stands for
+/// later models, while those are much the same as the one that was checked.
+struct Checked {
+  Examination examination;
+  std::vector<WarningCode> found_in_summary;
 
-/// Whether one of these means that the standard errors say nothing.
-bool voids_std_errors(const std::vector<Warning>& warnings);
+  // What was checked.
+  Settings settings;
+  std::uint64_t pairs = 0, drift_events = 0;
+  Eigen::VectorXcd eigenvalues;
+  Vector std_errors, input_gains;
+};
+
+struct Judgement {
+  std::vector<Warning> warnings;
+  Verdict verdict = Verdict::unchecked;
+  EigenvalueErrors errors;
+  std::shared_ptr<const Checked> checked;
+  int age = 0;  ///< The models before this one that `checked` has served.
+};
+
+/// `earlier` is that of the model before, or null to check everything afresh.
+Judgement judge(const Subject& subject, const Counts& counts, double dt, const Judgement* earlier);
 
 std::vector<std::string> all_warning_codes();
 

@@ -2,7 +2,9 @@
 
 #include <complex>
 #include <cstdint>
+#include <limits>
 #include <memory>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -19,7 +21,7 @@ struct Eigenvalue {
   double frequency = 0;      ///< arg λ / (2π dt), in Hz.
   double growth_rate = 0;    ///< ln|λ| / dt, per second.
   double damping_ratio = 0;  ///< −Re s / |s| for s = ln λ. Negative when the mode grows.
-  double std_error = 0;      ///< Of λ, under process noise. It leaves out sensor-noise bias.
+  double std_error = 0;      ///< Of λ. It is NaN where a check shows that the fit is biased.
   double amplitude = 0;      ///< The size of this mode in the latest snapshot.
   double residual = 0;       ///< The share of this mode's motion that the model does not explain.
 };
@@ -35,13 +37,33 @@ struct Quality {
   double condition = 0;
   /// The number of equally weighted pairs that would tell as much as those in the fit.
   double effective_pairs = 0;
+  /// How well the model follows the record from its inputs alone, in per cent. It is NaN without
+  /// inputs, for an unstable model, and while the record is too short.
+  double free_run_fit = std::numeric_limits<double>::quiet_NaN();
 };
 
-/// A reason not to trust the model, and its cure.
+/// A change of settings that removes the cause of a warning.
+struct Cure {
+  Settings settings;                 ///< All of them, ready for `Estimator::configure`.
+  std::vector<std::string> changed;  ///< The names of those that differ.
+  bool needs_reset = false;          ///< They need a new estimator, and the snapshots again.
+};
+
+/// A reason not to trust the model. Its message says what was seen, and what to do.
 struct Warning {
   std::string code;
   std::string message;
+  std::optional<Cure> cure{};
 };
+
+enum class Verdict {
+  unchecked,  ///< No warning applies, but the record holds too little to tell.
+  sound,      ///< It was checked against the record, and nothing is against it.
+  doubtful,   ///< A warning applies.
+};
+
+/// "unchecked", "sound" or "doubtful".
+std::string_view to_string(Verdict verdict);
 
 /// In the user's units, with z[j] the model's own state:
 ///
@@ -79,7 +101,7 @@ struct Model {
   Matrix A_tilde, B_tilde;
   std::vector<Eigenvalue> spectrum;  ///< Largest magnitude first.
   double spectral_radius = 0;
-  bool stable = true;
+  bool stable = true;  ///< Of Ã alone. `verdict` and `std_error` say if the plant is so too.
   Vector omega_singular_values;  ///< Of Ω; of X when B is known.
   Vector x_next_singular_values;
   Quality quality;
@@ -113,6 +135,8 @@ struct Model {
 
   /// Internal: what the functions above work from.
   std::shared_ptr<const ModelDetail> detail;
+
+  Verdict verdict = Verdict::unchecked;
 };
 
 }  // namespace dmdc

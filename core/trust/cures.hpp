@@ -1,0 +1,12 @@
+#pragma once
+
+#include "core/trust/findings.hpp"
+
+namespace dmdc {
+
+/// Tries each remedy, and leaves a finding only the first that works. One works if the model that
+/// it gives has lost that warning, and shows no bias. Findings that are only effects of a cured one
+/// are dropped.
+void try_remedies(const Subject& subject, const Recorded& recorded, Findings& findings);
+
+}  // namespace dmdc

@@ -1,0 +1,98 @@
+#include "core/trust/dead_time.hpp"
+
+#include <algorithm>
+
+#include "core/support/text.hpp"
+
+namespace dmdc {
+namespace {
+
+constexpr Index longest_lag = 100;
+// With many inputs the lags are fewer, which bounds the time.
+constexpr Index most_candidates = 800;
+// A lag is tried only if it leaves most of the record to try it on.
+constexpr Index snapshots_per_lag = 4;
+// What the model's own regressors leave of a lagged input is round-off, below this share.
+constexpr double least_own_energy = 1e-8;
+// Less than this share of the squared error is not worth a warning.
+constexpr double least_lag_share = 0.02;
+// Under feedback an input explains the errors of its own row too, and so more is asked of lag 0.
+constexpr double least_same_row_share = 0.5;
+
+// Whether the plant is better told by inputs that act one row sooner, and needs the later no more.
+// A controller's inverse needs both, or has no memory.
+bool acts_in_the_same_row(const Replay& replay, const Group& group) {
+  const Sample& pairs = replay.pairs;
+  const Index order = group.order;
+  const Regression sooner(pairs,
+                          {pairs.lags(replay.u, 0, order - 1), pairs.lags(group.states, 1, order),
+                           pairs.lags(replay.u, order, order)},
+                          pairs.now(group.states), group.floors);
+  const Gain later = sooner.gain(2);
+  return sooner.gain(1).is_significant() &&
+         !(later.is_significant() && later.share > least_lag_share);
+}
+
+}  // namespace
+
+std::optional<DeadTime> find_dead_time(const Replay& replay, const Group& group) {
+  const Sample& pairs = replay.pairs;
+  const Index l = replay.layout.l;
+  if (l == 0) return std::nullopt;
+  const Index furthest =
+      std::min({longest_lag, most_candidates / l, pairs.size() / snapshots_per_lag});
+  const Matrix own = own_regressors(replay, group, pairs);
+  const Matrix errors = pairs.now(group.errors);
+  const Regression regression(pairs, {own}, errors, group.floors);
+  const Matrix to_unit = regression.whitener(1);
+  if (to_unit.cols() == 0) return std::nullopt;
+
+  const Matrix known = side_by_side({pairs.weights, own, errors * to_unit}).transpose();
+  const Index regressors = 1 + own.cols();
+  const Matrix errors_along = regression.along_regressors(
+      known.topRows(regressors) * known.bottomRows(to_unit.cols()).transpose());
+  const double samples = pairs.effective_size() - static_cast<double>(regressors);
+  DeadTime best;
+  DeadTime same_row;
+  for (Index i = 0; i < l; ++i) {
+    const Matrix lagged = pairs.lags(replay.u.col(i), 0, furthest);
+    const Matrix products = known * lagged;
+    const Matrix along = regression.along_regressors(products.topRows(regressors));
+    const Matrix shared = products.bottomRows(to_unit.cols()) - errors_along.transpose() * along;
+    for (Index lag = 0; lag <= furthest; ++lag) {
+      const double energy = lagged.col(lag).squaredNorm();
+      const double own_energy = energy - along.col(lag).squaredNorm();
+      if (own_energy <= least_own_energy * energy) continue;
+      const double share = std::min(1.0, shared.col(lag).squaredNorm() / own_energy);
+      DeadTime& leader = lag == 0 ? same_row : best;
+      if (share > leader.share) leader = {.input = i, .lag = lag, .share = share};
+    }
+  }
+  if (same_row.share > std::max(best.share, least_same_row_share) &&
+      acts_in_the_same_row(replay, group)) {
+    best = same_row;
+  }
+  const auto tests = static_cast<double>(l * (furthest + 1));
+  if (best.share < least_lag_share || !single_gain(best.share, to_unit.cols(), samples)
+                                           .is_significant(tests, pairs.unevenness(errors))) {
+    return std::nullopt;
+  }
+  return best;
+}
+
+Finding describe(const DeadTime& found, const Subject& subject) {
+  Remedy lagged{
+      .cure = {.settings = subject.settings, .changed = {"input_lag"}, .needs_reset = true},
+      .advice = text("start again with input_lag ", found.lag)};
+  lagged.cure.settings.input_lag = found.lag;
+  return {.seen = text(subject.names.input(found.input),
+                       found.lag == 0 ? " of the same snapshot"
+                                      : text(" of ", counted(found.lag, "snapshot"), " earlier"),
+                       " explains ", per_cent(found.share),
+                       " of the squared error, so the model seems to have its dead time wrong"),
+          .advice = text("try input_lag ", found.lag, " or more delays, as dmdc tune does"),
+          .biased = true,
+          .remedies = {lagged}};
+}
+
+}  // namespace dmdc

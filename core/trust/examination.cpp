@@ -1,0 +1,62 @@
+#include "core/trust/examination.hpp"
+
+#include "core/trust/dead_time.hpp"
+#include "core/trust/fast_modes.hpp"
+#include "core/trust/feedback.hpp"
+#include "core/trust/outliers.hpp"
+#include "core/trust/prediction.hpp"
+#include "core/trust/residuals.hpp"
+
+namespace dmdc {
+namespace {
+
+// A lag that explains this share of the squared error is the cause of all else that is seen.
+constexpr double telling_share = 0.5;
+
+}  // namespace
+
+Examination examine(const Subject& subject, const EigenvalueErrors& errors, Findings of_fit,
+                    const Recorded& recorded) {
+  Examination result{.findings = std::move(of_fit)};
+  Findings& findings = result.findings;
+  if (recorded.size() == 0 || subject.data.layout.k == 0) return result;
+  const Replay replay(subject, recorded);
+  if (!replay.is_long_enough()) return result;
+  result.free_run_fit = free_run_fit(replay);
+  add(findings, WarningCode::poor_prediction, loses_to_holding(replay));
+  if (replay.is_exact()) {
+    // A record without errors does not explain those of the pairs before it.
+    result.checked = replay.fit_is_exact();
+    add(findings, WarningCode::not_identifiable, find_feedback(replay));
+    return result;
+  }
+
+  result.checked = true;
+  const std::vector<Group> groups = groups_of(replay);
+  const std::optional<DeadTime> dead_time = find_dead_time(replay, groups.front());
+  if (!dead_time || dead_time->lag > 0)
+    add(findings, WarningCode::not_identifiable, find_feedback(replay));
+  if (dead_time && dead_time->share > telling_share &&
+      (dead_time->lag == 0 || dead_time->lag > replay.input_lag + groups.front().order ||
+       replay.layout.delays == 1)) {
+    add(findings, WarningCode::residuals_correlated, describe(*dead_time, subject));
+  } else {
+    const Outliers outliers = find_outliers(replay);
+    add(findings, WarningCode::outliers, outliers.finding);
+    // A fit that outliers have pulled away has errors that follow from that alone.
+    if (!outliers.finding) {
+      Residuals residuals = check_residuals(replay, groups, outliers.others, errors);
+      add(findings, WarningCode::residuals_correlated, std::move(residuals.finding));
+      if (dead_time && residuals.slight_bias.size() == 0)
+        add(findings, WarningCode::residuals_correlated, describe(*dead_time, subject));
+      result.slight_bias = std::move(residuals.slight_bias);
+    }
+  }
+  // Process noise alone can take a right model's free run far from the record.
+  if (findings.contains(WarningCode::residuals_correlated))
+    add(findings, WarningCode::poor_prediction, leaves_the_record(result.free_run_fit));
+  if (findings.empty()) add(findings, WarningCode::modes_unresolved, find_unresolved_modes(replay));
+  return result;
+}
+
+}  // namespace dmdc

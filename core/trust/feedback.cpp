@@ -1,0 +1,187 @@
+#include "core/trust/feedback.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/support/text.hpp"
+
+namespace dmdc {
+namespace {
+
+// Controllers of up to this order are found, which covers PID with a filter and a delay.
+constexpr Index longest_memory = 4;
+// This test finds a loop by the lack of a signal, so it needs pairs enough to have seen one.
+constexpr double pairs_per_instrument = 8;
+// So many directions of the state, and so many inputs, are tried. That bounds the time.
+constexpr Index most_tried = 8;
+// What is left of an input below this share of its size is nothing.
+constexpr double negligible_part = 1e-6;
+// An input follows exactly if the states explain this share of what is new in it.
+constexpr double exact_share = 0.98;
+// Through sensor noise, they explain at least this share.
+constexpr double noisy_share = 0.25;
+// A smaller share than this tells of no signal.
+constexpr double least_signal_share = 0.01;
+// The noise of a few snapshots together is not white, so chance explains more of it.
+constexpr double noise_spread = 1.3;
+// The record speaks for the whole fit, unless the input had this many times more motion of its own
+// over all the pairs.
+constexpr double once_excited = 2;
+
+// One input, and the states that it may follow.
+struct Loop {
+  Vector floor() const { return Vector::Constant(1, negligible_part * size); }
+
+  const Replay& replay;
+  const Matrix& directions;
+  const Matrix& states;
+  Index index;
+  Matrix input;
+  double size;   // Its root mean square.
+  Index newest;  // The lag of the latest state that it cannot have moved.
+};
+
+Regression on_own_past(const Loop& loop) {
+  const Sample pairs =
+      loop.replay.pairs.where([&](Index j) { return loop.replay.pairs.depth(j) >= 2; });
+  return {pairs, {pairs.lags(loop.input, 1, 2)}, pairs.now(loop.input), loop.floor()};
+}
+
+// An input that mostly keeps its value is no linear function of states that move.
+bool is_mostly_held(const Loop& loop) {
+  const Sample& pairs = loop.replay.pairs;
+  return 2 * (pairs.now(loop.input).array() == pairs.lags(loop.input, 1, 1).array()).count() >
+         pairs.size();
+}
+
+// Whether what is new in the input comes from the latest states, and from nothing else.
+bool follows_a_controller(const Loop& loop) {
+  const Sample& all = loop.replay.pairs;
+  const auto width = static_cast<double>(2 * (loop.states.cols() + 1));
+  const Index memory = std::min(
+      longest_memory, static_cast<Index>(all.effective_size() / pairs_per_regressor / width));
+  if (memory == 0) return false;
+  const Sample pairs = all.where([&](Index j) { return all.depth(j) >= 2 * memory; });
+  // In an open loop, the older states and the inputs since then tell what the latest states do.
+  const Regression regression(
+      pairs,
+      {side_by_side({pairs.lags(loop.input, 1, 2 * memory),
+                     pairs.lags(loop.states, memory + 1, 2 * memory)}),
+       pairs.lags(loop.states, 1, memory), pairs.lags(loop.states, loop.newest, 0)},
+      pairs.now(loop.input), loop.floor());
+  const Gain recent = regression.gain(1, 2);
+  if (recent.share > exact_share && recent.is_significant()) return true;
+
+  // A controller may see the states without the noise that they are logged with. The input's own
+  // past then tells more than the log does, which it could not if a signal were added to it.
+  const Gain past = regression.gain(1);
+  const Gain present = regression.gain(2);
+  return present.share > noisy_share && present.is_significant() &&
+         !(past.is_significant() && past.share - past.by_chance > least_signal_share);
+}
+
+// Whether the input is a combination of `window` snapshots, but for their sensor noise. That noise
+// is not in the snapshots before and after, which therefore serve as instruments.
+bool follows_clean_states(const Loop& loop, Index window) {
+  const Sample& all = loop.replay.pairs;
+  const Index last = loop.newest + window - 1;
+  const Index beyond = window + 1;
+  const Sample pairs = all.where([&](Index j) { return all.depth(j) >= last; });
+  const Matrix instruments =
+      side_by_side({pairs.lags(loop.states, last + 1, last + beyond),
+                    pairs.lags(loop.states, loop.newest - beyond, loop.newest - 1),
+                    pairs.lags(loop.input, 1, 2), pairs.lags(loop.input, -2, -1)});
+  if (pairs.effective_size() < pairs_per_instrument * static_cast<double>(instruments.cols()))
+    return false;
+
+  const Matrix states = pairs.lags(loop.states, loop.newest, last);
+  const Matrix input = pairs.now(loop.input);
+  const Index count = states.cols();
+  const Matrix clean =
+      Regression(pairs, {instruments}, side_by_side({states, input}), Vector::Ones(count + 1))
+          .explained_by(0);
+  const Vector to_unit =
+      states.colwise().norm().cwiseMax(negligible_part * loop.size).cwiseInverse();
+  const Svd found = svd(clean.leftCols(count) * to_unit.asDiagonal());
+  const Index rank = found.count_above(negligible_part);
+  const Matrix along =
+      (found.U.leftCols(rank).transpose() * clean.col(count)).cwiseQuotient(found.sigma.head(rank));
+  const Matrix rest =
+      input - states * Matrix(to_unit.asDiagonal() * found.V.leftCols(rank) * along);
+  if (2 * rest.squaredNorm() > input.squaredNorm()) return false;
+  return !Regression(pairs, {instruments}, rest, loop.floor())
+              .gain(0)
+              .is_significant(1, noise_spread);
+}
+
+// Whether the input had much more motion of its own before the record began.
+bool was_excited_earlier(const Loop& loop) {
+  const Replay& replay = loop.replay;
+  const PairData& data = replay.subject.data;
+  const Sample& pairs = replay.pairs;
+  const Layout& layout = replay.layout;
+  const Matrix rows = data.Z.transpose();
+  const Matrix input = rows.col(layout.input(0) + loop.index);
+  const Svd states = left_svd(rows.middleCols(layout.state(0), layout.k) * loop.directions);
+  const Matrix along = states.U.leftCols(states.count_above(data.round_off(data.X_rows())));
+  // The first row holds the means.
+  const double in_all =
+      (input - along * Matrix(along.transpose() * input)).bottomRows(rows.rows() - 1).norm() /
+      data.size(0);
+  const Regression in_record(pairs, {pairs.lags(loop.states, 1, 1)},
+                             pairs.lags(loop.input, replay.input_lag, replay.input_lag),
+                             loop.floor());
+  return data.pairs > replay.x.rows() &&
+         in_all * in_all >
+             once_excited * in_record.left_before(1).squaredNorm() / pairs.weights.squaredNorm() +
+                 loop.floor().squaredNorm();
+}
+
+MaybeFinding examine(const Loop& loop) {
+  if (loop.size <= loop.replay.subject.data.tolerance * std::abs(loop.replay.u_mean(loop.index)) ||
+      is_mostly_held(loop))
+    return std::nullopt;
+  const Regression own_past = on_own_past(loop);
+  if (!own_past.gain(0).is_significant()) return std::nullopt;
+
+  // Two snapshots of any one channel span a sine.
+  const bool is_sine = own_past.gain(0).share > 1 - negligible_part;
+  const Index window =
+      std::clamp<Index>(loop.replay.layout.delays, is_sine ? 2 : 1, longest_memory);
+  const bool controlled = follows_a_controller(loop);
+  if (!(controlled || follows_clean_states(loop, window)) || was_excited_earlier(loop))
+    return std::nullopt;
+  return Finding{
+      .seen = text(loop.replay.subject.names.input(loop.index),
+                   controlled
+                       ? " follows from the states and its own past, as a controller's output does"
+                       : " follows from the states but for their noise, as under pure feedback or "
+                         "one steady sine",
+                   ", so the data cannot tell A from B and the model may be far off"),
+      .advice = "add an independent signal to the input or the set point, or set known_B",
+      .biased = true};
+}
+
+}  // namespace
+
+MaybeFinding find_feedback(const Replay& replay) {
+  if (replay.subject.data.known_B || replay.directions.cols() == 0) return std::nullopt;
+  const Matrix directions =
+      replay.directions.leftCols(std::min(most_tried, replay.directions.cols()));
+  const Matrix states = replay.x * directions;
+  for (Index i = 0; i < std::min(most_tried, replay.layout.l); ++i) {
+    const Matrix input = replay.u.col(i);
+    MaybeFinding finding =
+        examine({.replay = replay,
+                 .directions = directions,
+                 .states = states,
+                 .index = i,
+                 .input = input,
+                 .size = replay.pairs.now(input).norm() / replay.pairs.weights.norm(),
+                 .newest = replay.input_lag == 0 ? 1 : 0});
+    if (finding) return finding;
+  }
+  return std::nullopt;
+}
+
+}  // namespace dmdc

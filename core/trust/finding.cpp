@@ -1,0 +1,35 @@
+#include "core/trust/finding.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <iomanip>
+
+#include "core/support/text.hpp"
+
+namespace dmdc {
+
+namespace {
+
+std::string name_of(const std::vector<std::string>& names, std::string_view kind, Index i) {
+  if (i >= std::ssize(names)) return text(kind, ' ', i + 1);
+  return text(kind, " \"", names[static_cast<std::size_t>(i)], '"');
+}
+
+}  // namespace
+
+std::string ChannelNames::state(Index i) const { return name_of(states, "state", i); }
+std::string ChannelNames::input(Index i) const { return name_of(inputs, "input", i); }
+
+std::string per_cent(double share) { return text(std::lround(100 * share), " %"); }
+
+std::string rounded(double value, double other) {
+  constexpr double least_digits = 3;
+  constexpr double most_digits = 15;
+  constexpr double largest_plain = 1e6;
+  const double size = std::abs(value);
+  double digits = std::max(least_digits, 2 + std::log10(size / std::abs(value - other)));
+  if (size < largest_plain) digits = std::max(digits, 1 + std::log10(size));
+  return text(std::setprecision(static_cast<int>(std::min(digits, most_digits))), value);
+}
+
+}  // namespace dmdc

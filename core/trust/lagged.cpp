@@ -1,0 +1,203 @@
+#include "core/trust/lagged.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/linalg/linalg.hpp"
+#include "core/support/interruption.hpp"
+#include "core/support/underflow.hpp"
+#include "core/trust/figures.hpp"
+
+namespace dmdc {
+namespace {
+
+// A normal variable passes this once in 100,000 draws.
+constexpr double rare = 4.3;
+// It keeps regressors that repeat one another from explaining their own round-off.
+constexpr double ridge = 1e-9;
+// An exact fit leaves nothing, and the likelihood ratio takes a logarithm.
+constexpr double least_unexplained = 1e-12;
+
+double real(Index count) { return static_cast<double>(count); }
+
+double surprise(double share) { return -std::log(std::max(1 - share, least_unexplained)); }
+
+}  // namespace
+
+double Sample::effective_size() const {
+  return share_of(std::pow(weights.squaredNorm(), 2), weights.cwiseAbs2().squaredNorm());
+}
+
+double Sample::unevenness(const Matrix& errors) const {
+  // Nearer errors may be large together through the very flaw that is looked for.
+  constexpr Index nearest = 4;
+  constexpr Index lags = 8;
+  const Index count = size() - nearest - lags;
+  if (count <= 0) return 1;
+  const Vector to_unit = errors.colwise().norm().cwiseMax(underflow::negligible).cwiseInverse();
+  const Vector squares = weights.cwiseAbs2();
+  const Vector energy = (errors * to_unit.asDiagonal()).rowwise().squaredNorm();
+  double together = 0;
+  double apart = 0;
+  for (Index lag = nearest; lag < nearest + lags; ++lag) {
+    together += energy.tail(count).dot(energy.segment(size() - count - lag, count));
+    apart += squares.tail(count).dot(squares.segment(size() - count - lag, count));
+  }
+  return std::max(1.0, share_of(together, apart * std::pow(energy.sum() / squares.sum(), 2)));
+}
+
+Sample Sample::part(const std::vector<Index>& kept) const {
+  Sample sample{.depths = depths, .weights = weights(kept)};
+  for (const Index i : kept) sample.rows.push_back(row(i));
+  return sample;
+}
+
+Matrix Sample::lags(const Matrix& series, Index nearest, Index furthest) const {
+  const Index width = series.cols();
+  Matrix result(size(), width * std::max<Index>(furthest - nearest + 1, 0));
+  for (Index lag = nearest; lag <= furthest; ++lag) {
+    interruption_point();
+    auto columns = result.middleCols((lag - nearest) * width, width);
+    // Snapshots that follow one another are copied together.
+    for (Index i = 0; i < size();) {
+      const Index j = row(i);
+      const auto reaches = [&](Index from) {
+        return lag >= 0 ? depth(from) >= lag
+                        : from - lag < series.rows() && depth(from - lag) >= -lag;
+      };
+      Index count = 1;
+      if (reaches(j)) {
+        while (i + count < size() && row(i + count) == j + count && reaches(j + count)) ++count;
+        columns.middleRows(i, count) =
+            weights.segment(i, count).asDiagonal() * series.middleRows(j - lag, count);
+      } else {
+        columns.row(i).setZero();
+      }
+      i += count;
+    }
+  }
+  return result;
+}
+
+Matrix Sample::far_lags(const Matrix& series, Index nearest, Index count) const {
+  Matrix result(size(), series.cols() * count);
+  Vector sums(series.rows() + 1);  // Of the snapshots before each.
+  for (Index c = 0; c < series.cols() && count > 0; ++c) {
+    sums(0) = 0;
+    for (Index j = 0; j < series.rows(); ++j) sums(j + 1) = sums(j) + series(j, c);
+    for (Index span = 0; span < count; ++span) {
+      const Index first = nearest << span;
+      for (Index i = 0; i < size(); ++i) {
+        const Index j = row(i);
+        const Index last = std::min(2 * first - 1, depth(j));
+        result(i, span * series.cols() + c) =
+            last < first ? 0 : weights(i) * (sums(j - first + 1) - sums(j - last));
+      }
+    }
+  }
+  return result;
+}
+
+Matrix side_by_side(const std::vector<Matrix>& parts) {
+  Index columns = 0;
+  for (const Matrix& part : parts) columns += part.cols();
+  Matrix all(parts.front().rows(), columns);
+  columns = 0;
+  for (const Matrix& part : parts) {
+    all.middleCols(columns, part.cols()) = part;
+    columns += part.cols();
+  }
+  return all;
+}
+
+bool Gain::is_significant(double tests, double spread) const {
+  if (freedom <= 0) return false;
+  // Wilson and Hilferty: the cube root of χ² is nearly normal.
+  const double variance = 2 / (9 * freedom);
+  const double deviate =
+      (std::cbrt(statistic / spread / freedom) - 1 + variance) / std::sqrt(variance);
+  return deviate > std::sqrt(rare * rare + 2 * std::log(tests));
+}
+
+Gain single_gain(double share, Index targets, double samples) {
+  return {.share = share,
+          .by_chance = 1 / samples,
+          .statistic = (samples - real(targets) / 2 - 1) * surprise(share),
+          .freedom = real(targets)};
+}
+
+Regression::Regression(const Sample& sample, const std::vector<Matrix>& stages,
+                       const Matrix& targets, const Vector& floors)
+    : starts_{1},
+      floors_((floors * sample.weights.norm()).cwiseMax(underflow::negligible)),
+      samples_(sample.effective_size()) {
+  for (const Matrix& stage : stages) starts_.push_back(starts_.back() + stage.cols());
+  const Index regressors = starts_.back();
+  Matrix rows(sample.size(), regressors + targets.cols());
+  norms_.resize(regressors);
+  Index column = 0;
+  const auto add_unit = [&](const auto& values) {
+    const double norm = values.norm();
+    norms_(column) = norm > underflow::negligible ? norm : 1;
+    rows.col(column) = values * (1 / norms_(column));
+    ++column;
+  };
+  add_unit(sample.weights);
+  for (const Matrix& stage : stages) {
+    for (Index c = 0; c < stage.cols(); ++c) add_unit(stage.col(c));
+  }
+  rows.rightCols(targets.cols()) = targets;
+  R_ = Matrix::Zero(rows.cols(), rows.cols());
+  R_.diagonal().head(regressors).setConstant(ridge);
+  interruption_point();
+  fold(R_, rows);
+}
+
+Matrix Regression::left_before(std::size_t stage) const {
+  return R_.bottomRightCorner(R_.rows() - starts_[stage], floors_.size());
+}
+
+Matrix Regression::explained_by(std::size_t stage) const {
+  return left_before(stage).topRows(starts_[stage + 1] - starts_[stage]);
+}
+
+Matrix Regression::whitener(std::size_t stage) const {
+  const Vector to_floors = floors_.cwiseInverse();
+  const Svd found = svd(left_before(stage) * to_floors.asDiagonal());
+  const Index kept = found.count_above(1);
+  return to_floors.asDiagonal() * found.V.leftCols(kept) *
+         found.sigma.head(kept).cwiseInverse().asDiagonal();
+}
+
+Matrix Regression::along_regressors(const Matrix& products) const {
+  const Index count = norms_.size();
+  const Matrix inverse =
+      solve_upper(R_.topLeftCorner(count, count), Matrix::Identity(count, count));
+  return Matrix(inverse.transpose() * norms_.cwiseInverse().asDiagonal()) * products;
+}
+
+double Regression::freedom_of(Index first, Index end) const {
+  return (1 - (ridge / R_.diagonal().segment(first, end - first).array()).square()).sum();
+}
+
+Gain Regression::gain(std::size_t first, std::size_t last) const {
+  const Matrix to_unit = whitener(first);
+  const Matrix left = left_before(first);
+  const Matrix explained = left.topRows(starts_[last + 1] - starts_[first]);
+  const double added = freedom_of(starts_[first], starts_[last + 1]);
+  const double samples = samples_ - freedom_of(0, starts_[first]);
+  const double targets = real(to_unit.cols());
+  // Bartlett's correction, which keeps the ratio χ² on a short record.
+  const double corrected = samples - (targets + added + 1) / 2;
+  if (targets == 0 || added < 1.0 / 2 || samples <= added + targets) return {};
+
+  const Vector shares = svd(explained * to_unit).sigma.cwiseAbs2();
+  Gain gain{.share = shares(0), .by_chance = added / samples, .freedom = added * targets};
+  for (const double share : shares) gain.statistic += corrected * surprise(share);
+  const Vector each =
+      explained.colwise().norm().cwiseQuotient(left.colwise().norm().cwiseMax(floors_.transpose()));
+  gain.target_share = std::pow(each.maxCoeff(&gain.target), 2);
+  return gain;
+}
+
+}  // namespace dmdc

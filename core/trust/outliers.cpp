@@ -1,0 +1,187 @@
+#include "core/trust/outliers.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/support/text.hpp"
+
+namespace dmdc {
+namespace {
+
+// The usual size of an error is judged by this quantile, which for a Gaussian is 1.96 σ. The median
+// would be zero for a sensor that mostly repeats its reading.
+constexpr double quantile = 0.95;
+constexpr double sigmas_at_quantile = 1.96;
+// An outlier is this many usual errors, which Gaussian noise never reaches.
+constexpr double far_out = 8;
+// It is also at least this share of a usual step, or it is a flaw too small to see.
+constexpr double least_step_share = 0.1;
+// More than this share of the pairs are no longer a few.
+constexpr double most_outliers = 0.02;
+// Where so few hold all the error, each is 7 times the root mean square. A channel that has none
+// of even this size need not be sorted.
+constexpr double worth_a_look = 4.5;
+// Outliers matter if they hold this share of a channel's squared error,
+constexpr double dominant_share = 0.75;
+// or move the fit by this many standard errors, beyond so many times what honest noise would.
+constexpr double largest_shift = 2;
+constexpr double honest_margin = 3;
+// A wild input matters if, without it, the input explains this share of the squared error.
+constexpr double least_missed_share = 0.01;
+
+constexpr std::string_view advice =
+    "send null in place of a bad reading, and then start again or let the stream forget it";
+
+double quantile_of(Vector values, double share) {
+  const auto place = static_cast<Index>(share * static_cast<double>(values.size() - 1));
+  std::ranges::nth_element(values, values.begin() + place);
+  return values(place);
+}
+
+// The size beyond which one of these values is an outlier. It is infinite if none is near that.
+double outlier_bound(const Vector& values) {
+  const double typical = values.norm() / std::sqrt(static_cast<double>(values.size()));
+  if (values.cwiseAbs().maxCoeff() <= worth_a_look * typical)
+    return std::numeric_limits<double>::infinity();
+  return far_out * quantile_of(values.cwiseAbs(), quantile) / sigmas_at_quantile;
+}
+
+// Snapshots with a wild reading. Each spoils its own pair, and one more for each delay.
+struct Wild {
+  bool spoils(Index j) const {
+    const auto after = std::ranges::upper_bound(snapshots, j);
+    return after != snapshots.begin() && j - *std::prev(after) <= delays;
+  }
+
+  Index delays;
+  std::vector<Index> snapshots{};
+};
+
+// Whether the spoilt pairs dominate a channel's error, or pull the fit away.
+bool matters(const Replay& replay, const Sample& spoilt, const Matrix& errors, const Matrix& along,
+             const Vector& bounds) {
+  const PseudoInverse& Omega_plus = replay.subject.fit.Omega_plus;
+  const Matrix theirs = spoilt.now(errors);
+  Matrix regressors(Omega_plus.inverse.cols(), spoilt.size());
+  for (Index i = 0; i < spoilt.size(); ++i)
+    regressors.col(i) = spoilt.weights(i) * replay.regressors(spoilt.row(i));
+  const Matrix pull = Omega_plus.inverse * Matrix(regressors * theirs);
+  const Matrix all = replay.fit_errors * along;
+  const auto p = static_cast<double>(Omega_plus.V.cols());
+  for (Index c = 0; c < errors.cols(); ++c) {
+    if (errors(spoilt.rows, c).cwiseAbs().maxCoeff() <= bounds(c)) continue;
+    const double energy = all.col(c).squaredNorm();
+    const double share = theirs.col(c).squaredNorm() / energy;
+    const double squared_shift =
+        pull.col(c).squaredNorm() * replay.subject.data.effective_pairs / energy;
+    if (share > dominant_share ||
+        squared_shift > largest_shift * largest_shift + honest_margin * p * share) {
+      return true;
+    }
+  }
+  return false;
+}
+
+std::string describe_reading(const Replay& replay, Index j, Index column) {
+  const Subject& subject = replay.subject;
+  if (subject.data.tracked) {
+    const auto [state, error] = replay.largest_state(replay.errors.row(j));
+    return text(subject.names.state(state), " is about ", rounded(std::abs(error)),
+                error > 0 ? " above" : " below", " what the model expects at snapshot ",
+                replay.number(j));
+  }
+  const double scale = subject.data.scale(replay.layout.next() + column);
+  const double reading = scale * (replay.x(j, column) + replay.x_mean(column));
+  const double expected = reading - scale * replay.errors(j, column);
+  return text(subject.names.state(column), " reads ", rounded(reading, expected), " at snapshot ",
+              replay.number(j), ", where the model expects ", rounded(expected, reading));
+}
+
+Outliers among_states(const Replay& replay) {
+  const Sample& pairs = replay.pairs;
+  const Index k = replay.layout.k;
+  // A tracked direction of noise holds only the snapshots that brought it in.
+  const bool tracked = replay.subject.data.tracked;
+  const Matrix along = tracked ? replay.directions : Matrix(Matrix::Identity(k, k));
+  const Matrix errors = tracked ? Matrix(replay.errors * along) : replay.errors;
+  Vector bounds = (least_step_share * replay.steps.asDiagonal() * along).colwise().norm();
+  bounds = bounds.cwiseMax(far_out * replay.floors_along(along));
+  for (Index c = 0; c < errors.cols(); ++c)
+    bounds(c) = std::max(bounds(c), outlier_bound(errors(pairs.rows, c)));
+  if (!bounds.array().isFinite().any()) return {.finding = {}, .others = pairs};
+
+  Wild wild{.delays = replay.layout.delays};
+  double worst = 0;
+  std::pair<Index, Index> worst_place;
+  for (const Index j : pairs.rows) {
+    Index column = 0;
+    const double size =
+        errors.row(j).cwiseAbs().cwiseQuotient(bounds.transpose()).maxCoeff(&column);
+    if (size <= 1 || wild.spoils(j)) continue;
+    wild.snapshots.push_back(j);
+    if (size > std::exchange(worst, std::max(worst, size))) worst_place = {j, column};
+  }
+  const Index count = std::ssize(wild.snapshots);
+  if (count == 0 ||
+      static_cast<double>(count - 1) > most_outliers * static_cast<double>(pairs.size()))
+    return {.finding = {}, .others = pairs};
+
+  Outliers outliers{.finding = {}, .others = pairs.where([&](Index j) { return !wild.spoils(j); })};
+  if (matters(replay, pairs.where([&](Index j) { return wild.spoils(j); }), errors, along,
+              bounds)) {
+    outliers.finding = {
+        .seen = text(describe_reading(replay, worst_place.first, worst_place.second),
+                     count == 1 ? ", and that reading distorts the fit"
+                                : text(", and with ", counted(count - 1, "other"),
+                                       " like it that reading distorts the fit")),
+        .advice = std::string(advice),
+        .biased = true};
+  }
+  return outliers;
+}
+
+// A wild input that the plant never got leaves no large error, because the fit gives up its B.
+MaybeFinding among_inputs(const Replay& replay, const Sample& pairs, Index input) {
+  const Index lag = replay.input_lag;
+  std::vector<Index> rows;
+  for (const Index j : pairs.rows) rows.push_back(j - lag);
+  Vector values = replay.u(rows, input);
+  if (!std::isfinite(outlier_bound(values))) return std::nullopt;
+  values.array() -= quantile_of(values, 1.0 / 2);
+  const double bound = outlier_bound(values);
+  Wild wild{.delays = replay.layout.delays - 1};
+  for (Index i = 0; i < pairs.size(); ++i) {
+    if (std::abs(values(i)) > bound) wild.snapshots.push_back(pairs.row(i));
+  }
+  if (wild.snapshots.empty()) return std::nullopt;
+
+  const Sample others = pairs.where([&](Index j) { return !wild.spoils(j); });
+  const Matrix errors = others.now(replay.errors * replay.directions);
+  const Gain missed = Regression(others, {others.lags(replay.u.col(input), lag, lag)}, errors,
+                                 replay.floors_along(replay.directions))
+                          .gain(0);
+  if (missed.share < least_missed_share || !missed.is_significant(1, others.unevenness(errors)))
+    return std::nullopt;
+  Index worst = 0;
+  values.cwiseAbs().maxCoeff(&worst);
+  const Index j = pairs.row(worst) - lag;
+  const double scale = replay.subject.data.scale(replay.layout.input(0) + input);
+  return Finding{.seen = text(replay.subject.names.input(input), " reads ",
+                              rounded(scale * (replay.u(j, input) + replay.u_mean(input))),
+                              " at snapshot ", replay.number(j),
+                              ", but the plant does not respond as it does to the other inputs, "
+                              "and that reading distorts the fit"),
+                 .advice = std::string(advice),
+                 .biased = true};
+}
+
+}  // namespace
+
+Outliers find_outliers(const Replay& replay) {
+  Outliers outliers = among_states(replay);
+  for (Index i = 0; i < replay.layout.l && !outliers.finding && !replay.subject.data.known_B; ++i)
+    outliers.finding = among_inputs(replay, outliers.others, i);
+  return outliers;
+}
+
+}  // namespace dmdc

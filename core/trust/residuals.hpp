@@ -1,0 +1,18 @@
+#pragma once
+
+#include "core/trust/eigenvalue_errors.hpp"
+#include "core/trust/replay.hpp"
+
+namespace dmdc {
+
+struct Residuals {
+  MaybeFinding finding{};
+  /// For each eigenvalue, a bias that is too slight for a warning. It is empty if there is none.
+  Vector slight_bias{};
+};
+
+/// Asks whether the past predicts the model's errors on `pairs`, and whether that matters.
+Residuals check_residuals(const Replay& replay, const std::vector<Group>& groups,
+                          const Sample& pairs, const EigenvalueErrors& errors);
+
+}  // namespace dmdc

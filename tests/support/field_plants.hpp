@@ -1,0 +1,34 @@
+#pragma once
+
+// Simulated plants with the flaws of measured ones.
+
+#include <span>
+
+#include "clients/plants/plant.hpp"
+
+namespace dmdc::test {
+
+struct FieldRecord {
+  Snapshots run;
+  Eigen::VectorXcd poles;  ///< The true ones.
+};
+
+struct FieldPlant {
+  std::string_view name;
+  FieldRecord (*make)(Random& random);
+};
+
+/// Sixteen plants. The first, `clean`, has process noise alone, and each of the others a flaw.
+std::span<const FieldPlant> field_plants();
+FieldRecord field_record(std::string_view name, std::uint64_t seed);
+
+/// The block of a mode with this frequency in Hz and this damping ratio, for steps of `dt`.
+Matrix mode(double frequency, double damping, double dt);
+/// z′ = A z + drive, from `start` or else from rest, with a row of `drive` for each snapshot.
+Rows simulated(const Matrix& A, const Rows& drive, const Vector& start = {});
+/// Random levels between −1 and 1, each held for `hold` rows.
+Rows held_levels(Random& random, Index rows, Index hold);
+/// `x` with white noise of this share of each channel's spread.
+Rows with_noise(Random& random, const Rows& x, double share);
+
+}  // namespace dmdc::test
