@@ -1,9 +1,11 @@
 #include "proto/model_json.hpp"
 
+#include <cmath>
 #include <nlohmann/json.hpp>
 
 #include "core/model/extents.hpp"
 #include "core/support/text.hpp"
+#include "proto/config.hpp"
 #include "proto/json.hpp"
 #include "proto/json_text.hpp"
 
@@ -31,11 +33,21 @@ Json spectrum_json(const Model& model, std::size_t most) {
 }
 
 Json quality_json(const Quality& quality) {
-  return {{"one_step_error", quality.one_step_error},
-          {"hold_error", quality.hold_error},
-          {"discarded_energy", quality.discarded_energy},
-          {"condition", quality.condition},
-          {"effective_pairs", quality.effective_pairs}};
+  return {{"one_step_error", quality.one_step_error},     {"hold_error", quality.hold_error},
+          {"discarded_energy", quality.discarded_energy}, {"condition", quality.condition},
+          {"effective_pairs", quality.effective_pairs},   {"free_run_fit", quality.free_run_fit}};
+}
+
+Json warning_json(const Warning& warning) {
+  Json json = {{"code", warning.code}, {"message", warning.message}};
+  if (const std::optional<Cure>& cure = warning.cure) {
+    Config cured;
+    cured.settings = cure->settings;
+    const Json all = to_json(cured);
+    for (const std::string& key : cure->changed) json["cure"][key] = all.at(key);
+    json["needs_reset"] = cure->needs_reset;
+  }
+  return json;
 }
 
 // Appends `prefix`, then the matrix.
@@ -66,6 +78,19 @@ void append_state_space(std::string& out, const Model& model) {
 }
 
 }  // namespace
+
+bool is_marginal(const Model& model) {
+  // Two standard errors, and round-off.
+  constexpr double errors = 2;
+  constexpr double round_off = 1e-9;
+  bool touches = false;
+  for (const Eigenvalue& e : model.spectrum) {
+    const double margin = round_off + (std::isfinite(e.std_error) ? errors * e.std_error : 0);
+    if (std::abs(e.value) - margin > 1) return false;
+    touches = touches || std::abs(e.value) + margin >= 1;
+  }
+  return touches;
+}
 
 double model_json_bytes(const Model& model, Include include, std::size_t byte_limit) {
   const ModelExtents extents = extents_of(model);
@@ -100,14 +125,15 @@ std::string model_json(const Model& model, const ModelLabel& label, Include incl
                                         {"dt", model.dt}});
   append(out, R"(,"A_tilde":)", model.A_tilde);
   append(out, R"(,"B_tilde":)", model.B_tilde);
-  out += ',' + dump_members({{"stable", model.stable},
+  out += ',' + dump_members({{"verdict", to_string(model.verdict)},
+                             {"stable", model.stable},
+                             {"marginal", is_marginal(model)},
                              {"spectral_radius", model.spectral_radius},
                              {"spectrum", spectrum_json(model, model.spectrum.size())}});
   append(out, R"(,"singular_values":{"omega":)", model.omega_singular_values);
   append(out, R"(,"x_next":)", model.x_next_singular_values);
   Json warnings = Json::array();
-  for (const Warning& warning : model.warnings)
-    warnings.push_back({{"code", warning.code}, {"message", warning.message}});
+  for (const Warning& warning : model.warnings) warnings.push_back(warning_json(warning));
   out += "}," + dump_members({{"quality", quality_json(model.quality)},
                               {"drift_events", label.drift_events},
                               {"warnings", warnings}});
@@ -137,6 +163,7 @@ std::string past_spectrum_json(const Model& model, const ModelLabel& label) {
                {"pairs", model.pairs},
                {"p", model.p},
                {"r", model.r},
+               {"verdict", to_string(model.verdict)},
                {"stable", model.stable},
                {"spectral_radius", model.spectral_radius},
                {"one_step_error", model.quality.one_step_error},

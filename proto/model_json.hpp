@@ -19,6 +19,9 @@ struct ModelLabel {
   std::uint64_t drift_events = 0;
 };
 
+/// Whether the model's errors leave it open which side of the unit circle its outermost mode is on.
+bool is_marginal(const Model& model);
+
 /// The most that the model object can take. Throws `too_large` if that passes `byte_limit`.
 double model_json_bytes(const Model& model, Include include, std::size_t byte_limit);
 

@@ -11,6 +11,15 @@ groups:
         annotations:
           summary: 'The model of {{ $labels.stream }} is unstable: its spectral radius is {{ printf "%.4f" $value }}.'
 
+      - alert: DmdcdStreamDoubtful
+        # A doubtful model can look stable when the plant is not, so the rule above may stay silent.
+        expr: dmdcd_stream_verdict{verdict="doubtful"} == 1
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "The model of {{ $labels.stream }} is doubtful. Its warnings say why."
+
       - alert: DmdcdStreamDrifting
         expr: increase(dmdcd_stream_drift_events_total[10m]) > 0
         labels:

@@ -84,6 +84,14 @@ void add_streams(Page& page, const std::vector<std::pair<std::string, StreamStat
            [](const Model& model) { return model.quality.hold_error; });
   of_model("warnings", "Warnings on the model.",
            [](const Model& model) { return static_cast<double>(model.warnings.size()); });
+  page.family("stream_verdict", "gauge", "1 for the model's verdict, and 0 for the others.");
+  for (const auto& [stream, status] : streams) {
+    if (!status.publication) continue;
+    for (const Verdict verdict : {Verdict::sound, Verdict::doubtful, Verdict::unchecked}) {
+      page.sample(label("stream", stream) + ',' + label("verdict", to_string(verdict)),
+                  status.publication->model.verdict == verdict ? 1 : 0);
+    }
+  }
 }
 
 }  // namespace
@@ -114,6 +122,8 @@ std::string Metrics::render(const Resources& resources,
   page.gauge("streams", "Streams held by this daemon.", resources.streams.used());
   page.gauge("connections", "Open connections.", resources.connections.used());
   page.gauge("stream_memory_bytes", "Memory reserved for streams.", resources.memory.used());
+  page.gauge("record_memory_bytes", "Memory reserved for the records of streams.",
+             resources.record_memory.used());
   page.gauge("buffered_bytes", "Memory reserved for large requests and replies.",
              resources.buffers.used());
 

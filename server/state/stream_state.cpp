@@ -16,6 +16,7 @@ constexpr std::size_t producers_remembered = 256;
 PushResult StreamState::apply(const Change& change) {
   switch (change.kind) {
     case Change::Kind::push:
+      if (change.config) config = *change.config;
       return apply_push(change.push);
     case Change::Kind::configure:
       config = *change.config;
@@ -79,6 +80,7 @@ std::optional<std::uint64_t> StreamState::last_seq() const {
 Config StreamState::in_force(Config wanted) const {
   Settings& settings = wanted.settings;
   if (!settings.max_rank && estimator) settings.max_rank = estimator->settings().max_rank;
+  settings.record = record_length(settings);
   if (wanted.states.count) {
     settings = resolve_settings(settings, *wanted.states.count, expected_inputs(wanted));
   }
@@ -92,6 +94,11 @@ double memory_needed(const Config& config) {
   const Index inputs = expected_inputs(config);
   return overhead + bytes_per_name * names +
          memory_needed(config.states.count.value_or(1), inputs, config.settings);
+}
+
+double record_memory(const Config& config) {
+  if (!config.states.count) return 0;
+  return record_memory(*config.states.count, expected_inputs(config), config.settings);
 }
 
 }  // namespace dmdc

@@ -19,7 +19,7 @@ struct Change {
   enum class Kind { configure = 1, push = 2, reset = 3, import = 4 };
 
   Kind kind = Kind::push;
-  std::shared_ptr<const Config> config{};         ///< In full.
+  std::shared_ptr<const Config> config{};         ///< In full. A first push may have one too.
   Push push{};                                    ///< With `x` and `u`, never `values`.
   std::shared_ptr<const StreamState> imported{};  ///< Only stored journals have these.
 };
@@ -43,7 +43,7 @@ struct StreamState {
   bool exists() const { return version > 0; }
   Counts counts() const { return estimator ? estimator->counts() : Counts(); }
   std::optional<std::uint64_t> last_seq() const;
-  /// `wanted` as it would be in force here, with the default `max_rank` filled in.
+  /// `wanted` as it would be in force here, with the defaults of `max_rank` and `record` filled in.
   Config in_force(Config wanted) const;
 
   Config config;
@@ -58,5 +58,7 @@ struct StreamState {
 
 /// An upper estimate of the bytes that a stream with this config in force takes.
 double memory_needed(const Config& config);
+/// The same for its record, which `memory_needed` leaves out. It is 0 until the size is known.
+double record_memory(const Config& config);
 
 }  // namespace dmdc

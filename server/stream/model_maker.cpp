@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <utility>
 
-#include "core/model/assembly.hpp"
 #include "core/support/interruption.hpp"
 #include "core/support/text.hpp"
 #include "proto/json.hpp"
@@ -31,7 +30,7 @@ struct ModelMaker::Making {
       const Interruptible scope([&] {
         if (resources.stopping || !is_wanted()) throw abandoned();
       });
-      Model model = make_model(std::move(source.value()), previous.get());
+      Model model = make_model(std::move(source.value()), previous.get(), checks);
       source.reset();
       previous.reset();
       return {.publication =
@@ -43,6 +42,7 @@ struct ModelMaker::Making {
 
   Clock::time_point started = Clock::now();
   ModelLabel label;
+  Checks checks = Checks::may_stand;
   std::optional<ModelSource> source;
   std::shared_ptr<const Model> previous;
   std::mutex mutex;
@@ -59,12 +59,13 @@ ModelMaker::ModelMaker(std::string stream, const StreamState& state, Resources& 
       way_back_(std::move(way_back)),
       made_(std::move(made)) {}
 
-void ModelMaker::request(std::optional<Clock::time_point> begun_after, std::stop_token left,
-                         Then then) {
-  const bool will_do = making_ && (making_->label.version == state_.version ||
-                                   (begun_after && making_->started > *begun_after));
+void ModelMaker::request(std::optional<Clock::time_point> begun_after, Checks checks,
+                         std::stop_token left, Then then) {
+  const bool will_do = making_ && (checks == Checks::may_stand || making_->checks == checks) &&
+                       (making_->label.version == state_.version ||
+                        (begun_after && making_->started > *begun_after));
   (will_do && making_->add_audience(left) ? for_this_ : for_next_)
-      .push_back({.left = std::move(left), .then = std::move(then)});
+      .push_back({.checks = checks, .left = std::move(left), .then = std::move(then)});
   if (!making_) start();
 }
 
@@ -87,7 +88,9 @@ void ModelMaker::start() {
                      .version = state_.version,
                      .time = seconds_now(),
                      .drift_events = state_.counts().drift_events};
-    making->source.emplace(EstimatorAccess::state(*state_.estimator));
+    if (update_names() || std::ranges::count(for_this_, Checks::afresh, &Waiter::checks) > 0)
+      making->checks = Checks::afresh;
+    making->source.emplace(EstimatorAccess::state(*state_.estimator), names_);
     making->previous = previous_;
     for (const Waiter& waiter : for_this_) making->add_audience(waiter.left);
     resources_.model_threads.post([this, making, &resources = resources_, back = way_back_()] {
@@ -97,6 +100,14 @@ void ModelMaker::start() {
   } catch (...) {
     cancel(current_error());
   }
+}
+
+bool ModelMaker::update_names() {
+  const Config& config = state_.config;
+  if (names_->states == config.states.names && names_->inputs == config.inputs.names) return false;
+  names_ = std::make_shared<const ChannelNames>(
+      ChannelNames{.states = config.states.names, .inputs = config.inputs.names});
+  return true;
 }
 
 void ModelMaker::finish(const ModelOutcome& outcome) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "core/model/assembly.hpp"
 #include "server/state/stream_state.hpp"
 #include "server/stream/publication.hpp"
 #include "server/stream/resources.hpp"
@@ -28,7 +29,8 @@ class ModelMaker {
 
   /// Calls `then` with a model of the state as it is now or later. With `begun_after`, one that is
   /// under way will do if it was begun after that time.
-  void request(std::optional<Clock::time_point> begun_after, std::stop_token left, Then then);
+  void request(std::optional<Clock::time_point> begun_after, Checks checks, std::stop_token left,
+               Then then);
   bool busy() const { return making_ != nullptr; }
   /// Refuses all who wait, and drops the model that is under way.
   void cancel(const Error& reason);
@@ -38,11 +40,14 @@ class ModelMaker {
  private:
   struct Making;
   struct Waiter {
+    Checks checks;
     std::stop_token left;
     Then then;
   };
 
   void start();
+  // Returns whether they have changed.
+  bool update_names();
   void finish(const ModelOutcome& outcome);
 
   const std::string stream_;
@@ -51,6 +56,7 @@ class ModelMaker {
   std::function<WayBack()> way_back_;
   std::function<void(const PublicationPointer&)> made_;
   std::shared_ptr<const Model> previous_;
+  std::shared_ptr<const ChannelNames> names_ = std::make_shared<const ChannelNames>();
   std::shared_ptr<Making> making_;
   std::vector<Waiter> for_this_, for_next_;
 };

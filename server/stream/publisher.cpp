@@ -66,8 +66,8 @@ void Publisher::with_model(bool fresh, const Caller& caller, ModelMaker::Then th
     return;
   }
   const bool may_lag = !fresh && state_.config.publish_interval > 0;
-  maker_.request(may_lag ? std::optional(caller.wrote_before) : std::nullopt, caller.left,
-                 std::move(then));
+  maker_.request(may_lag ? std::optional(caller.wrote_before) : std::nullopt, Checks::afresh,
+                 caller.left, std::move(then));
 }
 
 std::optional<Clock::time_point> Publisher::due(Clock::time_point now) const {
@@ -91,7 +91,7 @@ void Publisher::tick(Clock::time_point now) {
   } else if (const auto time = due(now); time && *time <= now) {
     last_attempt_ = now;
     version_attempted_ = state_.version;
-    maker_.request(std::nullopt, {}, [this](const ModelOutcome& outcome) {
+    maker_.request(std::nullopt, Checks::may_stand, {}, [this](const ModelOutcome& outcome) {
       if (outcome.error)
         log::debug(text("stream ", stream_, " has no model: ", outcome.error->what()));
     });
@@ -156,7 +156,7 @@ void Publisher::subscribe(const Caller& caller, Include include) {
 }
 
 void Publisher::greet(const Caller& caller) {
-  if (status_.can_answer(false, caller, Clock::now())) notify();
+  if (status_.is_current() || status_.can_answer(false, caller, Clock::now())) notify();
 }
 
 }  // namespace dmdc

@@ -3,6 +3,7 @@
 #include <cmath>
 #include <nlohmann/json.hpp>
 
+#include "core/model/assembly.hpp"
 #include "proto/json.hpp"
 #include "server/stream/pace.hpp"
 
@@ -16,7 +17,8 @@ constexpr double rate_seconds = 5;
 
 bool StreamStatus::can_answer(bool fresh, const Caller& caller, Clock::time_point now) const {
   if (!publication) return false;
-  if (publication->label.version == version) return true;
+  // A poll of a stream at rest gets a model that follows from its state alone.
+  if (is_current() && !has_earlier_checks(publication->model)) return true;
   if (fresh || publication->started <= caller.wrote_before) return false;
   // However short the interval, polls leave a stream half of its time for ingest.
   const Clock::duration cost = publication->cost();
@@ -49,7 +51,9 @@ std::string details_json(const std::string& stream, const StreamStatus& status,
   if (status.publication) {
     const Model& model = status.publication->model;
     details["r"] = model.r;
+    details["verdict"] = to_string(model.verdict);
     details["stable"] = model.stable;
+    details["marginal"] = is_marginal(model);
     details["spectral_radius"] = model.spectral_radius;
     details["warnings"] = Json::array();
     for (const Warning& warning : model.warnings) details["warnings"].push_back(warning.code);

@@ -7,6 +7,7 @@ namespace dmdc {
 
 /// What other threads may know of a stream without waiting for it.
 struct StreamStatus {
+  bool is_current() const { return publication && publication->label.version == version; }
   /// Whether `publication` is recent enough for this poll.
   bool can_answer(bool fresh, const Caller& caller, Clock::time_point now) const;
   /// Snapshots a second, over the last several seconds.
