@@ -8,6 +8,7 @@
 #include "clients/cli/report.hpp"
 #include "clients/cli/validation.hpp"
 #include "core/ingest/footprint.hpp"
+#include "core/model/assembly.hpp"
 #include "core/settings/checks.hpp"
 #include "core/support/text.hpp"
 #include "proto/config.hpp"
@@ -42,6 +43,15 @@ void push_first(Estimator& estimator, const Series& series, Index count) {
       std::span(series.t).first(series.t.empty() ? 0 : static_cast<std::size_t>(count)));
 }
 
+Model named_model(const Estimator& estimator, const Table& table) {
+  auto names = std::make_shared<ChannelNames>();
+  if (const std::vector<std::string> all = table.channel_names(); !all.empty()) {
+    names->states.assign(all.begin(), all.begin() + table.states());
+    names->inputs.assign(all.begin() + table.states(), all.end());
+  }
+  return make_model(ModelSource(EstimatorAccess::state(estimator), names), nullptr);
+}
+
 void tell_losses(const Counts& counts) {
   if (counts.missing > 0)
     tell(text(counted(counts.missing, "row"), " had a missing value, and joined no pair"));
@@ -69,7 +79,7 @@ int run_fit(const Arguments& arguments) {
   for (const std::string& note : simulates ? std::vector<std::string>() : table.notes()) tell(note);
   const Counts& counts = estimator.counts();
   tell_losses(counts);
-  const Model model = estimator.model();
+  const Model model = named_model(estimator, table);
   const ModelLabel label{.stream = arguments.file.substr(arguments.file.rfind('/') + 1),
                          .version = counts.snapshots,
                          .drift_events = counts.drift_events};

@@ -29,7 +29,7 @@ std::string members_table(const Json& object) {
 
 std::string health(const Json& stream) {
   if (!stream.contains("stable")) return "no model yet";
-  std::string words = stream.at("stable") == true ? "stable" : "UNSTABLE";
+  std::string words = text(stream.value("verdict", "unchecked"), ", ", stability_word(stream));
   for (const Json& code : stream.at("warnings")) words += ", " + code.get<std::string>();
   return words;
 }

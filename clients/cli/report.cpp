@@ -2,6 +2,7 @@
 
 #include <unistd.h>
 
+#include <cctype>
 #include <cmath>
 #include <fstream>
 #include <iomanip>
@@ -52,6 +53,14 @@ std::string spectrum_table(const Json& spectrum) {
   if (rows.size() == 1) return "";
   return columns(rows) +
          (hidden > 0 ? text("  and ", hidden, " smaller, which --json lists\n") : "");
+}
+
+std::string stability_lead(const Json& model) {
+  std::string lead(stability_word(model));
+  lead[0] = static_cast<char>(std::toupper(lead[0]));
+  if (model.value("marginal", false)) return lead + ", within its error of the unit circle";
+  const bool claims = model.at("stable") != true || model.at("warnings").empty();
+  return claims && model.value("verdict", "") != "sound" ? lead + " as fitted" : lead;
 }
 
 }  // namespace
@@ -138,27 +147,62 @@ std::string wrapped(std::string_view text, std::size_t indent) {
 
 std::string model_report(const Json& model) {
   const auto count = [&](const char* key) { return model.at(key).get<std::uint64_t>(); };
-  std::string out =
-      text(printable(model.at("stream").get<std::string>()), ": ", counted(count("n"), "state"),
-           ", ", counted(count("l"), "input"), ", ", grouped(count("pairs")),
-           count("pairs") == 1 ? " pair" : " pairs", ", dt ", figure(model.at("dt")), " s\n",
-           model.at("stable") == true ? "Stable" : "UNSTABLE", ": spectral radius ",
-           figure(model.at("spectral_radius"), 5), ", at ranks p = ", count("p"),
-           " and r = ", count("r"), "\n\n", spectrum_table(model.at("spectrum")), '\n');
+  std::string out = text(
+      printable(model.at("stream").get<std::string>()), ": ", counted(count("n"), "state"), ", ",
+      counted(count("l"), "input"), ", ", grouped(count("pairs")),
+      count("pairs") == 1 ? " pair" : " pairs", ", dt ", figure(model.at("dt")), " s\n",
+      verdict_report(model.value("verdict", Json())), stability_lead(model), ": spectral radius ",
+      figure(model.at("spectral_radius"), 5), ", at ranks p = ", count("p"),
+      " and r = ", count("r"), "\n\n", spectrum_table(model.at("spectrum")), '\n');
   const Json& quality = model.at("quality");
   if (quality.at("one_step_error").is_number()) {
     out += text("One-step error on the latest pairs: ", percent(quality.at("one_step_error")),
                 " (repeating the last value: ", percent(quality.at("hold_error")), ")\n");
   }
+  if (const double fit = number_or_nan(quality.value("free_run_fit", Json())); std::isfinite(fit))
+    out += text("Free-run fit on the latest snapshots: ", figure(fit, 3), " %\n");
   if (number_or_nan(quality.at("discarded_energy")) > 1e-12)
     out += text("Energy outside max_rank: ", percent(quality.at("discarded_energy")), '\n');
   if (count("drift_events") > 0) out += text("Drift events: ", count("drift_events"), '\n');
-  for (const Json& warning : model.at("warnings")) {
+  return out + warnings_report(model.at("warnings"));
+}
+
+std::string verdict_report(const Json& verdict) {
+  if (verdict == "sound")
+    return "Verdict: sound. The latest snapshots show nothing against this model.\n";
+  if (verdict == "doubtful")
+    return "Verdict: doubtful. Do not act on this model before you have read the warnings.\n";
+  return "Verdict: unchecked. Too few telling snapshots are kept to check this model.\n";
+}
+
+std::string warnings_report(const Json& warnings) {
+  std::string out;
+  for (const Json& warning : warnings) {
     out += wrapped(text("Warning (", warning.at("code").get<std::string>(),
                         "): ", warning.at("message").get<std::string>(), '.'),
                    2);
+    if (warning.contains("cure")) out += "  Cure: " + printable(as_flags(warning["cure"])) + '\n';
   }
   return out;
+}
+
+std::string_view stability_word(const Json& model) {
+  if (model.value("marginal", false)) return "marginal";
+  if (model.at("stable") != true) return "UNSTABLE";
+  return model.at("warnings").empty() ? "stable" : "stability unknown";
+}
+
+std::string as_flags(const Json& settings) {
+  std::string flags;
+  for (const auto& [key, value] : settings.items()) {
+    std::string flag = "--" + key;
+    std::ranges::replace(flag, '_', '-');
+    flags += (flags.empty() ? "" : " ") + flag;
+    if (value.is_structured()) flags += " '" + dump(value) + "'";
+    if (value.is_number()) flags += ' ' + dump(value);
+    if (value.is_string()) flags += ' ' + value.get<std::string>();
+  }
+  return flags;
 }
 
 std::string validation_report(const Json& validation) {

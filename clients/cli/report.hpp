@@ -30,6 +30,14 @@ std::string columns(const std::vector<std::vector<std::string>>& rows, std::size
 std::string wrapped(std::string_view text, std::size_t indent);
 
 std::string model_report(const Json& model);
+/// The parts of that which say whether the model can be believed.
+std::string verdict_report(const Json& verdict);
+std::string warnings_report(const Json& warnings);
+/// "stable" only for a model that is not doubtful and is clearly so. It takes a model object, or a
+/// stream's entry in `list`.
+std::string_view stability_word(const Json& model);
+/// Settings as the flags that set them.
+std::string as_flags(const Json& settings);
 std::string validation_report(const Json& validation);
 
 }  // namespace dmdc

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cmath>
 #include <iostream>
+#include <limits>
 
 #include "clients/cli/commands.hpp"
 #include "clients/cli/offline.hpp"
@@ -12,6 +13,7 @@
 #include "core/settings/checks.hpp"
 #include "core/support/text.hpp"
 #include "proto/config.hpp"
+#include "proto/model_json.hpp"
 
 namespace dmdc {
 namespace {
@@ -36,15 +38,16 @@ class Search {
   }
 
   // Delays and lag need a pass over the rows. The other settings are tried on its summary.
-  void try_structures() {
+  void try_structures(bool may_act_at_once) {
+    Json lags = may_act_at_once ? Json{1, 0, 2, 3, 5} : Json{1, 2, 3, 5};
+    if (table_.inputs() == 0) lags = Json::array({1});
     const Index n = table_.states();
     const Index tracked =
         std::min(n, resolve_settings(settings_of({}), n, table_.inputs()).max_rank.value_or(n));
     for (const Json& delays : choices("delays", {1, 2, 3, 4, 6, 8, 12, 16})) {
       const Index regressors = delays.get<Index>() * (tracked + table_.inputs());
       if (!tried_.empty() && (regressors > most_regressors || 4 * regressors > training_)) break;
-      for (const Json& lag :
-           choices("input_lag", table_.inputs() > 0 ? Json{1, 0, 2, 3, 5} : Json::array({1}))) {
+      for (const Json& lag : choices("input_lag", lags)) {
         const Json structure = {{"delays", delays}, {"input_lag", lag}};
         Estimator estimator = trained(structure);
         try_variants(
@@ -88,8 +91,19 @@ class Search {
     return *best;
   }
 
-  Json validation(const Json& config) const {
-    const Model model = trained(config).model();
+  Model checked_model(const Json& config) const { return named_model(trained(config), table_); }
+
+  // Why no settings can find the plant in these rows, if that is so.
+  std::optional<std::string> obstacle() const {
+    const Estimator estimator = trained({{"offset", true}});
+    if (estimator.counts().pairs == 0) return std::nullopt;
+    for (const Warning& warning : named_model(estimator, table_).warnings) {
+      if (warning.code == "not_identifiable") return warning.message;
+    }
+    return std::nullopt;
+  }
+
+  Json validation(const Model& model, const Json& config) const {
     return validated(model, settings_of(config), true).result();
   }
 
@@ -140,7 +154,9 @@ class Search {
   void try_one(Estimator& estimator, const Json& config) {
     if (errors_are_terminal())
       std::cerr << "\r\033[Ktrying candidate " << tried_.size() + 1 << std::flush;
-    estimator.configure(settings_of(config));
+    Settings unchecked = settings_of(config);
+    unchecked.record = 0;  // The held-back rows judge a candidate.
+    estimator.configure(unchecked);
     try {
       const Model model = estimator.model();
       const double fit = validated(model, estimator.settings(), false).free_run_fit();
@@ -158,19 +174,13 @@ class Search {
 };
 
 // The flags for what differs from the defaults.
-std::string as_flags(const Json& config) {
+std::string changed_flags(const Json& config) {
   const Json defaults = to_json(Config());
-  std::string flags;
+  Json changes = Json::object();
   for (const auto& [key, value] : config.items()) {
-    if (value == defaults[key]) continue;
-    std::string flag = " --" + key;
-    std::ranges::replace(flag, '_', '-');
-    flags += flag;
-    if (value.is_structured()) flags += " '" + dump(value) + "'";
-    if (value.is_number()) flags += ' ' + dump(value);
-    if (value.is_string()) flags += ' ' + value.get<std::string>();
+    if (value != defaults[key]) changes[key] = value;
   }
-  return flags.empty() ? "the defaults" : flags.substr(1);
+  return changes.empty() ? "the defaults" : as_flags(changes);
 }
 
 std::string leaders_table(std::vector<Candidate> tried) {
@@ -178,8 +188,8 @@ std::string leaders_table(std::vector<Candidate> tried) {
   std::vector<std::vector<std::string>> rows = {{"settings", "order", "free-run fit"}};
   for (auto candidate = tried.begin(); candidate != tried.end() && rows.size() <= 5; ++candidate) {
     if (candidate != tried.begin() && (candidate - 1)->fit - candidate->fit < 1e-6) continue;
-    rows.push_back(
-        {as_flags(candidate->config), text(candidate->order), figure(candidate->fit, 3) + " %"});
+    rows.push_back({changed_flags(candidate->config), text(candidate->order),
+                    figure(candidate->fit, 3) + " %"});
   }
   return columns(rows);
 }
@@ -192,28 +202,45 @@ int run_tune(const Arguments& arguments) {
   Search search(table, arguments.settings, arguments.validate.value_or(0.4));
   for (const std::string& note : table.notes()) tell(note);
   tell_losses(search.counts());
-  search.try_structures();
+  const std::optional<std::string> obstacle = search.obstacle();
+  // Under pure feedback, an input that acts at once fits perfectly: it is the controller's inverse.
+  search.try_structures(!obstacle);
   search.try_ranks();
   if (errors_are_terminal()) std::cerr << "\r\033[K";
 
   const Json& config = search.best().config;
-  const Json validation = search.validation(config);
+  const Model model = search.checked_model(config);
+  const Json checks =
+      Json::parse(model_json(model, {}, {}, std::numeric_limits<std::size_t>::max()));
+  const Json validation = search.validation(model, config);
   std::string caution =
       text("This fit is optimistic, because it is the best of ", search.tried().size(),
            " on the same rows. Check it on a fresh record.");
   if (config["input_lag"] == 0)
     caution +=
         " Use --input-lag 0 only if no controller computes the inputs from the same row's states.";
+  const std::string alarm =
+      obstacle
+          ? text("This record cannot identify the plant, whatever the settings: ", *obstacle, ". ")
+          : "";
+  const Json verdict = obstacle ? Json(to_string(Verdict::doubtful)) : checks["verdict"];
   if (arguments.json) {
-    show(dump({{"config", config}, {"validation", validation}, {"note", caution}}) + '\n');
+    show(dump({{"config", config},
+               {"validation", validation},
+               {"verdict", verdict},
+               {"warnings", checks["warnings"]},
+               {"note", alarm + caution}}) +
+         '\n');
   } else {
     const bool is_beaten =
         std::ranges::max(search.tried(), {}, &Candidate::fit).fit > search.best().fit + 1e-6;
     const std::string reason = is_beaten ? text("The others gain at most ", least_gain,
                                                 " points on these plainer settings.\n")
                                          : "";
-    show(leaders_table(search.tried()) + "\nUse: " + as_flags(config) + '\n' + reason + '\n' +
-         validation_report(validation) + wrapped(caution, 0));
+    show((obstacle ? wrapped(alarm, 0) + '\n' : "") + leaders_table(search.tried()) +
+         "\nUse: " + changed_flags(config) + '\n' + reason + '\n' + validation_report(validation) +
+         wrapped(caution, 0) + '\n' + verdict_report(verdict) +
+         warnings_report(checks["warnings"]));
   }
   return 0;
 }

@@ -3,6 +3,8 @@
 /** JSON has no infinity or NaN, so the daemon sends null for them. */
 type Real = number | null;
 
+type ModelVerdict = "sound" | "doubtful" | "unchecked";
+
 interface Eigenvalue {
   id: number;
   re: Real;
@@ -27,13 +29,15 @@ interface Model {
   dt: Real;
   A_tilde: Real[][];
   B_tilde: Real[][];
+  verdict: ModelVerdict;
   stable: boolean;
+  marginal: boolean;
   spectral_radius: Real;
   spectrum: Eigenvalue[];
   singular_values: { omega: Real[]; x_next: Real[] };
-  quality: { one_step_error: Real; hold_error: Real };
+  quality: { one_step_error: Real; hold_error: Real; free_run_fit: Real };
   drift_events: number;
-  warnings: { code: string; message: string }[];
+  warnings: { code: string; message: string; cure?: object; needs_reset?: boolean }[];
 }
 
 interface ModelWithModes extends Model {
@@ -67,6 +71,8 @@ interface StreamDetails {
   rate: Real;
   age: Real;
   r?: number;
+  verdict?: ModelVerdict;
   stable?: boolean;
+  marginal?: boolean;
   warnings?: string[];
 }

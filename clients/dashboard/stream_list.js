@@ -1,19 +1,20 @@
 // The list of streams, with rate, freshness and health.
 
 import { byId, element, inputById, keyedChildren, setText } from "./dom.js";
-import { ago, count, number } from "./format.js";
+import { ago, number } from "./format.js";
 import { warningTitle } from "./verdicts.js";
 
 // Nobody reads further than this; the filter finds the rest.
 const mostRows = 200;
 
 /** @param {StreamDetails} details */
-function health({ r, stable, warnings = [] }) {
-  if (stable === undefined) return { tone: "unknown", word: "no model" };
-  if (!stable) return { tone: "bad", word: "unstable" };
-  if (warnings.length > 0) return { tone: "caution", word: count(warnings.length, "warning") };
+function health({ r, verdict, stable, marginal }) {
+  if (verdict === undefined) return { tone: "unknown", word: "no model" };
+  if (!stable && !marginal) return { tone: "bad", word: `${verdict}, unstable` };
+  if (verdict === "doubtful") return { tone: "caution", word: verdict };
+  if (marginal) return { tone: "caution", word: `${verdict}, marginal` };
   if (r === 0) return { tone: "unknown", word: "no dynamics" };
-  return { tone: "good", word: "stable" };
+  return verdict === "sound" ? { tone: "good", word: "sound, stable" } : { tone: "unknown", word: verdict };
 }
 
 /** @param {StreamDetails} details */
@@ -51,7 +52,7 @@ export function showStreams(streams, open) {
     setText(note, activity(shown[i]));
   });
 
-  const unstable = streams.filter(({ stable }) => stable === false).length;
+  const unstable = streams.filter(({ stable, marginal }) => stable === false && !marginal).length;
   setText(byId("stream-count"), streams.length.toLocaleString("en") + (unstable ? ` · ${unstable} unstable` : ""));
   let note = "";
   if (matches.length > shown.length) note = `${matches.length - shown.length} more; use the filter to find them.`;

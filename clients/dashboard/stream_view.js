@@ -65,8 +65,9 @@ function showHeading({ stream, model, status, refusal }) {
 /** @param {Model} model */
 function showWarnings({ warnings }) {
   byId("warnings").hidden = warnings.length === 0;
-  setChildren(byId("warnings"), warnings.map(({ code, message }) =>
-    element("li", "", element("b", "", warningTitle(code)), sentence(message))));
+  setChildren(byId("warnings"), warnings.map(({ code, message, cure }) =>
+    element("li", "", element("b", "", warningTitle(code)), sentence(message),
+      ...(cure ? [" The cure for configure is ", element("code", "", JSON.stringify(cure)), "."] : []))));
 }
 
 export class StreamView {

@@ -22,6 +22,13 @@ const warningTitles = {
   not_identifiable: "The inputs' effect cannot be told from the plant's own motion",
   offset_suspected: "The plant seems to work around an offset",
   rank_limit: "The plant has more structure than is being tracked",
+  input_cut: "The rank p cuts an input away",
+  stalled: "Snapshots arrive, but the model learns nothing from them",
+  uneven_steps: "The time stamps do not match the model's step",
+  outliers: "A few readings distort the fit",
+  residuals_correlated: "The model's errors follow a pattern, so it is biased",
+  poor_prediction: "The model predicts poorly",
+  modes_unresolved: "A fast mode may be missing from the spectrum",
 };
 
 export const warningTitle = (/** @type {string} */ code) => warningTitles[code] ?? code.replace(/_/g, " ");
@@ -35,17 +42,17 @@ export const warningTitle = (/** @type {string} */ code) => warningTitles[code] 
 const verdict = (tone, word, detail) => ({ tone, word, detail });
 
 /** @param {Model} model */
-export function stability({ r, stable, spectral_radius: radius, spectrum }) {
+export function stability({ r, verdict: checks, stable, marginal, spectral_radius: radius }) {
   if (r === 0) return verdict("unknown", "No dynamics", "Nothing in the data stands out from zero or noise.");
   if (radius === null) return verdict("unknown", "Unknown", "The eigenvalues are not finite.");
   const size = `Spectral radius ${fixed(radius, 4)}`;
-  const margin = (/** @type {Eigenvalue} */ value) => 2 * (value.std_error ?? 0) + roundingError;
-  if (spectrum.some((value) => (value.magnitude ?? 0) - margin(value) > 1)) {
-    return verdict("bad", "Unstable", `${size}: a mode grows by ${percent(radius - 1)} each step.`);
+  if (marginal) return verdict("caution", "Marginal", `${size}: a mode is within its error of the unit circle.`);
+  if (!stable) {
+    const word = checks === "doubtful" ? "Unstable as fitted" : "Unstable";
+    return verdict("bad", word, `${size}: a mode grows by ${percent(radius - 1)} each step.`);
   }
-  if (!stable || spectrum.some((value) => (value.magnitude ?? 0) + margin(value) >= 1)) {
-    return verdict("caution", "Marginal", `${size}: a mode is within its error of the unit circle.`);
-  }
+  if (checks === "doubtful") return verdict("caution", "Unknown", `${size} as fitted, but the model is doubtful.`);
+  if (checks === "unchecked") return verdict("unknown", "Seems so", `${size}, but the model is not checked.`);
   return verdict("good", "Stable", `${size}: every mode dies away.`);
 }
 
@@ -88,20 +95,21 @@ export function change(entries, dt, age) {
   if (move > 0) {
     return verdict("caution", "Drifting", `An eigenvalue has moved by ${number(move, 2)} in ${period}.`);
   }
+  if ([...now.spectrum.values()].every((value) => value.std_error === null)) {
+    return verdict("unknown", "No event", `No drift event in ${period}. Without standard errors, a slow move cannot be told.`);
+  }
   return verdict("good", "Steady", `No drift event in ${period}, and no eigenvalue has clearly moved.`);
 }
 
 /** @param {Model} model */
-export function trust({ r, quality: { one_step_error: error, hold_error: hold }, warnings }) {
-  if (r === 0) return verdict("bad", "No", "The model has no modes, so it predicts no motion.");
-  const caveat = warnings.length > 0 ? ` See the warning${warnings.length > 1 ? "s" : ""} below.` : "";
-  if (error === null || hold === null) {
-    return verdict(caveat ? "caution" : "unknown", "Not yet", `It has not been tried on unseen data.${caveat}`);
+export function trust({ r, verdict: checks, marginal, quality: { one_step_error: error, hold_error: hold }, warnings }) {
+  const scored = error !== null && hold !== null && hold > roundingError;
+  const score = scored ? `One-step error ${percent(error)}, against ${percent(hold)} for repeating the last value.` : "";
+  if (checks === "doubtful") {
+    return verdict("bad", "Doubtful", `See the warning${warnings.length > 1 ? "s" : ""} below. ${score}`);
   }
-  if (hold <= roundingError) return verdict("caution", "Untested", `The states have not moved lately.${caveat}`);
-  const detail = `One-step error ${percent(error)}, against ${percent(hold)} for repeating the last value.${caveat}`;
-  // On pure noise, predicting zero has an error of 1 and beats holding, so a model must beat both.
-  const ratio = error / Math.min(hold, 1);
-  if (ratio >= 1) return verdict("bad", "No", detail);
-  return ratio > 0.8 || caveat ? verdict("caution", "With care", detail) : verdict("good", "Yes", detail);
+  if (r === 0) return verdict("bad", "No", "The model has no modes, so it predicts no motion.");
+  if (checks === "unchecked") return verdict("unknown", "Unchecked", `Too few telling snapshots are kept. ${score}`);
+  if (marginal) return verdict("caution", "Sound", `It cannot tell whether the plant settles. ${score}`);
+  return verdict("good", "Yes, it is sound", score || "The checks found nothing against it.");
 }

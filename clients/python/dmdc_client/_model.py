@@ -52,8 +52,13 @@ class Model:
     """A published model, z[j+1] = A_tilde z[j] + B_tilde u[j]. Get one from `Stream.model`.
 
     The attributes are the protocol's fields, with NaN for a figure that the data cannot give.
+    Read `verdict` before the rest: it is "sound", "doubtful" or "unchecked".
     `basis`, `modes`, `A`, `B`, `offset` and `state_space` are None unless they were included.
     """
+
+    # For a model that was pickled without them.
+    verdict = "unchecked"
+    marginal = False
 
     def __init__(self, fields: Json, source: Options) -> None:
         self._source: Options | None = source
@@ -68,7 +73,9 @@ class Model:
         self.dt: float = fields["dt"]
         self.A_tilde: Floats = floats(fields["A_tilde"]).reshape(self.r, self.r)
         self.B_tilde: Floats = matrix(fields["B_tilde"]) if self.r else np.zeros((0, self.l))
+        self.verdict = fields.get("verdict", "unchecked")
         self.stable: bool = fields["stable"]
+        self.marginal = fields.get("marginal", False)
         self.spectral_radius: float = _number(fields["spectral_radius"])
         self.spectrum: list[dict[str, float]] = [_numbers(e) for e in fields["spectrum"]]
         self.eigenvalues: NDArray[np.complex128] = np.array(
@@ -79,7 +86,7 @@ class Model:
         }
         self.quality: dict[str, float] = _numbers(fields["quality"])
         self.drift_events: int = fields["drift_events"]
-        self.warnings: list[dict[str, str]] = fields["warnings"]
+        self.warnings: list[Json] = fields["warnings"]
 
         self.basis: Floats | None = matrix(fields["basis"]) if "basis" in fields else None
         self.A: Floats | None = matrix(fields["A"]) if "A" in fields else None
@@ -93,7 +100,7 @@ class Model:
             self.state_space = _system(system)
 
     def __repr__(self) -> str:
-        shown = ("stream", "version", "pairs", "n", "l", "r", "spectral_radius")
+        shown = ("stream", "version", "pairs", "n", "l", "r", "spectral_radius", "verdict")
         return f"Model({', '.join(f'{key}={getattr(self, key)!r}' for key in shown)})"
 
     def __getstate__(self) -> Json:
