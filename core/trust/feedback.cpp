@@ -44,7 +44,7 @@ struct Loop {
 Regression on_own_past(const Loop& loop) {
   const Sample pairs =
       loop.replay.pairs.where([&](Index j) { return loop.replay.pairs.depth(j) >= 2; });
-  return {pairs, {pairs.lags(loop.input, 1, 2)}, pairs.now(loop.input), loop.floor()};
+  return {pairs, {{Part(loop.input, 1, 2)}}, pairs.now(loop.input), loop.floor()};
 }
 
 // An input that mostly keeps its value is no linear function of states that move.
@@ -65,9 +65,9 @@ bool follows_a_controller(const Loop& loop) {
   // In an open loop, the older states and the inputs since then tell what the latest states do.
   const Regression regression(
       pairs,
-      {side_by_side({pairs.lags(loop.input, 1, 2 * memory),
-                     pairs.lags(loop.states, memory + 1, 2 * memory)}),
-       pairs.lags(loop.states, 1, memory), pairs.lags(loop.states, loop.newest, 0)},
+      {{Part(loop.input, 1, 2 * memory), Part(loop.states, memory + 1, 2 * memory)},
+       {Part(loop.states, 1, memory)},
+       {Part(loop.states, loop.newest, 0)}},
       pairs.now(loop.input), loop.floor());
   const Gain recent = regression.gain(1, 2);
   if (recent.share > exact_share && recent.is_significant()) return true;
@@ -87,19 +87,18 @@ bool follows_clean_states(const Loop& loop, Index window) {
   const Index last = loop.newest + window - 1;
   const Index beyond = window + 1;
   const Sample pairs = all.where([&](Index j) { return all.depth(j) >= last; });
-  const Matrix instruments =
-      side_by_side({pairs.lags(loop.states, last + 1, last + beyond),
-                    pairs.lags(loop.states, loop.newest - beyond, loop.newest - 1),
-                    pairs.lags(loop.input, 1, 2), pairs.lags(loop.input, -2, -1)});
-  if (pairs.effective_size() < pairs_per_instrument * static_cast<double>(instruments.cols()))
+  const Stage instruments{Part(loop.states, last + 1, last + beyond),
+                          Part(loop.states, loop.newest - beyond, loop.newest - 1),
+                          Part(loop.input, 1, 2), Part(loop.input, -2, -1)};
+  if (pairs.effective_size() < pairs_per_instrument * static_cast<double>(columns_in(instruments)))
     return false;
 
   const Matrix states = pairs.lags(loop.states, loop.newest, last);
   const Matrix input = pairs.now(loop.input);
   const Index count = states.cols();
-  const Matrix clean =
-      Regression(pairs, {instruments}, side_by_side({states, input}), Vector::Ones(count + 1))
-          .explained_by(0);
+  const Matrix clean = Regression(pairs, {instruments}, taken(pairs, {Part(states), Part(input)}),
+                                  Vector::Ones(count + 1))
+                           .explained_by(0);
   const Vector to_unit =
       states.colwise().norm().cwiseMax(negligible_part * loop.size).cwiseInverse();
   const Svd found = svd(clean.leftCols(count) * to_unit.asDiagonal());
@@ -128,7 +127,7 @@ bool was_excited_earlier(const Loop& loop) {
   const double in_all =
       (input - along * Matrix(along.transpose() * input)).bottomRows(rows.rows() - 1).norm() /
       data.size(0);
-  const Regression in_record(pairs, {pairs.lags(loop.states, 1, 1)},
+  const Regression in_record(pairs, {{Part(loop.states, 1, 1)}},
                              pairs.lags(loop.input, replay.input_lag, replay.input_lag),
                              loop.floor());
   return data.pairs > replay.x.rows() &&

@@ -22,6 +22,15 @@ double real(Index count) { return static_cast<double>(count); }
 
 double surprise(double share) { return -std::log(std::max(1 - share, least_unexplained)); }
 
+void copy_stage(const Sample& sample, const Stage& stage, Index first, Matrix& out) {
+  interruption_point();
+  Index column = 0;
+  for (const Part& part : stage) {
+    part.copy(sample, first, out.middleCols(column, part.cols()));
+    column += part.cols();
+  }
+}
+
 }  // namespace
 
 double Sample::effective_size() const {
@@ -53,30 +62,38 @@ Sample Sample::part(const std::vector<Index>& kept) const {
 }
 
 Matrix Sample::lags(const Matrix& series, Index nearest, Index furthest) const {
+  return taken(*this, {Part(series, nearest, furthest)});
+}
+
+void Sample::copy_lags(const Matrix& series, Index nearest, Index first,
+                       Eigen::Ref<Matrix> out) const {
   const Index width = series.cols();
-  Matrix result(size(), width * std::max<Index>(furthest - nearest + 1, 0));
-  for (Index lag = nearest; lag <= furthest; ++lag) {
-    interruption_point();
-    auto columns = result.middleCols((lag - nearest) * width, width);
-    // Snapshots that follow one another are copied together.
-    for (Index i = 0; i < size();) {
-      const Index j = row(i);
-      const auto reaches = [&](Index from) {
-        return lag >= 0 ? depth(from) >= lag
-                        : from - lag < series.rows() && depth(from - lag) >= -lag;
-      };
-      Index count = 1;
-      if (reaches(j)) {
-        while (i + count < size() && row(i + count) == j + count && reaches(j + count)) ++count;
-        columns.middleRows(i, count) =
-            weights.segment(i, count).asDiagonal() * series.middleRows(j - lag, count);
-      } else {
-        columns.row(i).setZero();
+  // Snapshots that follow one another in one run are copied together.
+  for (Index i = 0; i < out.rows();) {
+    const Index j = row(first + i);
+    Index count = 1;
+    while (i + count < out.rows() && row(first + i + count) == j + count && depth(j + count) > 0)
+      ++count;
+    for (Index column = 0; column < out.cols(); column += width) {
+      const Index lag = nearest + column / width;
+      const Index begin = std::clamp<Index>(lag - depth(j), 0, count);
+      Index end = count;
+      while (lag < 0 && end > 0 &&
+             (j + end - 1 - lag >= series.rows() ||
+              depth(j + end - 1 - lag) != depth(j) + end - 1 - lag))
+        --end;
+      for (Index c = 0; c < width; ++c) {
+        auto values = out.col(column + c).segment(i, count);
+        values.head(begin).setZero();
+        values.tail(count - end).setZero();
+        if (begin == end) continue;
+        values.segment(begin, end - begin) =
+            weights.segment(first + i + begin, end - begin)
+                .cwiseProduct(series.col(c).segment(j + begin - lag, end - begin));
       }
-      i += count;
     }
+    i += count;
   }
-  return result;
 }
 
 Matrix Sample::far_lags(const Matrix& series, Index nearest, Index count) const {
@@ -98,15 +115,23 @@ Matrix Sample::far_lags(const Matrix& series, Index nearest, Index count) const 
   return result;
 }
 
-Matrix side_by_side(const std::vector<Matrix>& parts) {
-  Index columns = 0;
-  for (const Matrix& part : parts) columns += part.cols();
-  Matrix all(parts.front().rows(), columns);
-  columns = 0;
-  for (const Matrix& part : parts) {
-    all.middleCols(columns, part.cols()) = part;
-    columns += part.cols();
+void Part::copy(const Sample& sample, Index first, Eigen::Ref<Matrix> out) const {
+  if (nearest_) {
+    sample.copy_lags(*values_, *nearest_, first, out);
+  } else {
+    out = values_->middleRows(first, out.rows());
   }
+}
+
+Index columns_in(const Stage& stage) {
+  Index count = 0;
+  for (const Part& part : stage) count += part.cols();
+  return count;
+}
+
+Matrix taken(const Sample& sample, const Stage& stage) {
+  Matrix all(sample.size(), columns_in(stage));
+  copy_stage(sample, stage, 0, all);
   return all;
 }
 
@@ -126,31 +151,32 @@ Gain single_gain(double share, Index targets, double samples) {
           .freedom = real(targets)};
 }
 
-Regression::Regression(const Sample& sample, const std::vector<Matrix>& stages,
+Regression::Regression(const Sample& sample, const std::vector<Stage>& stages,
                        const Matrix& targets, const Vector& floors)
     : starts_{1},
       floors_((floors * sample.weights.norm()).cwiseMax(underflow::negligible)),
       samples_(sample.effective_size()) {
-  for (const Matrix& stage : stages) starts_.push_back(starts_.back() + stage.cols());
-  const Index regressors = starts_.back();
-  Matrix rows(sample.size(), regressors + targets.cols());
-  norms_.resize(regressors);
-  Index column = 0;
-  const auto add_unit = [&](const auto& values) {
-    const double norm = values.norm();
-    norms_(column) = norm > underflow::negligible ? norm : 1;
-    rows.col(column) = values * (1 / norms_(column));
-    ++column;
-  };
-  add_unit(sample.weights);
-  for (const Matrix& stage : stages) {
-    for (Index c = 0; c < stage.cols(); ++c) add_unit(stage.col(c));
+  const Matrix constant = sample.weights;
+  Stage all{Part(constant)};
+  for (const Stage& stage : stages) {
+    all.insert(all.end(), stage.begin(), stage.end());
+    starts_.push_back(columns_in(all));
   }
-  rows.rightCols(targets.cols()) = targets;
-  R_ = Matrix::Zero(rows.cols(), rows.cols());
-  R_.diagonal().head(regressors).setConstant(ridge);
-  interruption_point();
-  fold(R_, rows);
+  all.emplace_back(targets);
+  const Index regressors = starts_.back();
+  const Index width = regressors + targets.cols();
+  R_ = Matrix::Zero(width, width);
+  Matrix slice;
+  for (Index first = 0; first < sample.size(); first += slice_length) {
+    slice.resize(std::min(slice_length, sample.size() - first), width);
+    copy_stage(sample, all, first, slice);
+    fold(R_, slice);
+  }
+  norms_ = R_.leftCols(regressors).colwise().norm();
+  norms_ = (norms_.array() > underflow::negligible).select(norms_, 1);
+  R_.leftCols(regressors) *= norms_.cwiseInverse().asDiagonal();
+  slice = ridge * Matrix::Identity(regressors, width);
+  fold(R_, slice);
 }
 
 Matrix Regression::left_before(std::size_t stage) const {

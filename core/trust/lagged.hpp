@@ -3,6 +3,7 @@
 // Regression of one recorded series on the past of others, and whether it explains more than
 // chance.
 
+#include <optional>
 #include <vector>
 
 #include "dmdc/settings.hpp"
@@ -36,6 +37,8 @@ struct Sample {
   /// The series as it was `nearest` to `furthest` snapshots earlier, side by side. A negative lag
   /// looks ahead. What lies beyond a break counts as zero.
   Matrix lags(const Matrix& series, Index nearest, Index furthest) const;
+  /// The same for as many snapshots as `out` has rows, from the sample's `first`.
+  void copy_lags(const Matrix& series, Index nearest, Index first, Eigen::Ref<Matrix> out) const;
   Matrix now(const Matrix& series) const { return lags(series, 0, 0); }
   /// Its sums over `count` spans of lags, which begin at `nearest` and each reach twice as far.
   Matrix far_lags(const Matrix& series, Index nearest, Index count) const;
@@ -48,7 +51,34 @@ struct Sample {
   Sample part(const std::vector<Index>& kept) const;
 };
 
-Matrix side_by_side(const std::vector<Matrix>& parts);
+/// So many snapshots are taken from a sample at a time, which keeps their lags in the cache.
+inline constexpr Index slice_length = 128;
+
+/// Columns of a regression. They refer to their matrix, and are copied only a slice at a time.
+class Part {
+ public:
+  /// Columns that have been taken from the sample already.
+  explicit Part(const Matrix& taken) : values_(&taken) {}
+  /// As `Sample::lags` gives them.
+  Part(const Matrix& series, Index nearest, Index furthest)
+      : values_(&series), nearest_(nearest), lags_(std::max<Index>(furthest - nearest + 1, 0)) {}
+
+  Index cols() const { return values_->cols() * lags_; }
+  /// Fills `out` from the sample's snapshot `first` on.
+  void copy(const Sample& sample, Index first, Eigen::Ref<Matrix> out) const;
+
+ private:
+  const Matrix* values_;
+  std::optional<Index> nearest_;
+  Index lags_ = 1;
+};
+
+/// Parts side by side.
+using Stage = std::vector<Part>;
+
+Index columns_in(const Stage& stage);
+/// All its columns at once.
+Matrix taken(const Sample& sample, const Stage& stage);
 
 /// What some regressors explain, beyond those before them.
 struct Gain {
@@ -67,9 +97,9 @@ struct Gain {
 /// Regresses targets on a constant, and then on one stage of regressors after another.
 class Regression {
  public:
-  /// All have a row for each snapshot of `sample`. `floors` has the root mean square at which each
-  /// target counts as explained.
-  Regression(const Sample& sample, const std::vector<Matrix>& stages, const Matrix& targets,
+  /// `targets` are taken from `sample`. `floors` has the root mean square at which each of them
+  /// counts as explained.
+  Regression(const Sample& sample, const std::vector<Stage>& stages, const Matrix& targets,
              const Vector& floors);
 
   /// Of the stages from `first` to `last`, counted from 0.

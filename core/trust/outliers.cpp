@@ -157,7 +157,7 @@ MaybeFinding among_inputs(const Replay& replay, const Sample& pairs, Index input
 
   const Sample others = pairs.where([&](Index j) { return !wild.spoils(j); });
   const Matrix errors = others.now(replay.errors * replay.directions);
-  const Gain missed = Regression(others, {others.lags(replay.u.col(input), lag, lag)}, errors,
+  const Gain missed = Regression(others, {{Part(replay.u.col(input), lag, lag)}}, errors,
                                  replay.floors_along(replay.directions))
                           .gain(0);
   if (missed.share < least_missed_share || !missed.is_significant(1, others.unevenness(errors)))

@@ -226,10 +226,9 @@ std::vector<Group> groups_of(const Replay& replay) {
   return groups;
 }
 
-Matrix own_regressors(const Replay& replay, const Group& group, const Sample& sample) {
+Stage own_regressors(const Replay& replay, const Group& group) {
   const Index lag = replay.input_lag;
-  return side_by_side({sample.lags(group.states, 1, group.order),
-                       sample.lags(replay.u, lag, lag + group.order - 1)});
+  return {Part(group.states, 1, group.order), Part(replay.u, lag, lag + group.order - 1)};
 }
 
 }  // namespace dmdc

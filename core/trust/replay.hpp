@@ -62,6 +62,6 @@ struct Group {
 std::vector<Group> groups_of(const Replay& replay);
 
 /// The regressors of the model itself, for one group.
-Matrix own_regressors(const Replay& replay, const Group& group, const Sample& sample);
+Stage own_regressors(const Replay& replay, const Group& group);
 
 }  // namespace dmdc

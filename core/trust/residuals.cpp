@@ -71,17 +71,17 @@ Predicted predict_errors(const Replay& replay, const Group& group, const Sample&
   const Reach reach(replay, group, pairs, groups > 1);
   const Index shift = replay.input_lag - 1;
   const auto lags = [&](Index nearest, Index furthest) {
-    return side_by_side({pairs.lags(group.states, nearest, furthest),
-                         pairs.lags(replay.u, nearest + shift, furthest + shift)});
+    return Stage{Part(group.states, nearest, furthest),
+                 Part(replay.u, nearest + shift, furthest + shift)};
   };
   const Index far = group.order + reach.near + 1;
   const Matrix errors = pairs.now(group.errors);
   const Regression regression(
       pairs,
-      {own_regressors(replay, group, pairs), lags(group.order + 1, group.order + 1),
+      {own_regressors(replay, group), lags(group.order + 1, group.order + 1),
        lags(group.order + 2, far - 1),
-       side_by_side({pairs.far_lags(group.states, far, reach.spans),
-                     pairs.far_lags(replay.u, far + shift, reach.spans)})},
+       Stage{Part(pairs.far_lags(group.states, far, reach.spans)),
+             Part(pairs.far_lags(replay.u, far + shift, reach.spans))}},
       errors, group.floors);
 
   const double spread = pairs.unevenness(errors);
@@ -110,12 +110,12 @@ bool sums_are_predicted(const Replay& replay, const Group& group, const Sample& 
   const Sample ends = pairs.where(
       [&](Index j) { return j % length == 0 && pairs.depth(j) >= before + replay.input_lag; });
   const Matrix older =
-      side_by_side({ends.lags(group.states, before, before), ends.far_lags(group.states, before, 1),
-                    ends.far_lags(replay.u, length + replay.input_lag, 3)});
+      taken(ends, {Part(group.states, before, before), Part(ends.far_lags(group.states, before, 1)),
+                   Part(ends.far_lags(replay.u, length + replay.input_lag, 3))});
   if (ends.size() == 0 ||
       ends.effective_size() < pairs_per_regressor * static_cast<double>(older.cols()))
     return false;
-  return Regression(ends, {older}, ends.far_lags(group.errors, length, 1), group.floors)
+  return Regression(ends, {{Part(older)}}, ends.far_lags(group.errors, length, 1), group.floors)
       .gain(0)
       .is_significant(tests);
 }
@@ -132,10 +132,9 @@ bool is_sensor_noise(const Replay& replay, const Group& group, const Sample& pai
   const Matrix errors = pairs.now(group.errors);
   const Gain older =
       Regression(pairs,
-                 {side_by_side({pairs.lags(group.states, order + 1, far - 1),
-                                pairs.lags(replay.u, lag, lag + far - 2),
-                                pairs.far_lags(group.states, far, reach.spans),
-                                pairs.far_lags(replay.u, lag + far - 1, reach.spans)})},
+                 {{Part(group.states, order + 1, far - 1), Part(replay.u, lag, lag + far - 2),
+                   Part(pairs.far_lags(group.states, far, reach.spans)),
+                   Part(pairs.far_lags(replay.u, lag + far - 1, reach.spans))}},
                  errors, group.floors)
           .gain(0);
   if (matters(older, sensor_noise_share, static_cast<double>(groups), sensor_noise_spread))
@@ -144,7 +143,7 @@ bool is_sensor_noise(const Replay& replay, const Group& group, const Sample& pai
     if (sums_are_predicted(replay, group, pairs, length, static_cast<double>(groups))) return false;
   }
   const Gain recent =
-      Regression(pairs, {pairs.lags(group.errors, 1, order)}, errors, group.floors).gain(0);
+      Regression(pairs, {{Part(group.errors, 1, order)}}, errors, group.floors).gain(0);
   return recent.share > told_by_last_errors * (by_older_lags.share - by_older_lags.by_chance);
 }
 
