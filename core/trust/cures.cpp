@@ -1,6 +1,7 @@
 #include "core/trust/cures.hpp"
 
 #include <algorithm>
+#include <limits>
 
 #include "core/ingest/state.hpp"
 #include "core/methods/methods.hpp"
@@ -10,18 +11,18 @@
 namespace dmdc {
 namespace {
 
-Findings findings_with(const Settings& settings, const FitInput& input, const Subject& original,
-                       const Recorded& recorded) {
+Examination examine_with(const Settings& settings, const FitInput& input, const Subject& original,
+                         const Recorded& recorded) {
   const PairData data(input.all, input, settings);
   const Fit fit = describe(settings.method).fit(data, settings, Extent::modes);
   const Subject subject{fit, data, settings, input, original.names, original.last_snapshot};
   const EigenvalueErrors errors = eigenvalue_errors(fit, data);
-  return examine(subject, errors, check_fit(subject, errors), recorded).findings;
+  return examine(subject, errors, check_fit(subject, errors), recorded);
 }
 
 // A cure that needs the past again is tried on the record alone.
-std::optional<Findings> findings_afresh(Settings settings, const Subject& subject,
-                                        const Recorded& recorded) {
+std::optional<Examination> examine_afresh(Settings settings, const Subject& subject,
+                                          const Recorded& recorded) {
   if (subject.data.tracked) return std::nullopt;
   settings.record = 0;
   EstimatorState state(recorded.x.cols(), recorded.u.cols(), settings);
@@ -31,30 +32,48 @@ std::optional<Findings> findings_afresh(Settings settings, const Subject& subjec
       state.append(recorded.x.middleRows(j, 1), recorded.u.middleRows(j, 1), {});
   }
   if (state.counts.pairs == 0) return std::nullopt;
-  return findings_with(settings, state.fit_input(), subject, recorded);
+  return examine_with(settings, state.fit_input(), subject, recorded);
 }
 
-bool works(const Cure& cure, WarningCode code, const Subject& subject, const Recorded& recorded) {
-  const std::optional<Findings> after =
-      cure.needs_reset ? findings_afresh(cure.settings, subject, recorded)
-                       : findings_with(cure.settings, subject.input, subject, recorded);
-  return after && std::ranges::none_of(*after, [&](const auto& entry) {
-           return entry.first == code || entry.second.biased;
-         });
+// The slight bias that a cure leaves, or none if it does not work.
+std::optional<double> bias_after(const Cure& cure, WarningCode code, const Subject& subject,
+                                 const Recorded& recorded) {
+  const std::optional<Examination> after =
+      cure.needs_reset ? examine_afresh(cure.settings, subject, recorded)
+                       : examine_with(cure.settings, subject.input, subject, recorded);
+  if (!after || std::ranges::any_of(after->findings, [&](const auto& entry) {
+        return entry.first == code || entry.second.biased;
+      })) {
+    return std::nullopt;
+  }
+  return after->slight_bias.norm();
+}
+
+// A bias that is slight now will stand out once the stream is longer, so the least one wins.
+std::vector<Remedy> best_of(const std::vector<Remedy>& remedies, WarningCode code,
+                            const Subject& subject, const Recorded& recorded) {
+  std::vector<Remedy> best;
+  double least = std::numeric_limits<double>::infinity();
+  for (const Remedy& remedy : remedies) {
+    const std::optional<double> bias = bias_after(remedy.cure, code, subject, recorded);
+    if (!bias || *bias >= least) continue;
+    best = {remedy};
+    least = *bias;
+    if (least == 0) break;
+  }
+  return best;
 }
 
 }  // namespace
 
 void try_remedies(const Subject& subject, const Recorded& recorded, Findings& findings) {
-  for (auto& [code, finding] : findings) {
-    std::vector<Remedy>& remedies = finding.remedies;
-    const auto found = std::ranges::find_if(remedies, [&](const Remedy& remedy) {
-      return works(remedy.cure, code, subject, recorded);
-    });
-    remedies = found == remedies.end() ? std::vector<Remedy>() : std::vector{*found};
+  for (auto& entry : findings) {
+    const WarningCode code = entry.first;
+    std::vector<Remedy>& remedies = entry.second.remedies;
+    remedies = best_of(remedies, code, subject, recorded);
     if (remedies.empty()) continue;
-    std::erase_if(findings, [&](const auto& entry) {
-      return entry.first > code && entry.first >= WarningCode::outliers;
+    std::erase_if(findings, [&](const auto& later) {
+      return later.first > code && later.first >= WarningCode::outliers;
     });
   }
 }

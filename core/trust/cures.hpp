@@ -4,7 +4,7 @@
 
 namespace dmdc {
 
-/// Tries each remedy, and leaves a finding only the first that works. One works if the model that
+/// Tries each remedy, and leaves a finding only the best that works. One works if the model that
 /// it gives has lost that warning, and shows no bias. Findings that are only effects of a cured one
 /// are dropped.
 void try_remedies(const Subject& subject, const Recorded& recorded, Findings& findings);

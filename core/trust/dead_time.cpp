@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "core/support/interruption.hpp"
 #include "core/support/text.hpp"
 
 namespace dmdc {
@@ -25,12 +26,29 @@ bool acts_in_the_same_row(const Replay& replay, const Group& group) {
   const Sample& pairs = replay.pairs;
   const Index order = group.order;
   const Regression sooner(pairs,
-                          {pairs.lags(replay.u, 0, order - 1), pairs.lags(group.states, 1, order),
-                           pairs.lags(replay.u, order, order)},
+                          {{Part(replay.u, 0, order - 1)},
+                           {Part(group.states, 1, order)},
+                           {Part(replay.u, order, order)}},
                           pairs.now(group.states), group.floors);
   const Gain later = sooner.gain(2);
   return sooner.gain(1).is_significant() &&
          !(later.is_significant() && later.share > least_lag_share);
+}
+
+// The products of `known`, a column a pair, with each lag of an input, and those lags' energies.
+std::pair<Matrix, Vector> products_with_lags(const Matrix& known, const Sample& pairs,
+                                             const Matrix& input, Index furthest) {
+  Matrix products = Matrix::Zero(known.rows(), furthest + 1);
+  Vector energies = Vector::Zero(furthest + 1);
+  Matrix slice;
+  for (Index first = 0; first < pairs.size(); first += slice_length) {
+    interruption_point();
+    slice.resize(std::min(slice_length, pairs.size() - first), furthest + 1);
+    pairs.copy_lags(input, 0, first, slice);
+    products.noalias() += known.middleCols(first, slice.rows()) * slice;
+    energies += slice.colwise().squaredNorm();
+  }
+  return {products, energies};
 }
 
 }  // namespace
@@ -41,13 +59,14 @@ std::optional<DeadTime> find_dead_time(const Replay& replay, const Group& group)
   if (l == 0) return std::nullopt;
   const Index furthest =
       std::min({longest_lag, most_candidates / l, pairs.size() / snapshots_per_lag});
-  const Matrix own = own_regressors(replay, group, pairs);
+  const Matrix own = taken(pairs, own_regressors(replay, group));
   const Matrix errors = pairs.now(group.errors);
-  const Regression regression(pairs, {own}, errors, group.floors);
+  const Regression regression(pairs, {{Part(own)}}, errors, group.floors);
   const Matrix to_unit = regression.whitener(1);
   if (to_unit.cols() == 0) return std::nullopt;
 
-  const Matrix known = side_by_side({pairs.weights, own, errors * to_unit}).transpose();
+  const Matrix known =
+      taken(pairs, {Part(pairs.weights), Part(own), Part(errors * to_unit)}).transpose();
   const Index regressors = 1 + own.cols();
   const Matrix errors_along = regression.along_regressors(
       known.topRows(regressors) * known.bottomRows(to_unit.cols()).transpose());
@@ -55,12 +74,11 @@ std::optional<DeadTime> find_dead_time(const Replay& replay, const Group& group)
   DeadTime best;
   DeadTime same_row;
   for (Index i = 0; i < l; ++i) {
-    const Matrix lagged = pairs.lags(replay.u.col(i), 0, furthest);
-    const Matrix products = known * lagged;
+    const auto [products, energies] = products_with_lags(known, pairs, replay.u.col(i), furthest);
     const Matrix along = regression.along_regressors(products.topRows(regressors));
     const Matrix shared = products.bottomRows(to_unit.cols()) - errors_along.transpose() * along;
     for (Index lag = 0; lag <= furthest; ++lag) {
-      const double energy = lagged.col(lag).squaredNorm();
+      const double energy = energies(lag);
       const double own_energy = energy - along.col(lag).squaredNorm();
       if (own_energy <= least_own_energy * energy) continue;
       const double share = std::min(1.0, shared.col(lag).squaredNorm() / own_energy);
@@ -83,7 +101,7 @@ std::optional<DeadTime> find_dead_time(const Replay& replay, const Group& group)
 Finding describe(const DeadTime& found, const Subject& subject) {
   Remedy lagged{
       .cure = {.settings = subject.settings, .changed = {"input_lag"}, .needs_reset = true},
-      .advice = text("start again with input_lag ", found.lag)};
+      .advice = text("start again, and set input_lag to ", found.lag)};
   lagged.cure.settings.input_lag = found.lag;
   return {.seen = text(subject.names.input(found.input),
                        found.lag == 0 ? " of the same snapshot"
@@ -92,7 +110,7 @@ Finding describe(const DeadTime& found, const Subject& subject) {
                        " of the squared error, so the model seems to have its dead time wrong"),
           .advice = text("try input_lag ", found.lag, " or more delays, as dmdc tune does"),
           .biased = true,
-          .remedies = {lagged}};
+          .remedies = also_with_tls(lagged)};
 }
 
 }  // namespace dmdc

@@ -20,6 +20,15 @@ std::string name_of(const std::vector<std::string>& names, std::string_view kind
 std::string ChannelNames::state(Index i) const { return name_of(states, "state", i); }
 std::string ChannelNames::input(Index i) const { return name_of(inputs, "input", i); }
 
+std::vector<Remedy> also_with_tls(const Remedy& remedy) {
+  if (remedy.cure.settings.method != Method::ls) return {remedy};
+  Remedy with_tls = remedy;
+  with_tls.cure.settings.method = Method::tls;
+  with_tls.cure.changed.emplace_back("method");
+  with_tls.advice += " and method to \"tls\"";
+  return {remedy, with_tls};
+}
+
 std::string per_cent(double share) { return text(std::lround(100 * share), " %"); }
 
 std::string rounded(double value, double other) {

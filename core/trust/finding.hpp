@@ -47,6 +47,9 @@ struct Finding {
   std::vector<Remedy> remedies{};  ///< The best first.
 };
 
+/// The remedy, and then the same with total least squares if the method is `ls`.
+std::vector<Remedy> also_with_tls(const Remedy& remedy);
+
 using MaybeFinding = std::optional<Finding>;
 
 /// A share as a message gives it, such as "12 %".

@@ -171,10 +171,11 @@ constexpr double least_kept_share = 0.5;
 MaybeFinding input_cut(const Case& c) {
   const PairData& data = c.data;
   if (data.known_B || c.settings.p.rule == Rank::Rule::automatic) return std::nullopt;
+  const Matrix all_own = without_the_stack(data.Upsilon(), c);
   for (Index i = 0; i < data.layout.l; ++i) {
     const Index row = data.layout.input(0) + i;
     if (!data.moves(row)) continue;
-    const Matrix own = without_the_stack(data.Z.row(row).normalized(), c);
+    const Matrix own = all_own.row(i) / data.Z.row(row).norm();
     const double lost = without(own, c.fit.Omega_plus.V).squaredNorm() / own.squaredNorm();
     if (own.norm() < ample_own_share || !(lost > 1 - least_kept_share)) continue;
     Remedy automatic{.cure = {.settings = c.settings, .changed = {"p"}},
@@ -213,18 +214,12 @@ Finding wants_offset(const Case& c, std::string seen) {
   Remedy offset{.cure = {.settings = c.settings, .changed = {"offset"}},
                 .advice = "set offset to true"};
   offset.cure.settings.offset = true;
-  Remedy with_tls = offset;
-  with_tls.cure.settings.method = Method::tls;
-  with_tls.cure.changed.emplace_back("method");
-  with_tls.advice += " and method to \"tls\"";
-  Finding finding{.seen = std::move(seen),
-                  .advice =
-                      "the model needs offset, but that alone does not mend it, so let dmdc tune "
-                      "choose the settings",
-                  .biased = true,
-                  .remedies = {offset}};
-  if (c.settings.method == Method::ls) finding.remedies.push_back(with_tls);
-  return finding;
+  return {.seen = std::move(seen),
+          .advice =
+              "the model needs offset, but that alone does not mend it, so let dmdc tune "
+              "choose the settings",
+          .biased = true,
+          .remedies = also_with_tls(offset)};
 }
 
 // Whether an eigenvalue that cannot be told from 1 would move away, if a constant term were fitted.
