@@ -16,8 +16,10 @@ constexpr Index most_checked = 32'768;
 // A pair with less weight than this has been forgotten.
 constexpr double forgotten = 1e-3;
 
-// Checks stand for at most this many later models, which spreads their time thinly enough,
+// Checks stand until they have served this many later models, which spreads their time thinly
+// enough, and this many new pairs have come, as fewer would hardly change the record,
 constexpr int longest_standing = 50;
+constexpr std::uint64_t telling_pairs = 256;
 // and only while the pairs have grown by less than one part in this many,
 constexpr std::uint64_t growth = 8;
 // no eigenvalue has moved by this many standard errors or by more than round-off,
@@ -34,20 +36,30 @@ Index snapshots_remembered(const Settings& settings, Index inputs) {
   return std::min(most_checked, static_cast<Index>(pairs) + pair_reach(settings, inputs));
 }
 
-bool is_near(const Vector& now, const Vector& then) {
-  return ((now - then).array().abs() <= largest_change * then.array() + round_off_move).all();
+bool is_near(double now, double then) {
+  return std::isnan(now) ? std::isnan(then)
+                         : std::abs(now - then) <= largest_change * then + round_off_move;
+}
+
+// Eigenvalues of about the same magnitude may have changed places.
+bool has_the_same_spectrum(const Checked& then, const Checked& now) {
+  if (now.eigenvalues.size() != then.eigenvalues.size()) return false;
+  for (Index i = 0; i < now.eigenvalues.size(); ++i) {
+    Index j = 0;
+    const double move = (then.eigenvalues.array() - now.eigenvalues(i)).abs().minCoeff(&j);
+    if (!is_near(now.std_errors(i), then.std_errors(j)) ||
+        move > std::fmax(largest_move * then.std_errors(j), 0) + round_off_move)
+      return false;
+  }
+  return true;
 }
 
 bool still_stands(const Checked& then, const Checked& now) {
   return then.examination.checked && now.pairs >= then.pairs &&
          now.pairs - then.pairs <= then.pairs / growth && now.drift_events == then.drift_events &&
          now.found_in_summary == then.found_in_summary && is_same(now.settings, then.settings) &&
-         now.eigenvalues.size() == then.eigenvalues.size() &&
-         now.input_gains.size() == then.input_gains.size() &&
-         ((now.eigenvalues - then.eigenvalues).array().abs() <=
-          largest_move * then.std_errors.array() + round_off_move)
-             .all() &&
-         is_near(now.std_errors, then.std_errors) && is_near(now.input_gains, then.input_gains);
+         has_the_same_spectrum(then, now) &&
+         std::ranges::equal(now.input_gains, then.input_gains, is_near);
 }
 
 Warning as_warning(WarningCode code, const Finding& finding) {
@@ -77,10 +89,10 @@ Judgement judge(const Subject& subject, const Counts& counts, double dt, const J
               .std_errors = std_errors,
               .input_gains = subject.fit.B_tilde.colwise().norm()};
   for (const auto& entry : of_fit) now.found_in_summary.push_back(entry.first);
-  if (earlier != nullptr && earlier->age < longest_standing &&
-      still_stands(*earlier->checked, now)) {
+  if (earlier != nullptr && still_stands(*earlier->checked, now) &&
+      (earlier->age < longest_standing || now.pairs - earlier->checked->pairs < telling_pairs)) {
     judgement.checked = earlier->checked;
-    judgement.age = earlier->age + 1;
+    judgement.age = std::min(earlier->age + 1, longest_standing);
   } else {
     const Recorded recorded = record.latest(remembered, subject.data.layout.k);
     now.examination = examine(subject, judgement.errors, std::move(of_fit), recorded);

@@ -66,8 +66,10 @@ void Publisher::with_model(bool fresh, const Caller& caller, ModelMaker::Then th
     return;
   }
   const bool may_lag = !fresh && state_.config.publish_interval > 0;
-  maker_.request(may_lag ? std::optional(caller.wrote_before) : std::nullopt, Checks::afresh,
-                 caller.left, std::move(then));
+  // Once a stream has come to rest, its model is made to follow from its state alone.
+  const Checks checks = may_lag && !status_.is_current() ? Checks::may_stand : Checks::afresh;
+  maker_.request(may_lag ? std::optional(caller.wrote_before) : std::nullopt, checks, caller.left,
+                 std::move(then));
 }
 
 std::optional<Clock::time_point> Publisher::due(Clock::time_point now) const {

@@ -59,7 +59,7 @@ class Estimator {
   /// Throws `not_ready` before the first pair.
   Model model() const;
   /// The same, with the signs of Û and the eigenvalues' ids carried on from `previous`. While the
-  /// fit has hardly moved, the checks of `previous` stand for up to 50 models, which saves time.
+  /// fit has hardly moved, the checks of `previous` stand for some later models, which saves time.
   Model model(const Model& previous) const;
 
   Index states() const;
