@@ -13,6 +13,42 @@ namespace {
 // A lag that explains this share of the squared error is the cause of all else that is seen.
 constexpr double telling_share = 0.5;
 
+// With rare steps of an input, dead time looks like a few outliers. And a fit that an outlier has
+// spoilt looks as if it had dead time, but the lag then does not explain the outlier itself.
+bool is_the_cause(const DeadTime& dead_time, const Replay& replay, const Group& group,
+                  const Outliers& outliers) {
+  const Index lag = dead_time.lag;
+  if (dead_time.share <= telling_share ||
+      (lag > 0 && lag <= replay.input_lag + group.order && replay.layout.delays > 1))
+    return false;
+  if (!outliers.matter || outliers.errors.size() == 0) return true;
+  const Regression regression(
+      replay.pairs,
+      {own_regressors(replay, group), {Part(replay.u.col(dead_time.input), lag, lag)}},
+      replay.pairs.now(outliers.errors), Vector::Constant(1, replay.floors.minCoeff()));
+  return regression.gain(1).share > telling_share / 2;
+}
+
+void examine_errors(const Replay& replay, const std::vector<Group>& groups,
+                    const EigenvalueErrors& errors, const std::optional<DeadTime>& dead_time,
+                    Examination& result) {
+  Findings& findings = result.findings;
+  const Outliers outliers = find_outliers(replay);
+  if (dead_time && is_the_cause(*dead_time, replay, groups.front(), outliers))
+    return add(findings, WarningCode::residuals_correlated, describe(*dead_time, replay.subject));
+  // A fit that outliers have pulled away has errors that follow from that alone.
+  if (outliers.matter) return add(findings, WarningCode::outliers, outliers.finding);
+  Residuals residuals = check_residuals(replay, groups, outliers.others, errors);
+  if (residuals.is_mismatch && outliers.finding &&
+      !check_residuals(replay, groups, replay.pairs, errors).is_mismatch)
+    return add(findings, WarningCode::outliers, outliers.finding);
+
+  add(findings, WarningCode::residuals_correlated, std::move(residuals.finding));
+  if (dead_time && residuals.slight_bias.size() == 0)
+    add(findings, WarningCode::residuals_correlated, describe(*dead_time, replay.subject));
+  result.slight_bias = std::move(residuals.slight_bias);
+}
+
 }  // namespace
 
 Examination examine(const Subject& subject, const EigenvalueErrors& errors, Findings of_fit,
@@ -36,22 +72,7 @@ Examination examine(const Subject& subject, const EigenvalueErrors& errors, Find
   const std::optional<DeadTime> dead_time = find_dead_time(replay, groups.front());
   if (!dead_time || dead_time->lag > 0)
     add(findings, WarningCode::not_identifiable, find_feedback(replay));
-  if (dead_time && dead_time->share > telling_share &&
-      (dead_time->lag == 0 || dead_time->lag > replay.input_lag + groups.front().order ||
-       replay.layout.delays == 1)) {
-    add(findings, WarningCode::residuals_correlated, describe(*dead_time, subject));
-  } else {
-    const Outliers outliers = find_outliers(replay);
-    add(findings, WarningCode::outliers, outliers.finding);
-    // A fit that outliers have pulled away has errors that follow from that alone.
-    if (!outliers.finding) {
-      Residuals residuals = check_residuals(replay, groups, outliers.others, errors);
-      add(findings, WarningCode::residuals_correlated, std::move(residuals.finding));
-      if (dead_time && residuals.slight_bias.size() == 0)
-        add(findings, WarningCode::residuals_correlated, describe(*dead_time, subject));
-      result.slight_bias = std::move(residuals.slight_bias);
-    }
-  }
+  examine_errors(replay, groups, errors, dead_time, result);
   // Process noise alone can take a right model's free run far from the record.
   if (findings.contains(WarningCode::residuals_correlated))
     add(findings, WarningCode::poor_prediction, leaves_the_record(result.free_run_fit));

@@ -126,18 +126,17 @@ Outliers among_states(const Replay& replay) {
       static_cast<double>(count - 1) > most_outliers * static_cast<double>(pairs.size()))
     return {.finding = {}, .others = pairs};
 
-  Outliers outliers{.finding = {}, .others = pairs.where([&](Index j) { return !wild.spoils(j); })};
-  if (matters(replay, pairs.where([&](Index j) { return wild.spoils(j); }), errors, along,
-              bounds)) {
-    outliers.finding = {
-        .seen = text(describe_reading(replay, worst_place.first, worst_place.second),
-                     count == 1 ? ", and that reading distorts the fit"
-                                : text(", and with ", counted(count - 1, "other"),
-                                       " like it that reading distorts the fit")),
-        .advice = std::string(advice),
-        .biased = true};
-  }
-  return outliers;
+  return {.finding =
+              Finding{.seen = text(describe_reading(replay, worst_place.first, worst_place.second),
+                                   count == 1 ? ", and that reading distorts the fit"
+                                              : text(", and with ", counted(count - 1, "other"),
+                                                     " like it that reading distorts the fit")),
+                      .advice = std::string(advice),
+                      .biased = true},
+          .others = pairs.where([&](Index j) { return !wild.spoils(j); }),
+          .matter = matters(replay, pairs.where([&](Index j) { return wild.spoils(j); }), errors,
+                            along, bounds),
+          .errors = errors.col(worst_place.second)};
 }
 
 // A wild input that the plant never got leaves no large error, because the fit gives up its B.
@@ -179,8 +178,10 @@ MaybeFinding among_inputs(const Replay& replay, const Sample& pairs, Index input
 
 Outliers find_outliers(const Replay& replay) {
   Outliers outliers = among_states(replay);
-  for (Index i = 0; i < replay.layout.l && !outliers.finding && !replay.subject.data.known_B; ++i)
-    outliers.finding = among_inputs(replay, outliers.others, i);
+  for (Index i = 0; i < replay.layout.l && !outliers.matter && !replay.subject.data.known_B; ++i) {
+    MaybeFinding finding = among_inputs(replay, outliers.others, i);
+    if (finding) return {.finding = std::move(finding), .others = outliers.others, .matter = true};
+  }
   return outliers;
 }
 

@@ -5,8 +5,10 @@
 namespace dmdc {
 
 struct Outliers {
-  MaybeFinding finding;  ///< Set only if they matter to the fit.
+  MaybeFinding finding;  ///< Set if there are any.
   Sample others;         ///< The pairs that no outlier is part of.
+  bool matter = false;   ///< Whether they dominate the errors, or pull the fit away.
+  Matrix errors{};       ///< The series of errors that has the worst, unless that is a wild input.
 };
 
 /// Looks for a few readings that lie far from what the model expects.

@@ -248,7 +248,7 @@ Residuals check_residuals(const Replay& replay, const std::vector<Group>& groups
                           .remedies = {other_method(subject.settings)}}};
     }
   }
-  return {.finding = mismatch, .slight_bias = bias};
+  return {.finding = mismatch, .slight_bias = bias, .is_mismatch = mismatch.has_value()};
 }
 
 }  // namespace dmdc
