@@ -18,7 +18,9 @@ constexpr Index most_tried = 8;
 constexpr double negligible_part = 1e-6;
 // An input follows exactly if the states explain this share of what is new in it.
 constexpr double exact_share = 0.98;
-// Through sensor noise, they explain at least this share.
+// Two snapshots explain at least this share of such an input, if it has no memory.
+constexpr double nearly_all = 0.8;
+// Through sensor noise, the states explain at least this share.
 constexpr double noisy_share = 0.25;
 // A smaller share than this tells of no signal.
 constexpr double least_signal_share = 0.01;
@@ -41,10 +43,14 @@ struct Loop {
   Index newest;  // The lag of the latest state that it cannot have moved.
 };
 
+// The input on its own past, and then on the latest states.
 Regression on_own_past(const Loop& loop) {
   const Sample pairs =
       loop.replay.pairs.where([&](Index j) { return loop.replay.pairs.depth(j) >= 2; });
-  return {pairs, {{Part(loop.input, 1, 2)}}, pairs.now(loop.input), loop.floor()};
+  return {pairs,
+          {{Part(loop.input, 1, 2)}, {Part(loop.states, loop.newest, 1)}},
+          pairs.now(loop.input),
+          loop.floor()};
 }
 
 // An input that mostly keeps its value is no linear function of states that move.
@@ -141,14 +147,17 @@ MaybeFinding examine(const Loop& loop) {
       is_mostly_held(loop))
     return std::nullopt;
   const Regression own_past = on_own_past(loop);
-  if (!own_past.gain(0).is_significant()) return std::nullopt;
+  // A controller that only passes sensor noise on has an output without memory.
+  const bool has_memory = own_past.gain(0).is_significant();
+  if (!has_memory && own_past.gain(1).share < nearly_all) return std::nullopt;
 
   // Two snapshots of any one channel span a sine.
   const bool is_sine = own_past.gain(0).share > 1 - negligible_part;
   const Index window =
       std::clamp<Index>(loop.replay.layout.delays, is_sine ? 2 : 1, longest_memory);
   const bool controlled = follows_a_controller(loop);
-  if (!(controlled || follows_clean_states(loop, window)) || was_excited_earlier(loop))
+  if (!(controlled || (has_memory && follows_clean_states(loop, window))) ||
+      was_excited_earlier(loop))
     return std::nullopt;
   return Finding{
       .seen = text(loop.replay.subject.names.input(loop.index),
