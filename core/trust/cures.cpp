@@ -11,6 +11,9 @@
 namespace dmdc {
 namespace {
 
+// A trial is one more fit. Beyond this width of the summary that takes seconds, and none is made.
+constexpr Index widest_tried = 600;
+
 Examination examine_with(const Settings& settings, const FitInput& input, const Subject& original,
                          const Recorded& recorded) {
   const PairData data(input.all, input, settings);
@@ -53,6 +56,7 @@ std::optional<double> bias_after(const Cure& cure, WarningCode code, const Subje
 std::vector<Remedy> best_of(const std::vector<Remedy>& remedies, WarningCode code,
                             const Subject& subject, const Recorded& recorded) {
   std::vector<Remedy> best;
+  if (subject.data.layout.width() > widest_tried) return best;
   double least = std::numeric_limits<double>::infinity();
   for (const Remedy& remedy : remedies) {
     const std::optional<double> bias = bias_after(remedy.cure, code, subject, recorded);
