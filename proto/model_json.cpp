@@ -1,6 +1,7 @@
 #include "proto/model_json.hpp"
 
 #include <cmath>
+#include <limits>
 #include <nlohmann/json.hpp>
 
 #include "core/model/extents.hpp"
@@ -36,6 +37,15 @@ Json quality_json(const Quality& quality) {
   return {{"one_step_error", quality.one_step_error},     {"hold_error", quality.hold_error},
           {"discarded_energy", quality.discarded_energy}, {"condition", quality.condition},
           {"effective_pairs", quality.effective_pairs},   {"free_run_fit", quality.free_run_fit}};
+}
+
+// The distance to the nearest other eigenvalue.
+double gap_about(const Eigenvalue& e, const Model& model) {
+  double gap = std::numeric_limits<double>::infinity();
+  for (const Eigenvalue& other : model.spectrum) {
+    if (&other != &e) gap = std::min(gap, std::abs(other.value - e.value));
+  }
+  return gap;
 }
 
 Json warning_json(const Warning& warning) {
@@ -85,9 +95,12 @@ bool is_marginal(const Model& model) {
   constexpr double round_off = 1e-9;
   bool touches = false;
   for (const Eigenvalue& e : model.spectrum) {
-    const double margin = round_off + (std::isfinite(e.std_error) ? errors * e.std_error : 0);
-    if (std::abs(e.value) - margin > 1) return false;
-    touches = touches || std::abs(e.value) + margin >= 1;
+    double margin = std::isfinite(e.std_error) ? errors * e.std_error : 0;
+    if (std::abs(e.value) - margin - round_off > 1) return false;
+    // A standard error is of first order, and overstates how far two close eigenvalues can part.
+    if (std::abs(e.value) < model.spectral_radius)
+      margin = std::min(margin, std::sqrt(margin * gap_about(e, model)));
+    touches = touches || std::abs(e.value) + margin + round_off >= 1;
   }
   return touches;
 }
