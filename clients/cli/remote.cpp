@@ -29,7 +29,7 @@ std::string members_table(const Json& object) {
 
 std::string health(const Json& stream) {
   if (!stream.contains("stable")) return "no model yet";
-  std::string words = text(stream.value("verdict", "unchecked"), ", ", stability_word(stream));
+  std::string words(stability_word(stream));
   for (const Json& code : stream.at("warnings")) words += ", " + code.get<std::string>();
   return words;
 }
@@ -115,14 +115,15 @@ int run_list(const Arguments& arguments) {
     show(dump(reply) + '\n');
     return 0;
   }
-  std::vector<std::vector<std::string>> rows = {
-      {"stream", "health", "states", "inputs", "snapshots", "a second", "last push (s ago)"}};
+  std::vector<std::vector<std::string>> rows = {{"stream", "health", "states", "inputs",
+                                                 "snapshots", "a second", "last push (s ago)",
+                                                 "verdict"}};
   for (const Json& stream : reply.at("details")) {
     rows.push_back({stream.at("stream").get<std::string>(), health(stream),
                     figure(stream.at("n"), 9), figure(stream.at("l"), 9),
                     grouped(stream.at("snapshots").get<std::uint64_t>()),
                     figure(std::round(stream.at("rate").get<double>() * 100) / 100, 3),
-                    figure(stream.at("age"), 2)});
+                    figure(stream.at("age"), 2), stream.value("verdict", "-")});
   }
   show(rows.size() > 1 ? columns(rows, 2) : "There are no streams yet. Try: dmdc simulate drift\n");
   for (const Json& name : reply.value("damaged", Json::array()))

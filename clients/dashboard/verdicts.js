@@ -111,5 +111,5 @@ export function trust({ r, verdict: checks, marginal, quality: { one_step_error:
   if (r === 0) return verdict("bad", "No", "The model has no modes, so it predicts no motion.");
   if (checks === "unchecked") return verdict("unknown", "Unchecked", `Too few telling snapshots are kept. ${score}`);
   if (marginal) return verdict("caution", "Sound", `It cannot tell whether the plant settles. ${score}`);
-  return verdict("good", "Yes, it is sound", score || "The checks found nothing against it.");
+  return verdict("good", "Yes", `It is sound: the checks found nothing against it. ${score}`);
 }
