@@ -41,6 +41,17 @@ def plant_s(rows, seed=1, channels=3, noise=0.0):
     return x + noise * random.standard_normal(x.shape), u
 
 
+def unstable_in_a_loop(rows=3000):
+    """Its pole is 1.05, and sensor noise makes a plain fit call it stable."""
+    rng = np.random.default_rng(1)
+    x, u, z = np.zeros((rows, 2)), np.zeros((rows, 1)), np.zeros(2)
+    for j in range(rows):
+        x[j] = z + rng.normal(0, 0.2, 2)
+        u[j] = -1.2 * x[j, 0] - 0.4 * x[j, 1] + rng.normal(0, 0.3)
+        z = [1.05 * z[0] + 0.1 * z[1], 0.8 * z[1] + u[j, 0]] + rng.normal(0, 0.05, 2)
+    return x, u
+
+
 def packed(rows):
     digits = base64.b64encode(np.ascontiguousarray(rows, "<f8")).decode()
     return {"dtype": "f64", "shape": list(rows.shape), "base64": digits}
@@ -75,10 +86,17 @@ def wait_for(condition, seconds=PATIENCE):
     return result
 
 
+# They lie below the ports that Linux gives to outgoing connections, one of which could take a port
+# before its server starts. Tests that run side by side begin far apart.
+PORTS = (10_000 + (os.getpid() * 397 + i) % 20_000 for i in range(20_000))
+
+
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    for port in PORTS:
+        with socket.socket() as probe, contextlib.suppress(OSError):
+            probe.bind(("127.0.0.1", port))
+            return port
+    raise OSError("no port is free")
 
 
 def is_listening(port):
