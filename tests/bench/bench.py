@@ -169,6 +169,15 @@ class Bench:
                 f"{core[f'publish/{n}']['real_time'] / 1e6:.2g} ms" for n in (8, 64, 1024, 16384)
             ),
         )
+        for work, ours, theirs, target in [
+            ("ingest time with the record, against none", "ingest", "ingest_unrecorded", 1.1),
+            ("a checked model's time, against no checks", "follow_checked", "follow_unchecked", 2),
+            ("the same, with every check made afresh", "follow_afresh", "follow_unchecked", None),
+        ]:
+            for n in (8, 64, 1024, 16384):
+                taken = core[f"{ours}/{n}"]["real_time"]
+                ratio = taken / core[f"{theirs}/{n}"]["real_time"]
+                row(f"{work}, n = {n:,}", f"{taken / 1e6:.2g} ms", ratio, target, True)
 
     def ingest(self, flags, requests, snapshots, truth):
         with Daemon(*flags) as daemon:

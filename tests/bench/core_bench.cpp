@@ -50,10 +50,10 @@ void count_snapshots(benchmark::State& state, Index rows) {
       benchmark::Counter::kIsRate};
 }
 
-void ingest(benchmark::State& state) {
+void ingest_with(benchmark::State& state, const Settings& settings) {
   const Snapshots& run = noisy_run(state.range(0));
   const double before = heap_bytes();
-  Estimator estimator(run.x.cols(), run.u.cols());
+  Estimator estimator(run.x.cols(), run.u.cols(), settings);
   estimator.push_rows(run.x, run.u);
   while (state.KeepRunning()) {
     estimator.restart();
@@ -65,6 +65,9 @@ void ingest(benchmark::State& state) {
                               benchmark::Counter::kIs1024};
   state.counters["error"] = eigenvalue_error(estimator, noisy_plant(state.range(0)));
 }
+
+void ingest(benchmark::State& state) { ingest_with(state, {}); }
+void ingest_unrecorded(benchmark::State& state) { ingest_with(state, {.record = 0}); }
 
 // A call for each snapshot, which is all that some peers offer.
 void ingest_singly(benchmark::State& state) {
@@ -98,11 +101,34 @@ void publish(benchmark::State& state) {
   while (state.KeepRunning()) model = estimator.model(model);
 }
 
+// A stream with a full record gets 8 more snapshots before each model. Only the models are timed.
+void follow(benchmark::State& state, const Settings& settings, bool afresh) {
+  Plant plant = noisy_plant(state.range(0));
+  Estimator estimator(plant.C.rows(), plant.B.cols(), settings);
+  const auto push = [&] {
+    const Snapshots run = plant.run(8);
+    estimator.push_rows(run.x, run.u);
+  };
+  while (estimator.counts().pairs < 4096) push();
+  Model model = estimator.model();
+  while (state.KeepRunning()) {
+    state.PauseTiming();
+    push();
+    state.ResumeTiming();
+    model = afresh ? estimator.model() : estimator.model(model);
+  }
+}
+
+void follow_checked(benchmark::State& state) { follow(state, {}, false); }
+void follow_unchecked(benchmark::State& state) { follow(state, {.record = 0}, false); }
+void follow_afresh(benchmark::State& state) { follow(state, {}, true); }
+
 void usual_sizes(benchmark::internal::Benchmark* benchmark) {
   benchmark->Arg(8)->Arg(64)->Arg(1024)->Arg(16384);
 }
 
 BENCHMARK(ingest)->Apply(usual_sizes)->UseRealTime();
+BENCHMARK(ingest_unrecorded)->Apply(usual_sizes)->UseRealTime();
 BENCHMARK(ingest)->Name("ingest_pair")->Arg(16384)->Threads(2)->UseRealTime();
 BENCHMARK(ingest)->Name("ingest_short")->Arg(1024)->Iterations(2)->UseRealTime();
 BENCHMARK(ingest)->Name("ingest_long")->Arg(1024)->Iterations(29)->UseRealTime();
@@ -110,6 +136,9 @@ BENCHMARK(ingest)->Name("ingest_huge")->Arg(100'000)->Arg(1'000'000)->Iterations
 BENCHMARK(ingest_singly)->Arg(8)->Arg(64)->UseRealTime();
 BENCHMARK(bare_product)->Arg(16384)->UseRealTime();
 BENCHMARK(publish)->Apply(usual_sizes)->UseRealTime();
+BENCHMARK(follow_checked)->Apply(usual_sizes)->Iterations(200)->UseRealTime();
+BENCHMARK(follow_unchecked)->Apply(usual_sizes)->Iterations(200)->UseRealTime();
+BENCHMARK(follow_afresh)->Apply(usual_sizes)->Iterations(20)->UseRealTime();
 
 }  // namespace
 }  // namespace dmdc
