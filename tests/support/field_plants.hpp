@@ -2,6 +2,7 @@
 
 // Simulated plants with the flaws of measured ones.
 
+#include <ostream>
 #include <span>
 
 #include "clients/plants/plant.hpp"
@@ -17,6 +18,10 @@ struct FieldPlant {
   std::string_view name;
   FieldRecord (*make)(Random& random);
 };
+
+inline std::ostream& operator<<(std::ostream& out, const FieldPlant& plant) {
+  return out << plant.name;
+}
 
 /// Sixteen plants. The first, `clean`, has process noise alone, and each of the others a flaw.
 std::span<const FieldPlant> field_plants();

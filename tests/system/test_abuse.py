@@ -33,6 +33,9 @@ def test_a_soak_leaves_memory_and_disk_flat(tmp_path):
         sensor = stack.enter_context(daemon.connect())
         pollers = [stack.enter_context(daemon.connect()) for _ in names]
         stalled = [stack.enter_context(daemon.connect()) for _ in range(10)]
+        # The stream's size is flat only once its record is full, and this one is after a round.
+        for name in names:
+            sensor.must("create", stream=name, config={"record": 64})
         samples = []
         end = time.monotonic() + SOAK_SECONDS
         # Each stream's journal fills and is trimmed about every nine rounds.

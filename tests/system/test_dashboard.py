@@ -6,7 +6,7 @@ import shutil
 
 import numpy as np
 import pytest
-from support import A, Daemon, plant_s, wait_for
+from support import A, Daemon, plant_s, unstable_in_a_loop, wait_for
 
 webdriver = pytest.importorskip("selenium.webdriver", reason="needs python3-selenium")
 CHROMIUM, DRIVER = shutil.which("chromium"), shutil.which("chromedriver")
@@ -203,6 +203,16 @@ def test_models_not_to_be_relied_on(daemon, page):
     page.expect("#name", "zero")
 
 
+def test_a_doubtful_model_is_never_called_stable(daemon, page):
+    fill(daemon, "loop", *unstable_in_a_loop())
+    page.open(daemon, "loop")
+    page.expect("#trust strong", "Doubtful")
+    page.expect("#warnings", "biased")
+    page.expect("#streams", "doubtful")
+    answers = page.texts("body")[0].replace("Is the plant stable?", "")
+    assert not re.search(r"\b(stable|yes)\b", answers, re.IGNORECASE)
+
+
 def test_any_measured_number_may_be_null(daemon, page):
     fill(daemon, "tank", *plant_s(200, noise=0.01), dt=0.1)
     page.open(daemon, "tank")
@@ -216,7 +226,7 @@ def test_any_measured_number_may_be_null(daemon, page):
     page.expect("#streams", "unknown")
     page.find("[data-key=unknown] a").click()
     page.expect("#stability strong", "Unknown")
-    page.expect("#trust strong", "Not yet")
+    page.expect("#trust", "the checks found nothing against it")
     page.expect("#shape-note", "λ = \N{EN DASH}")
     assert not re.search("NaN|null|undefined", page.texts("body")[0])
 

@@ -27,6 +27,12 @@ CASES = {
         range(5, 7),
         "The model of tank is unstable: its spectral radius is 1.0200.",
     ),
+    "DmdcdStreamDoubtful": (
+        "dmdcd_stream_verdict",
+        "0 1 0 1x7 0x9",
+        range(8, 11),
+        "The model of tank is doubtful. Its warnings say why.",
+    ),
     "DmdcdStreamDrifting": (
         "dmdcd_stream_drift_events_total",
         "2 2 2 3x13 0 0 0",
@@ -121,6 +127,7 @@ def test_the_files_are_valid():
 def test_each_alert_fires_and_clears(tmp_path, alert):
     metric, values, firing, summary = CASES[alert]
     labels = {"job": "dmdcd", "instance": "box"} | ({"stream": "tank"} if "Stream" in alert else {})
+    labels |= {"verdict": "doubtful"} if "Doubtful" in alert else {}
     selector = ",".join(f'{key}="{value}"' for key, value in labels.items())
     expected = {
         "exp_labels": labels | RULES[alert]["labels"],

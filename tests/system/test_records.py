@@ -60,6 +60,25 @@ def test_tune_matches_or_beats_the_reference(name):
     assert again["validation"] == pytest.approx(tuned["validation"])
 
 
+@pytest.mark.parametrize(
+    ("index", "codes"),
+    [
+        (0, []),
+        (1, ["residuals_correlated"]),
+        (2, ["outliers"]),
+        (4, ["outliers"]),
+        (5, ["outliers"]),
+        (6, ["outliers"]),
+        (7, ["residuals_correlated"]),
+    ],
+)
+def test_the_verdicts_are_those_in_the_guide(index, codes):
+    name, columns, delays, _, _ = REFERENCES[index]
+    model = run("fit", name, f"{columns} --delays {delays} --offset --validate 0.4")
+    assert [warning["code"] for warning in model["warnings"]] == codes
+    assert (model["verdict"], model["marginal"]) == ("doubtful" if codes else "sound", False)
+
+
 def test_times_give_dt_and_no_false_gap():
     for name, columns, dt, pairs in [
         ("faster/faster.csv", "--states y --time t", 7.753e-3, 21274),
@@ -102,4 +121,8 @@ def test_measles_through_the_daemon_equals_the_batch_fit(daemon):
     run("feed", name, f"{flags} --stream few")
     model = daemon.model("few")
     assert distance(eigenvalues(model), batch) < 0.02
-    assert [warning["code"] for warning in model["warnings"]] == ["rank_limit"]
+    assert [warning["code"] for warning in model["warnings"]] == [
+        "rank_limit",
+        "residuals_correlated",
+        "poor_prediction",
+    ]

@@ -174,7 +174,8 @@ TEST(Batch, LargeNoisyStreamsStayCloserToItThanItIsToTheTruth) {
     EXPECT_LT(distance(model.eigenvalues(), batch.eigenvalues),
               0.25 * distance(batch.eigenvalues, plant.eigenvalues()));
     EXPECT_GT(model.quality.discarded_energy, 0);
-    EXPECT_TRUE(model.warnings.empty());
+    // Sensor noise may bias the fit, but it is not lost structure.
+    for (const Warning& warning : model.warnings) EXPECT_EQ(warning.code, "residuals_correlated");
   }
 }
 

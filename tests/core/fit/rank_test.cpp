@@ -24,7 +24,7 @@ TEST(Rank, AutomaticIsTheTrueOne) {
           random.integer(std::min<Index>(channels, 2), std::min<Index>(channels, 9));
       Plant plant = random_plant(order, 2, channels, static_cast<std::uint64_t>(channels));
       plant.sensor_noise = noise;
-      const Model model = fit(plant.run(600));
+      const Model model = fit(plant.run(600), {.record = 0});
       EXPECT_EQ(model.r, order) << channels << " channels, noise " << noise;
       EXPECT_THAT(warning_codes(model), IsEmpty()) << channels << " channels, noise " << noise;
     }

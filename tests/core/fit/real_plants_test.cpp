@@ -66,7 +66,7 @@ TEST(Delays, GiveThePapersModelOfTheStackedState) {
     const Data data = delayed_pairs_of(run, 3, lag);
     const Model cut = fit(run, {.r = 6, .p = 9, .delays = 3, .input_lag = lag});
     EXPECT_LT(distance(cut.eigenvalues(), batch_dmdc(data, 9, 6).eigenvalues), 1e-9);
-    const Model whole = fit(run, {.delays = 3, .input_lag = lag});
+    const Model whole = fit(run, {.delays = 3, .input_lag = lag, .record = 0});
     EXPECT_LT(difference(whole.full().A, batch_dmdc(data, 12, 10).A_bar), 1e-9);
     // The delayed inputs add defective eigenvalues, which must not spoil the others.
     EXPECT_TRUE(std::isfinite(whole.spectrum[0].std_error));

@@ -44,5 +44,46 @@ TEST(Drift, OneOutlierIsNoAlarm) {
   EXPECT_EQ(fed(run).counts().drift_events, 0);
 }
 
+Plant twelve_states(std::uint64_t seed) {
+  Plant plant = random_plant(12, 1, 12, seed);
+  plant.process_noise = 0.1;
+  return plant;
+}
+
+TEST(Drift, LargeStreamsWithAShortMemoryRaiseNoAlarm) {
+  for (std::uint64_t seed = 1; seed <= 4; ++seed) {
+    const Snapshots run = twelve_states(seed).run(20'000);
+    for (const Settings& settings :
+         {Settings{.window = 40}, Settings{.window = 60}, Settings{.window = 100},
+          Settings{.half_life = 20}, Settings{.forgetting = 0.95}}) {
+      EXPECT_EQ(fed(run, settings).counts().drift_events, 0) << "seed " << seed;
+    }
+  }
+}
+
+// The events before and after every pole of the plant changes its sign.
+std::pair<std::uint64_t, std::uint64_t> events_about_a_flip(Plant plant, const Settings& settings,
+                                                            double level) {
+  Snapshots run = plant.run(3000);
+  run.x.array() += level;
+  Estimator estimator = fed(run, settings);
+  const std::uint64_t before = estimator.counts().drift_events;
+  plant.A *= -1;
+  run = plant.run(3000);
+  estimator.push_rows(Rows(run.x.array() + level), run.u);
+  return {before, estimator.counts().drift_events - before};
+}
+
+TEST(Drift, IsSeenThroughAShortWindowAndFarFromZero) {
+  constexpr std::pair<std::uint64_t, std::uint64_t> one_after{0, 1};
+  for (std::uint64_t seed = 1; seed <= 3; ++seed) {
+    EXPECT_EQ(events_about_a_flip(twelve_states(seed), {.window = 27}, 0), one_after);
+    Plant plant = random_plant(1, 1, 1, seed);
+    plant.A(0, 0) = 0.8;
+    plant.process_noise = 0.1;
+    EXPECT_EQ(events_about_a_flip(plant, {.offset = true}, 1e7), one_after);
+  }
+}
+
 }  // namespace
 }  // namespace dmdc::test

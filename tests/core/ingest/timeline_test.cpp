@@ -4,14 +4,14 @@
 namespace dmdc::test {
 namespace {
 
-struct Verdict {
+struct Reading {
   int breaks = 0;
   double dt = 0;
 };
 
-Verdict judge(const std::function<double(int)>& stamp, std::optional<double> dt = {}) {
+Reading judge(const std::function<double(int)>& stamp, std::optional<double> dt = {}) {
   Timeline timeline;
-  Verdict verdict;
+  Reading verdict;
   for (int j = 0; j < 2000; ++j) verdict.breaks += timeline.advance(stamp(j), dt) ? 0 : 1;
   verdict.dt = timeline.estimated_dt().value_or(0);
   return verdict;
@@ -20,7 +20,7 @@ Verdict judge(const std::function<double(int)>& stamp, std::optional<double> dt 
 TEST(Timeline, JitterIsNoBreak) {
   for (std::uint64_t seed = 0; seed < 50; ++seed) {
     Random random(seed);
-    const Verdict verdict =
+    const Reading verdict =
         judge([&](int j) { return 1.7e9 + 0.1 * (j + random.uniform(-0.2, 0.2)); });
     EXPECT_EQ(verdict.breaks, 0);
     EXPECT_NEAR(verdict.dt, 0.1, 1e-4);
@@ -38,7 +38,7 @@ TEST(Timeline, RepeatedStampsAreNoBreak) {
 
 TEST(Timeline, GapsDoNotSkewDt) {
   for (const int at : {3, 8, 500}) {
-    const Verdict verdict = judge([&](int j) { return 2.0 * j + (j >= at ? 3600 : 0); });
+    const Reading verdict = judge([&](int j) { return 2.0 * j + (j >= at ? 3600 : 0); });
     EXPECT_EQ(verdict.breaks, 1);
     EXPECT_EQ(verdict.dt, 2);
   }

@@ -107,6 +107,8 @@ TEST_F(Storage, TheJournalAndTheHistoryAreTrimmed) {
   {
     const RunningDaemon daemon(options_);
     Wire wire(daemon);
+    // The journal may grow in proportion to a checkpoint, which holds the record.
+    wire.ask("create", {{"config", {{"record", 50}}}});
     for (int i = 0; i < 60; ++i) {
       wire.push(run_);
       wire.model();
