@@ -84,7 +84,7 @@ void Sample::copy_lags(const Matrix& series, Index nearest, Index first,
         --end;
       for (Index c = 0; c < width; ++c) {
         auto values = out.col(column + c).segment(i, count);
-        values.head(begin).setZero();
+        values.head(begin) = weights.segment(first + i, begin) * series(j - depth(j), c);
         values.tail(count - end).setZero();
         if (begin == end) continue;
         values.segment(begin, end - begin) =
@@ -107,8 +107,10 @@ Matrix Sample::far_lags(const Matrix& series, Index nearest, Index count) const 
       for (Index i = 0; i < size(); ++i) {
         const Index j = row(i);
         const Index last = std::min(2 * first - 1, depth(j));
+        const Index within = std::max<Index>(last - first + 1, 0);
         result(i, span * series.cols() + c) =
-            last < first ? 0 : weights(i) * (sums(j - first + 1) - sums(j - last));
+            weights(i) * (sums(j - last + within) - sums(j - last) +
+                          real(first - within) * series(j - depth(j), c));
       }
     }
   }

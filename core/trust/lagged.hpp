@@ -35,7 +35,8 @@ struct Sample {
   Index depth(Index j) const { return (*depths)[static_cast<std::size_t>(j)]; }
 
   /// The series as it was `nearest` to `furthest` snapshots earlier, side by side. A negative lag
-  /// looks ahead. What lies beyond a break counts as zero.
+  /// looks ahead. What lies after the end of a run counts as zero. What lies before it counts as
+  /// its first value, since a jump there would drown the small steps of a slow series.
   Matrix lags(const Matrix& series, Index nearest, Index furthest) const;
   /// The same for as many snapshots as `out` has rows, from the sample's `first`.
   void copy_lags(const Matrix& series, Index nearest, Index first, Eigen::Ref<Matrix> out) const;

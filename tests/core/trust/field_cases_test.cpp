@@ -100,11 +100,13 @@ TEST_P(FieldCase, DelaysCutToALowRankAreDoubtful) {
   EXPECT_EQ(fit(run, {.dt = 1e-3, .r = 2, .delays = 20}).verdict, Verdict::doubtful);
 }
 
-TEST_P(FieldCase, TotalLeastSquaresOnARoundedRoomIsDoubtful) {
+TEST_P(FieldCase, ARoundedRoomIsDoubtfulWithDelays) {
   const Snapshots run = field_record("slow_and_rounded", GetParam()).run;
   for (const Index delays : {2, 4}) {
-    const Model model = fit(run, {.offset = true, .delays = delays, .method = Method::tls});
-    EXPECT_EQ(model.verdict, Verdict::doubtful) << delays;
+    for (const Method method : {Method::ls, Method::tls}) {
+      const Model model = fit(run, {.offset = true, .delays = delays, .method = method});
+      EXPECT_EQ(model.verdict, Verdict::doubtful) << delays;
+    }
   }
 }
 
