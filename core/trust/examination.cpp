@@ -55,7 +55,7 @@ Examination examine(const Subject& subject, const EigenvalueErrors& errors, Find
                     const Recorded& recorded) {
   Examination result{.findings = std::move(of_fit)};
   Findings& findings = result.findings;
-  if (recorded.size() == 0 || subject.data.layout.k == 0) return result;
+  if (recorded.size() == 0 || subject.fit.U_hat.cols() == 0) return result;
   const Replay replay(subject, recorded);
   if (!replay.is_long_enough()) return result;
   result.free_run_fit = free_run_fit(replay);
@@ -67,7 +67,7 @@ Examination examine(const Subject& subject, const EigenvalueErrors& errors, Find
     return result;
   }
 
-  result.checked = true;
+  result.checked = replay.speaks_for_the_fit();
   const std::vector<Group> groups = groups_of(replay);
   const std::optional<DeadTime> dead_time = find_dead_time(replay, groups.front());
   if (!dead_time || dead_time->lag > 0)

@@ -11,6 +11,8 @@ namespace {
 
 // On fewer pairs than these, only a gross flaw would stand out from chance.
 constexpr double least_pairs = 50;
+// A flaw that fewer than these hide can be many standard errors of a much longer fit.
+constexpr double least_pairs_for_a_longer_fit = 200;
 // A fit that is exact shows that on fewer.
 constexpr double least_exact_pairs = 20;
 constexpr double exact_pairs_per_regressor = 2;
@@ -76,6 +78,7 @@ Replay::Replay(const Subject& checked, const Recorded& recorded)
     : subject(checked),
       layout(checked.data.layout),
       input_lag(layout.l > 0 ? checked.settings.input_lag : 1),
+      reach(pair_reach(checked.settings, layout.l)),
       depths(recorded.depths()),
       pairs{.depths = &depths},
       x(recorded.x),
@@ -84,7 +87,6 @@ Replay::Replay(const Subject& checked, const Recorded& recorded)
   const Fit& fit = subject.fit;
   const PairData& data = subject.data;
   const Index k = layout.k;
-  const Index reach = pair_reach(subject.settings, layout.l);
   for (Index j = 0; j < recorded.size(); ++j) {
     if (pairs.depth(j) >= reach) pairs.rows.push_back(j);
   }
@@ -133,6 +135,13 @@ bool Replay::is_long_enough() const {
   return pairs.effective_size() >=
          (fit_is_exact() ? std::max(least_exact_pairs, exact_pairs_per_regressor * regressors)
                          : std::max(least_pairs, pairs_per_regressor * regressors));
+}
+
+bool Replay::speaks_for_the_fit() const {
+  const Sample with_a_past = pairs.where([&](Index j) { return pairs.depth(j) > reach; });
+  return 2 * with_a_past.effective_size() >= least_pairs &&
+         pairs.effective_size() >=
+             std::min(least_pairs_for_a_longer_fit, subject.data.effective_pairs / 2);
 }
 
 bool Replay::is_exact() const {

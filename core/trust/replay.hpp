@@ -14,6 +14,8 @@ struct Replay {
 
   /// Whether the record has enough pairs for a check to mean something.
   bool is_long_enough() const;
+  /// Whether it has enough of them to speak for the whole fit, in runs that have a past to test.
+  bool speaks_for_the_fit() const;
   /// Whether every error is round-off, or far too small to matter.
   bool is_exact() const;
   /// Whether the same holds for all the pairs of the fit.
@@ -32,6 +34,7 @@ struct Replay {
   const Subject& subject;
   const Layout& layout;
   Index input_lag;
+  Index reach;  ///< The snapshots that a pair needs before its last.
   std::vector<Index> depths;
   Sample pairs;  ///< The snapshots that complete a pair.
 

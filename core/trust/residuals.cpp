@@ -41,6 +41,18 @@ constexpr double telling_time_constants = 20;
 constexpr double slight_in_errors = 2;
 constexpr double slight_in_damping = 0.02;
 
+// The pairs with a past of their own for the near lags. Any stand-in for that would drown what the
+// others show. Where the runs are short, the lags are so few that half of these pairs remain.
+Sample with_a_past(const Replay& replay, const Sample& pairs) {
+  const auto reaching = [&](Index lags) {
+    return pairs.where([&](Index j) { return pairs.depth(j) >= replay.reach + lags; });
+  };
+  const Index most = reaching(1).size();
+  for (Index lags = most_near_lags;; --lags) {
+    if (Sample deep = reaching(lags); 2 * deep.size() >= most) return deep;
+  }
+}
+
 // The part of the past, beyond the model's own, that is tried on a group.
 struct Reach {
   Reach(const Replay& replay, const Group& group, const Sample& pairs, bool many) {
@@ -49,6 +61,7 @@ struct Reach {
                                   static_cast<Index>(pairs.effective_size() / pairs_per_regressor));
     const Index lags = std::max<Index>(budget / width, 1);
     near = std::clamp<Index>(lags / 2, 1, most_near_lags);
+    for (const Index j : pairs.rows) near = std::min(near, pairs.depth(j) - replay.reach);
     const auto doublings =
         static_cast<std::size_t>(pairs.size() / lengths_in_record / (group.order + near + 1));
     spans = std::min(lags - near, static_cast<Index>(std::bit_width(doublings)));
@@ -190,25 +203,31 @@ Finding correlated(const Replay& replay, const Group& group, const Gain& gain, b
                    sensor_noise ? ", so sensor noise biases the eigenvalues"
                                 : ", so sensor noise, states that are not measured, dead time or a "
                                   "change in the plant bias the eigenvalues"),
-      .advice = "try more delays, as dmdc tune does, or average an oversampled signal down",
+      .advice = text("try more delays, as dmdc tune does, or average an oversampled signal down",
+                     sensor_noise ? "" : ", or set half_life if the plant changes"),
       .biased = true,
       .remedies = {other_method(replay.subject.settings)}};
 }
 
 Finding mismatched(const Replay& replay, const Group& group, const Gain& gain) {
-  return {.seen = text("a fit to the latest ", counted(replay.pairs.size(), "pair"),
-                       " alone would remove ", what_is_explained(replay, group, gain), ", so ",
-                       replay.subject.data.known_B ? "known_B is wrong, " : "",
+  const bool known_B = replay.subject.data.known_B.has_value();
+  return {.seen = text("a free fit to the latest ", counted(replay.pairs.size(), "pair"),
+                       " would remove ", what_is_explained(replay, group, gain), ", so ",
+                       known_B ? "known_B is wrong, " : "",
                        "the plant has changed, earlier readings were bad, or a rank cuts too much"),
-          .advice = "reset the stream, set half_life to follow a changing plant, or raise r and p",
+          .advice =
+              text(known_B ? "correct or remove known_B, " : "",
+                   "reset the stream, set half_life to follow a changing plant, or raise r and p"),
           .biased = true};
 }
 
 }  // namespace
 
 Residuals check_residuals(const Replay& replay, const std::vector<Group>& groups,
-                          const Sample& pairs, const EigenvalueErrors& errors) {
+                          const Sample& usable, const EigenvalueErrors& errors) {
   const Subject& subject = replay.subject;
+  const Sample pairs = with_a_past(replay, usable);
+  if (pairs.size() == 0) return {};
   const Index count = std::ssize(groups);
   MaybeFinding sensor_noise;
   MaybeFinding mismatch;
@@ -225,19 +244,22 @@ Residuals check_residuals(const Replay& replay, const std::vector<Group>& groups
 
   Vector bias;
   if (sensor_noise) {
+    const Sample deep = usable.where(
+        [&](Index j) { return usable.depth(j) >= replay.reach + replay.layout.delays; });
     // Least squares takes up some of the errors' likeness, the more as they are a mode's motion.
-    bias = bias_under_sensor_noise(replay, pairs).array() /
+    bias = bias_under_sensor_noise(replay, deep.size() > pairs.size() ? deep : pairs).array() /
            (1 - errors.residual.array().square()).max(least_share);
     if (!is_slight(bias, subject.fit, errors)) return {.finding = sensor_noise};
-    if (noise_may_hide_more(replay, pairs)) {
+    if (noise_may_hide_more(replay, usable)) {
       sensor_noise->seen = text(
           "sensor noise is about as large as a step, and the latest ",
-          counted(pairs.size(), "pair"),
+          counted(usable.size(), "pair"),
           " span too few time constants to show what it hides, so the eigenvalues may be biased");
       sensor_noise->advice = "average the signal down, or raise record";
       return {.finding = sensor_noise};
     }
-  } else if (subject.settings.method != Method::ls && !replay.fit_is_exact()) {
+  } else if (subject.settings.method != Method::ls && !replay.fit_is_exact() &&
+             replay.speaks_for_the_fit()) {
     bias = bias_under_process_noise(subject);
     if (!is_slight(bias, subject.fit, errors)) {
       return {.finding =

@@ -13,8 +13,9 @@ struct Residuals {
   bool is_mismatch = false;
 };
 
-/// Asks whether the past predicts the model's errors on `pairs`, and whether that matters.
+/// Asks whether the past predicts the model's errors on the `usable` pairs, and whether that
+/// matters.
 Residuals check_residuals(const Replay& replay, const std::vector<Group>& groups,
-                          const Sample& pairs, const EigenvalueErrors& errors);
+                          const Sample& usable, const EigenvalueErrors& errors);
 
 }  // namespace dmdc

@@ -161,6 +161,29 @@ TEST_P(FieldCase, DeadTimeIsNamedWithItsLag) {
   EXPECT_EQ(fit(run, cure.settings).verdict, Verdict::sound);
 }
 
+TEST_P(FieldCase, MissingCellsDoNotHideSensorNoise) {
+  Snapshots run = field_record("sensor_noise", GetParam()).run;
+  for (Index j = 0; j < run.x.rows(); ++j) {
+    if (random_.uniform(0, 1) < 0.4) run.x(j, 0) = std::numeric_limits<double>::quiet_NaN();
+  }
+  EXPECT_EQ(fit(run).verdict, Verdict::doubtful);
+  for (const Warning& warning : fit(run, {.method = Method::tls}).warnings)
+    EXPECT_THAT(warning.message, Not(HasSubstr("no sensor noise")));
+}
+
+TEST_P(FieldCase, RunsOfOnePairCannotBeChecked) {
+  Snapshots run = field_record("sensor_noise", GetParam()).run;
+  for (Index j = 0; j < run.x.rows(); j += 3)
+    run.x(j, 0) = std::numeric_limits<double>::quiet_NaN();
+  for (const Method method : {Method::ls, Method::tls})
+    EXPECT_EQ(fit(run, {.method = method}).verdict, Verdict::unchecked);
+}
+
+TEST_P(FieldCase, AStuckSensorIsNotSound) {
+  const Snapshots run{.x = Rows::Constant(500, 1, 5), .u = random_.normal(500, 1)};
+  EXPECT_NE(fit(run, {.offset = true}).verdict, Verdict::sound);
+}
+
 TEST_P(FieldCase, StandingWavesAreDoubtful) {
   const Vector time = Vector::LinSpaced(1000, 0, 999);
   const Matrix waves = (time * Matrix{{0.11, 0.29, 0.53}}).array().cos();

@@ -138,6 +138,7 @@ TEST(Verdicts, IsUncheckedWithoutARecordToTellFrom) {
   EXPECT_EQ(all_messages(fit(run, {.record = 0})), "unchecked");
   EXPECT_EQ(all_messages(fit(run, {.record = 20})), "unchecked");
   EXPECT_EQ(fit(run).verdict, Verdict::doubtful);
+  EXPECT_EQ(all_messages(fit(field_record("clean", 1).run, {.record = 100})), "unchecked");
 }
 
 TEST(Verdicts, OfEarlierChecksFallsWhenTheFitMoves) {
