@@ -103,14 +103,18 @@ Finding describe(const DeadTime& found, const Subject& subject) {
       .cure = {.settings = subject.settings, .changed = {"input_lag"}, .needs_reset = true},
       .advice = text("start again, and set input_lag to ", found.lag)};
   lagged.cure.settings.input_lag = found.lag;
+  const char* const unless =
+      found.lag == 0 ? ", unless a controller computes that input from the states" : "";
+  std::vector<Remedy> remedies = also_with_tls(lagged);
+  for (Remedy& remedy : remedies) remedy.advice += unless;
   return {.seen = text(subject.names.input(found.input),
                        found.lag == 0 ? " of the same snapshot"
                                       : text(" of ", counted(found.lag, "snapshot"), " earlier"),
                        " explains ", per_cent(found.share),
                        " of the squared error, so the model seems to have its dead time wrong"),
-          .advice = text("try input_lag ", found.lag, " or more delays, as dmdc tune does"),
+          .advice = text("try input_lag ", found.lag, " or more delays, as dmdc tune does", unless),
           .biased = true,
-          .remedies = also_with_tls(lagged)};
+          .remedies = remedies};
 }
 
 }  // namespace dmdc

@@ -166,7 +166,9 @@ MaybeFinding examine(const Loop& loop) {
                        : " follows from the states but for their noise, as under pure feedback or "
                          "one steady sine",
                    ", so the data cannot tell A from B and the model may be far off"),
-      .advice = "add an independent signal to the input or the set point, or set known_B",
+      .advice =
+          "add an independent signal to the input or the set point, make it stronger or faster, or "
+          "set known_B",
       .biased = true};
 }
 
