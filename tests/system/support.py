@@ -48,7 +48,7 @@ def unstable_in_a_loop(rows=3000):
     for j in range(rows):
         x[j] = z + rng.normal(0, 0.2, 2)
         u[j] = -1.2 * x[j, 0] - 0.4 * x[j, 1] + rng.normal(0, 0.3)
-        z = [1.05 * z[0] + 0.1 * z[1], 0.8 * z[1] + u[j, 0]] + rng.normal(0, 0.05, 2)
+        z = np.array([1.05 * z[0] + 0.1 * z[1], 0.8 * z[1] + u[j, 0]]) + rng.normal(0, 0.05, 2)
     return x, u
 
 

@@ -83,7 +83,9 @@ def test_streams_get_shorter_records_once_the_allowance_is_spent(tmp_path):
     with Daemon("--data-dir", tmp_path, "--max-record-memory", "1MiB") as daemon:
 
         def lengths():
-            return [daemon.ask("status", stream=f"s{i}")["status"]["config"]["record"] for i in range(8)]
+            return [
+                daemon.ask("status", stream=f"s{i}")["status"]["config"]["record"] for i in range(8)
+            ]
 
         for i in range(8):
             daemon.ask("push", stream=f"s{i}", x=x, u=u)
