@@ -96,15 +96,19 @@ export function change(entries, dt, age) {
     return verdict("caution", "Drifting", `An eigenvalue has moved by ${number(move, 2)} in ${period}.`);
   }
   if ([...now.spectrum.values()].every((value) => value.std_error === null)) {
-    return verdict("unknown", "No event", `No drift event in ${period}. Without standard errors, a slow move cannot be told.`);
+    const detail = `No drift event in ${period}. Without standard errors, a slow move cannot be told.`;
+    return verdict("unknown", "No event", detail);
   }
   return verdict("good", "Steady", `No drift event in ${period}, and no eigenvalue has clearly moved.`);
 }
 
 /** @param {Model} model */
-export function trust({ r, verdict: checks, marginal, quality: { one_step_error: error, hold_error: hold }, warnings }) {
+export function trust({ r, verdict: checks, marginal, quality, warnings }) {
+  const { one_step_error: error, hold_error: hold } = quality;
   const scored = error !== null && hold !== null && hold > roundingError;
-  const score = scored ? `One-step error ${percent(error)}, against ${percent(hold)} for repeating the last value.` : "";
+  const score = scored
+    ? `One-step error ${percent(error)}, against ${percent(hold)} for repeating the last value.`
+    : "";
   if (checks === "doubtful") {
     return verdict("bad", "Doubtful", `See the warning${warnings.length > 1 ? "s" : ""} below. ${score}`);
   }
