@@ -142,8 +142,8 @@ Outliers among_states(const Replay& replay) {
 // A wild input that the plant never got leaves no large error, because the fit gives up its B.
 MaybeFinding among_inputs(const Replay& replay, const Sample& pairs, Index input) {
   const Index lag = replay.input_lag;
-  std::vector<Index> rows;
-  for (const Index j : pairs.rows) rows.push_back(j - lag);
+  std::vector<Index> rows = pairs.rows;
+  for (Index& j : rows) j -= lag;
   Vector values = replay.u(rows, input);
   if (!std::isfinite(outlier_bound(values))) return std::nullopt;
   values.array() -= quantile_of(values, 1.0 / 2);

@@ -54,8 +54,8 @@ TEST(Record, IsTheSameUnderAnyBatchingPollingAndRestoring) {
     Plant plant = mapped(plant_s(), channels);
     plant.sensor_noise = 0.05;
     Snapshots run = plant.run(900);
-    std::vector<double> t;
-    for (Index j = 0; j < 900; ++j) t.push_back(static_cast<double>(j < 650 ? j : j + 9));
+    std::vector<double> t(900);
+    for (std::size_t j = 0; j < t.size(); ++j) t[j] = static_cast<double>(j < 650 ? j : j + 9);
     for (const Index j : {40, 700, 701, 880})
       run.x(j, 1) = std::numeric_limits<double>::quiet_NaN();
     const Settings settings{.max_rank = std::min<Index>(channels, 6), .record = 300};
