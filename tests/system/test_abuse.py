@@ -38,8 +38,9 @@ def test_a_soak_leaves_memory_and_disk_flat(tmp_path):
             sensor.must("create", stream=name, config={"record": 64})
         samples = []
         end = time.monotonic() + SOAK_SECONDS
-        # Each stream's journal fills and is trimmed about every nine rounds.
-        while len(samples) < 26 or time.monotonic() < end:
+        # Each stream's journal fills and is trimmed about every ten rounds.
+        cycle = 10
+        while len(samples) <= 3 * cycle or time.monotonic() < end:
             sensor.socket.sendall(pushes)
             assert all(sensor.receive()["ok"] for _ in names)
             for poller, name in zip(pollers, names, strict=True):
@@ -54,6 +55,8 @@ def test_a_soak_leaves_memory_and_disk_flat(tmp_path):
             disk = sum(file.stat().st_size for file in tmp_path.iterdir())
             samples.append((daemon.memory("VmRSS"), disk, open_files(daemon)))
 
+    # The store's cache and the allocator's arenas are full only once a cycle has been through them.
+    del samples[: cycle + 1]
     half = len(samples) // 2
     for name, values in zip(("memory", "disk", "files"), zip(*samples, strict=True), strict=True):
         # A sample of the memory may catch a burst of checkpoints on their way to the disk.
