@@ -4,13 +4,9 @@
 
 #include "core/ingest/state.hpp"
 #include "core/settings/checks.hpp"
+#include "core/support/real.hpp"
 
 namespace dmdc {
-namespace {
-
-double real(Index count) { return static_cast<double>(count); }
-
-}  // namespace
 
 double least_state_bytes(Index states, Index inputs, const Settings& resolved) {
   const double k = resolved.max_rank.value_or(states) < states ? 0 : real(states);

@@ -5,6 +5,7 @@
 
 #include "core/linalg/linalg.hpp"
 #include "core/support/interruption.hpp"
+#include "core/support/real.hpp"
 #include "core/support/underflow.hpp"
 #include "core/trust/figures.hpp"
 
@@ -17,8 +18,6 @@ constexpr double rare = 4.3;
 constexpr double ridge = 1e-9;
 // An exact fit leaves nothing, and the likelihood ratio takes a logarithm.
 constexpr double least_unexplained = 1e-12;
-
-double real(Index count) { return static_cast<double>(count); }
 
 double surprise(double share) { return -std::log(std::max(1 - share, least_unexplained)); }
 
