@@ -4,6 +4,7 @@
 // compile, and each accepts an empty matrix.
 
 #include <optional>
+#include <vector>
 
 #include "dmdc/settings.hpp"
 
@@ -32,8 +33,16 @@ void fold(Matrix& R, Matrix& rows);
 /// An upper triangle R with RᵀR = rowsᵀ rows.
 Matrix triangle_of(Matrix rows);
 
+/// The columns of M, with those first that are most independent of one another.
+std::vector<Index> pivot_order(const Matrix& M);
+
+/// log det RᵀR for a triangle R.
+inline double log_det(const Matrix& R) { return 2 * R.diagonal().array().abs().log().sum(); }
 /// R⁻¹ B for an upper triangle R.
 Matrix solve_upper(const Matrix& R, Matrix B);
+inline Matrix invert_upper(const Matrix& R) {
+  return solve_upper(R, Matrix::Identity(R.rows(), R.rows()));
+}
 /// An upper triangle R with RᵀR = G, unless G is not positive definite.
 std::optional<Matrix> cholesky(const Matrix& G);
 /// A⁻¹ B. It is not finite where A is singular.
@@ -64,6 +73,11 @@ inline Matrix stacked(const Matrix& top, const Matrix& bottom) {
   both.topRows(top.rows()) = top;
   if (bottom.rows() > 0) both.bottomRows(bottom.rows()) = bottom;
   return both;
+}
+
+/// `left` beside `right`.
+inline Matrix beside(const Matrix& left, const Matrix& right) {
+  return stacked(left.transpose(), right.transpose()).transpose();
 }
 
 }  // namespace dmdc

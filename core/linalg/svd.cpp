@@ -62,6 +62,12 @@ Svd svd(const Matrix& M) {
   return found;
 }
 
+std::vector<Index> pivot_order(const Matrix& M) {
+  const Eigen::ColPivHouseholderQR<Matrix> qr(M);
+  const auto& order = qr.colsPermutation().indices();
+  return {order.begin(), order.end()};
+}
+
 Svd left_svd(const Matrix& M) {
   Svd found = M.cols() > M.rows() ? svd(triangle_of(M.transpose()).transpose()) : svd(M);
   found.V = Matrix();
