@@ -1,0 +1,21 @@
+#pragma once
+
+// Wild readings are taken as missing ones.
+
+#include "core/ingest/record.hpp"
+#include "core/likelihood/signals.hpp"
+#include "core/likelihood/system.hpp"
+
+namespace dmdc {
+
+/// Sets to NaN each state that lies far from its neighbours on both sides, unless it follows a
+/// pulse of an input. This needs no model.
+void drop_wild_states(Recorded& recorded);
+/// The same for the inputs. Returns whether there were any.
+bool drop_wild_inputs(Recorded& recorded);
+
+/// The x of `as_read` with NaN for each reading that the system cannot explain, if the readings
+/// after it are as expected or `suspected` lacks it already. It is `suspected` if they are many.
+Matrix without_spikes(const System& system, const Aligned& as_read, const Matrix& suspected);
+
+}  // namespace dmdc
