@@ -50,7 +50,7 @@ void Estimator::push_rows(const Eigen::Ref<const Rows>& x, const Eigen::Ref<cons
     const bool missing = (x_missing && x.row(i).hasNaN()) || (u_missing && u.row(i).hasNaN());
     if (on_time && !missing) continue;
     append_until(i);
-    state.break_run();
+    if (!on_time) state.break_run();
     first = missing ? i + 1 : i;
     if (missing) state.append_missing(x.middleRows(i, 1), given.middleRows(i, 1), stamps_from(i));
   }
@@ -79,7 +79,9 @@ void Estimator::configure(const Settings& settings) {
 
 Model Estimator::model() const { return make_model(ModelSource(*state_), nullptr); }
 Model Estimator::model(const Model& previous) const {
-  return make_model(ModelSource(*state_), &previous, Checks::may_stand);
+  ModelSource source(*state_);
+  source.search = search_of(previous);
+  return make_model(std::move(source), &previous, Checks::may_stand);
 }
 
 Index Estimator::states() const { return state_->n; }

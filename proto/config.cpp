@@ -158,6 +158,7 @@ Json write(const Scale& scale) {
   return sizes.is_null() ? Json("none") : sizes;
 }
 
+Json write(const std::vector<Index>& counts) { return counts; }
 Json write(Method method) { return describe(method).name; }
 Json write(const std::array<Index, 2>& grid) { return grid; }
 template <class Number>
@@ -183,6 +184,22 @@ void read(std::string_view key, const Json& json, Value& value) {
   } else {
     value = read_as(key, json, As<Value>());
   }
+}
+
+// `input_lag` has a member for a number and one for a list. Each form empties the other's member.
+void read(std::string_view key, const Json& json, Index& value) {
+  const bool is_lag = key == "input_lag";
+  value = is_lag && json.is_array()
+              ? Settings().input_lag
+              : read_count(key, json,
+                           is_lag ? "a whole number, or a list with one for each input"
+                                  : "a whole number");
+}
+
+void read(std::string_view key, const Json& json, std::vector<Index>& values) {
+  values.clear();
+  if (!json.is_array()) return;
+  for (const Json& element : json) values.push_back(read_count(key, element));
 }
 
 void check_keys(const Json& changes) {
@@ -263,8 +280,12 @@ Config changed_by_text(Config config, std::string_view changes) {
 
 Json to_json(const Config& config) {
   Json json;
-  for_each_setting(
-      [&](const auto& setting) { json[std::string(setting.key)] = write(setting.in(config)); });
+  for_each_setting([&](const auto& setting) {
+    // Of two rows with one key, the second counts unless its list is empty.
+    const std::string key(setting.key);
+    if (Json value = write(setting.in(config)); !json.contains(key) || !value.empty())
+      json[key] = std::move(value);
+  });
   return json;
 }
 

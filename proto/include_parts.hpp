@@ -12,6 +12,7 @@ struct Include {
   bool modes = false;
   bool full = false;
   bool state_space = false;
+  bool noise = false;
 
   /// Throws for a name that is not one of the parts.
   void add(std::string_view name);
@@ -28,6 +29,7 @@ inline constexpr auto include_parts = std::to_array<IncludePart>({
     {.name = "modes", .wanted = &Include::modes},
     {.name = "full", .wanted = &Include::full},
     {.name = "state_space", .wanted = &Include::state_space},
+    {.name = "noise", .wanted = &Include::noise},
 });
 static_assert(include_parts.size() == sizeof(Include), "each member of Include needs a row");
 

@@ -4,6 +4,7 @@
 #include <limits>
 #include <nlohmann/json.hpp>
 
+#include "core/methods/methods.hpp"
 #include "core/model/extents.hpp"
 #include "core/support/text.hpp"
 #include "proto/config.hpp"
@@ -28,7 +29,9 @@ Json spectrum_json(const Model& model, std::size_t most) {
                         {"damping_ratio", e.damping_ratio},
                         {"std_error", e.std_error},
                         {"amplitude", e.amplitude},
-                        {"residual", e.residual}});
+                        {"residual", e.residual},
+                        {"frequency_error", e.frequency_error},
+                        {"damping_error", e.damping_error}});
   }
   return spectrum;
 }
@@ -82,7 +85,7 @@ void append_state_space(std::string& out, const Model& model) {
   append(out, R"(,"state_offset":)", system.state_offset);
   append(out, R"(,"output_offset":)", system.output_offset);
   if (extents_of(model).has_latest) {
-    append(out, R"(,"state":)", model.initial_state(model.latest()));
+    append(out, R"(,"state":)", latest_state(model));
   }
   out += '}';
 }
@@ -112,6 +115,10 @@ double model_json_bytes(const Model& model, Include include, std::size_t byte_li
     refuse(ErrorCode::too_large, "include \"full\" is for up to ", largest_full_model,
            " states, and there are ", stack, R"(; ask for "basis" or "state_space" instead)");
   }
+  if (include.noise && model.n > largest_full_model) {
+    refuse(ErrorCode::too_large, "include \"noise\" is for up to ", largest_full_model,
+           " states, and there are ", model.n, "; leave it out");
+  }
   const auto size = [](Index rows, Index columns) {
     return static_cast<double>(rows) * static_cast<double>(columns);
   };
@@ -121,6 +128,7 @@ double model_json_bytes(const Model& model, Include include, std::size_t byte_li
   if (include.modes) numbers += 2 * size(stack, model.r);
   if (include.full) numbers += size(stack, stack + model.l + 1);
   if (include.state_space) numbers += size(model.n + order, order + model.l + 1);
+  if (include.noise) numbers += size(model.n + order, model.n);
   return check_reply_size(numbers, byte_limit, "include less, lower r");
 }
 
@@ -135,7 +143,9 @@ std::string model_json(const Model& model, const ModelLabel& label, Include incl
                                         {"l", model.l},
                                         {"p", model.p},
                                         {"r", model.r},
-                                        {"dt", model.dt}});
+                                        {"dt", model.dt},
+                                        {"method", describe(model.method).name},
+                                        {"input_lag", model.input_lag}});
   append(out, R"(,"A_tilde":)", model.A_tilde);
   append(out, R"(,"B_tilde":)", model.B_tilde);
   out += ',' + dump_members({{"verdict", to_string(model.verdict)},
@@ -165,6 +175,12 @@ std::string model_json(const Model& model, const ModelLabel& label, Include incl
     append(out, R"(,"offset":)", full.offset);
   }
   if (include.state_space) append_state_space(out, model);
+  if (include.noise) {
+    const Noise noise = model.noise();
+    append(out, R"(,"noise":{"K":)", noise.K);
+    append(out, R"(,"covariance":)", noise.covariance);
+    out += '}';
+  }
   return out += '}';
 }
 

@@ -1,10 +1,12 @@
 #include "core/ingest/block.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <utility>
 
 #include "core/linalg/kernels.hpp"
 #include "core/linalg/linalg.hpp"
+#include "core/settings/checks.hpp"
 
 namespace dmdc {
 
@@ -32,12 +34,23 @@ void Pairs::append(const Pairs& later) {
 }
 
 Index pair_reach(const Settings& settings, Index inputs) {
-  return settings.delays + (inputs > 0 ? std::max<Index>(settings.input_lag - 1, 0) : 0);
+  const std::vector<Index>& lags = settings.input_lags;
+  const Index longest = lags.empty() ? settings.input_lag : std::ranges::max(lags);
+  return settings.delays + (inputs > 0 ? std::max<Index>(longest - 1, 0) : 0);
+}
+
+Index snapshots_remembered(const Settings& settings, Index inputs, Index most) {
+  // A pair with less weight than this has been forgotten.
+  constexpr double forgotten = 1e-3;
+  auto pairs = static_cast<double>(settings.window.value_or(most));
+  if (const double factor = forgetting_factor(settings); factor < 1)
+    pairs = std::min(pairs, std::log(forgotten) / std::log(factor));
+  return std::min(most, static_cast<Index>(pairs) + pair_reach(settings, inputs));
 }
 
 Block::Block(const Layout& layout, const Settings& settings, Index capacity)
     : reach_(pair_reach(settings, layout.l)),
-      input_lag_(layout.l > 0 ? settings.input_lag : 1),
+      lags_(lags_of(settings, layout.l)),
       states_(Matrix::Zero(reach_ + capacity, layout.k)),
       inputs_(Matrix::Zero(reach_ + capacity, layout.l)) {}
 
@@ -79,16 +92,19 @@ void Block::take_pairs(const Layout& layout, const Untracked& untracked, Pairs& 
   for (const Span& span : spans_) {
     const Index first = span.first;
     const Index count = span.count;
-    const auto copy = [&](const Matrix& from, Index from_row, Index to_column) {
-      for (Index c = 0; c < from.cols(); ++c)
-        std::copy_n(&from(from_row, c), count, &pairs.rows(row, to_column + c));
+    const auto copy_states = [&](Index from_row, Index to_column) {
+      for (Index c = 0; c < states_.cols(); ++c)
+        std::copy_n(&states_(from_row, c), count, &pairs.rows(row, to_column + c));
     };
     const Index next = reach_ + first;
     for (Index age = 0; age < layout.delays; ++age) {
-      copy(inputs_, next - input_lag_ - age, layout.input(age));
-      copy(states_, next - 1 - age, layout.state(age));
+      for (Index c = 0; c < layout.l; ++c) {
+        std::copy_n(&inputs_(next - lags_[static_cast<std::size_t>(c)] - age, c), count,
+                    &pairs.rows(row, layout.input(age) + c));
+      }
+      copy_states(next - 1 - age, layout.state(age));
     }
-    copy(states_, next, layout.next());
+    copy_states(next, layout.next());
     pairs.untracked.append(untracked.part(first, count));
     row += count;
   }

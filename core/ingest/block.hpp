@@ -29,6 +29,9 @@ struct Pairs {
 /// The snapshots that a pair reaches back over, before its x[j+1].
 Index pair_reach(const Settings& settings, Index inputs);
 
+/// The latest snapshots that a fit still rests on, up to `most`.
+Index snapshots_remembered(const Settings& settings, Index inputs, Index most);
+
 /// The block of snapshots that is being filled, after the last few of the block before. It knows
 /// where the runs break, and turns the snapshots into pairs.
 class Block {
@@ -66,7 +69,7 @@ class Block {
   Matrix latest(const Matrix& rows) const;
 
   Index reach_;
-  Index input_lag_;
+  std::vector<Index> lags_;
   Matrix states_;
   Matrix inputs_;
   std::vector<Span> spans_;

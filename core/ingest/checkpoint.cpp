@@ -226,6 +226,7 @@ struct Checkpoint {
   // These follow the fields of format 1.
   static void format_2_fields(auto& io, auto& state) {
     snapshots(io, state.record);
+    io(state.record.broken_);
     io.list(state.record.epochs_, [&](auto& epoch) { io(epoch.rows, epoch.turn); });
 
     auto& monitor = state.monitor;

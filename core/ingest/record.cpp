@@ -4,6 +4,7 @@
 #include <cmath>
 #include <limits>
 #include <ranges>
+#include <utility>
 
 namespace dmdc {
 namespace {
@@ -45,7 +46,8 @@ void Record::set_capacity(Index capacity) {
 }
 
 void Record::append(const Eigen::Ref<const Rows>& x, const Eigen::Ref<const Rows>& u,
-                    std::span<const double> t, bool after_break) {
+                    std::span<const double> t) {
+  const bool after_break = u.rows() > 0 && std::exchange(broken_, false);
   const Index count = std::min(u.rows(), capacity_);
   if (count == 0) return;
   drop_oldest(size_ + count - capacity_);

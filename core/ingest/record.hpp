@@ -45,10 +45,12 @@ class Record {
   /// Keeps the latest snapshots that fit.
   void set_capacity(Index capacity);
 
+  /// The next snapshot starts a run. A missing snapshot alone does not end one.
+  void break_run() { broken_ = true; }
   /// Adds snapshots that have no break among them. `x` has no columns if `take_block` will give
   /// their coordinates, and `t` may be empty.
   void append(const Eigen::Ref<const Rows>& x, const Eigen::Ref<const Rows>& u,
-              std::span<const double> t, bool after_break);
+              std::span<const double> t);
   /// Gives the coordinates of the latest snapshots that are not missing. If Q has turned, `W` takes
   /// the older ones along.
   void take_block(const Matrix& coordinates, const std::optional<Matrix>& W);
@@ -82,6 +84,7 @@ class Record {
   Index capacity_;
   Index oldest_ = 0;
   Index size_ = 0;
+  bool broken_ = true;
   std::deque<Epoch> epochs_;
 };
 

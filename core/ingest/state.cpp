@@ -96,13 +96,13 @@ EstimatorState::EstimatorState(Index states, Index inputs, const Settings& resol
 void EstimatorState::append(const Eigen::Ref<const Rows>& x, const Eigen::Ref<const Rows>& u,
                             std::span<const double> t) {
   if (x.rows() > 0 && counts.snapshots > 0 && !block.in_run()) ++counts.gaps;
-  if (!tracking) record.append(x, u, t, !block.in_run());
+  if (!tracking) record.append(x, u, t);
   for (Index first = 0; first < x.rows();) {
     const Index count = std::min(block.room(), x.rows() - first);
     const auto rows = x.middleRows(first, count);
     if (tracking) {
       record.append(Rows(count, 0), u.middleRows(first, count),
-                    t.subspan(t.empty() ? 0 : static_cast<std::size_t>(first)), !block.in_run());
+                    t.subspan(t.empty() ? 0 : static_cast<std::size_t>(first)));
     }
     counts.snapshots += static_cast<std::uint64_t>(count);
     counts.pairs += static_cast<std::uint64_t>(block.append(u.middleRows(first, count)));
@@ -126,12 +126,12 @@ void EstimatorState::append(const Eigen::Ref<const Rows>& x, const Eigen::Ref<co
 void EstimatorState::append_missing(const Eigen::Ref<const Rows>& x,
                                     const Eigen::Ref<const Rows>& u, std::span<const double> t) {
   ++counts.missing;
-  break_run();
+  block.break_run();
   if (tracking) {
     const Index width = settings.max_rank.value_or(n);
-    record.append(Rows::Constant(1, width, std::numeric_limits<double>::quiet_NaN()), u, t, true);
+    record.append(Rows::Constant(1, width, std::numeric_limits<double>::quiet_NaN()), u, t);
   } else {
-    record.append(x, u, t, true);
+    record.append(x, u, t);
   }
 }
 
@@ -203,6 +203,22 @@ FitInput EstimatorState::fit_input() const {
   unfolded.append(newest);
   hold_back(rotated ? *rotated : summary, unfolded, tracking ? tracked_block : held_block, input);
   return input;
+}
+
+FitInput fit_input_of(const Recorded& recorded, Settings settings) {
+  settings.record = 0;
+  settings.max_rank.reset();
+  EstimatorState state(recorded.x.cols(), recorded.u.cols(), settings);
+  const std::vector<Index> depths = recorded.depths();
+  for (Index end = 1; end <= recorded.size(); ++end) {
+    const Index count = depths[static_cast<std::size_t>(end - 1)] + 1;
+    if (count == 0 || (end < recorded.size() && depths[static_cast<std::size_t>(end)] > 0))
+      continue;
+    state.break_run();
+    state.append(recorded.x.middleRows(end - count, count),
+                 recorded.u.middleRows(end - count, count), {});
+  }
+  return state.fit_input();
 }
 
 }  // namespace dmdc

@@ -38,7 +38,10 @@ struct EstimatorState {
   /// Takes note of one snapshot that has a NaN.
   void append_missing(const Eigen::Ref<const Rows>& x, const Eigen::Ref<const Rows>& u,
                       std::span<const double> t);
-  void break_run() { block.break_run(); }
+  void break_run() {
+    block.break_run();
+    record.break_run();
+  }
   /// Switches to settings that `check_live_change` allows.
   void change_settings(const Settings& resolved);
   FitInput fit_input() const;
@@ -59,6 +62,10 @@ struct EstimatorState {
  private:
   void finish_block();
 };
+
+/// What a new stream with these settings would hand to a fit after these snapshots, with each of
+/// their columns as a state.
+FitInput fit_input_of(const Recorded& recorded, Settings settings);
 
 /// The way in to an estimator's state, for this project's own code.
 struct EstimatorAccess {

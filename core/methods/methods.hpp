@@ -19,6 +19,9 @@ FitFunction total_least_squares;
 struct MethodInfo {
   std::string_view name{};
   FitFunction* fit = nullptr;
+  /// Whether the model has a state of its own, which a filter estimates. `fit` then serves only to
+  /// check the data, and as the model while there are too few.
+  bool has_own_state = false;
 };
 
 constexpr MethodInfo describe(Method method) {
@@ -27,6 +30,10 @@ constexpr MethodInfo describe(Method method) {
       return {.name = "ls", .fit = least_squares};
     case Method::tls:
       return {.name = "tls", .fit = total_least_squares};
+    case Method::subspace:
+      return {.name = "subspace", .fit = least_squares, .has_own_state = true};
+    case Method::automatic:
+      return {.name = "auto", .fit = least_squares, .has_own_state = true};
   }
   return {};
 }

@@ -5,23 +5,32 @@
 #include "core/fit/dmdc.hpp"
 #include "core/methods/methods.hpp"
 #include "core/model/continuity.hpp"
+#include "core/model/own_state.hpp"
 #include "core/model/spectrum.hpp"
+#include "core/search/subspace.hpp"
+#include "core/settings/checks.hpp"
+#include "core/support/real.hpp"
 #include "core/support/text.hpp"
 #include "core/trust/figures.hpp"
 #include "core/trust/quality.hpp"
 #include "core/trust/steps.hpp"
+#include "core/trust/system_checks.hpp"
 #include "core/trust/warnings.hpp"
 
 namespace dmdc {
 namespace {
 
-ModelDetail make_detail(ModelSource& source, const PairData& data, const Fit& fit) {
-  FitInput& input = source.input;
+// A longer record than this is not needed for a filter's state, or for its checks.
+constexpr Index most_filtered = 32'768;
+
+// What does not depend on the method.
+ModelDetail plain_detail(const ModelSource& source, const PairData& data) {
+  const FitInput& input = source.input;
   const Layout& layout = input.layout;
   const Settings& settings = source.settings;
   ModelDetail detail;
   detail.layout = layout;
-  detail.input_lag = layout.l > 0 ? settings.input_lag : 1;
+  detail.lags = lags_of(settings, layout.l);
   detail.reach = pair_reach(settings, layout.l);
   detail.input_scale = data.scale.segment(layout.input(0), layout.l);
   if (!input.Q) {
@@ -31,9 +40,20 @@ ModelDetail make_detail(ModelSource& source, const PairData& data, const Fit& fi
   } else {
     detail.state_scale = Vector::Ones(source.states);
   }
-  detail.Q = std::move(input.Q);
   detail.known_B = settings.known_B;
+  if (input.Q && source.states > layout.k)
+    detail.untracked_variance =
+        input.discarded.total / input.all.weight / real(source.states - layout.k);
+  detail.latest_coordinates =
+      data.scale.tail(layout.k).cwiseInverse().asDiagonal() * input.latest_coordinates.transpose();
+  detail.latest_inputs = input.latest_inputs;
+  return detail;
+}
 
+// Returns the modes' amplitudes.
+Vector adopt_fit(const Fit& fit, const PairData& data, Model& model, ModelDetail& detail) {
+  model.A_tilde = fit.A_tilde;
+  model.B_tilde = fit.B_tilde * detail.input_scale.cwiseInverse().asDiagonal();
   detail.U_hat = fit.U_hat;
   detail.A_bar = fit.A_bar;
   detail.B_bar = fit.B_bar;
@@ -45,10 +65,39 @@ ModelDetail make_detail(ModelSource& source, const PairData& data, const Fit& fi
   const Vector shift = fit.U_hat.transpose() * (detail.origin - x_mean);
   detail.constant = fit.A_tilde * shift - fit.B_tilde * u_mean;
 
-  detail.latest_coordinates =
-      data.scale.tail(layout.k).cwiseInverse().asDiagonal() * input.latest_coordinates.transpose();
-  detail.latest_inputs = input.latest_inputs;
-  return detail;
+  const Index k = data.layout.k;
+  detail.correction = fit.U_hat.topRows(k).transpose();
+  const Matrix next =
+      fit.A_tilde * Matrix(fit.U_hat.transpose() * data.X()) + fit.B_tilde * data.Upsilon();
+  detail.errors = (data.Z.bottomRows(k) - fit.U_hat.topRows(k) * next).transpose() / data.size(0);
+  return amplitudes(fit, data, detail);
+}
+
+// The system of a method that has a state of its own, once there are snapshots enough.
+std::optional<Identification> identify(const ModelSource& source, const PairData& data,
+                                       ModelDetail& detail) {
+  const Settings& settings = source.settings;
+  const FitInput& input = source.input;
+  if (settings.method == Method::subspace) {
+    return realise_summary(
+        data, settings,
+        input.record.latest(snapshots_remembered(settings, input.layout.l, most_filtered),
+                            input.layout.k));
+  }
+  if (settings.method != Method::automatic) return std::nullopt;
+  const Search* const last = source.search.get();
+  const bool searches = last == nullptr || !last->suits(settings) ||
+                        (source.may_search && last->is_due(settings, source.counts));
+  Search search = searches ? search_record(input, settings, source.counts, last) : *last;
+  std::optional<Identification> found;
+  if (search.plant) found = refresh(search, input);
+  if (!searches && source.may_search && search.misses_motion) {
+    search = search_record(input, settings, source.counts, last);
+    found = search.plant ? std::optional(refresh(search, input)) : std::nullopt;
+  }
+  detail.awaits_search = search.is_due(settings, source.counts);
+  detail.search = std::make_shared<const Search>(std::move(search));
+  return found;
 }
 
 }  // namespace
@@ -71,47 +120,72 @@ ModelSource::ModelSource(const EstimatorState& state, std::shared_ptr<const Chan
 }
 
 Model make_model(ModelSource source, const Model* previous, Checks checks) {
-  const Settings& settings = source.settings;
   const FitInput& input = source.input;
-  const PairData data(input.all, input, settings);
-  const Fit fit = describe(settings.method).fit(data, settings, Extent::modes);
+  const bool has_own_state = describe(source.settings.method).has_own_state;
+  const Settings plain =
+      has_own_state ? plain_settings(source.settings, input.Q.has_value()) : source.settings;
+  const PairData data(input.all, input, plain);
+  const Fit fit = describe(plain.method).fit(data, plain, Extent::modes);
+  ModelDetail detail = plain_detail(source, data);
+  const std::optional<Identification> found = identify(source, data, detail);
 
   Model model;
   model.pairs = source.counts.pairs;
   model.n = source.states;
   model.l = input.layout.l;
   model.p = fit.Omega_plus.V.cols();
-  model.r = fit.U_hat.cols();
   model.dt = source.dt;
-  model.spectral_radius = model.r > 0 ? std::abs(fit.eigen.values(0)) : 0;
-  model.stable = model.spectral_radius < 1 - stability_margin;
+  model.method = has_own_state && !found ? Method::ls : plain.method;
   model.omega_singular_values = fit.omega_sigma;
   model.x_next_singular_values = fit.x_next_sigma;
 
-  const Subject subject{fit,   data,          settings,
+  const Subject subject{fit,   data,          found ? source.settings : plain,
                         input, *source.names, source.counts.snapshots + source.counts.missing};
-  const bool has_earlier = checks == Checks::may_stand && previous != nullptr && previous->detail;
-  auto judgement = std::make_shared<const Judgement>(
-      judge(subject, source.counts, source.dt,
-            has_earlier ? previous->detail->judgement.get() : nullptr));
-  model.warnings = judgement->warnings;
-  model.verdict = judgement->verdict;
-  model.quality = assess_quality(fit, data, input, settings);
-  model.quality.free_run_fit = judgement->checked->examination.free_run_fit;
+  const bool has_earlier = checks == Checks::may_stand && previous != nullptr && previous->detail &&
+                           previous->method == model.method;
+  const auto judge_by = [&](const Evidence& evidence) {
+    detail.judgement = std::make_shared<const Judgement>(
+        judge(subject, evidence, source.counts, source.dt,
+              has_earlier ? previous->detail->judgement.get() : nullptr));
+    detail.Q = std::move(source.input.Q);
+  };
+  if (found) {
+    const Eigensystem eigen = eigensystem(found->plant.system.A);
+    const Track track(found->plant.system, Aligned(found->signals, found->plant.lags));
+    model.quality = assess_quality(fit, data, input, *found, track);
+    if (plain.method == Method::automatic)
+      model.quality.effective_pairs =
+          found->signals.effective_size() - real(found->signals.runs.size());
+    judge_by(evidence_of(subject, *found, eigen, track));
+    model.spectrum =
+        describe_spectrum(eigen.values, adopt_system(*found, eigen, track, model, detail),
+                          detail.judgement->errors, model.dt);
+  } else {
+    model.quality = assess_quality(fit, data, input, plain);
+    judge_by(evidence_of(subject));
+    model.spectrum = describe_spectrum(fit.eigen.values, adopt_fit(fit, data, model, detail),
+                                       detail.judgement->errors, model.dt);
+  }
 
-  ModelDetail detail = make_detail(source, data, fit);
-  model.A_tilde = fit.A_tilde;
-  model.B_tilde = fit.B_tilde * detail.input_scale.cwiseInverse().asDiagonal();
-  model.spectrum = describe_spectrum(fit, data, detail, judgement->errors, model.dt);
-  detail.judgement = std::move(judgement);
-  steady_signs(model, detail, previous);
+  model.r = model.A_tilde.rows();
+  model.spectral_radius = model.r > 0 ? std::abs(model.spectrum[0].value) : 0;
+  model.stable = model.spectral_radius < 1 - stability_margin;
+  model.input_lag = detail.lags;
+  model.warnings = detail.judgement->warnings;
+  model.verdict = detail.judgement->verdict;
+  model.quality.free_run_fit = detail.judgement->checked->examination.free_run_fit;
+  steady_basis(model, detail, previous);
   carry_ids(model, detail, previous);
   model.detail = std::make_shared<const ModelDetail>(std::move(detail));
   return model;
 }
 
-bool has_earlier_checks(const Model& model) {
-  return model.detail && model.detail->judgement->age > 0;
+std::shared_ptr<const Search> search_of(const Model& model) {
+  return model.detail ? model.detail->search : nullptr;
+}
+
+bool is_provisional(const Model& model) {
+  return model.detail && (model.detail->judgement->age > 0 || model.detail->awaits_search);
 }
 
 }  // namespace dmdc

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "core/ingest/state.hpp"
+#include "core/search/automatic.hpp"
 #include "core/trust/finding.hpp"
 
 namespace dmdc {
@@ -18,6 +19,10 @@ struct ModelSource {
   Counts counts;
   double dt;
   FitInput input;
+  /// For the method `auto`: the last search, or null.
+  std::shared_ptr<const Search> search;
+  /// Whether to search first if that is due. A search is made anyway if the last does not suit.
+  bool may_search = true;
 };
 
 enum class Checks { afresh, may_stand };
@@ -26,7 +31,10 @@ enum class Checks { afresh, may_stand };
 /// `Checks::may_stand`, the checks of `previous` serve again if the fit has hardly moved.
 Model make_model(ModelSource source, const Model* previous, Checks checks = Checks::afresh);
 
-/// Whether `model` has the checks of an earlier one.
-bool has_earlier_checks(const Model& model);
+/// The search that `model` was refreshed from, with its own system in it, or null.
+std::shared_ptr<const Search> search_of(const Model& model);
+
+/// Whether `model` has the checks of an earlier one, or was made while a search was due.
+bool is_provisional(const Model& model);
 
 }  // namespace dmdc

@@ -28,21 +28,49 @@ Matrix previous_basis(const Model& model, const ModelDetail& now, const Model* p
   return U;
 }
 
+// A column for each state: its free motion in the next few snapshots.
+Matrix free_motion(Matrix snapshot, const Matrix& A) {
+  Matrix all = snapshot;
+  while (all.rows() < 2 * A.rows()) {
+    snapshot = snapshot * A;
+    all = stacked(all, snapshot);
+  }
+  return all;
+}
+
+// Gives the model the state Tᵀ z, for an orthogonal T.
+void turn_state(Model& model, ModelDetail& detail, Observer& observer, const Matrix& T) {
+  model.A_tilde = T.transpose() * Matrix(model.A_tilde * T);
+  detail.U_hat *= T;
+  for (Matrix* rows : {&model.B_tilde, &detail.correction, &observer.to_reduced})
+    *rows = T.transpose() * *rows;
+  detail.constant = T.transpose() * detail.constant;
+  observer.latest = T.transpose() * observer.latest;
+}
+
 }  // namespace
 
-void steady_signs(Model& model, ModelDetail& detail, const Model* previous) {
+void steady_basis(Model& model, ModelDetail& detail, const Model* previous) {
   const Matrix before = previous_basis(model, detail, previous);
+  if (detail.observer && previous != nullptr && before.cols() == model.r) {
+    const Svd overlap = svd(free_motion(detail.U_hat, model.A_tilde).transpose() *
+                            free_motion(before, previous->A_tilde));
+    turn_state(model, detail, *detail.observer, overlap.U * overlap.V.transpose());
+    return;
+  }
+  Vector signs = Vector::Ones(model.r);
   for (Index i = 0; i < model.r; ++i) {
-    auto column = detail.U_hat.col(i);
+    const auto column = detail.U_hat.col(i);
     Index largest = 0;
     column.cwiseAbs().maxCoeff(&largest);
-    if ((i < before.cols() ? column.dot(before.col(i)) : column(largest)) >= 0) continue;
-    column *= -1;
-    detail.constant(i) *= -1;
-    model.A_tilde.row(i) *= -1;
-    model.A_tilde.col(i) *= -1;
-    model.B_tilde.row(i) *= -1;
+    if ((i < before.cols() ? column.dot(before.col(i)) : column(largest)) < 0) signs(i) = -1;
   }
+  if (detail.observer) return turn_state(model, detail, *detail.observer, signs.asDiagonal());
+  detail.U_hat *= signs.asDiagonal();
+  model.A_tilde *= signs.asDiagonal();
+  for (Matrix* rows : {&model.A_tilde, &model.B_tilde, &detail.correction})
+    *rows = signs.asDiagonal() * *rows;
+  detail.constant.array() *= signs.array();
 }
 
 void carry_ids(Model& model, ModelDetail& detail, const Model* previous) {

@@ -6,11 +6,17 @@ namespace dmdc {
 
 /// What a model's optional parts will be like, known without making them.
 struct ModelExtents {
-  Index stack = 0;              ///< The rows of `basis`, `modes` and `full`.
-  Index state_space_order = 0;  ///< An upper bound.
-  bool has_latest = false;      ///< Whether `latest` has enough snapshots to give.
+  Index stack = 0;  ///< The rows of `basis`, `modes` and `full`.
+  Index state_space_order = 0;
+  bool has_latest = false;  ///< Whether `latest` has enough snapshots to give.
 };
 
 ModelExtents extents_of(const Model& model);
+
+/// `Noise::K` alone, which takes little memory.
+Matrix kalman_gain(const Model& model);
+
+/// The state of `Model::state_space` at the latest snapshot, from which `predict` starts.
+Vector latest_state(const Model& model);
 
 }  // namespace dmdc

@@ -4,6 +4,7 @@
 
 #include "core/model/extents.hpp"
 #include "core/model/model_detail.hpp"
+#include "core/support/text.hpp"
 
 namespace dmdc {
 namespace {
@@ -46,10 +47,19 @@ Matrix ModelDetail::lift(const Matrix& stacks) const {
   return expand(*this, stacks, state_scale, input_scale);
 }
 
+std::vector<std::pair<Index, Index>> ModelDetail::waiting_places() const {
+  std::vector<std::pair<Index, Index>> places;
+  for (Index i = 0; i < layout.l; ++i) {
+    for (Index age = 0; age < waiting(i); ++age) places.emplace_back(age, i);
+  }
+  std::ranges::sort(places);
+  return places;
+}
+
 ModelExtents extents_of(const Model& model) {
   const ModelDetail& detail = *model.detail;
   return {.stack = Layout{.k = model.n, .l = model.l, .delays = detail.layout.delays}.stack(),
-          .state_space_order = model.r + model.l * detail.input_lag,
+          .state_space_order = model.r + std::ssize(detail.waiting_places()),
           .has_latest = detail.latest_coordinates.cols() >= detail.reach};
 }
 
@@ -81,6 +91,11 @@ Eigen::MatrixXcd Model::modes() const {
 
 FullModel Model::full() const {
   const ModelDetail& d = *detail;
+  if (d.A_bar.size() == 0 && r > 0) {
+    refuse(ErrorCode::bad_request, "this model has ", counted(r, "state"),
+           " of its own, which one snapshot does not fix, so it has no full A and B; ask for "
+           "state_space instead");
+  }
   FullModel model;
   model.A = expand(d, d.lift(d.A_bar).transpose(), d.state_scale.cwiseInverse(),
                    d.input_scale.cwiseInverse())
@@ -100,24 +115,52 @@ StateSpace Model::state_space() const {
                     .state_offset = d.constant,
                     .output_offset = d.to_states(d.origin.head(d.layout.k)),
                     .dt = dt};
-  if (d.input_lag == 0) {
+  // Inputs on their way are states too, the newest first.
+  const std::vector<std::pair<Index, Index>> places = d.waiting_places();
+  const Index order = r + std::ssize(places);
+  system.A.conservativeResizeLike(Matrix::Zero(order, order));
+  system.B.conservativeResizeLike(Matrix::Zero(order, l));
+  system.C.conservativeResizeLike(Matrix::Zero(n, order));
+  system.state_offset.conservativeResizeLike(Vector::Zero(order));
+  Eigen::VectorX<Index> newer(l);
+  Index place = r;
+  for (const auto& [age, input] : places) {
+    if (age == 0) {
+      system.B.col(input) = Vector::Unit(order, place);
+    } else {
+      system.A(place, newer(input)) = 1;
+    }
+    if (age + 1 == d.waiting(input)) system.A.col(place).head(r) = B_tilde.col(input);
+    newer(input) = place++;
+  }
+  if (d.same_row()) {
     // The state is that of the row before, and the output takes the step.
-    system.D = system.C * B_tilde;
-    system.output_offset += system.C * d.constant;
-    system.C = system.C * A_tilde;
-  } else if (d.input_lag > 1) {
-    // Inputs on their way are states too: u[j−1] first.
-    const Index waiting = (d.input_lag - 1) * l;
-    const Index order = r + waiting;
-    system.A.conservativeResizeLike(Matrix::Zero(order, order));
-    system.A.topRightCorner(r, l) = B_tilde;
-    system.A.block(r + l, r, waiting - l, waiting - l).setIdentity();
-    system.B.setZero(order, l);
-    system.B.middleRows(r, l).setIdentity();
-    system.C.conservativeResizeLike(Matrix::Zero(n, order));
-    system.state_offset.conservativeResizeLike(Vector::Zero(order));
+    system.D = system.C * system.B;
+    system.output_offset += system.C * system.state_offset;
+    system.C = system.C * system.A;
   }
   return system;
+}
+
+Matrix kalman_gain(const Model& model) {
+  const ModelDetail& d = *model.detail;
+  Matrix gain = d.same_row() ? d.correction : Matrix(model.A_tilde * d.correction);
+  if (d.Q) gain = gain * d.Q->transpose();
+  Matrix K = Matrix::Zero(extents_of(model).state_space_order, model.n);
+  K.topRows(model.r) = gain * d.state_scale.cwiseInverse().asDiagonal();
+  return K;
+}
+
+Noise Model::noise() const {
+  const ModelDetail& d = *detail;
+  const Matrix errors = d.to_states(d.errors.transpose());
+  Noise noise{.K = kalman_gain(*this), .covariance = errors * errors.transpose()};
+  if (d.Q) {
+    const Matrix inside = d.state_scale.asDiagonal() * *d.Q;
+    noise.covariance -= d.untracked_variance * Matrix(inside * inside.transpose());
+    noise.covariance.diagonal() += d.untracked_variance * d.state_scale.cwiseAbs2();
+  }
+  return noise;
 }
 
 }  // namespace dmdc

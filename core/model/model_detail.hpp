@@ -1,14 +1,26 @@
 #pragma once
 
+#include <algorithm>
 #include <optional>
 
 #include "core/ingest/layout.hpp"
-#include "core/linalg/linalg.hpp"
+#include "core/likelihood/system.hpp"
+#include "core/search/conditioning.hpp"
 #include "dmdc/model.hpp"
 
 namespace dmdc {
 
 struct Judgement;
+struct Search;
+
+/// The filter of a model that has a state of its own.
+struct Observer {
+  Conditioning conditioning;
+  System system;
+  Matrix to_reduced;  ///< From the system's state to the model's z.
+  /// The z of the latest snapshot, by all of its run.
+  Vector latest;
+};
 
 /// A model in the coordinates that it was fitted in, and the way back to the user's units.
 /// With s the stack of coordinates, and u scaled: s ≈ origin + Û z, and z′ = Ã z + B̃ u + constant.
@@ -19,8 +31,15 @@ struct ModelDetail {
   /// Stacks, as columns, in the user's units.
   Matrix lift(const Matrix& stacks) const;
 
+  /// Whether some input acts within its own row. The inputs of a step are then those of its end.
+  bool same_row() const { return std::ranges::count(lags, 0) > 0; }
+  /// How many values of input i have been given, and have not acted yet.
+  Index waiting(Index i) const { return lags[static_cast<std::size_t>(i)] - (same_row() ? 0 : 1); }
+  /// The age and the input of each of those values, in the order in which `state_space` has them.
+  std::vector<std::pair<Index, Index>> waiting_places() const;
+
   Layout layout;
-  Index input_lag = 1;
+  Lags lags;
   Index reach = 1;
   std::optional<Matrix> Q;  ///< Unset for the identity.
   Vector state_scale, input_scale;
@@ -32,6 +51,13 @@ struct ModelDetail {
   Vector origin;
   Vector constant;
   ComplexMatrix Phi;
+  Matrix correction;  ///< Takes the error of a snapshot's coordinates to the change of z that it
+                      ///< makes.
+  Matrix errors;      ///< A few rows whose Gram matrix is the covariance of those errors.
+  double untracked_variance = 0;  ///< Of the error in each direction outside Q.
+  std::optional<Observer> observer;
+  std::shared_ptr<const Search> search;
+  bool awaits_search = false;
 
   Matrix latest_coordinates;  ///< A column a snapshot.
   Rows latest_inputs;         ///< In the user's units.
@@ -40,7 +66,7 @@ struct ModelDetail {
 };
 
 /// The stack s for the last of `coordinates`, whose columns are snapshots. `u` ends with the last
-/// input that is known: that of the snapshot before, or of the same one when `input_lag` is 0.
+/// input that is known: that of the snapshot before, or of the same one if `same_row`.
 Vector last_stack(const ModelDetail& detail, const Matrix& coordinates, const Rows& u);
 
 /// The inputs that go with `latest_coordinates` in a `History`.

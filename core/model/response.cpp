@@ -5,7 +5,9 @@
 #include <numbers>
 
 #include "core/checks/snapshots.hpp"
+#include "core/model/extents.hpp"
 #include "core/model/model_detail.hpp"
+#include "core/model/own_state.hpp"
 #include "core/support/interruption.hpp"
 #include "core/support/text.hpp"
 
@@ -25,7 +27,7 @@ void check_history(const Model& model, const History& history) {
            "; give at least ", counted(model.history_length(), "row"), " of ",
            counted(model.n, "value"), ", oldest first");
   }
-  const bool same_row = model.detail->input_lag == 0;
+  const bool same_row = model.detail->same_row();
   const Index wanted = same_row ? rows : rows - 1;
   if (wanted * model.l == 0 ? history.u.size() != 0
                             : history.u.rows() != wanted || history.u.cols() != model.l) {
@@ -46,23 +48,41 @@ void check_latest(const ModelDetail& detail) {
   }
 }
 
-// A reduced state, and the inputs that have been given but have not acted yet, oldest first.
+// A reduced state, and the inputs so far, of which the last few may not have acted yet.
 struct Start {
   Vector z;
-  Rows waiting;
+  Rows inputs;
 };
 
-Start start_from(const ModelDetail& detail, const Matrix& coordinates, const Rows& u) {
-  const Index waiting = std::max<Index>(detail.input_lag - 1, 0);
-  return {.z = detail.U_hat.transpose() * (last_stack(detail, coordinates, u) - detail.origin),
-          .waiting = waiting > 0 ? Rows(u.bottomRows(waiting)) : Rows(0, detail.layout.l)};
+Vector reduced_stack(const ModelDetail& detail, const Matrix& coordinates, const Rows& u) {
+  return detail.U_hat.transpose() * (last_stack(detail, coordinates, u) - detail.origin);
+}
+
+Start latest_start(const ModelDetail& detail) {
+  check_latest(detail);
+  const Rows u = known_inputs(detail);
+  return {.z = detail.observer ? detail.observer->latest
+                               : reduced_stack(detail, detail.latest_coordinates, u),
+          .inputs = u};
 }
 
 Start start_from(const Model& model, const History& history) {
   check_history(model, history);
   const ModelDetail& detail = *model.detail;
-  const Matrix latest = history.x.bottomRows(detail.layout.delays).transpose();
-  return start_from(detail, detail.to_coordinates(latest), history.u);
+  const Index rows = detail.observer ? history.x.rows() : detail.layout.delays;
+  const Matrix coordinates = detail.to_coordinates(history.x.bottomRows(rows).transpose());
+  return {.z = detail.observer ? filtered_state(detail, coordinates, history.u)
+                               : reduced_stack(detail, coordinates, history.u),
+          .inputs = history.u};
+}
+
+Vector whole_state(const ModelDetail& detail, const Start& start) {
+  const std::vector<std::pair<Index, Index>> places = detail.waiting_places();
+  Vector waiting(std::ssize(places));
+  Index place = 0;
+  for (const auto& [age, input] : places)
+    waiting(place++) = start.inputs(start.inputs.rows() - 1 - age, input);
+  return stacked(start.z, waiting);
 }
 
 Rows simulate(const Model& model, Start start, const Rows& u) {
@@ -72,11 +92,14 @@ Rows simulate(const Model& model, Start start, const Rows& u) {
   }
   check_complete("u", u);
   const ModelDetail& detail = *model.detail;
-  const Index late = start.waiting.rows();
+  Vector acting(model.l);
   Matrix path(model.r, u.rows());
   for (Index j = 0; j < u.rows(); ++j) {
     interruption_point();
-    const Vector acting = j < late ? Vector(start.waiting.row(j)) : Vector(u.row(j - late));
+    for (Index i = 0; i < model.l; ++i) {
+      const Index row = j - detail.waiting(i);
+      acting(i) = row < 0 ? start.inputs(start.inputs.rows() + row, i) : u(row, i);
+    }
     path.col(j) = model.A_tilde * start.z + model.B_tilde * acting + detail.constant;
     start.z = path.col(j);
   }
@@ -93,17 +116,16 @@ Vector last_stack(const ModelDetail& detail, const Matrix& coordinates, const Ro
   for (Index age = 0; age < delays; ++age) {
     stack.segment(age * k, k) = coordinates.col(coordinates.cols() - 1 - age);
   }
-  const Index newest = u.rows() - std::max<Index>(detail.input_lag, 1);
-  for (Index age = 0; l > 0 && age + 1 < delays; ++age) {
-    stack.segment(delays * k + age * l, l) =
-        u.row(newest - age).transpose().cwiseQuotient(detail.input_scale);
+  for (Index age = 0; age + 1 < delays; ++age) {
+    for (Index i = 0; i < l; ++i)
+      stack(delays * k + age * l + i) =
+          u(u.rows() - 1 - detail.waiting(i) - age, i) / detail.input_scale(i);
   }
   return stack;
 }
 
 Rows known_inputs(const ModelDetail& detail) {
-  return detail.latest_inputs.topRows(detail.latest_inputs.rows() -
-                                      (detail.input_lag == 0 ? 0 : 1));
+  return detail.latest_inputs.topRows(detail.latest_inputs.rows() - (detail.same_row() ? 0 : 1));
 }
 
 Index Model::history_length() const { return detail->reach; }
@@ -115,15 +137,14 @@ History Model::latest() const {
 }
 
 Vector Model::initial_state(const History& history) const {
-  const Start start = start_from(*this, history);
-  const Rows newest_first = start.waiting.colwise().reverse();
-  return stacked(start.z, Vector::Map(newest_first.data(), newest_first.size()));
+  return whole_state(*detail, start_from(*this, history));
 }
 
-Rows Model::predict(const Rows& u) const {
-  check_latest(*detail);
-  return simulate(*this, start_from(*detail, detail->latest_coordinates, known_inputs(*detail)), u);
+Vector latest_state(const Model& model) {
+  return whole_state(*model.detail, latest_start(*model.detail));
 }
+
+Rows Model::predict(const Rows& u) const { return simulate(*this, latest_start(*detail), u); }
 
 Rows Model::predict(const Rows& u, const History& history) const {
   return simulate(*this, start_from(*this, history), u);
@@ -140,7 +161,7 @@ Rows Model::frequency_response(const Vector& frequencies) const {
            "a stream without inputs has no frequency response; read its spectrum instead");
   }
   check_complete("frequencies", frequencies.transpose());
-  // A lag of all the inputs turns the phase only, and C acts through its triangular factor.
+  // A lag of an input turns the phase only, and C acts through its triangular factor.
   const Matrix C = triangle_of(detail->to_states(detail->U_hat.topRows(detail->layout.k)));
   const ComplexMatrix B = B_tilde.cast<std::complex<double>>();
   Rows gains = Rows::Zero(frequencies.size(), std::min(n, l));

@@ -8,9 +8,13 @@
 
 namespace dmdc {
 
-/// The eigenvalues of `fit` with their rates, errors and amplitudes, but no ids yet.
-std::vector<Eigenvalue> describe_spectrum(const Fit& fit, const PairData& data,
-                                          const ModelDetail& detail, const EigenvalueErrors& errors,
-                                          double dt);
+/// The size of each mode of `fit` in the latest snapshot.
+Vector amplitudes(const Fit& fit, const PairData& data, const ModelDetail& detail);
+/// The same for the state z, which `to_snapshot` takes to a snapshot.
+Vector amplitudes(const Eigensystem& eigen, const Vector& z, const Matrix& to_snapshot);
+
+/// The eigenvalues with their rates, errors and amplitudes, but no ids yet.
+std::vector<Eigenvalue> describe_spectrum(const Eigen::VectorXcd& values, const Vector& amplitude,
+                                          const EigenvalueErrors& errors, double dt);
 
 }  // namespace dmdc

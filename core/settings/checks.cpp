@@ -18,6 +18,10 @@ constexpr Index default_tracked = 32;
 constexpr Index tracked_per_rank = 2;
 // On this many snapshots, the checks see a flaw that makes up a few per cent of the squared error.
 constexpr Index default_record = 2048;
+// A fit that rests on the record alone wants many time constants in it.
+constexpr Index default_record_to_fit = 32'768;
+// No search is made on fewer snapshots.
+constexpr Index least_record_to_fit = 64;
 
 // A setting that is unset has nothing to check.
 void check_value(const auto& setting, const auto& value) {
@@ -44,6 +48,28 @@ void check_tracked(const Settings& settings, Index states, Index tracked) {
   if (settings.scale.automatic) needs_all("scale \"auto\"", "give scale.states as numbers");
 }
 
+void check_method(const Settings& settings) {
+  const bool automatic = settings.method == Method::automatic;
+  if (!automatic && settings.method != Method::subspace) return;
+  const char* const name = automatic ? "method \"auto\"" : "method \"subspace\"";
+  if (settings.known_B) {
+    refuse(ErrorCode::bad_request, name,
+           " has a state of its own, in which known_B has no meaning; set known_B to null, or use "
+           "method \"ls\" or \"tls\"");
+  }
+  if (!automatic) return;
+  if (settings.r.rule == Rank::Rule::full || settings.r.rule == Rank::Rule::energy) {
+    refuse(ErrorCode::bad_request, name,
+           " cuts no singular values, and takes r as the order; set r to a whole number or to "
+           "\"auto\"");
+  }
+  if (record_length(settings) < least_record_to_fit) {
+    refuse(ErrorCode::bad_request, name, " fits the record, but record is ",
+           record_length(settings), "; keep at least ", least_record_to_fit,
+           " snapshots, or use method \"subspace\"");
+  }
+}
+
 [[noreturn]] void needs_past(std::string_view change) {
   refuse(ErrorCode::conflict, change,
          " needs the past snapshots again; reset the stream first, or use a new one");
@@ -53,6 +79,11 @@ void check_unchanged(std::string_view key, std::optional<Index> before,
                      std::optional<Index> after) {
   if (before != after)
     needs_past(text("changing ", key, " from ", before.value_or(0), " to ", after.value_or(0)));
+}
+
+void check_unchanged(std::string_view key, const std::vector<Index>& before,
+                     const std::vector<Index>& after) {
+  if (before != after) needs_past(text("changing ", key));
 }
 
 struct Equal {
@@ -85,6 +116,7 @@ void check_settings(const Settings& settings) {
   for_each_setting([&]<class Row>(const Row& setting) {
     if constexpr (Row::of_estimator) check_value(setting, settings.*setting.member);
   });
+  check_method(settings);
 }
 
 Settings resolve_settings(Settings settings, Index states, Index inputs) {
@@ -98,6 +130,10 @@ Settings resolve_settings(Settings settings, Index states, Index inputs) {
   }
   check_scale_length("states", settings.scale.states, states);
   check_scale_length("inputs", settings.scale.inputs, inputs);
+  if (const Index lags = std::ssize(settings.input_lags); lags != 0 && lags != inputs) {
+    refuse(ErrorCode::shape_mismatch, "input_lag has ", counted(lags, "value"), " for ",
+           counted(inputs, "input"), "; give one for each, or a single number for all");
+  }
 
   const Index wanted = std::max(
       {default_tracked, tracked_per_rank * settings.r.count, tracked_per_rank * settings.p.count});
@@ -116,6 +152,12 @@ void check_live_change(const Settings& before, const Settings& after, Index stat
   const Index tracked = std::min(states, before.max_rank.value_or(states));
   was.max_rank = tracked;
   becomes.max_rank = std::min(states, after.max_rank.value_or(states));
+  if (!before.input_lags.empty() || !after.input_lags.empty()) {
+    const auto inputs = std::max(std::ssize(before.input_lags), std::ssize(after.input_lags));
+    was.input_lags = lags_of(before, inputs);
+    becomes.input_lags = lags_of(after, inputs);
+    becomes.input_lag = was.input_lag;
+  }
   for_each_setting([&]<class Row>(const Row& setting) {
     if constexpr (Row::liveness == Live::no)
       check_unchanged(setting.key, was.*setting.member, becomes.*setting.member);
@@ -134,8 +176,9 @@ void check_live_change(const Settings& before, const Settings& after, Index stat
 
 Index expected_inputs(const Config& config) {
   const Settings& settings = config.settings;
-  return config.inputs.count.value_or(settings.known_B ? settings.known_B->cols()
-                                                       : settings.scale.inputs.size());
+  return config.inputs.count.value_or(
+      settings.known_B ? settings.known_B->cols()
+                       : std::max(settings.scale.inputs.size(), std::ssize(settings.input_lags)));
 }
 
 void check_config(const Config& config) {
@@ -161,6 +204,11 @@ double forgetting_factor(const Settings& settings) {
                             : settings.forgetting.value_or(1.0);
 }
 
+std::vector<Index> lags_of(const Settings& settings, Index inputs) {
+  if (!settings.input_lags.empty()) return settings.input_lags;
+  return std::vector(static_cast<std::size_t>(inputs), settings.input_lag);
+}
+
 bool is_same(const Settings& one, const Settings& other) {
   bool same = true;
   for_each_setting([&]<class Row>(const Row& setting) {
@@ -170,6 +218,9 @@ bool is_same(const Settings& one, const Settings& other) {
   return same;
 }
 
-Index record_length(const Settings& settings) { return settings.record.value_or(default_record); }
+Index record_length(const Settings& settings) {
+  return settings.record.value_or(settings.method == Method::automatic ? default_record_to_fit
+                                                                       : default_record);
+}
 
 }  // namespace dmdc

@@ -27,6 +27,9 @@ Index expected_inputs(const Config& config);
 /// The weight that a pair keeps when the next one arrives: 1 if nothing is forgotten.
 double forgetting_factor(const Settings& settings);
 
+/// For each input, the rows from it to the first state that it moves.
+std::vector<Index> lags_of(const Settings& settings, Index inputs);
+
 bool is_same(const Settings& one, const Settings& other);
 
 /// The snapshots that the record keeps: the setting, or its default.

@@ -21,6 +21,13 @@ struct Whole {
   Index most = largest_count;
 };
 
+struct Each {
+  void operator()(std::string_view key, const std::vector<Index>& values) const {
+    for (const Index value : values) rule(key, value);
+  }
+  Whole rule;
+};
+
 struct Positive {
   void operator()(std::string_view key, double value) const;
   double most;

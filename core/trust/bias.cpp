@@ -1,5 +1,7 @@
 #include "core/trust/bias.hpp"
 
+#include "core/trust/eigenvalue_errors.hpp"
+
 namespace dmdc {
 namespace {
 
@@ -14,14 +16,22 @@ Vector shifts(const Subject& subject, const Matrix& expected) {
   const Matrix sensitivity = fit.Omega_plus.inverse.leftCols(fit.U_hat.rows()) * fit.U_hat;
   const Matrix error_of_A =
       Matrix(errors * z.transpose() - expected) * Matrix(sensitivity.transpose() * sensitivity);
-  return fit.eigen.left.transpose()
-      .cwiseProduct(times(error_of_A, fit.eigen.right))
-      .colwise()
-      .sum()
-      .cwiseAbs();
+  return moves_of(fit.eigen, error_of_A).cwiseAbs();
 }
 
+// A bias is slight within this many standard errors, or this share of the distance to the unit
+// circle, which is about the same share of a damping ratio or a time constant.
+constexpr double slight_in_errors = 2;
+constexpr double slight_in_damping = 0.02;
+
 }  // namespace
+
+bool is_slight(const Vector& bias, const Eigen::VectorXcd& eigenvalues, const Vector& std_errors) {
+  const Vector distance = (1 - eigenvalues.array().abs()).abs();
+  return !(bias.array() >
+           (slight_in_errors * std_errors).cwiseMax(slight_in_damping * distance).array())
+              .any();
+}
 
 Vector bias_under_process_noise(const Subject& subject) {
   const Index r = subject.fit.U_hat.cols();

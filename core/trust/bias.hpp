@@ -6,6 +6,9 @@
 
 namespace dmdc {
 
+/// Whether no eigenvalue's bias is worth a warning.
+bool is_slight(const Vector& bias, const Eigen::VectorXcd& eigenvalues, const Vector& std_errors);
+
 /// For errors that are white. It is zero for least squares, and for any other method it is the
 /// distance to that.
 Vector bias_under_process_noise(const Subject& subject);

@@ -5,6 +5,7 @@
 
 #include "core/ingest/state.hpp"
 #include "core/methods/methods.hpp"
+#include "core/settings/checks.hpp"
 #include "core/trust/examination.hpp"
 #include "core/trust/fit_checks.hpp"
 
@@ -24,18 +25,12 @@ Examination examine_with(const Settings& settings, const FitInput& input, const 
 }
 
 // A cure that needs the past again is tried on the record alone.
-std::optional<Examination> examine_afresh(Settings settings, const Subject& subject,
+std::optional<Examination> examine_afresh(const Settings& settings, const Subject& subject,
                                           const Recorded& recorded) {
   if (subject.data.tracked) return std::nullopt;
-  settings.record = 0;
-  EstimatorState state(recorded.x.cols(), recorded.u.cols(), settings);
-  for (Index j = 0; j < recorded.size(); ++j) {
-    if (recorded.follows_break(j)) state.break_run();
-    if (!recorded.is_missing(j))
-      state.append(recorded.x.middleRows(j, 1), recorded.u.middleRows(j, 1), {});
-  }
-  if (state.counts.pairs == 0) return std::nullopt;
-  return examine_with(settings, state.fit_input(), subject, recorded);
+  const FitInput input = fit_input_of(recorded, settings);
+  if (input.all.pairs == 0) return std::nullopt;
+  return examine_with(settings, input, subject, recorded);
 }
 
 // The slight bias that a cure leaves, or none if it does not work.
@@ -68,13 +63,41 @@ std::vector<Remedy> best_of(const std::vector<Remedy>& remedies, WarningCode cod
   return best;
 }
 
+// The switch to `auto`, unless it is refused, or something is seen that no method can mend.
+std::vector<Remedy> switch_to_auto(const Settings& settings, const Findings& findings) {
+  constexpr Index least_record = 256;
+  if (settings.method == Method::automatic || settings.known_B ||
+      findings.contains(WarningCode::not_identifiable) || findings.contains(WarningCode::few_pairs))
+    return {};
+  Remedy remedy{.cure = {.settings = settings, .changed = {"method"}},
+                .advice = "set method to \"auto\""};
+  Settings& cured = remedy.cure.settings;
+  cured.method = Method::automatic;
+  if (cured.r.rule != Rank::Rule::automatic) {
+    cured.r = {};
+    remedy.cure.changed.emplace_back("r");
+    remedy.advice += " and r to \"auto\"";
+  }
+  if (record_length(cured) < least_record) return {};
+  return {remedy};
+}
+
 }  // namespace
 
 void try_remedies(const Subject& subject, const Recorded& recorded, Findings& findings) {
+  const std::vector<Remedy> automatic = switch_to_auto(subject.settings, findings);
   for (auto& entry : findings) {
     const WarningCode code = entry.first;
     std::vector<Remedy>& remedies = entry.second.remedies;
+    const bool auto_cures = entry.second.for_auto && !automatic.empty();
+    // A missing constant is best mended by that alone. Of the methods, `auto` assumes the least.
+    std::erase_if(remedies, [&](const Remedy& remedy) {
+      return describe(subject.settings.method).has_own_state ||
+             (auto_cures &&
+              (code != WarningCode::offset_suspected || remedy.cure.changed.size() > 1));
+    });
     remedies = best_of(remedies, code, subject, recorded);
+    if (remedies.empty() && auto_cures) remedies = automatic;
     if (remedies.empty()) continue;
     std::erase_if(findings, [&](const auto& later) {
       return later.first > code && later.first >= WarningCode::outliers;

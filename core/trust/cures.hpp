@@ -6,7 +6,7 @@ namespace dmdc {
 
 /// Tries each remedy, and leaves a finding only the best that works. One works if the model that
 /// it gives has lost that warning, and shows no bias. Findings that are only effects of a cured one
-/// are dropped.
+/// are dropped. A trial of `auto` would be a whole search, so that is offered by the kind of flaw.
 void try_remedies(const Subject& subject, const Recorded& recorded, Findings& findings);
 
 }  // namespace dmdc

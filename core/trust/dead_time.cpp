@@ -98,11 +98,18 @@ std::optional<DeadTime> find_dead_time(const Replay& replay, const Group& group)
   return best;
 }
 
-Finding describe(const DeadTime& found, const Subject& subject) {
+Finding describe(DeadTime found, const Replay& replay) {
+  const Subject& subject = replay.subject;
+  found.lag += replay.further_lag(found.input);
   Remedy lagged{
       .cure = {.settings = subject.settings, .changed = {"input_lag"}, .needs_reset = true},
       .advice = text("start again, and set input_lag to ", found.lag)};
-  lagged.cure.settings.input_lag = found.lag;
+  if (Settings& cured = lagged.cure.settings; cured.input_lags.empty()) {
+    cured.input_lag = found.lag;
+  } else {
+    cured.input_lags[static_cast<std::size_t>(found.input)] = found.lag;
+    lagged.advice += " for that input";
+  }
   const char* const unless =
       found.lag == 0 ? ", unless a controller computes that input from the states" : "";
   std::vector<Remedy> remedies = also_with_tls(lagged);
@@ -114,7 +121,8 @@ Finding describe(const DeadTime& found, const Subject& subject) {
                        " of the squared error, so the model seems to have its dead time wrong"),
           .advice = text("try input_lag ", found.lag, " or more delays, as dmdc tune does", unless),
           .biased = true,
-          .remedies = remedies};
+          .remedies = remedies,
+          .for_auto = found.lag > 0};
 }
 
 }  // namespace dmdc

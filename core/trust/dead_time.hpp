@@ -15,6 +15,6 @@ struct DeadTime {
 std::optional<DeadTime> find_dead_time(const Replay& replay, const Group& group);
 
 /// What a warning says of it.
-Finding describe(const DeadTime& found, const Subject& subject);
+Finding describe(DeadTime found, const Replay& replay);
 
 }  // namespace dmdc

@@ -35,7 +35,7 @@ void examine_errors(const Replay& replay, const std::vector<Group>& groups,
   Findings& findings = result.findings;
   const Outliers outliers = find_outliers(replay);
   if (dead_time && is_the_cause(*dead_time, replay, groups.front(), outliers))
-    return add(findings, WarningCode::residuals_correlated, describe(*dead_time, replay.subject));
+    return add(findings, WarningCode::residuals_correlated, describe(*dead_time, replay));
   // A fit that outliers have pulled away has errors that follow from that alone.
   if (outliers.matter) return add(findings, WarningCode::outliers, outliers.finding);
   Residuals residuals = check_residuals(replay, groups, outliers.others, errors);
@@ -45,7 +45,7 @@ void examine_errors(const Replay& replay, const std::vector<Group>& groups,
 
   add(findings, WarningCode::residuals_correlated, std::move(residuals.finding));
   if (dead_time && residuals.slight_bias.size() == 0)
-    add(findings, WarningCode::residuals_correlated, describe(*dead_time, replay.subject));
+    add(findings, WarningCode::residuals_correlated, describe(*dead_time, replay));
   result.slight_bias = std::move(residuals.slight_bias);
 }
 

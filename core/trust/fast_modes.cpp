@@ -63,7 +63,8 @@ MaybeFinding find_unresolved_modes(const Replay& replay) {
             delays, " delays the eigenvalues inside a radius of ", rounded(ring),
             " mostly describe noise, so the plant may have a pole there that the spectrum lacks"),
         .advice = "use the model to predict, and use fewer delays to read its fast poles",
-        .biased = true};
+        .biased = true,
+        .for_auto = true};
   }
   return std::nullopt;
 }

@@ -133,9 +133,9 @@ bool was_excited_earlier(const Loop& loop) {
   const double in_all =
       (input - along * Matrix(along.transpose() * input)).bottomRows(rows.rows() - 1).norm() /
       data.size(0);
-  const Regression in_record(pairs, {{Part(loop.states, 1, 1)}},
-                             pairs.lags(loop.input, replay.input_lag, replay.input_lag),
-                             loop.floor());
+  const Regression in_record(
+      pairs, {{Part(loop.states, 1, 1)}},
+      pairs.lags(replay.u.col(loop.index), replay.input_lag, replay.input_lag), loop.floor());
   return data.pairs > replay.x.rows() &&
          in_all * in_all >
              once_excited * in_record.left_before(1).squaredNorm() / pairs.weights.squaredNorm() +
@@ -180,7 +180,7 @@ MaybeFinding find_feedback(const Replay& replay) {
       replay.directions.leftCols(std::min(most_tried, replay.directions.cols()));
   const Matrix states = replay.x * directions;
   for (Index i = 0; i < std::min(most_tried, replay.layout.l); ++i) {
-    const Matrix input = replay.u.col(i);
+    const Matrix input = replay.u_as_given.col(i);
     MaybeFinding finding =
         examine({.replay = replay,
                  .directions = directions,
@@ -188,7 +188,7 @@ MaybeFinding find_feedback(const Replay& replay) {
                  .index = i,
                  .input = input,
                  .size = replay.pairs.now(input).norm() / replay.pairs.weights.norm(),
-                 .newest = replay.input_lag == 0 ? 1 : 0});
+                 .newest = replay.lags[static_cast<std::size_t>(i)] == 0 ? 1 : 0});
     if (finding) return finding;
   }
   return std::nullopt;

@@ -45,6 +45,7 @@ struct Finding {
   std::string advice;              ///< For when no remedy works.
   bool biased = false;             ///< Whether the standard errors say nothing.
   std::vector<Remedy> remedies{};  ///< The best first.
+  bool for_auto = false;           ///< Whether the method `auto` allows for what was seen.
 };
 
 /// The remedy, and then the same with total least squares if the method is `ls`.

@@ -219,7 +219,8 @@ Finding wants_offset(const Case& c, std::string seen) {
               "the model needs offset, but that alone does not mend it, so let dmdc tune "
               "choose the settings",
           .biased = true,
-          .remedies = also_with_tls(offset)};
+          .remedies = also_with_tls(offset),
+          .for_auto = true};
 }
 
 // Whether an eigenvalue that cannot be told from 1 would move away, if a constant term were fitted.

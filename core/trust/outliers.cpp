@@ -132,7 +132,8 @@ Outliers among_states(const Replay& replay) {
                                               : text(", and with ", counted(count - 1, "other"),
                                                      " like it that reading distorts the fit")),
                       .advice = std::string(advice),
-                      .biased = true},
+                      .biased = true,
+                      .for_auto = true},
           .others = pairs.where([&](Index j) { return !wild.spoils(j); }),
           .matter = matters(replay, pairs.where([&](Index j) { return wild.spoils(j); }), errors,
                             along, bounds),
@@ -167,11 +168,12 @@ MaybeFinding among_inputs(const Replay& replay, const Sample& pairs, Index input
   const double scale = replay.subject.data.scale(replay.layout.input(0) + input);
   return Finding{.seen = text(replay.subject.names.input(input), " reads ",
                               rounded(scale * (replay.u(j, input) + replay.u_mean(input))),
-                              " at snapshot ", replay.number(j),
+                              " at snapshot ", replay.number(j - replay.further_lag(input)),
                               ", but the plant does not respond as it does to the other inputs, "
                               "and that reading distorts the fit"),
                  .advice = std::string(advice),
-                 .biased = true};
+                 .biased = true,
+                 .for_auto = true};
 }
 
 }  // namespace

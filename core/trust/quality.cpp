@@ -2,8 +2,11 @@
 
 #include <algorithm>
 #include <cmath>
+#include <ranges>
 
+#include "core/ingest/state.hpp"
 #include "core/methods/methods.hpp"
+#include "core/support/real.hpp"
 #include "core/trust/figures.hpp"
 
 namespace dmdc {
@@ -35,16 +38,58 @@ void score(const FitInput& input, const Settings& settings, Quality& quality) {
   quality.hold_error = std::sqrt(share_of(steps, energy));
 }
 
-}  // namespace
+void score(const Identification& found, const Track& track, const PairData& data,
+           Quality& quality) {
+  const Vector to_scale = data.scale.tail(data.layout.k).cwiseInverse();
+  const Vector mean = data.mean.tail(data.layout.k).cwiseQuotient(to_scale);
+  const Rows& x = found.recorded.x;
+  double energy = 0;
+  double error = 0;
+  double steps = 0;
+  Index count = 0;
+  for (const Run& run : std::views::reverse(found.signals.runs)) {
+    for (Index j = run.end() - 1; j > run.first + found.plant.system.order() && count < held_block;
+         --j) {
+      if (x.middleRows(j - 1, 2).hasNaN()) continue;
+      const Vector now = x.row(j);
+      energy += (now - mean).cwiseProduct(to_scale).squaredNorm();
+      error += (now - found.level - found.C * track.predicted.col(j))
+                   .cwiseProduct(to_scale)
+                   .squaredNorm();
+      steps += (now - x.row(j - 1).transpose()).cwiseProduct(to_scale).squaredNorm();
+      ++count;
+    }
+  }
+  // What falls outside the tracked directions is taken as white noise.
+  const double outside = data.discarded.total * real(count) / std::pow(data.size(0), 2);
+  quality.one_step_error =
+      count == 0 ? unknown : std::sqrt(share_of(error + outside, energy + outside));
+  quality.hold_error =
+      count == 0 ? unknown : std::sqrt(share_of(steps + 2 * outside, energy + outside));
+}
 
-Quality assess_quality(const Fit& fit, const PairData& data, const FitInput& input,
-                       const Settings& settings) {
+Quality unscored(const Fit& fit, const PairData& data, const FitInput& input) {
   Quality quality;
-  score(input, settings, quality);
   quality.discarded_energy = input.discarded_share;
   quality.effective_pairs = data.effective_pairs;
   const Index last = std::min(fit.Omega_plus.V.cols(), fit.omega_sigma.size()) - 1;
   quality.condition = last < 0 ? unknown : fit.omega_sigma(0) / fit.omega_sigma(last);
+  return quality;
+}
+
+}  // namespace
+
+Quality assess_quality(const Fit& fit, const PairData& data, const FitInput& input,
+                       const Settings& settings) {
+  Quality quality = unscored(fit, data, input);
+  score(input, settings, quality);
+  return quality;
+}
+
+Quality assess_quality(const Fit& fit, const PairData& data, const FitInput& input,
+                       const Identification& found, const Track& track) {
+  Quality quality = unscored(fit, data, input);
+  score(found, track, data, quality);
   return quality;
 }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "core/fit/dmdc.hpp"
+#include "core/search/identified.hpp"
 #include "dmdc/model.hpp"
 
 namespace dmdc {
@@ -8,5 +9,9 @@ namespace dmdc {
 /// How well the settings predict pairs that they have not learned, and how well posed `fit` is.
 Quality assess_quality(const Fit& fit, const PairData& data, const FitInput& input,
                        const Settings& settings);
+
+/// The same for a system with a state of its own, which is scored on the latest snapshots.
+Quality assess_quality(const Fit& fit, const PairData& data, const FitInput& input,
+                       const Identification& found, const Track& track);
 
 }  // namespace dmdc

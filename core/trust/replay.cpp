@@ -77,7 +77,8 @@ Matrix to_modes(const Fit& fit) {
 Replay::Replay(const Subject& checked, const Recorded& recorded)
     : subject(checked),
       layout(checked.data.layout),
-      input_lag(layout.l > 0 ? checked.settings.input_lag : 1),
+      lags(lags_of(checked.settings, layout.l)),
+      input_lag(lags.empty() ? 1 : std::ranges::min(lags)),
       reach(pair_reach(checked.settings, layout.l)),
       depths(recorded.depths()),
       pairs{.depths = &depths},
@@ -93,6 +94,11 @@ Replay::Replay(const Subject& checked, const Recorded& recorded)
   pairs.weights = row_weights(pairs.size(), forgetting_factor(subject.settings));
   x_mean = centre(x, data.scale.tail(k), depths);
   u_mean = centre(u, data.scale.segment(layout.input(0), layout.l), depths);
+  u_as_given = u;
+  for (Index i = 0; i < layout.l; ++i) {
+    for (Index j = 0; j < u.rows() && further_lag(i) > 0; ++j)
+      u(j, i) = u_as_given(j - std::clamp<Index>(pairs.depth(j), 0, further_lag(i)), i);
+  }
 
   const Matrix newest = fit.U_hat.topRows(k);
   const Matrix on_stack = Matrix(newest * fit.A_tilde) * fit.U_hat.transpose();

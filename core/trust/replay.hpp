@@ -26,6 +26,7 @@ struct Replay {
   Vector regressors(Index j) const;
   /// The size below which an error along each of these columns is negligible.
   Vector floors_along(const Matrix& columns) const;
+  Index further_lag(Index input) const { return lags[static_cast<std::size_t>(input)] - input_lag; }
   /// The number by which the user knows snapshot j.
   std::uint64_t number(Index j) const;
   /// The state that these coordinates lie along most, and their size there in its units.
@@ -33,12 +34,14 @@ struct Replay {
 
   const Subject& subject;
   const Layout& layout;
-  Index input_lag;
-  Index reach;  ///< The snapshots that a pair needs before its last.
+  std::vector<Index> lags;
+  Index input_lag;  ///< The shortest of them. `u` has each input moved back by its further lag.
+  Index reach;      ///< The snapshots that a pair needs before its last.
   std::vector<Index> depths;
   Sample pairs;  ///< The snapshots that complete a pair.
 
   Matrix x, u;            ///< Scaled, and less the record's means. Missing snapshots are zero.
+  Matrix u_as_given;      ///< `u` before it was moved.
   Vector x_mean, u_mean;  ///< Those means.
   Matrix errors;          ///< Of the one-step prediction. Zero where there is no pair.
   Matrix fit_errors;      ///< The same for all pairs of the fit, in the few rows of the summary.

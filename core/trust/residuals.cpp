@@ -36,10 +36,6 @@ constexpr double told_by_last_errors = 0.35;
 // Errors above this share of a step can hide a flaw, until the record spans so many time constants.
 constexpr double hiding_share = 0.3;
 constexpr double telling_time_constants = 20;
-// A bias is slight within this many standard errors, or this share of the distance to the unit
-// circle, which is about the same share of a damping ratio or a time constant.
-constexpr double slight_in_errors = 2;
-constexpr double slight_in_damping = 0.02;
 
 // The pairs with a past of their own for the near lags. Any stand-in for that would drown what the
 // others show. Where the runs are short, the lags are so few that half of these pairs remain.
@@ -173,13 +169,6 @@ bool noise_may_hide_more(const Replay& replay, const Sample& pairs) {
          (errors.array() > hiding_share * steps.array()).any();
 }
 
-bool is_slight(const Vector& bias, const Fit& fit, const EigenvalueErrors& errors) {
-  const Vector distance = (1 - fit.eigen.values.array().abs()).abs();
-  return !(bias.array() >
-           (slight_in_errors * errors.std_error).cwiseMax(slight_in_damping * distance).array())
-              .any();
-}
-
 Remedy other_method(const Settings& settings) {
   Remedy remedy{.cure = {.settings = settings, .changed = {"method"}}, .advice = {}};
   Method& method = remedy.cure.settings.method;
@@ -206,7 +195,8 @@ Finding correlated(const Replay& replay, const Group& group, const Gain& gain, b
       .advice = text("try more delays, as dmdc tune does, or average an oversampled signal down",
                      sensor_noise ? "" : ", or set half_life if the plant changes"),
       .biased = true,
-      .remedies = {other_method(replay.subject.settings)}};
+      .remedies = {other_method(replay.subject.settings)},
+      .for_auto = true};
 }
 
 Finding mismatched(const Replay& replay, const Group& group, const Gain& gain) {
@@ -249,7 +239,8 @@ Residuals check_residuals(const Replay& replay, const std::vector<Group>& groups
     // Least squares takes up some of the errors' likeness, the more as they are a mode's motion.
     bias = bias_under_sensor_noise(replay, deep.size() > pairs.size() ? deep : pairs).array() /
            (1 - errors.residual.array().square()).max(least_share);
-    if (!is_slight(bias, subject.fit, errors)) return {.finding = sensor_noise};
+    if (!is_slight(bias, subject.fit.eigen.values, errors.std_error))
+      return {.finding = sensor_noise};
     if (noise_may_hide_more(replay, usable)) {
       sensor_noise->seen = text(
           "sensor noise is about as large as a step, and the latest ",
@@ -258,10 +249,10 @@ Residuals check_residuals(const Replay& replay, const std::vector<Group>& groups
       sensor_noise->advice = "average the signal down, or raise record";
       return {.finding = sensor_noise};
     }
-  } else if (subject.settings.method != Method::ls && !replay.fit_is_exact() &&
+  } else if (subject.settings.method == Method::tls && !replay.fit_is_exact() &&
              replay.speaks_for_the_fit()) {
     bias = bias_under_process_noise(subject);
-    if (!is_slight(bias, subject.fit, errors)) {
+    if (!is_slight(bias, subject.fit.eigen.values, errors.std_error)) {
       return {.finding =
                   Finding{.seen = "the errors show no sensor noise, so total least squares takes "
                                   "out noise that is not there and biases the eigenvalues",

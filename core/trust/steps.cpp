@@ -5,6 +5,7 @@
 
 #include "core/ingest/block.hpp"
 #include "core/ingest/timeline.hpp"
+#include "core/support/real.hpp"
 #include "core/support/text.hpp"
 
 namespace dmdc {
@@ -33,7 +34,6 @@ constexpr Index reaches_unpaired = 4;
 constexpr double least_paired_share = 0.1;
 constexpr Index snapshots_judged = 256;
 
-double real(std::size_t count) { return static_cast<double>(count); }
 double stamp(const Recorded& recorded, Index j) { return recorded.t[static_cast<std::size_t>(j)]; }
 std::string seconds(double value, double other) { return rounded(value, other) + " s"; }
 
@@ -119,8 +119,7 @@ Finding cause_of_stall(const Recorded& recorded, Index first, const Settings& se
     missing += recorded.is_missing(j) ? 1 : 0;
     breaks += recorded.follows_break(j) ? 1 : 0;
   }
-  // A missing snapshot makes two breaks at most.
-  if (missing > 0 && 4 * missing >= breaks)
+  if (missing > 0 && 2 * missing >= breaks)
     return missing_readings(recorded, first, names, tracked);
 
   std::vector<double> steps = steps_of(recorded, first, true);

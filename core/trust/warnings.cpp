@@ -13,8 +13,6 @@ namespace {
 
 // A longer record than this is checked only on its end, which bounds the time and the memory.
 constexpr Index most_checked = 32'768;
-// A pair with less weight than this has been forgotten.
-constexpr double forgotten = 1e-3;
 
 // Checks stand until they have served this many later models, which spreads their time thinly
 // enough, and this many new pairs have come, as fewer would hardly change the record,
@@ -27,14 +25,6 @@ constexpr double largest_move = 1;
 constexpr double round_off_move = 1e-9;
 // and no standard error or input's gain has changed by this share.
 constexpr double largest_change = 0.1;
-
-// The latest snapshots that the fit still rests on.
-Index snapshots_remembered(const Settings& settings, Index inputs) {
-  auto pairs = static_cast<double>(settings.window.value_or(most_checked));
-  if (const double factor = forgetting_factor(settings); factor < 1)
-    pairs = std::min(pairs, std::log(forgotten) / std::log(factor));
-  return std::min(most_checked, static_cast<Index>(pairs) + pair_reach(settings, inputs));
-}
 
 bool is_near(double now, double then) {
   return std::isnan(now) ? std::isnan(then)
@@ -71,31 +61,42 @@ Warning as_warning(WarningCode code, const Finding& finding) {
 
 }  // namespace
 
-Judgement judge(const Subject& subject, const Counts& counts, double dt, const Judgement* earlier) {
+Evidence evidence_of(const Subject& subject) {
+  const EigenvalueErrors errors = eigenvalue_errors(subject.fit, subject.data);
+  return {.eigenvalues = subject.fit.eigen.values,
+          .errors = errors,
+          .input_gains = subject.fit.B_tilde.colwise().norm(),
+          .findings = check_fit(subject, errors),
+          .examine = [&subject](const Evidence& known, const Recorded& recorded) {
+            return examine(subject, known.errors, known.findings, recorded);
+          }};
+}
+
+Judgement judge(const Subject& subject, const Evidence& evidence, const Counts& counts, double dt,
+                const Judgement* earlier) {
   const Settings& settings = subject.settings;
   const Record& record = subject.input.record;
-  const Index remembered = snapshots_remembered(settings, subject.data.layout.l);
+  const Index remembered = snapshots_remembered(settings, subject.data.layout.l, most_checked);
   Judgement judgement;
-  judgement.errors = eigenvalue_errors(subject.fit, subject.data);
+  judgement.errors = evidence.errors;
   Vector& std_errors = judgement.errors.std_error;
-  Findings of_fit = check_fit(subject, judgement.errors);
 
   Checked now{.examination = {},
               .found_in_summary = {},
               .settings = settings,
               .pairs = counts.pairs,
               .drift_events = counts.drift_events,
-              .eigenvalues = subject.fit.eigen.values,
+              .eigenvalues = evidence.eigenvalues,
               .std_errors = std_errors,
-              .input_gains = subject.fit.B_tilde.colwise().norm()};
-  for (const auto& entry : of_fit) now.found_in_summary.push_back(entry.first);
+              .input_gains = evidence.input_gains};
+  for (const auto& entry : evidence.findings) now.found_in_summary.push_back(entry.first);
   if (earlier != nullptr && still_stands(*earlier->checked, now) &&
       (earlier->age < longest_standing || now.pairs - earlier->checked->pairs < telling_pairs)) {
     judgement.checked = earlier->checked;
     judgement.age = std::min(earlier->age + 1, longest_standing);
   } else {
     const Recorded recorded = record.latest(remembered, subject.data.layout.k);
-    now.examination = examine(subject, judgement.errors, std::move(of_fit), recorded);
+    now.examination = evidence.examine(evidence, recorded);
     try_remedies(subject, recorded, now.examination.findings);
     judgement.checked = std::make_shared<const Checked>(std::move(now));
   }

@@ -2,6 +2,7 @@
 
 // All the checks together: a model's warnings, its verdict, and the errors that it may promise.
 
+#include <functional>
 #include <memory>
 
 #include "core/trust/examination.hpp"
@@ -30,8 +31,22 @@ struct Judgement {
   int age = 0;  ///< The models before this one that `checked` has served.
 };
 
+/// What is known of a model before the record is looked at.
+struct Evidence {
+  Eigen::VectorXcd eigenvalues;
+  EigenvalueErrors errors;
+  Vector input_gains;
+  Findings findings;
+  /// Adds the checks on these latest snapshots.
+  std::function<Examination(const Evidence&, const Recorded&)> examine;
+};
+
+/// Of the subject's own fit.
+Evidence evidence_of(const Subject& subject);
+
 /// `earlier` is that of the model before, or null to check everything afresh.
-Judgement judge(const Subject& subject, const Counts& counts, double dt, const Judgement* earlier);
+Judgement judge(const Subject& subject, const Evidence& evidence, const Counts& counts, double dt,
+                const Judgement* earlier);
 
 std::vector<std::string> all_warning_codes();
 

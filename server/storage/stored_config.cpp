@@ -2,6 +2,7 @@
 
 #include <nlohmann/json.hpp>
 
+#include "core/methods/methods.hpp"
 #include "core/settings/checks.hpp"
 #include "core/support/bytes.hpp"
 #include "proto/config.hpp"
@@ -15,7 +16,7 @@ void stored_fields(auto& config, bool is_format_1, const auto& field) {
   // docs/architecture.md tells how to make.
   auto& [settings, states, inputs, publish_interval, grid] = config;
   auto& [dt, r, p, max_rank, known_B, forgetting, half_life, window, offset, scale, delays,
-         input_lag, method, record] = settings;
+         input_lag, method, record, input_lags] = settings;
   field("states", states);
   field("inputs", inputs);
   field("dt", dt);
@@ -35,6 +36,7 @@ void stored_fields(auto& config, bool is_format_1, const auto& field) {
   field("grid", grid);
   if (is_format_1) return;
   field("record", record);
+  field("input_lags", input_lags);
 }
 
 struct ConfigWriter {
@@ -88,6 +90,10 @@ struct ConfigWriter {
     switch (method) {
       case Method::tls:
         return "tls";
+      case Method::subspace:
+        return "subspace";
+      case Method::automatic:
+        return "auto";
       case Method::ls:
         break;
     }
@@ -163,8 +169,11 @@ struct ConfigReader {
   }
 
   static void get(const Stored& stored, Method& method) {
-    require_intact(stored == "ls" || stored == "tls", "method");
-    method = stored == "ls" ? Method::ls : Method::tls;
+    const auto* const found = std::ranges::find_if(every<Method>, [&](Method each) {
+      return stored == ConfigWriter::of(each).get<std::string>();
+    });
+    require_intact(found != every<Method>.end(), "method");
+    method = *found;
   }
 };
 

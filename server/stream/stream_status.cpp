@@ -18,7 +18,7 @@ constexpr double rate_seconds = 5;
 bool StreamStatus::can_answer(bool fresh, const Caller& caller, Clock::time_point now) const {
   if (!publication) return false;
   // A poll of a stream at rest gets a model that follows from its state alone.
-  if (is_current() && !has_earlier_checks(publication->model)) return true;
+  if (is_current() && !is_provisional(publication->model)) return true;
   if (fresh || publication->started <= caller.wrote_before) return false;
   // However short the interval, polls leave a stream half of its time for ingest.
   const Clock::duration cost = publication->cost();

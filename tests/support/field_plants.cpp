@@ -238,4 +238,27 @@ Rows with_noise(Random& random, const Rows& x, double share) {
   return x + random.normal(x.rows(), x.cols()) * (share * spreads(x)).asDiagonal();
 }
 
+double miss(const Eigen::VectorXcd& found, const Eigen::VectorXcd& poles) {
+  double worst = 0;
+  for (const std::complex<double> pole : poles)
+    worst = std::max(worst, (found.array() - pole).abs().minCoeff() / std::abs(1 - std::abs(pole)));
+  return worst;
+}
+
+void Calibration::add(const Model& model, const Eigen::VectorXcd& poles) {
+  for (const std::complex<double> pole : poles) {
+    if (pole.imag() < 0) continue;
+    Index nearest = 0;
+    const double distance = (model.eigenvalues().array() - pole).abs().minCoeff(&nearest);
+    const Eigenvalue& found = model.spectrum[static_cast<std::size_t>(nearest)];
+    const std::complex<double> s = std::log(pole);
+    const Vector errors{{distance / found.std_error,
+                         (found.frequency - s.imag() / turn) / found.frequency_error,
+                         (found.damping_ratio + s.real() / std::abs(s)) / found.damping_error}};
+    const Index count = pole.imag() > 0 && found.value.imag() > 0 ? 3 : 1;
+    squares_.head(count) += errors.head(count).cwiseAbs2();
+    counts_.head(count).array() += 1;
+  }
+}
+
 }  // namespace dmdc::test

@@ -6,6 +6,7 @@
 #include <span>
 
 #include "clients/plants/plant.hpp"
+#include "dmdc/model.hpp"
 
 namespace dmdc::test {
 
@@ -26,6 +27,23 @@ inline std::ostream& operator<<(std::ostream& out, const FieldPlant& plant) {
 /// Sixteen plants. The first, `clean`, has process noise alone, and each of the others a flaw.
 std::span<const FieldPlant> field_plants();
 FieldRecord field_record(std::string_view name, std::uint64_t seed);
+
+/// How far the worst true pole lies from the nearest found, as a share of its distance from the
+/// unit circle. So 0.1 is about a tenth of a damping ratio or a time constant.
+double miss(const Eigen::VectorXcd& found, const Eigen::VectorXcd& poles);
+
+/// Adds up how far models are from the truth, in their own standard errors.
+class Calibration {
+ public:
+  /// For a model with a `dt` of 1.
+  void add(const Model& model, const Eigen::VectorXcd& poles);
+  /// The root mean squares for the eigenvalues, and for the frequencies and damping ratios of those
+  /// that oscillate. Honest errors give 1.
+  Vector scores() const { return squares_.cwiseQuotient(counts_).cwiseSqrt(); }
+
+ private:
+  Vector squares_ = Vector::Zero(3), counts_ = Vector::Zero(3);
+};
 
 /// The block of a mode with this frequency in Hz and this damping ratio, for steps of `dt`.
 Matrix mode(double frequency, double damping, double dt);

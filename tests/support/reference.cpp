@@ -180,4 +180,15 @@ testing::AssertionResult refuses(const std::function<void()>& call, ErrorCode co
   return testing::AssertionFailure() << "nothing was refused";
 }
 
+std::string all_messages(const Model& model) {
+  std::string all(to_string(model.verdict));
+  for (const Warning& warning : model.warnings) all += "\n" + warning.code + ": " + warning.message;
+  return all;
+}
+
+std::uint64_t seeds(std::uint64_t usual) {
+  const char* more = std::getenv("DMDC_SEED_FACTOR");  // NOLINT(concurrency-mt-unsafe)
+  return more == nullptr ? usual : usual * std::stoull(more);
+}
+
 }  // namespace dmdc::test

@@ -60,6 +60,7 @@ class Estimator {
   Model model() const;
   /// The same, with the signs of Û and the eigenvalues' ids carried on from `previous`. While the
   /// fit has hardly moved, the checks of `previous` stand for some later models, which saves time.
+  /// With `Method::automatic`, it refreshes `previous` unless a new search is due.
   Model model(const Model& previous) const;
 
   Index states() const;

@@ -18,12 +18,14 @@ namespace dmdc {
 struct Eigenvalue {
   std::int64_t id = 0;  ///< Follows this eigenvalue from one model to the next.
   std::complex<double> value;
-  double frequency = 0;      ///< arg λ / (2π dt), in Hz.
-  double growth_rate = 0;    ///< ln|λ| / dt, per second.
-  double damping_ratio = 0;  ///< −Re s / |s| for s = ln λ. Negative when the mode grows.
-  double std_error = 0;      ///< Of λ. It is NaN where a check shows that the fit is biased.
-  double amplitude = 0;      ///< The size of this mode in the latest snapshot.
-  double residual = 0;       ///< The share of this mode's motion that the model does not explain.
+  double frequency = 0;        ///< arg λ / (2π dt), in Hz.
+  double growth_rate = 0;      ///< ln|λ| / dt, per second.
+  double damping_ratio = 0;    ///< −Re s / |s| for s = ln λ. Negative when the mode grows.
+  double std_error = 0;        ///< Of λ. It is NaN where a check shows that the fit is biased.
+  double amplitude = 0;        ///< The size of this mode in the latest snapshot.
+  double residual = 0;         ///< The share of this mode's motion that the model does not explain.
+  double frequency_error = 0;  ///< The standard error of `frequency`. It is NaN with `std_error`.
+  double damping_error = 0;    ///< The same for `damping_ratio`.
 };
 
 struct Quality {
@@ -75,6 +77,12 @@ struct StateSpace {
   double dt = 1;
 };
 
+/// The noise of a `StateSpace`. Its one-step errors e are added to x[j], and K e to z[j+1].
+struct Noise {
+  Matrix K;           ///< The Kalman gain.
+  Matrix covariance;  ///< Of e, n × n.
+};
+
 /// The paper's Ā and B̄, and the constant term: x[j+1] = A x[j] + B u[j] + offset.
 struct FullModel {
   Matrix A, B;
@@ -82,7 +90,7 @@ struct FullModel {
 };
 
 /// The snapshots that a prediction starts from. `u` has a row for each `x` but the last, or for
-/// every `x` when `input_lag` is 0.
+/// every `x` when an input's lag is 0.
 struct History {
   Rows x, u;
 };
@@ -92,7 +100,8 @@ struct ModelDetail;
 /// A reduced model z[j+1] = Ã z[j] + B̃ u[j], with x ≈ Û z. It does not change once made.
 ///
 /// With d delays, the x of `basis`, `modes` and `full` is the stack
-/// [x[j]; …; x[j−d+1]; u[j−1]; …; u[j−d+1]].
+/// [x[j]; …; x[j−d+1]; u[j−1]; …; u[j−d+1]]. The methods `subspace` and `automatic` have a state of
+/// their own instead, which a Kalman filter estimates, and their x is one snapshot.
 struct Model {
   std::uint64_t pairs = 0;  ///< Pairs seen, forgotten ones too.
   Index n = 0, l = 0;       ///< States and inputs.
@@ -110,22 +119,24 @@ struct Model {
   Eigen::VectorXcd eigenvalues() const;
   bool has_warning(std::string_view code) const;
 
-  /// Û, n × r. Its columns are orthonormal unless `scale` is set.
+  /// Û, n × r. Its columns are orthonormal unless `scale` is set, or the state is the model's own.
   Matrix basis() const;
   /// The exact modes Φ, n × r, in the order of `spectrum`. Where λ = 0 the mode is Û w.
   Eigen::MatrixXcd modes() const;
-  /// Takes memory in proportion to n².
+  /// Takes memory in proportion to n². It is refused for a state that one snapshot does not fix.
   FullModel full() const;
   StateSpace state_space() const;
+  /// Takes memory in proportion to n².
+  Noise noise() const;
 
-  /// The rows of x that a `History` needs.
+  /// The rows of x that a `History` needs. A filter does better with more.
   Index history_length() const;
   /// The stream's latest snapshots. Throws `not_ready` if a break has left too few.
   History latest() const;
   /// The z of `state_space` that goes with the first input after `history`.
   Vector initial_state(const History& history) const;
   /// Row i is the state i + 1 steps after the latest snapshot. Row 0 of `u` takes the place of
-  /// that snapshot's input, or belongs to row 0 of the result when `input_lag` is 0.
+  /// that snapshot's input, or belongs to row 0 of the result when an input's lag is 0.
   Rows predict(const Rows& u) const;
   Rows predict(const Rows& u, const History& history) const;
   /// `steps` rows of the latest input: what `predict` takes if nobody touches the plant.
@@ -137,6 +148,9 @@ struct Model {
   std::shared_ptr<const ModelDetail> detail;
 
   Verdict verdict = Verdict::unchecked;
+  /// The method that made it. That is `ls` while there are too few snapshots for the one asked for.
+  Method method = Method::ls;
+  std::vector<Index> input_lag{};  ///< For each input, as it was set or found.
 };
 
 }  // namespace dmdc

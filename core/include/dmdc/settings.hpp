@@ -2,6 +2,7 @@
 
 #include <Eigen/Core>
 #include <optional>
+#include <vector>
 
 namespace dmdc {
 
@@ -47,6 +48,10 @@ struct Scale {
 enum class Method {
   ls,   ///< Least squares: right under process noise, too damped under sensor noise.
   tls,  ///< Total least squares: right under sensor noise of one size on every state.
+  /// A model of low order, whose state is what the `delays` tell of the future.
+  subspace,
+  /// `"auto"`: the most likely model on the record. It finds the order and the dead times itself.
+  automatic,
 };
 
 /// How to fit x[j+1] = A x[j] + B u[j], for n states and l inputs.
@@ -77,8 +82,11 @@ struct Settings {
   /// Rows from a u to the first x that it moves.
   Index input_lag = 1;
   Method method = Method::ls;
-  /// The latest snapshots to keep, on which each model is checked. Unset, it is 2,048.
+  /// The latest snapshots to keep, on which each model is checked. Unset, it is 2,048, or
+  /// 32,768 with `Method::automatic`.
   std::optional<Index> record{};
+  /// A lag for each input. Unless it is empty, it takes the place of `input_lag`.
+  std::vector<Index> input_lags{};
 };
 
 }  // namespace dmdc

@@ -155,7 +155,11 @@ TEST_P(FieldCase, EveryCureThatIsOfferedLeavesNoBias) {
 TEST_P(FieldCase, DeadTimeIsNamedWithItsLag) {
   Snapshots run = first_order(random_, 0.9, random_.normal(2012, 1), 0.05);
   run = {.x = run.x.topRows(2000), .u = run.u.middleRows(11, 2000)};
-  const Cure cure = cure_of(fit(run), "residuals_correlated");
+  const Warning warning = warning_of(fit(run), "residuals_correlated");
+  EXPECT_THAT(warning.message, HasSubstr("of 12 snapshots earlier"));
+  EXPECT_THAT(fit(run, warning.cure.value_or(Cure()).settings).input_lag, ElementsAre(12));
+  // So short a record is too little for auto.
+  const Cure cure = cure_of(fit(run, {.record = 250}), "residuals_correlated");
   EXPECT_EQ(cure.settings.input_lag, 12);
   EXPECT_TRUE(cure.needs_reset);
   EXPECT_EQ(fit(run, cure.settings).verdict, Verdict::sound);

@@ -7,12 +7,6 @@
 namespace dmdc::test {
 namespace {
 
-std::string all_messages(const Model& model) {
-  std::string all(to_string(model.verdict));
-  for (const Warning& warning : model.warnings) all += "\n" + warning.code + ": " + warning.message;
-  return all;
-}
-
 // The furthest that a true pole lies from its nearest eigenvalue, in that one's standard errors.
 double worst_miss(const Model& model, const Eigen::VectorXcd& poles) {
   double worst = 0;
@@ -23,12 +17,6 @@ double worst_miss(const Model& model, const Eigen::VectorXcd& poles) {
     if (!(errors <= worst)) worst = errors;
   }
   return worst;
-}
-
-// DMDC_SEED_FACTOR makes every trial so many times as long.
-std::uint64_t seeds(std::uint64_t usual) {
-  const char* more = std::getenv("DMDC_SEED_FACTOR");  // NOLINT(concurrency-mt-unsafe)
-  return more == nullptr ? usual : usual * std::stoull(more);
 }
 
 class LargeFieldPlant : public testing::TestWithParam<FieldPlant> {};

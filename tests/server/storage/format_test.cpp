@@ -99,7 +99,7 @@ TEST(Format, RecordsAreWrittenAsInItsFixture) {
 TEST(Format, AConfigThatIsNotWholeIsDamage) {
   const Json whole = Json::parse(encode_config(Config()));
   for (const char* change : {R"({"later":1})", R"({"delays":null})", R"({"delays":1e300})",
-                             R"({"method":"auto"})", R"({"known_B":[[1],[2,3]]})",
+                             R"({"method":"guess"})", R"({"known_B":[[1],[2,3]]})",
                              R"({"known_B":[1,2]})", R"({"grid":[1]})", R"({"states":[1]})"}) {
     Json config = whole;
     config.merge_patch(Json::parse(change));
