@@ -13,7 +13,7 @@ set(storage base/current_error.cpp base/tokens.cpp state/stream_state.cpp storag
             storage/memory_store.cpp storage/recovery.cpp storage/spare_space.cpp storage/sqlite.cpp storage/sqlite_store.cpp
             storage/stored_config.cpp)
 set(service stream/admission.cpp stream/allowance.cpp stream/answers.cpp stream/job.cpp stream/model_maker.cpp stream/publication.cpp
-            stream/publisher.cpp stream/reader.cpp stream/stream.cpp stream/stream_status.cpp
+            stream/publisher.cpp stream/reader.cpp stream/searcher.cpp stream/stream.cpp stream/stream_status.cpp
             stream/subscriptions.cpp stream/transfers.cpp stream/writer.cpp service/metrics.cpp service/registry.cpp
             service/service.cpp daemon.cpp)
 set(cluster cluster/bus.cpp cluster/cluster.cpp cluster/cluster_store.cpp cluster/jetstream.cpp
@@ -21,8 +21,8 @@ set(cluster cluster/bus.cpp cluster/cluster.cpp cluster/cluster_store.cpp cluste
             cluster/members.cpp cluster/ownership.cpp cluster/partition.cpp
             cluster/peers.cpp cluster/relays.cpp cluster/wire.cpp)
 set(web http/guard.cpp http/responses.cpp http/routes.cpp)
-set(transport base/elastic_pool.cpp base/workers.cpp net/connection.cpp net/outbox.cpp net/tcp_connection.cpp http/http_connection.cpp
-              network.cpp)
+set(transport base/elastic_pool.cpp base/turns.cpp base/workers.cpp net/connection.cpp net/outbox.cpp net/tcp_connection.cpp
+              http/http_connection.cpp network.cpp)
 add_library(dmdc_server STATIC ${cluster} ${storage} ${service} ${web} ${transport} assets.cpp base/log.cpp options.cpp)
 dmdc_compile_together(dmdc_server cluster storage service web transport)
 target_link_libraries(dmdc_server

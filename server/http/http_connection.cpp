@@ -244,6 +244,7 @@ class HttpConnection : public Connection {
         });
         break;
       case Route::Kind::operation:
+        first_polls_.see(route.request);
         service_.submit(std::move(route.request), caller_,
                         [respond, refused, view = route.view, request = request_,
                          limit = limits_.reply](const Reply& reply) {

@@ -9,6 +9,7 @@
 #include <boost/asio/steady_timer.hpp>
 #include <span>
 
+#include "server/net/first_polls.hpp"
 #include "server/net/outbox.hpp"
 #include "server/service/service.hpp"
 
@@ -69,6 +70,7 @@ class Connection : public std::enable_shared_from_this<Connection> {
   const Limits& limits_;
   std::shared_ptr<Outbox> outbox_;
   Caller caller_;
+  FirstPolls first_polls_;
   /// Until it has a token, a peer is served no longer than this, whatever it does.
   Clock::time_point auth_deadline_ = one_timeout_from_now();
   /// Set if the peer may still be sending a request that was refused.

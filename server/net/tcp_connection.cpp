@@ -182,6 +182,7 @@ class TcpConnection : public Connection {
   }
 
   void submit(Request&& request, std::uint64_t place) {
+    first_polls_.see(request);
     watch_peer(!changes_stream(request.op));
     if (changes_stream(request.op)) {
       wrote_ = true;

@@ -33,6 +33,9 @@ inline bool same_subscriber(const Caller& a, const Caller& b) {
   return !a.subscriber.owner_before(b.subscriber) && !b.subscriber.owner_before(a.subscriber);
 }
 
+/// Runs a task on a stream's strand, from any thread, and keeps the stream alive until then.
+using WayBack = std::function<void(std::function<void()>)>;
+
 /// Takes a request's one reply, on any thread.
 using Done = std::function<void(Reply)>;
 

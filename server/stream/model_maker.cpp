@@ -33,8 +33,8 @@ struct ModelMaker::Making {
       Model model = make_model(std::move(source.value()), previous.get(), checks);
       source.reset();
       previous.reset();
-      return {.publication =
-                  std::make_shared<Publication>(std::move(model), label, started, Clock::now())};
+      return {.publication = std::make_shared<Publication>(std::move(model), label, searches,
+                                                           started, Clock::now())};
     } catch (...) {
       return {.error = current_error()};
     }
@@ -42,6 +42,7 @@ struct ModelMaker::Making {
 
   Clock::time_point started = Clock::now();
   ModelLabel label;
+  std::uint64_t searches = 0;
   Checks checks = Checks::may_stand;
   std::optional<ModelSource> source;
   std::shared_ptr<const Model> previous;
@@ -50,11 +51,12 @@ struct ModelMaker::Making {
   std::atomic<bool> given_up = false;
 };
 
-ModelMaker::ModelMaker(std::string stream, const StreamState& state, Resources& resources,
-                       std::function<WayBack()> way_back,
+ModelMaker::ModelMaker(std::string stream, const StreamState& state, Searcher& searcher,
+                       Resources& resources, std::function<WayBack()> way_back,
                        std::function<void(const PublicationPointer&)> made)
     : stream_(std::move(stream)),
       state_(state),
+      searcher_(searcher),
       resources_(resources),
       way_back_(std::move(way_back)),
       made_(std::move(made)) {}
@@ -62,6 +64,7 @@ ModelMaker::ModelMaker(std::string stream, const StreamState& state, Resources& 
 void ModelMaker::request(std::optional<Clock::time_point> begun_after, Checks checks,
                          std::stop_token left, Then then) {
   const bool will_do = making_ && (checks == Checks::may_stand || making_->checks == checks) &&
+                       making_->searches == searcher_.count() &&
                        (making_->label.version == state_.version ||
                         (begun_after && making_->started > *begun_after));
   (will_do && making_->add_audience(left) ? for_this_ : for_next_)
@@ -91,6 +94,9 @@ void ModelMaker::start() {
     if (update_names() || std::ranges::count(for_this_, Checks::afresh, &Waiter::checks) > 0)
       making->checks = Checks::afresh;
     making->source.emplace(EstimatorAccess::state(*state_.estimator), names_);
+    making->source->search = searcher_.latest();
+    making->source->may_search = false;
+    making->searches = searcher_.count();
     making->previous = previous_;
     for (const Waiter& waiter : for_this_) making->add_audience(waiter.left);
     resources_.model_threads.post([this, making, &resources = resources_, back = way_back_()] {
@@ -114,6 +120,7 @@ void ModelMaker::finish(const ModelOutcome& outcome) {
   // One that was cancelled may be of data that the stream no longer has.
   if (!std::exchange(making_, nullptr)->given_up && outcome.publication) {
     previous_ = {outcome.publication, &outcome.publication->model};
+    searcher_.take_refreshed(*previous_, outcome.publication->searches);
     made_(outcome.publication);
   }
   for (const Waiter& waiter : std::exchange(for_this_, {})) waiter.then(outcome);

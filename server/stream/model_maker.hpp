@@ -4,11 +4,9 @@
 #include "server/state/stream_state.hpp"
 #include "server/stream/publication.hpp"
 #include "server/stream/resources.hpp"
+#include "server/stream/searcher.hpp"
 
 namespace dmdc {
-
-/// Runs a task on a stream's strand, from any thread, and keeps the stream alive until then.
-using WayBack = std::function<void(Task)>;
 
 /// A model, or why there is none.
 struct ModelOutcome {
@@ -23,7 +21,7 @@ class ModelMaker {
   using Then = std::function<void(const ModelOutcome&)>;
 
   /// `made` is told of each model before those who wait for it.
-  ModelMaker(std::string stream, const StreamState& state, Resources& resources,
+  ModelMaker(std::string stream, const StreamState& state, Searcher& searcher, Resources& resources,
              std::function<WayBack()> way_back,
              std::function<void(const PublicationPointer&)> made);
 
@@ -52,6 +50,7 @@ class ModelMaker {
 
   const std::string stream_;
   const StreamState& state_;
+  Searcher& searcher_;
   Resources& resources_;
   std::function<WayBack()> way_back_;
   std::function<void(const PublicationPointer&)> made_;

@@ -12,6 +12,9 @@ namespace dmdc {
 /// and if they are only for its past spectra.
 inline constexpr int watched_share = 2;
 inline constexpr int unwatched_share = 20;
+/// What the method `auto` does unasked, for all streams together, takes one part in this many of
+/// one core.
+inline constexpr int search_share = 4;
 
 /// The least time from the start of one model to that of the next, if the last one took `cost`.
 inline Clock::duration model_spacing(bool watched, Clock::duration publish_interval,

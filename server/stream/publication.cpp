@@ -26,7 +26,7 @@ SharedText Publication::json(Include include, std::size_t byte_limit) const {
 std::optional<Reply> Publication::ready_reply(const ModelQuery& query,
                                               std::uint64_t stream_version) const {
   // A version that this stream has not reached is that of a deleted one with the same name.
-  if (query.if_newer_than && label.version <= *query.if_newer_than &&
+  if (query.if_newer_than && label.version + (is_revised ? 1 : 0) <= *query.if_newer_than &&
       *query.if_newer_than <= stream_version) {
     return Reply{.members = R"("unchanged":true,"version":)" + std::to_string(label.version)};
   }

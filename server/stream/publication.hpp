@@ -11,8 +11,13 @@ namespace dmdc {
 /// A model as it was at one version. Any thread may read it.
 class Publication {
  public:
-  Publication(Model made, ModelLabel labelled, Clock::time_point begun, Clock::time_point ended)
-      : model(std::move(made)), label(std::move(labelled)), started(begun), finished(ended) {}
+  Publication(Model made, ModelLabel labelled, std::uint64_t searched, Clock::time_point begun,
+              Clock::time_point ended)
+      : model(std::move(made)),
+        label(std::move(labelled)),
+        searches(searched),
+        started(begun),
+        finished(ended) {}
 
   /// The model object, which is written on first use.
   SharedText json(Include include, std::size_t byte_limit) const;
@@ -25,7 +30,11 @@ class Publication {
 
   const Model model;
   const ModelLabel label;
+  const std::uint64_t searches;  ///< Of the stream, before it was made.
   const Clock::time_point started, finished;
+  /// Whether a search has changed the model since this version was first published. It is set
+  /// before other threads see this.
+  mutable bool is_revised = false;
 
  private:
   mutable std::mutex mutex_;

@@ -12,7 +12,8 @@ Publisher::Publisher(std::string stream, const StreamState& state, Resources& re
       state_(state),
       resources_(resources),
       way_back_(std::move(way_back)),
-      maker_(stream_, state, resources, way_back_,
+      searcher_(state, resources, way_back_),
+      maker_(stream_, state, searcher_, resources, way_back_,
              [this](const PublicationPointer& made) { take(made); }) {}
 
 StreamStatus Publisher::status() const {
@@ -38,6 +39,7 @@ void Publisher::changed(std::optional<std::uint64_t> snapshots) {
 }
 
 void Publisher::drop_model(const Error& reason) {
+  searcher_.cancel(reason);
   maker_.cancel(reason);
   ++drops_;
   version_attempted_ = 0;
@@ -60,12 +62,28 @@ void Publisher::resume(const std::string& last_spectrum) {
   changed(std::nullopt);
 }
 
-void Publisher::with_model(bool fresh, const Caller& caller, ModelMaker::Then then) {
-  if (status_.can_answer(fresh, caller, Clock::now())) {
+void Publisher::with_model(Need need, const Caller& caller, ModelMaker::Then then) {
+  const bool last_will_do =
+      need == Need::any && status_.publication && searcher_.applies() && !searcher_.suits();
+  if (last_will_do || status_.can_answer(need >= Need::state, caller, Clock::now())) {
     then({.publication = status_.publication});
-    return;
+  } else if (searcher_.is_due() && (need == Need::search || !searcher_.can_refresh())) {
+    searcher_.catch_up(
+        [this, need, caller, then = std::move(then)](const std::optional<Error>& error) {
+          if (error) {
+            then({.error = error});
+          } else {
+            make(need, caller, then);
+          }
+        });
+  } else {
+    make(need, caller, std::move(then));
   }
-  const bool may_lag = !fresh && state_.config.publish_interval > 0;
+  if (searcher_.is_due()) ask_for_turn();
+}
+
+void Publisher::make(Need need, const Caller& caller, ModelMaker::Then then) {
+  const bool may_lag = need < Need::state && state_.config.publish_interval > 0;
   // Once a stream has come to rest, its model is made to follow from its state alone.
   const Checks checks = may_lag && !status_.is_current() ? Checks::may_stand : Checks::afresh;
   maker_.request(may_lag ? std::optional(caller.wrote_before) : std::nullopt, checks, caller.left,
@@ -81,6 +99,7 @@ std::optional<Clock::time_point> Publisher::due(Clock::time_point now) const {
     return now + history_interval;
   }
   const bool watched = !subscriptions_.empty();
+  if (awaits_turn_ && takes_turns()) return std::nullopt;
   if (watched && !latest) return last_attempt_;
   return last_attempt_ + model_spacing(watched, as_duration(state_.config.publish_interval),
                                        history_interval,
@@ -91,18 +110,59 @@ void Publisher::tick(Clock::time_point now) {
   if (version_attempted_ == state_.version) {
     remember_spectrum(now);
   } else if (const auto time = due(now); time && *time <= now) {
-    last_attempt_ = now;
-    version_attempted_ = state_.version;
-    maker_.request(std::nullopt, Checks::may_stand, {}, [this](const ModelOutcome& outcome) {
-      if (outcome.error)
-        log::debug(text("stream ", stream_, " has no model: ", outcome.error->what()));
-    });
+    if (!takes_turns()) make_unasked(nullptr);
+    if (takes_turns() || searcher_.is_due()) ask_for_turn();
   }
+}
+
+bool Publisher::takes_turns() const {
+  return searcher_.applies() && (subscriptions_.empty() || !searcher_.can_refresh());
+}
+
+void Publisher::make_unasked(const Turns::Turn& turn) {
+  last_attempt_ = Clock::now();
+  version_attempted_ = state_.version;
+  maker_.request(std::nullopt, Checks::may_stand, {}, [this, turn](const ModelOutcome& outcome) {
+    if (outcome.error)
+      log::debug(text("stream ", stream_, " has no model: ", outcome.error->what()));
+  });
+}
+
+void Publisher::ask_for_turn() {
+  if (awaits_turn_) return;
+  const auto take_turn = [this, drops = drops_](const Turns::Turn& turn) {
+    const auto searched = [this, turn](const std::optional<Error>& error) {
+      awaits_turn_ = false;
+      if (error) {
+        version_attempted_ = state_.version;
+        log::debug(text("stream ", stream_, " has no model: ", error->what()));
+      } else if (!status_.is_current() || status_.publication->searches != searcher_.count()) {
+        make_unasked(turn);
+      }
+    };
+    // The stream may have been closed or emptied meanwhile.
+    awaits_turn_ = drops == drops_;
+    if (awaits_turn_) searcher_.catch_up(searched);
+  };
+  resources_.turns.ask([take_turn, back = way_back_()](const Turns::Turn& turn) {
+    back([take_turn, turn] { take_turn(turn); });
+  });
+  awaits_turn_ = true;
 }
 
 void Publisher::take(const PublicationPointer& publication) {
   last_attempt_ = publication->started;
   version_attempted_ = publication->label.version;
+  if (const PublicationPointer& last = status_.publication;
+      last && last->label.version == version_attempted_) {
+    const bool is_new = last->searches != publication->searches;
+    publication->is_revised = last->is_revised || is_new;
+    if (is_new) {
+      subscriptions_.mark_unsent();
+      version_remembered_ = 0;
+      ++revisions_;
+    }
+  }
   PublicationPointer swapped = publication;  // The old one is freed outside the lock.
   {
     const std::scoped_lock lock(mutex_);
@@ -118,21 +178,21 @@ void Publisher::notify() {
   if (!latest || writing_texts_) return;
   ModelTexts texts = subscriptions_.texts_lacking(latest->label.version);
   if (texts.empty()) return;
-  resources_.model_threads.post(
-      [this, latest, texts = std::move(texts), drops = drops_, back = way_back_()]() mutable {
-        for (auto& [include, written] : texts) {
-          try {
-            written = latest->json(include, resources_.limits.reply);
-          } catch (...) {
-            written = current_error();
-          }
-        }
-        back([this, version = latest->label.version, texts = std::move(texts), drops] {
-          writing_texts_ = false;
-          if (drops == drops_) subscriptions_.send_model(version, texts);
-          notify();
-        });
-      });
+  resources_.model_threads.post([this, latest, texts = std::move(texts),
+                                 drops = drops_ + revisions_, back = way_back_()]() mutable {
+    for (auto& [include, written] : texts) {
+      try {
+        written = latest->json(include, resources_.limits.reply);
+      } catch (...) {
+        written = current_error();
+      }
+    }
+    back([this, version = latest->label.version, texts = std::move(texts), drops] {
+      writing_texts_ = false;
+      if (drops == drops_ + revisions_) subscriptions_.send_model(version, texts);
+      notify();
+    });
+  });
   writing_texts_ = true;
 }
 

@@ -7,6 +7,14 @@
 
 namespace dmdc {
 
+/// How recent a model must be. Each asks more than the one before.
+enum class Need {
+  any,  ///< As `publish_interval` allows. While a search is awaited, it may be of other settings.
+  settings,  ///< It is of the settings that the stream has now.
+  state,     ///< It has every snapshot.
+  search,    ///< No search was due for it either.
+};
+
 /// Decides when a stream's model is made, and hands it to subscribers and to the past spectra.
 /// Models are made on demand, so that a stream nobody watches costs little. All but `status` is
 /// called on the stream's strand.
@@ -29,7 +37,7 @@ class Publisher {
   void hold_spectra(bool hold) { spectra_held_ = hold; }
 
   /// Calls `then`, now or later, with a model that is recent enough for `caller`.
-  void with_model(bool fresh, const Caller& caller, ModelMaker::Then then);
+  void with_model(Need need, const Caller& caller, ModelMaker::Then then);
   /// When `tick` should next be called, if at all.
   std::optional<Clock::time_point> due(Clock::time_point now) const;
   void tick(Clock::time_point now);
@@ -44,6 +52,12 @@ class Publisher {
   }
 
  private:
+  void make(Need need, const Caller& caller, ModelMaker::Then then);
+  // Whether a model that no request waits for has to wait for a turn.
+  bool takes_turns() const;
+  void make_unasked(const Turns::Turn& turn);
+  // Searches if that is due, and then makes a model, once the other streams have had their turns.
+  void ask_for_turn();
   void take(const PublicationPointer& publication);
   void notify();
   void remember_spectrum(Clock::time_point now);
@@ -52,13 +66,16 @@ class Publisher {
   const StreamState& state_;
   Resources& resources_;
   std::function<WayBack()> way_back_;
+  Searcher searcher_;
   ModelMaker maker_;
 
   mutable std::mutex mutex_;
   StreamStatus status_;  // Written on the strand, under `mutex_`.
   Subscriptions subscriptions_{stream_};
   bool writing_texts_ = false;
-  std::uint64_t drops_ = 0;  // Of the model, so far.
+  bool awaits_turn_ = false;
+  std::uint64_t drops_ = 0;      // Of the model, so far.
+  std::uint64_t revisions_ = 0;  // Of a model within its version, so far.
   Clock::time_point last_attempt_ = Clock::now();
   std::uint64_t version_attempted_ = 0;
   std::uint64_t version_remembered_ = 0;

@@ -75,13 +75,14 @@ void Reader::dispatch(const JobPointer& job) {
   if (!state_.exists()) refuse_unknown_stream(request.stream);
   switch (request.op) {
     case Op::model:
-      read_model(job, std::get<ModelQuery>(request.body).fresh, poll_from);
+      read_model(job, std::get<ModelQuery>(request.body).fresh ? Need::search : Need::any,
+                 poll_from);
       return;
     case Op::predict:
-      read_model(job, true, prediction_from);
+      read_model(job, Need::state, prediction_from);
       return;
     case Op::frequency_response:
-      read_model(job, false, response_from);
+      read_model(job, Need::settings, response_from);
       return;
     case Op::subscribe:
       publisher_.subscribe(job->caller, std::get<ModelQuery>(request.body).include);
@@ -114,8 +115,8 @@ void Reader::dispatch(const JobPointer& job) {
   misrouted(request.op);
 }
 
-void Reader::read_model(const JobPointer& job, bool fresh, FromModel answer) {
-  publisher_.with_model(fresh, job->caller, [this, job, answer](const ModelOutcome& outcome) {
+void Reader::read_model(const JobPointer& job, Need need, FromModel answer) {
+  publisher_.with_model(need, job->caller, [this, job, answer](const ModelOutcome& outcome) {
     std::optional<Reply> reply;
     if (outcome.error) {
       reply = Reply::refusal(*outcome.error);
@@ -146,7 +147,7 @@ void Reader::read_past_spectra(const JobPointer& job) {
     }
   };
   // A model comes first, so that they end with the present.
-  publisher_.with_model(false, job->caller, [this, load](const ModelOutcome& /*if any*/) {
+  publisher_.with_model(Need::any, job->caller, [this, load](const ModelOutcome& /*if any*/) {
     resources_.journal.use(load);
   });
 }

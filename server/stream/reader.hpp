@@ -22,7 +22,7 @@ class Reader {
   using FromModel = Reply (*)(const Publication&, const Request&, ReplyRoom&);
 
   void dispatch(const JobPointer& job);
-  void read_model(const JobPointer& job, bool fresh, FromModel answer);
+  void read_model(const JobPointer& job, Need need, FromModel answer);
   void read_past_spectra(const JobPointer& job);
   void read_checkpoint(const JobPointer& job);
 

@@ -5,8 +5,10 @@
 #include "proto/limits.hpp"
 #include "server/base/budget.hpp"
 #include "server/base/elastic_pool.hpp"
+#include "server/base/turns.hpp"
 #include "server/base/workers.hpp"
 #include "server/storage/journal.hpp"
+#include "server/stream/pace.hpp"
 
 namespace dmdc {
 
@@ -39,6 +41,7 @@ struct Resources {
   /// false if `patience` was not enough for a step of a model, which cannot be interrupted.
   bool stop(Clock::duration patience = std::chrono::hours(24)) {
     stopping = true;
+    turns.stop();
     workers.stop();
     const Clock::time_point deadline = Clock::now() + patience;
     const bool models_ended = model_threads.stop(deadline);
@@ -59,6 +62,8 @@ struct Resources {
   Workers workers;
   /// Apart, so that no number of long answers can hold up the models.
   ElasticPool model_threads, answer_threads;
+  /// For the searches and models of the method `auto` that no request waits for.
+  Turns turns{search_share};
   Journal journal;
 };
 

@@ -25,6 +25,10 @@ class Subscriptions {
   ModelTexts texts_lacking(std::uint64_t version) const;
   /// Sends it to those of them whose text is there.
   void send_model(std::uint64_t version, const ModelTexts& texts);
+  /// Makes every subscriber lack the model, as when it has changed within one version.
+  void mark_unsent() {
+    for (Subscription& subscription : all_) subscription.version_sent = 0;
+  }
   void send_to_all(const Event& event);
 
  private:

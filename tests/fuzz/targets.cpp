@@ -25,7 +25,7 @@ void require_json(const std::string& text) {
 
 void look_at(const StreamState& state, const Request& request) {
   if (!state.estimator) return;
-  const Publication publication(state.estimator->model(), {}, {}, {});
+  const Publication publication(state.estimator->model(), {}, 0, {}, {});
   require_json(*publication.json({.basis = true, .modes = true, .full = true, .state_space = true},
                                  mebibyte));
   Budget buffers(small_limits.buffered);

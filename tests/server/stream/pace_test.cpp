@@ -28,7 +28,7 @@ TEST(Pace, APollTakesAnOlderModelOnlyWithinTheInterval) {
   status.version = 2;
   status.publish_interval = 0.1;
   status.publication = std::make_shared<Publication>(
-      Model(), ModelLabel{.stream = "s", .version = 1}, at_ms(0), at_ms(1));
+      Model(), ModelLabel{.stream = "s", .version = 1}, 0, at_ms(0), at_ms(1));
   EXPECT_TRUE(status.can_answer(false, {}, at_ms(99)));
   EXPECT_FALSE(status.can_answer(false, {}, at_ms(101)));
   EXPECT_FALSE(status.can_answer(true, {}, at_ms(2)));

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <thread>
+
+namespace dmdc {
+
+/// Lets work that nobody waits for go ahead one piece at a time, in the order in which it was asked
+/// for. It rests between the pieces, so that together they take a fixed share of one core.
+class Turns {
+ public:
+  /// A turn lasts until its last copy is destroyed, on any thread.
+  using Turn = std::shared_ptr<void>;
+
+  /// Turns take one part in `share` of the time.
+  explicit Turns(int share);
+  Turns(const Turns&) = delete;
+  Turns& operator=(const Turns&) = delete;
+  ~Turns() { stop(); }
+
+  /// `begin` is called on another thread, and should only hand the turn on.
+  void ask(std::function<void(Turn)> begin);
+  /// No turn begins after this.
+  void stop();
+
+ private:
+  struct Line;
+
+  std::shared_ptr<Line> line_;
+  std::jthread thread_;
+  std::stop_source stop_;
+};
+
+}  // namespace dmdc
