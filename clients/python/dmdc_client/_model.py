@@ -53,12 +53,15 @@ class Model:
 
     The attributes are the protocol's fields, with NaN for a figure that the data cannot give.
     Read `verdict` before the rest: it is "sound", "doubtful" or "unchecked".
-    `basis`, `modes`, `A`, `B`, `offset` and `state_space` are None unless they were included.
+    `basis`, `modes`, `A`, `B`, `offset`, `state_space` and `noise` are None unless included.
     """
 
     # For a model that was pickled without them.
     verdict = "unchecked"
     marginal = False
+    method: str | None = None
+    input_lag: list[int] | None = None
+    noise: dict[str, Floats] | None = None
 
     def __init__(self, fields: Json, source: Options) -> None:
         self._source: Options | None = source
@@ -71,6 +74,8 @@ class Model:
         self.p: int = fields["p"]
         self.r: int = fields["r"]
         self.dt: float = fields["dt"]
+        self.method = fields.get("method")
+        self.input_lag = fields.get("input_lag")
         self.A_tilde: Floats = floats(fields["A_tilde"]).reshape(self.r, self.r)
         self.B_tilde: Floats = matrix(fields["B_tilde"]) if self.r else np.zeros((0, self.l))
         self.verdict = fields.get("verdict", "unchecked")
@@ -98,6 +103,8 @@ class Model:
         self.state_space: Json | None = None
         if system := fields.get("state_space"):
             self.state_space = _system(system)
+        if noise := fields.get("noise"):
+            self.noise = {key: matrix(value) for key, value in noise.items()}
 
     def __repr__(self) -> str:
         shown = ("stream", "version", "pairs", "n", "l", "r", "spectral_radius", "verdict")

@@ -75,7 +75,7 @@ class Stream:
         return PushResult(accepted, duplicates, missing, replies[-1]["version"])
 
     def model(self, *, include: str | Iterable[str] = (), fresh: bool = False) -> Model:
-        """The latest model. `include` names any of basis, modes, full and state_space.
+        """The latest model. `include` names any of basis, modes, full, state_space and noise.
 
         It covers all that this client has pushed, and with `fresh` all that anyone has.
         """

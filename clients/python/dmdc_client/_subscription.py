@@ -35,7 +35,7 @@ class Subscription:
         self._timeout = math.inf if timeout is None else timeout
         self._small = False
         self._subscribed: tuple[int, bool] | None = None
-        self._last_version: int | None = None
+        self._last_seen: list[object] = []
         try:
             self._session.persist(self._subscribe)
         except BaseException:
@@ -103,7 +103,9 @@ class Subscription:
         model = event["model"]
         self._small = is_small(model)
         # Each new subscription begins with the latest model: whole this time, or one already seen.
-        if (self._small and "state_space" not in model) or model["version"] == self._last_version:
+        # A search can change the model of a version that has been seen.
+        identity = [model.get(key) for key in ("version", "method", "r", "input_lag")]
+        if (self._small and "state_space" not in model) or identity == self._last_seen:
             return None
-        self._last_version = model["version"]
+        self._last_seen = identity
         return Model(model, self._session.options)
