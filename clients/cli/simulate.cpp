@@ -19,6 +19,7 @@ struct Scenario {
   double tolerance = 1e-6;  // How near the identified eigenvalues should be.
   Index run_length = 0;     // If not 0, it starts again from a new state after this many.
   bool drifts = false;
+  double sensor_noise = 0;  // Unless the user gives it. A comparison then shows the verdict too.
 };
 
 // It swings slowly, and now and then jumps.
@@ -42,6 +43,13 @@ Scenario make_scenario(const Arguments& arguments) {
     scenario = {.plant = example_3(arguments.seed),
                 .config = Json::parse(R"({"grid":[128,128]})"),
                 .rate = 20};
+  } else if (arguments.plant == "noisy") {
+    scenario = {
+        .plant = oscillator(drifting_angle(0), arguments.seed),
+        .config = Json::parse(R"({"states":["position","velocity","lag"],"inputs":["force"]})"),
+        .rate = 200,
+        .tolerance = 0.04,
+        .sensor_noise = 0.7};
   } else {
     scenario = {
         .plant = oscillator(drifting_angle(0), arguments.seed),
@@ -55,8 +63,8 @@ Scenario make_scenario(const Arguments& arguments) {
   scenario.config["dt"] = 1 / scenario.rate;
   scenario.config.update(arguments.settings);
   scenario.rate = arguments.rate.value_or(scenario.rate);
-  scenario.plant.sensor_noise = arguments.noise.value_or(0);
-  scenario.tolerance += scenario.plant.sensor_noise / 4;
+  scenario.plant.sensor_noise = arguments.noise.value_or(scenario.sensor_noise);
+  if (scenario.sensor_noise == 0) scenario.tolerance += scenario.plant.sensor_noise / 4;
   return scenario;
 }
 
@@ -79,6 +87,9 @@ bool compare(const Json& model, const Scenario& scenario, const std::string& cap
   show(text("Eigenvalues of ", model.at("stream").get<std::string>(), " after ",
             grouped(model.at("pairs").get<std::uint64_t>()), " pairs\n\n", columns(rows, 2),
             "\nThey ", agree ? "agree" : "do not agree", " to ", scenario.tolerance, ".\n",
+            scenario.sensor_noise == 0 ? ""
+                                       : verdict_report(model.value("verdict", Json())) +
+                                             warnings_report(model.at("warnings")),
             caption.empty() ? "" : '\n' + caption + '\n'),
        true);
   return agree;
