@@ -14,8 +14,8 @@ target_link_libraries(dmdc_plants PUBLIC dmdc::core)
 
 set(table table/cells.cpp table/columns.cpp table/dialect.cpp table/input.cpp table/stamps.cpp table/table.cpp)
 set(mqtt mqtt/broker.cpp mqtt/broker_threads.cpp mqtt/payload.cpp mqtt/sampler.cpp)
-set(commands cli/feed.cpp cli/fit.cpp cli/mqtt.cpp cli/plot.cpp cli/remote.cpp cli/report.cpp cli/simulate.cpp
-             cli/transfer.cpp cli/tune.cpp cli/validation.cpp)
+set(commands cli/feed.cpp cli/fit.cpp cli/offline.cpp cli/mqtt.cpp cli/plot.cpp cli/remote.cpp cli/report.cpp cli/simulate.cpp
+             cli/transfer.cpp cli/tune.cpp cli/tuner.cpp cli/validation.cpp)
 add_library(dmdc_commands STATIC ${table} ${mqtt} ${commands})
 dmdc_compile_together(dmdc_commands table mqtt commands)
 target_link_libraries(dmdc_commands PUBLIC dmdc::client dmdc_plants dmdc_proto PRIVATE PkgConfig::mosquitto)

@@ -24,7 +24,10 @@ struct Arguments {
   ClientOptions client;
   bool json = false;
 
+  std::vector<std::string> files;
   std::optional<double> validate;
+  std::string test;
+  Index warm_up = 50;
   std::string plot;
   std::vector<std::string> include;
 

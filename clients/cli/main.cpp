@@ -56,10 +56,6 @@ void add_format(CLI::App& command, TableOptions& table) {
 
 void add_table(CLI::App& command, Arguments& arguments) {
   command
-      .add_option("file", arguments.file,
-                  "A table with a row for each snapshot, or - for standard input")
-      ->required();
-  command
       .add_option("--states", arguments.table.states,
                   "Names, numbers from 1, or ranges such as 3-6")
       ->required()
@@ -152,6 +148,11 @@ class Commands {
     CLI::App& tune =
         add("tune", "Find the settings that suit a file; those given stay fixed", run_tune);
     for (CLI::App* command : {&fit, &tune}) {
+      command
+          ->add_option(
+              "file", arguments_.files,
+              "Tables with a row for each snapshot, each a run of its own, or - for standard input")
+          ->required();
       add_table(*command, arguments_);
       command
           ->add_option("--validate", arguments_.validate,
@@ -160,6 +161,17 @@ class Commands {
           ->check(within(1e-9, 1 - 1e-9, "a share between 0 and 1"))
           ->type_name("FRACTION");
     }
+    CLI::Option* const test =
+        fit.add_option("--test", arguments_.test, "Score on this file, which has the same columns")
+            ->type_name("FILE")
+            ->excludes("--validate");
+    fit.add_option("--warm-up", arguments_.warm_up,
+                   "Its first rows, from which the free run starts")
+        ->transform(without_leading_zeros)
+        ->check(within(0, 1e18, "a count"))
+        ->type_name("N")
+        ->capture_default_str()
+        ->needs(test);
     fit.add_option("--plot", arguments_.plot,
                    "Draw the spectrum, and measured against simulated states")
         ->type_name("FILE.svg");
@@ -168,6 +180,9 @@ class Commands {
 
   void add_sensors() {
     CLI::App& feed = add("feed", "Send a file or a pipe to a stream", run_feed);
+    feed.add_option("file", arguments_.file,
+                    "A table with a row for each snapshot, or - for standard input")
+        ->required();
     add_table(feed, arguments_);
     feed.add_option("--stream", arguments_.stream, "Created if need be")
         ->required()
@@ -185,9 +200,10 @@ class Commands {
 
     CLI::App& simulate = add("simulate", "Be a sensor on a simulated plant", run_simulate, false);
     simulate
-        .add_option("plant", arguments_.plant, "The paper's examples, or a plant whose poles drift")
+        .add_option("plant", arguments_.plant,
+                    "The paper's examples, or a plant that drifts or is noisy")
         ->required()
-        ->check(CLI::IsMember({"example1", "example2", "example3", "drift"}));
+        ->check(CLI::IsMember({"example1", "example2", "example3", "drift", "noisy"}));
     simulate.add_option("--stream", arguments_.stream, "By default the plant's name")
         ->type_name("NAME");
     simulate.add_option("--rate", arguments_.rate, "Snapshots a second; 0 for full speed")

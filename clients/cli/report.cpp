@@ -63,6 +63,18 @@ std::string stability_lead(const Json& model) {
   return claims && model.value("verdict", "") != "sound" ? lead + " as fitted" : lead;
 }
 
+std::string order_phrase(const Json& model) {
+  const std::string method = model.value("method", "ls");
+  if (method == "ls" || method == "tls")
+    return text(", at ranks p = ", model.at("p").get<Index>(),
+                " and r = ", model.at("r").get<Index>());
+  std::string lags;
+  for (const Json& lag : model.at("input_lag"))
+    lags += text(lags.empty() ? "" : ", ", lag.get<Index>());
+  return text(", at order ", model.at("r").get<Index>(), " by method ", printable(method),
+              lags.empty() ? "" : ", with input lag " + lags);
+}
+
 }  // namespace
 
 bool output_is_terminal() { return isatty(STDOUT_FILENO) != 0; }
@@ -147,13 +159,13 @@ std::string wrapped(std::string_view text, std::size_t indent) {
 
 std::string model_report(const Json& model) {
   const auto count = [&](const char* key) { return model.at(key).get<std::uint64_t>(); };
-  std::string out = text(
-      printable(model.at("stream").get<std::string>()), ": ", counted(count("n"), "state"), ", ",
-      counted(count("l"), "input"), ", ", grouped(count("pairs")),
-      count("pairs") == 1 ? " pair" : " pairs", ", dt ", figure(model.at("dt")), " s\n",
-      verdict_report(model.value("verdict", Json())), stability_lead(model), ": spectral radius ",
-      figure(model.at("spectral_radius"), 5), ", at ranks p = ", count("p"),
-      " and r = ", count("r"), "\n\n", spectrum_table(model.at("spectrum")), '\n');
+  std::string out =
+      text(printable(model.at("stream").get<std::string>()), ": ", counted(count("n"), "state"),
+           ", ", counted(count("l"), "input"), ", ", grouped(count("pairs")),
+           count("pairs") == 1 ? " pair" : " pairs", ", dt ", figure(model.at("dt")), " s\n",
+           verdict_report(model.value("verdict", Json())), stability_lead(model),
+           ": spectral radius ", figure(model.at("spectral_radius"), 5), order_phrase(model),
+           "\n\n", spectrum_table(model.at("spectrum")), '\n');
   const Json& quality = model.at("quality");
   if (quality.at("one_step_error").is_number()) {
     out += text("One-step error on the latest pairs: ", percent(quality.at("one_step_error")),
@@ -205,7 +217,7 @@ std::string as_flags(const Json& settings) {
   return flags;
 }
 
-std::string validation_report(const Json& validation) {
+std::string validation_report(const Json& validation, bool has_inputs) {
   const auto fit = [&](const char* key) {
     const double value = number_or_nan(validation.at(key));
     return std::isfinite(value) && value > -1e4
@@ -217,8 +229,14 @@ std::string validation_report(const Json& validation) {
                          columns({{"free run", fit("free_run_fit")},
                                   {"one step ahead", fit("one_step_fit")},
                                   {"repeating the last value", fit("hold_fit")}}));
+  if (std::isfinite(number_or_nan(validation.at("free_run_rmse"))))
+    out += text("The free run's root mean square error is ", figure(validation["free_run_rmse"], 3),
+                ".\n");
   if (!(number_or_nan(validation.at("free_run_fit")) >= 50)) {
-    out += "The free run is poor, so do not rely on these dynamics, however good one step looks.\n";
+    out += has_inputs ? "The free run is poor, so do not rely on these dynamics, however good one "
+                        "step looks.\n"
+                      : "Without inputs, a free run cannot follow what disturbs the plant. Judge "
+                        "by one step.\n";
   }
   return out;
 }

@@ -1,71 +1,100 @@
 #include "clients/cli/validation.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <limits>
 
+#include "core/methods/methods.hpp"
+#include "core/model/extents.hpp"
 #include "core/support/text.hpp"
 
 namespace dmdc {
+namespace {
+
+// A filter starts from up to so many rows, and so many numbers.
+constexpr Index rows_filtered = 2000;
+constexpr Index numbers_filtered = 4'000'000;
+
+Rows as_rows(const std::deque<Vector>& rows) {
+  Rows all(std::ssize(rows), rows.front().size());
+  Index j = 0;
+  for (const Vector& row : rows) all.row(j++) = row;
+  return all;
+}
+
+}  // namespace
 
 Validator::Validator(const Model& model, const Settings& settings, bool one_step)
     : model_(model),
       system_(model.state_space()),
       dt_(settings.dt),
-      same_row_(settings.input_lag == 0 && model.l > 0),
+      same_row_(std::ranges::count(model.input_lag, 0) > 0),
       with_one_step_(one_step),
-      past_x_(Rows::Zero(model.history_length(), model.n)),
-      past_u_(Rows::Zero(model.history_length(), model.l)),
+      rows_kept_(model.history_length()),
       mean_(Vector::Zero(model.n)),
       spread_(mean_),
       free_run_(mean_),
       one_step_(mean_),
-      hold_(mean_) {}
+      hold_(mean_) {
+  if (!describe(model.method).has_own_state) return;
+  rows_kept_ = std::max(rows_kept_, std::min(rows_filtered, numbers_filtered / model.n));
+  gain_ = kalman_gain(model);
+}
 
-void Validator::add(const Series& series, Index unscored) {
-  const Index length = past_x_.rows();
+void Validator::add(const Batch& batch, Index unscored) {
+  const Series& series = batch.series;
+  if (batch.starts_file) timeline_.restart();
   Vector x;
   Vector u;
   for (Index i = 0; i < series.x.rows(); ++i, ++row_) {
     const bool on_time =
         series.t.empty() || timeline_.advance(series.t[static_cast<std::size_t>(i)], dt_);
-    if (row_ + length < unscored) continue;
+    if (row_ + rows_kept_ < unscored) continue;
     x = series.x.row(i);
     u = series.u.row(i);
     const bool missing = x.hasNaN() || u.hasNaN();
-    if (missing || !on_time) {
-      run_ = 0;
+    if (missing || !on_time || (batch.starts_file && i == 0)) {
+      past_x_.clear();
+      past_u_.clear();
       z_.reset();
     }
     if (missing) continue;
-    if (row_ >= unscored && run_ >= length) score(x, u);
-    for (Index j = 1; j < length; ++j) {
-      past_x_.row(j - 1) = past_x_.row(j);
-      past_u_.row(j - 1) = past_u_.row(j);
+    if (row_ >= unscored && std::ssize(past_x_) >= model_.history_length()) score(x, u);
+    past_x_.push_back(x);
+    past_u_.push_back(u);
+    if (std::ssize(past_x_) > rows_kept_) {
+      past_x_.pop_front();
+      past_u_.pop_front();
     }
-    past_x_.row(length - 1) = x;
-    past_u_.row(length - 1) = u;
-    ++run_;
   }
 }
 
 // The model's state for the row after the past ones.
 Vector Validator::start() const {
-  const Index last = past_x_.rows() - 1;
-  if (same_row_) return model_.initial_state({.x = past_x_, .u = past_u_});
-  const Vector z = model_.initial_state({.x = past_x_, .u = past_u_.topRows(last)});
-  return system_.A * z + system_.B * past_u_.row(last).transpose() + system_.state_offset;
+  const Rows u = as_rows(past_u_);
+  const Vector z =
+      model_.initial_state({.x = as_rows(past_x_), .u = u.topRows(u.rows() - (same_row_ ? 0 : 1))});
+  if (same_row_) return z;
+  return system_.A * z + system_.B * past_u_.back() + system_.state_offset;
 }
 
 void Validator::score(const Vector& x, const Vector& u) {
   const auto output = [&](const Vector& z) -> Vector {
     return system_.C * z + system_.D * u + system_.output_offset;
   };
-  if (!z_) z_ = start();
+  const auto next = [&](const Vector& z) -> Vector {
+    return system_.A * z + system_.B * u + system_.state_offset;
+  };
+  if (!z_) z_ = predicted_ = start();
   const Vector simulated = output(*z_);
-  z_ = Vector(system_.A * *z_ + system_.B * u + system_.state_offset);
+  z_ = next(*z_);
   free_run_ += (x - simulated).cwiseAbs2();
-  if (with_one_step_) one_step_ += (x - output(start())).cwiseAbs2();
-  hold_ += (x - past_x_.bottomRows(1).transpose()).cwiseAbs2();
+  if (with_one_step_) {
+    const Vector error = x - output(gain_ ? predicted_ : start());
+    one_step_ += error.cwiseAbs2();
+    if (gain_) predicted_ = next(predicted_) + *gain_ * error;
+  }
+  hold_ += (x - past_x_.back()).cwiseAbs2();
 
   const Vector deviation = x - mean_;
   mean_ += deviation / static_cast<double>(++scored_);
@@ -90,7 +119,7 @@ Json Validator::result() const {
   return {{"one_step_fit", fit(one_step_)},
           {"free_run_fit", fit(free_run_)},
           {"hold_fit", fit(hold_)},
-          {"free_run_rmse", std::sqrt(free_run_.mean() / static_cast<double>(scored_))},
+          {"free_run_rmse", (free_run_ / static_cast<double>(scored_)).cwiseSqrt().mean()},
           {"rows", scored_}};
 }
 

@@ -1,8 +1,9 @@
 #pragma once
 
+#include <deque>
 #include <functional>
 
-#include "clients/table/table.hpp"
+#include "clients/cli/offline.hpp"
 #include "core/ingest/timeline.hpp"
 #include "dmdc/client.hpp"
 #include "dmdc/model.hpp"
@@ -18,10 +19,11 @@ class Validator {
 
   /// Takes the record from its first row. The first `unscored` rows of the record only lead up to
   /// the free run, which starts again from measured rows after each break.
-  void add(const Series& series, Index unscored);
+  void add(const Batch& batch, Index unscored);
 
   /// It is −∞ for a run that diverges, and NaN if nothing could be scored.
   double free_run_fit() const { return fit(free_run_); }
+  double one_step_fit() const { return fit(one_step_); }
   /// The `validation` object. Throws if nothing could be scored.
   Json result() const;
 
@@ -40,9 +42,12 @@ class Validator {
   bool with_one_step_;
   Timeline timeline_;
   Index row_ = 0;
-  Rows past_x_, past_u_;  // The latest rows of the run.
-  Index run_ = 0;
+  Index rows_kept_;
+  std::deque<Vector> past_x_, past_u_;  // The latest rows of the run.
   std::optional<Vector> z_;
+  // For a model with a state of its own: its Kalman gain, and the state that this predicts.
+  std::optional<Matrix> gain_;
+  Vector predicted_;
 
   Index scored_ = 0;
   Vector mean_, spread_;

@@ -1,0 +1,111 @@
+#include "clients/cli/offline.hpp"
+
+#include <unistd.h>
+
+#include <algorithm>
+#include <utility>
+
+#include "clients/cli/report.hpp"
+#include "core/ingest/footprint.hpp"
+#include "core/model/assembly.hpp"
+#include "core/settings/checks.hpp"
+#include "core/support/text.hpp"
+
+namespace dmdc {
+
+Files::Files(const std::vector<std::string>& paths, TableOptions options, bool rereadable)
+    : options_(std::move(options)) {
+  for (const std::string& path : paths) files_.emplace_back(path, rereadable);
+  const Table& first = unread_.emplace(open(files_.front()));
+  states_ = first.states();
+  inputs_ = first.inputs();
+  names_ = first.channel_names();
+}
+
+void Files::check_like(Index states, Index inputs, const std::vector<std::string>& names,
+                       const std::string& file) const {
+  if (states != states_ || inputs != inputs_) {
+    refuse(ErrorCode::shape_mismatch, file, " has ", counted(states, "state"), " and ",
+           counted(inputs, "input"), ", but ", files_.front().name(), " has ", states_, " and ",
+           inputs_, "; choose the same columns in each");
+  }
+  for (std::size_t i = 0; i < names.size() && !names_.empty(); ++i) {
+    if (names[i] == names_[i] || std::ranges::count(names_, names[i]) == 0) continue;
+    refuse(ErrorCode::shape_mismatch, file, " has ", in_quotes(names[i]), " where ",
+           files_.front().name(), " has ", in_quotes(names_[i]), "; choose the columns by name");
+  }
+}
+
+void Files::check_like(const Files& other) const {
+  check_like(other.states_, other.inputs_, other.names_, other.files_.front().name());
+}
+
+Index Files::read(const std::function<void(const Batch&)>& take) {
+  const bool is_first_time = unread_.has_value();
+  Index rows = 0;
+  for (const File& file : files_) {
+    Table table = unread_ ? *std::move(unread_) : open(file);
+    unread_.reset();
+    check_like(table.states(), table.inputs(), table.channel_names(), file.name());
+    for (Batch batch{.series = {}, .starts_file = true}; table.read(batch.series);
+         batch.starts_file = false) {
+      take(batch);
+      rows += batch.series.x.rows();
+    }
+    for (const std::string& note : is_first_time ? table.notes() : std::vector<std::string>())
+      tell(note);
+  }
+  return rows;
+}
+
+Estimator estimator_for(const Files& files, const Settings& settings) {
+  const double needed = memory_needed(files.states(), files.inputs(),
+                                      resolve_settings(settings, files.states(), files.inputs()));
+  if (needed >
+      static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE))) {
+    refuse(ErrorCode::too_large, "these settings need about ", std::llround(needed / 1e9),
+           " GB of memory; lower max_rank, delays or window");
+  }
+  return {files.states(), files.inputs(), settings};
+}
+
+void push_some(Estimator& estimator, const Batch& batch, Index& left) {
+  const Series& series = batch.series;
+  const Index count = std::min(left, series.x.rows());
+  if (count == 0) return;
+  if (batch.starts_file) estimator.restart();
+  estimator.push_rows(
+      series.x.topRows(count), series.u.topRows(count),
+      std::span(series.t).first(series.t.empty() ? 0 : static_cast<std::size_t>(count)));
+  left -= count;
+}
+
+Model named_model(const Estimator& estimator, const Files& files) {
+  auto names = std::make_shared<ChannelNames>();
+  if (const std::vector<std::string>& all = files.channel_names(); !all.empty()) {
+    names->states.assign(all.begin(), all.begin() + files.states());
+    names->inputs.assign(all.begin() + files.states(), all.end());
+  }
+  return make_model(ModelSource(EstimatorAccess::state(estimator), names), nullptr);
+}
+
+void tell_losses(const Estimator& estimator, std::size_t files) {
+  const Counts& counts = estimator.counts();
+  const Settings& settings = estimator.settings();
+  const bool automatic = settings.method == Method::automatic;
+  if (counts.missing > 0) {
+    tell(text(counted(counts.missing, "row"), " had a missing value",
+              automatic ? "; the fit uses their other values" : ", and joined no pair"));
+  }
+  if (counts.gaps >= counts.missing + files)
+    tell(text("the rows fall into ", counts.gaps + 1,
+              " runs, with gaps in time between them that no pair spans"));
+  const std::uint64_t rows = counts.snapshots + counts.missing;
+  if (automatic && !settings.record && std::cmp_greater(rows, record_length(settings))) {
+    tell(text("method auto fits the last ",
+              grouped(static_cast<std::uint64_t>(record_length(settings))), " of these ",
+              grouped(rows), " rows; raise --record to fit more"));
+  }
+}
+
+}  // namespace dmdc
