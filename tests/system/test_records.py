@@ -52,7 +52,7 @@ def test_tune_matches_or_beats_the_reference(name):
     tuned = run("tune", name, columns)
     assert round(tuned["validation"]["free_run_fit"], 1) >= reference
     flags = [
-        f"--{key.replace('_', '-')}" + ("" if value is True else f" {value}")
+        f"--{key.replace('_', '-')}" + ("" if value is True else f" {value}".replace(", ", ","))
         for key, value in tuned["config"].items()
         if value is not False
     ]
@@ -77,6 +77,35 @@ def test_the_verdicts_are_those_in_the_guide(index, codes):
     model = run("fit", name, f"{columns} --delays {delays} --offset --validate 0.4")
     assert [warning["code"] for warning in model["warnings"]] == codes
     assert (model["verdict"], model["marginal"]) == ("doubtful" if codes else "sound", False)
+
+
+@large
+@pytest.mark.parametrize("index", [0, 2, 4, 5, 6, 7])
+def test_auto_is_near_the_reference_or_doubtful(index):
+    name, columns, _, _, reference = REFERENCES[index]
+    model = run("fit", name, f"{columns} --method auto --validate 0.4")
+    assert model["validation"]["free_run_fit"] > reference - 5 or model["verdict"] == "doubtful"
+
+
+@large
+@pytest.mark.parametrize(("order", "micrometres"), [(28, 0.13), (40, 0.08)])
+@pytest.mark.parametrize("files", [1, 3])
+def test_subspace_gives_a_small_model_of_the_mirror(order, micrometres, files):
+    training = [record(f"mirror/train{i + 1}.csv") for i in range(files)]
+    flags = f"--states 4-6 --inputs 1-3 --input-lag 0 --delays 32 --method subspace --r {order}"
+    test = ["--test", record("mirror/test.csv"), "--warm-up", 100]
+    model = json.loads(dmdc("fit", *training, *flags.split(), *test, "--json").stdout)
+    assert (model["r"], model["stable"]) == (order, True)
+    assert model["validation"]["free_run_rmse"] <= micrometres
+
+
+@large
+def test_auto_finds_the_modes_of_the_steel_frame():
+    published = [1.228, 1.436, 2.1, 4.018, 4.77, 6.682, 7.616, 9.665, 12.166, 12.598]
+    model = run("fit", "steel-frame/ambient.csv", f"--states 1-5 --dt {1 / 256} --method auto")
+    found = np.array([value["frequency"] for value in model["spectrum"]])
+    assert model["r"] <= 40
+    assert sum(abs(found / hertz - 1).min() < 0.005 for hertz in published) >= 9
 
 
 def test_times_give_dt_and_no_false_gap():

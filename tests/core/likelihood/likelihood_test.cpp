@@ -1,0 +1,102 @@
+#include "core/likelihood/slopes.hpp"
+#include "tests/support/reference.hpp"
+
+namespace dmdc::test {
+namespace {
+
+System small_system() {
+  return {.A = rotation(0.9, 0.4),
+          .B = Matrix{{1}, {0.3}},
+          .C = Matrix{{1, 0}, {0.5, 1}},
+          .K = Matrix{{0.3, 0.1}, {-0.2, 0.4}},
+          .drift = Vector{{0.1, 0}},
+          .level = Vector{{0, 0.5}},
+          .noise = Matrix{{0.3, 0.1}, {0, 0.2}}};
+}
+
+Signals signals_from(const System& system, Index size) {
+  Random random(1);
+  Signals signals;
+  signals.u = random.normal(1, size);
+  signals.x = system.noise.transpose() * random.normal(2, size);
+  Vector z = random.normal(2, 1);
+  for (Index j = 0; j < size; ++j) {
+    const Vector e = signals.x.col(j);
+    signals.x.col(j) += system.C * z + system.level;
+    z = Vector(system.A * z) + system.B * signals.u.col(j) + system.drift + system.K * e;
+  }
+  signals.runs = {{.length = size}};
+  signals.weights = Vector::Ones(size);
+  return signals;
+}
+
+// The same filter with whole covariances, for a state that has e appended.
+TEST(Filter, EqualsThePlainKalmanFilterThroughMissingReadings) {
+  const System system = small_system();
+  Signals signals = signals_from(system, 12);
+  signals.x(0, 1) = signals.x(1, 4) = signals.x(0, 7) = signals.x(1, 7) = signals.u(0, 5) = NAN;
+  const Aligned aligned(signals, {1});
+  const Matrix H = beside(system.C, Matrix::Identity(2, 2));
+  const Matrix F = beside(system.A, system.K);
+  Vector z = Vector::Zero(2);
+  Matrix P = Matrix::Identity(2, 2);
+  run_filter(system, aligned, [&](const Filter& filter, Index j, const dmdc::Run& /*run*/) {
+    Vector mean = stacked(z, Vector::Zero(2));
+    Matrix joint = Matrix::Zero(4, 4);
+    joint.topLeftCorner(2, 2) = P;
+    joint.bottomRightCorner(2, 2) = system.noise.transpose() * system.noise;
+    double cost = 0;
+    for (Index i = 0; i < 2; ++i) {
+      if (std::isnan(signals.x(i, j))) continue;
+      const Vector spread = joint * H.row(i).transpose();
+      const double variance = H.row(i).dot(spread);
+      const double error = signals.x(i, j) - system.level(i) - H.row(i).dot(mean);
+      cost += std::log(variance) + error * error / variance;
+      mean += spread * error / variance;
+      joint -= spread * spread.transpose() / variance;
+    }
+    EXPECT_LT(difference(stacked(filter.filtered, filter.noise), mean), 1e-12) << j;
+    EXPECT_NEAR(filter.log_det() + filter.white.squaredNorm(), cost, 1e-11) << j;
+    z = F * mean + system.B * aligned.u.values.col(j) + system.drift;
+    P = Matrix(F * joint) * F.transpose() +
+        std::pow(aligned.u.spread(0, j), 2) * system.B * system.B.transpose();
+  });
+}
+
+TEST(Slopes, AreThoseOfTheSquaredErrors) {
+  const System system = small_system();
+  Signals signals = signals_from(system, 300);
+  signals.first_variance = 1e4;
+  const Aligned aligned(signals, {1});
+  const Slopes slopes = slopes_of(system, aligned);
+  ASSERT_EQ(slopes.size(), count_unknowns(2, signals));
+  const auto squares = [&](const Vector& step) {
+    double sum = 0;
+    run_filter(stepped(system, slopes.entries, step), aligned,
+               [&](const Filter& filter, Index /*j*/, const dmdc::Run& /*run*/) {
+                 sum += filter.white.squaredNorm();
+               });
+    return sum;
+  };
+  for (Index i = 0; i < slopes.size(); ++i) {
+    const Vector step = 1e-6 * Vector::Unit(slopes.size(), i);
+    EXPECT_NEAR((squares(step) - squares(-step)) / 2e-6,
+                -2 * slopes.R.col(i).dot(slopes.R.col(slopes.size())), 1e-3);
+  }
+}
+
+TEST(System, AnUnstablePredictorIsReplacedByItsMirrorImage) {
+  // e[j] + 2 e[j−1] has the spectrum of 2 e[j] + e[j−1].
+  const System stable = with_stable_filter({.A = Matrix{{0}},
+                                            .B = Matrix(1, 0),
+                                            .C = Matrix{{1}},
+                                            .K = Matrix{{2}},
+                                            .drift = Vector{{0}},
+                                            .level = Vector{{0}},
+                                            .noise = Matrix{{1}}});
+  EXPECT_NEAR(stable.K(0, 0), 0.5, 1e-12);
+  EXPECT_NEAR(stable.noise(0, 0), 2, 1e-12);
+}
+
+}  // namespace
+}  // namespace dmdc::test
