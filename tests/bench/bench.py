@@ -179,6 +179,68 @@ class Bench:
                 ratio = taken / core[f"{theirs}/{n}"]["real_time"]
                 row(f"{work}, n = {n:,}", f"{taken / 1e6:.2g} ms", ratio, target, True)
 
+    def run_auto(self):
+        folder = self.path()
+        folder.mkdir()
+        lines = subprocess.check_output([BIN / "auto_bench", folder]).splitlines()
+        *plants, scores = map(json.loads, lines)
+        script = Path(__file__).with_name("n4sid.py")
+        try:
+            command = [ROOT / "build/venv/bin/python", "-B", script, folder]
+            peer = json.loads(subprocess.check_output(command, stderr=subprocess.DEVNULL))
+        except (OSError, subprocess.CalledProcessError):
+            print("SIPPY cannot be had, so there are no ratios to it.")
+            peer = {}
+        for plant in plants:
+            figures = "miss {miss:.2g}; of {seeds}, {true_orders} true orders and {sound} sound"
+            figures += "; {search:.2g} s"
+            row(f"auto, {plant['plant']}", figures.format(**plant))
+            row(
+                "  a search, against a refresh",
+                f"{plant['refresh'] * 1e3:.2g} ms",
+                plant["search"] / plant["refresh"],
+            )
+            if theirs := peer.get(plant["plant"]):
+                row(
+                    "  N4SID's miss, told the order, against auto's",
+                    "miss {:.2g}; {:.2g} s".format(*theirs),
+                    theirs[0] / plant["miss"],
+                )
+        row(
+            "error / standard error: value, frequency, damping",
+            ", ".join(f"{score:.2f}" for score in scores),
+        )
+        fit = [BIN / "dmdc", "fit", folder / "ambient-1.csv", "--states", "1,2", "--method", "auto"]
+        with running(*fit, stdout=subprocess.DEVNULL) as process:
+            peak = 0
+            while process.poll() is None:
+                with contextlib.suppress(StopIteration, OSError):
+                    peak = process_figure(process, "VmHWM")
+                time.sleep(0.01)
+        row("dmdc fit --method auto on ambient", f"{peak / 1e6:.0f} MB")
+
+    def run_searches(self):
+        x, u, _ = noisy_plant(4, 1, 2000)
+        requests = pushes(*noisy_plant(8, 2, 4000)[:2], 500)
+        rates = {}
+        for method in ("ls", "auto"):
+            with Daemon("--no-store") as daemon, daemon.connect() as wire:
+                for i in range(1000):
+                    wire.must("create", stream=f"s{i}", config={"method": method, "record": 2048})
+                    wire.must("push", stream=f"s{i}", x=packed(x), u=packed(u))
+                time.sleep(10)
+                before = cpu_seconds([daemon.process])
+                time.sleep(10)
+                share = (cpu_seconds([daemon.process]) - before) / 10
+                rates[method] = self.load(daemon.port, requests, depth=4, seconds=10)["rate"] * 4000
+        row("1,000 auto streams that wait for a search", f"{share:.0%} of one core")
+        row(
+            "  ingest beside them, against idle ls streams",
+            rate(rates["auto"]),
+            rates["auto"] / rates["ls"],
+            0.75,
+        )
+
     def ingest(self, flags, requests, snapshots, truth):
         with Daemon(*flags) as daemon:
             # The best repetition counts, as it does for the peers.
