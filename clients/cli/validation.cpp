@@ -72,7 +72,7 @@ void Validator::add(const Batch& batch, Index unscored) {
 // The model's state for the row after the past ones.
 Vector Validator::start() const {
   const Rows u = as_rows(past_u_);
-  const Vector z =
+  Vector z =
       model_.initial_state({.x = as_rows(past_x_), .u = u.topRows(u.rows() - (same_row_ ? 0 : 1))});
   if (same_row_) return z;
   return system_.A * z + system_.B * past_u_.back() + system_.state_offset;

@@ -18,6 +18,7 @@ namespace {
 constexpr Index most_fitted = 262'144;
 // With fewer snapshots, an order cannot be told from noise.
 constexpr double least_searched = 30;
+constexpr double snapshots_per_output = 3;
 // A search is due once the record has grown, or been renewed, by one part in this many.
 constexpr Index renewal = 4;
 // A refresh goes on until the next step would be a fifth of a standard error.
@@ -80,7 +81,9 @@ std::optional<Attempt> attempt(const Recorded& recorded, const FitInput& input,
   std::optional<Conditioning> conditioning = conditioning_of(recorded, input, settings);
   if (!conditioning || conditioning->outputs() == 0) return std::nullopt;
   Signals signals = conditioning->signals_of(recorded, forgetting_factor(settings));
-  if (signals.effective_size() < least_searched) return std::nullopt;
+  if (signals.effective_size() <
+      std::max(least_searched, snapshots_per_output * real(signals.x.rows())))
+    return std::nullopt;
   thin_out_coarse_readings(signals);
   std::optional<Candidate> found = search_orders(signals, given);
   if (!found) return std::nullopt;

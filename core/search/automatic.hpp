@@ -14,7 +14,7 @@ namespace dmdc {
 struct Search {
   /// Whether a refresh of `plant` is the model for these settings.
   bool suits(const Settings& now) const;
-  bool is_due(const Settings& now, const Counts& counts) const;
+  bool is_due(const Settings& now, const Counts& later) const;
 
   /// Unset if the record was too short, or never moved.
   std::optional<Identified> plant{};

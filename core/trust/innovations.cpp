@@ -25,6 +25,10 @@ constexpr double spread_of_sums = 1.3;
 constexpr double least_predicted = 0.02;
 // So many of the system's states, and of the inputs, are multiplied with one another.
 constexpr Index most_multiplied = 3;
+// Where the products predict this share, large errors in one corner of the range are the flaw
+// itself, and excuse no more than this many times what chance gives.
+constexpr double gross_share = 0.15;
+constexpr double gross_spread = 2;
 // The record is cut into so many parts, each with at least so many readings for an unknown.
 constexpr Index parts = 4;
 constexpr double readings_per_unknown_in_part = 8;
@@ -164,7 +168,9 @@ MaybeFinding find_curvature(const Subject& subject, const Identification& found,
   const Vector errors = now.rowwise().squaredNorm().cwiseQuotient(sample.weights.cwiseAbs2());
   const double spread = std::max(
       1.0, sizes.dot(errors) * sample.weights.squaredNorm() / (sizes.sum() * now.squaredNorm()));
-  if (gain.share - gain.by_chance <= least_predicted || !gain.is_significant(1, spread))
+  const double share = gain.share - gain.by_chance;
+  if (share <= least_predicted ||
+      !gain.is_significant(1, share > gross_share ? std::min(spread, gross_spread) : spread))
     return std::nullopt;
   return Finding{
       .seen = text("products of the states and inputs predict ", per_cent(gain.target_share),
