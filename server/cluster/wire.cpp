@@ -76,7 +76,8 @@ void body_fields(auto& io, Body& body) {
   } else if constexpr (std::is_same_v<Plain, ModelQuery>) {
     auto& [fresh, include, if_newer_than] = body;
     auto& [basis, modes, full, state_space, noise] = include;
-    io(fresh, basis, modes, full, state_space, noise, if_newer_than);
+    io(fresh, basis, modes, full, state_space, if_newer_than);
+    if (!io.at_end()) io(noise);
   } else if constexpr (std::is_same_v<Plain, PredictQuery>) {
     auto& [u, steps, history] = body;
     io(u, steps);

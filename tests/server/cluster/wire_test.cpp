@@ -15,6 +15,20 @@ TEST(Letters, KeepTheNumbersThatEarlierReleasesGiveTheOps) {
                           "subscribe unsubscribe status history list reset delete export import"));
 }
 
+TEST(Letters, EndAPollWithThePartThatEarlierReleasesLack) {
+  ModelQuery query;
+  query.if_newer_than = 7;
+  query.include.noise = true;
+  std::string bytes = encode_letter(Call{.request = {.op = Op::model, .body = query}});
+  const auto read = [&] {
+    return std::get<ModelQuery>(std::get<Call>(decode_letter(bytes)).request.body);
+  };
+  EXPECT_TRUE(read().include.noise);
+  bytes.resize(bytes.size() - sizeof(std::uint64_t));
+  EXPECT_FALSE(read().include.noise);
+  EXPECT_EQ(read().if_newer_than, 7);
+}
+
 TEST(Letters, CarryEveryOpAndAnyKindOfReply) {
   for (const Op op : every<Op>) {
     const Letter sent =
