@@ -67,7 +67,8 @@ std::vector<Remedy> best_of(const std::vector<Remedy>& remedies, WarningCode cod
 std::vector<Remedy> switch_to_auto(const Settings& settings, const Findings& findings) {
   constexpr Index least_record = 256;
   if (settings.method == Method::automatic || settings.known_B ||
-      findings.contains(WarningCode::not_identifiable) || findings.contains(WarningCode::few_pairs))
+      findings.contains(WarningCode::not_identifiable) ||
+      findings.contains(WarningCode::few_pairs) || findings.contains(WarningCode::rank_limit))
     return {};
   Remedy remedy{.cure = {.settings = settings, .changed = {"method"}},
                 .advice = "set method to \"auto\""};
