@@ -13,7 +13,8 @@ LAYERS = {
     "core/linalg": "core/support",
     "core/checks": "core/linalg",
     "core/settings": "core/checks",
-    "core/ingest": "core/settings",
+    "core/resample": "core/checks",
+    "core/ingest": "core/settings core/resample",
     "core/fit": "core/ingest",
     "core/methods": "core/fit",
     "core/likelihood": "core/linalg",
@@ -35,8 +36,8 @@ LAYERS = {
     "clients/cpp": "clients/cpp/include/dmdc proto",
     "clients/plants": "core",
     "clients/table": "proto",
-    "clients/mqtt": "clients/cpp clients/table",
-    "clients/cli": "clients/mqtt clients/plants",
+    "clients/mqtt": "clients/cpp",
+    "clients/cli": "clients/mqtt clients/plants clients/table",
 }
 INSTALLED = ("core/include", "clients/cpp/include")
 INCLUDE = re.compile(r'\s*#\s*include\s*(?:"([^"]+)"|<((?:core|proto|server|clients|dmdc)/[^>]+)>)')

@@ -4,6 +4,7 @@
 #include "core/ingest/state.hpp"
 #include "core/model/assembly.hpp"
 #include "core/settings/checks.hpp"
+#include "core/support/text.hpp"
 
 namespace dmdc {
 
@@ -32,32 +33,30 @@ void Estimator::push_rows(const Eigen::Ref<const Rows>& x, const Eigen::Ref<cons
   const bool x_missing = check_values("x", x);
   const bool u_missing = check_values("u", u);
 
-  EstimatorState& state = *state_;
-  Index first = 0;
-  const Rows no_inputs(x.rows(), 0);
-  const Eigen::Ref<const Rows> given = inputs() == 0 ? Eigen::Ref<const Rows>(no_inputs) : u;
-  const auto stamps_from = [&](Index row) {
-    return t.subspan(t.empty() ? 0 : static_cast<std::size_t>(row));
-  };
-  const auto append_until = [&](Index end) {
-    state.append(x.middleRows(first, end - first), given.middleRows(first, end - first),
-                 stamps_from(first));
-  };
-  if (t.empty() && x.rows() > 0) state.timeline.restart();
-  for (Index i = 0; (x_missing || u_missing || !t.empty()) && i < x.rows(); ++i) {
-    const bool on_time =
-        t.empty() || state.timeline.advance(t[static_cast<std::size_t>(i)], state.settings.dt);
-    const bool missing = (x_missing && x.row(i).hasNaN()) || (u_missing && u.row(i).hasNaN());
-    if (on_time && !missing) continue;
-    append_until(i);
-    if (!on_time) state.break_run();
-    first = missing ? i + 1 : i;
-    if (missing) state.append_missing(x.middleRows(i, 1), given.middleRows(i, 1), stamps_from(i));
+  if (!state_->grid) {
+    state_->take_rows(x, u, t, x_missing || u_missing);
+    return;
   }
-  append_until(x.rows());
+  if (x.rows() > 0) check_stamped(t);
+  state_->resample([&](Resampler& grid, const auto& sink) { grid.add_rows(x, u, t, sink); });
+}
+
+void Estimator::push_reading(Index channel, double t, double value) {
+  if (!state_->grid)
+    refuse(ErrorCode::bad_request, "a single reading needs the setting resample; set it, and dt");
+  if (channel < 0 || channel >= states() + inputs()) {
+    refuse(ErrorCode::out_of_range, "channel is ", channel, "; count the ", states() + inputs(),
+           " states and inputs from 0");
+  }
+  check_times({&t, 1}, 1);
+  check_values("value", Rows::Map(&value, 1, 1));
+  state_->resample([&](Resampler& grid, const auto& sink) {
+    grid.add({.channel = channel, .t = t, .value = value}, sink);
+  });
 }
 
 void Estimator::restart() {
+  state_->resample([](Resampler& grid, const auto& sink) { grid.finish(sink); });
   state_->break_run();
   state_->timeline.restart();
 }
@@ -70,6 +69,11 @@ void Estimator::configure(const Settings& settings) {
     EstimatorState fresh(states(), inputs(), resolved);
     fresh.counts = state_->counts;
     fresh.timeline = state_->timeline;
+    if (fresh.grid && state_->grid) {
+      fresh.grid = std::move(state_->grid);
+      fresh.grid->configure(resolved);
+    }
+    if (!fresh.grid) fresh.counts.late = 0;
     *state_ = std::move(fresh);
     return;
   }

@@ -58,4 +58,11 @@ void check_times(std::span<const double> t, Index rows) {
   }
 }
 
+void check_stamped(std::span<const double> t) {
+  if (t.empty()) {
+    refuse(ErrorCode::bad_request,
+           "t is missing, but resample puts readings on a grid by their times; send t with each");
+  }
+}
+
 }  // namespace dmdc

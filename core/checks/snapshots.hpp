@@ -22,4 +22,7 @@ bool check_values(std::string_view field, const Eigen::Ref<const Rows>& values);
 /// Throws unless `t` is empty, or has a finite time for each of `rows` snapshots.
 void check_times(std::span<const double> t, Index rows);
 
+/// Throws if `t` is empty, as a stream with `resample` needs it.
+void check_stamped(std::span<const double> t);
+
 }  // namespace dmdc

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "core/ingest/state.hpp"
+#include "core/resample/resampler_checkpoint.hpp"
 
 namespace dmdc {
 namespace {
@@ -236,6 +237,7 @@ struct Checkpoint {
       if (has_memory) monitor.own_memory_.emplace();
     }
     if (monitor.own_memory_) fields(io, *monitor.own_memory_, &*monitor.own_memory_);
+    if (state.grid) pass_resampler(io, *state.grid);
   }
 
   // Format 1 has each state's energy in place of its variance, which is the same for a mean of 0.
@@ -272,6 +274,7 @@ void read_state(Estimator& estimator, ByteReader& reader, std::uint64_t format) 
     Checkpoint::format_2_fields(reader, state);
   }
   if (state.tracking) state.layout.k = state.tracking->basis.Q().cols();
+  if (state.grid) state.counts.late = state.grid->late();
   Checkpoint::check(state);
 }
 

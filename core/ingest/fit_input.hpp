@@ -6,6 +6,7 @@
 #include "core/ingest/discarded.hpp"
 #include "core/ingest/record.hpp"
 #include "core/ingest/summary.hpp"
+#include "core/resample/grid_report.hpp"
 
 namespace dmdc {
 
@@ -21,6 +22,7 @@ struct FitInput {
   double discarded_share = 0;
   Matrix latest_coordinates, latest_inputs;
   Record record{0, 0, 0};
+  std::optional<GridReport> grid;  ///< With `resample`.
 };
 
 }  // namespace dmdc

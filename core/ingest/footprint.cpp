@@ -27,7 +27,8 @@ double memory_needed(Index states, Index inputs, const Settings& resolved) {
                    2 * real(resolved.window.value_or(0)) * width;
   if (k < real(states)) numbers += real(states) * (4 * k + 2 * real(tracked_block));
   if (resolved.known_B) numbers += 4 * real(resolved.known_B->size());
-  return numbers * sizeof(double);
+  return numbers * sizeof(double) +
+         (resolved.resample ? Resampler::memory_needed(states + inputs, resolved) : 0);
 }
 
 double record_memory(Index states, Index inputs, const Settings& resolved) {

@@ -91,6 +91,39 @@ EstimatorState::EstimatorState(Index states, Index inputs, const Settings& resol
                         .snapshots = Tall(n, tracked_block),
                         .last = Vector::Zero(n)};
   }
+  if (resolved.resample) grid.emplace(n, inputs, resolved);
+}
+
+void EstimatorState::take_rows(const Eigen::Ref<const Rows>& x, const Eigen::Ref<const Rows>& u,
+                               std::span<const double> t, bool some_missing) {
+  Index first = 0;
+  const Rows no_inputs(x.rows(), 0);
+  const Eigen::Ref<const Rows> given = layout.l == 0 ? Eigen::Ref<const Rows>(no_inputs) : u;
+  const auto stamps_from = [&](Index row) {
+    return t.subspan(t.empty() ? 0 : static_cast<std::size_t>(row));
+  };
+  const auto append_until = [&](Index end) {
+    append(x.middleRows(first, end - first), given.middleRows(first, end - first),
+           stamps_from(first));
+  };
+  if (t.empty() && x.rows() > 0) timeline.restart();
+  for (Index i = 0; (some_missing || !t.empty()) && i < x.rows(); ++i) {
+    const bool on_time = t.empty() || timeline.advance(t[static_cast<std::size_t>(i)], settings.dt);
+    const bool missing = some_missing && (x.row(i).hasNaN() || given.row(i).hasNaN());
+    if (on_time && !missing) continue;
+    append_until(i);
+    if (!on_time) break_run();
+    first = missing ? i + 1 : i;
+    if (missing) append_missing(x.middleRows(i, 1), given.middleRows(i, 1), stamps_from(i));
+  }
+  append_until(x.rows());
+}
+
+void EstimatorState::take_from_grid(double t, const Vector& values) {
+  // After a leap of the clock, even a step back is a break.
+  if (timeline.has_passed(t)) break_run();
+  const auto row = Rows::Map(values.data(), 1, values.size());
+  take_rows(row.leftCols(n), row.rightCols(layout.l), {&t, 1}, values.hasNaN());
 }
 
 void EstimatorState::append(const Eigen::Ref<const Rows>& x, const Eigen::Ref<const Rows>& u,
@@ -166,6 +199,7 @@ void EstimatorState::change_settings(const Settings& resolved) {
     summary.set_memory(forgetting, resolved.window);
   }
   record.set_capacity(record_length(resolved));
+  if (grid) grid->configure(resolved);
   settings = resolved;
 }
 
@@ -173,6 +207,7 @@ FitInput EstimatorState::fit_input() const {
   FitInput input;
   input.layout = layout;
   input.record = record;
+  if (grid) input.grid = grid->report();
   Block last_block = block;
   Pairs unfolded = waiting;
   Untracked untracked;
@@ -208,6 +243,7 @@ FitInput EstimatorState::fit_input() const {
 FitInput fit_input_of(const Recorded& recorded, Settings settings) {
   settings.record = 0;
   settings.max_rank.reset();
+  settings.resample = false;
   EstimatorState state(recorded.x.cols(), recorded.u.cols(), settings);
   const std::vector<Index> depths = recorded.depths();
   for (Index end = 1; end <= recorded.size(); ++end) {

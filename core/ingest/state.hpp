@@ -9,6 +9,7 @@
 #include "core/ingest/record.hpp"
 #include "core/ingest/summary.hpp"
 #include "core/ingest/timeline.hpp"
+#include "core/resample/resampler.hpp"
 #include "dmdc/estimator.hpp"
 
 namespace dmdc {
@@ -32,6 +33,17 @@ struct EstimatorState {
   /// `resolved` has been through `resolve_settings`.
   EstimatorState(Index states, Index inputs, const Settings& resolved);
 
+  /// Adds checked snapshots, and finds the breaks among them. `t` may be empty.
+  void take_rows(const Eigen::Ref<const Rows>& x, const Eigen::Ref<const Rows>& u,
+                 std::span<const double> t, bool some_missing);
+  /// Calls `step` with `grid`, and with the sink that takes its snapshots into this state.
+  template <class Step>
+  void resample(const Step& step) {
+    if (!grid) return;
+    step(*grid,
+         Resampler::Sink([this](double t, const Vector& values) { take_from_grid(t, values); }));
+    counts.late = grid->late();
+  }
   /// Adds checked snapshots that have no break among them. `t` may be empty.
   void append(const Eigen::Ref<const Rows>& x, const Eigen::Ref<const Rows>& u,
               std::span<const double> t);
@@ -58,8 +70,10 @@ struct EstimatorState {
   DriftMonitor monitor;
   Counts counts;
   std::optional<Drift> last_drift;
+  std::optional<Resampler> grid;
 
  private:
+  void take_from_grid(double t, const Vector& values);
   void finish_block();
 };
 

@@ -12,6 +12,7 @@
 #include "core/support/real.hpp"
 #include "core/support/text.hpp"
 #include "core/trust/figures.hpp"
+#include "core/trust/grid_checks.hpp"
 #include "core/trust/quality.hpp"
 #include "core/trust/steps.hpp"
 #include "core/trust/system_checks.hpp"
@@ -114,7 +115,8 @@ ModelSource::ModelSource(const EstimatorState& state, std::shared_ptr<const Chan
     refuse(ErrorCode::not_ready, "there is no pair to fit yet, after ",
            counted(counts.snapshots, "snapshot"), "; a model needs ",
            pair_reach(settings, state.layout.l) + 1, " in a row with no break between them",
-           stall ? ", but " + stall->message() : "");
+           stall ? ", but " + stall->message() : "",
+           !stall && state.grid ? ", and " + awaited_channel(state.grid->report(), *names) : "");
   }
   input = state.fit_input();
 }

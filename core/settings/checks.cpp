@@ -86,6 +86,14 @@ void check_unchanged(std::string_view key, const std::vector<Index>& before,
   if (before != after) needs_past(text("changing ", key));
 }
 
+void check_unchanged(std::string_view key, bool before, bool after) {
+  if (before != after) needs_past(text("changing ", key));
+}
+
+void check_unchanged(std::string_view key, Index before, Index after) {
+  check_unchanged(key, std::optional(before), std::optional(after));
+}
+
 struct Equal {
   static bool values(const auto& one, const auto& other) { return one == other; }
   template <class Held>
@@ -117,6 +125,8 @@ void check_settings(const Settings& settings) {
     if constexpr (Row::of_estimator) check_value(setting, settings.*setting.member);
   });
   check_method(settings);
+  if (settings.resample && !settings.dt)
+    refuse(ErrorCode::bad_request, "resample needs dt; give the seconds between snapshots");
 }
 
 Settings resolve_settings(Settings settings, Index states, Index inputs) {
@@ -133,6 +143,11 @@ Settings resolve_settings(Settings settings, Index states, Index inputs) {
   if (const Index lags = std::ssize(settings.input_lags); lags != 0 && lags != inputs) {
     refuse(ErrorCode::shape_mismatch, "input_lag has ", counted(lags, "value"), " for ",
            counted(inputs, "input"), "; give one for each, or a single number for all");
+  }
+  for (const Index channel : settings.hold) {
+    if (channel < states + inputs) continue;
+    refuse(ErrorCode::shape_mismatch, "hold has channel ", channel, ", but there are only ",
+           states + inputs, " states and inputs, counted from 0");
   }
 
   const Index wanted = std::max(
@@ -162,6 +177,7 @@ void check_live_change(const Settings& before, const Settings& after, Index stat
     if constexpr (Row::liveness == Live::no)
       check_unchanged(setting.key, was.*setting.member, becomes.*setting.member);
   });
+  if (after.resample && after.dt != before.dt) needs_past("changing dt with resample");
   if (after.window && !before.window) needs_past("adding a window");
   if (after.window && before.window && *after.window > *before.window &&
       std::cmp_greater(pairs, *before.window)) {

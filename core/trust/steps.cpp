@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <iomanip>
 
 #include "core/ingest/block.hpp"
 #include "core/ingest/timeline.hpp"
@@ -81,19 +82,22 @@ struct Pace {
   double slowest = 0, fastest = 0;  // Of the stretches.
 };
 
-Remedy with_dt(const Settings& settings, double dt) {
-  // Stamps of today's date hold about six digits of a step.
-  const std::string digits = text(dt);
-  Remedy remedy{.cure = {.settings = settings, .changed = {"dt"}}, .advice = "set dt to " + digits};
-  std::istringstream in(digits);
-  in.imbue(std::locale::classic());
-  in >> remedy.cure.settings.dt.emplace();
+// A grid as coarse as the slower steps, unless the dt that is set is about that.
+Remedy with_grid(const Settings& settings, const Pace& pace) {
+  const double step = pace.changes() ? pace.slowest : pace.mean;
+  const bool dt_will_do = settings.dt > (1 - largest_scatter) * step;
+  Remedy remedy =
+      with_dt(settings, dt_will_do ? settings.dt.value_or(step) : step, dt_will_do ? 15 : 2);
+  remedy.cure.settings.resample = true;
+  remedy.cure.changed.emplace_back("resample");
+  remedy.cure.needs_reset = true;
+  remedy.advice += " and resample to true, or leave t out if only the stamps are uneven";
   return remedy;
 }
 
 // Where most of the snapshots from `first` are missing, says which channel lacks most.
-Finding missing_readings(const Recorded& recorded, Index first, const ChannelNames& names,
-                         bool tracked) {
+Finding missing_readings(const Recorded& recorded, Index first, const Settings& settings,
+                         const ChannelNames& names, bool tracked) {
   const Index count = recorded.size() - first;
   const Eigen::ArrayX<Index> states =
       recorded.x.bottomRows(count).array().isNaN().colwise().count();
@@ -105,9 +109,12 @@ Finding missing_readings(const Recorded& recorded, Index first, const ChannelNam
   const Index of_input = inputs.size() == 0 ? 0 : inputs.maxCoeff(&input);
   std::string channel = tracked ? "a state" : names.state(state);
   if (of_input >= of_state) channel = names.input(input);
-  return Finding{
-      .seen = text(channel, " is missing in ", std::max(of_state, of_input), " of them"),
-      .advice = "send a reading of every channel in each snapshot, or leave that channel out"};
+  return Finding{.seen = text(channel, " is missing in ", std::max(of_state, of_input), " of them"),
+                 .advice = settings.resample
+                               ? "put it in hold if it is sent only when it changes, or raise "
+                                 "max_age, or leave that channel out"
+                               : "send a reading of every channel in each snapshot, or leave that "
+                                 "channel out, or set resample if it has a clock of its own"};
 }
 
 // Why the snapshots from `first` join so few pairs.
@@ -120,7 +127,7 @@ Finding cause_of_stall(const Recorded& recorded, Index first, const Settings& se
     breaks += recorded.follows_break(j) ? 1 : 0;
   }
   if (missing > 0 && 2 * missing >= breaks)
-    return missing_readings(recorded, first, names, tracked);
+    return missing_readings(recorded, first, settings, names, tracked);
 
   std::vector<double> steps = steps_of(recorded, first, true);
   if (!steps.empty()) {
@@ -149,6 +156,16 @@ Finding cause_of_stall(const Recorded& recorded, Index first, const Settings& se
 
 }  // namespace
 
+Remedy with_dt(const Settings& settings, double dt, int precision) {
+  std::stringstream digits;
+  digits.imbue(std::locale::classic());
+  digits << std::setprecision(precision) << dt;
+  Remedy remedy{.cure = {.settings = settings, .changed = {"dt"}}, .advice = {}};
+  digits >> remedy.cure.settings.dt.emplace();
+  remedy.advice = text("set dt to ", *remedy.cure.settings.dt);
+  return remedy;
+}
+
 MaybeFinding uneven_steps(const Recorded& recorded, const Settings& settings, double dt) {
   const std::vector<double> steps = steps_of(recorded, 0, false);
   if (steps.size() < stretch) return std::nullopt;
@@ -169,8 +186,9 @@ MaybeFinding uneven_steps(const Recorded& recorded, const Settings& settings, do
                                 " and ", seconds(pace.slowest, pace.fastest))
                          : text("the steps scatter by ", seconds(pace.scatter, 0)),
                      ", but the model takes each to be ", seconds(dt, 0)),
-        .advice = "put the snapshots on an even grid, or leave t out if only the stamps are uneven",
-        .biased = true};
+        .advice = {},
+        .biased = true,
+        .remedies = {with_grid(settings, pace)}};
   }
   const double count = real(steps.size());
   const double uncertain = pace.tick / count + uncertain_errors * pace.scatter / std::sqrt(count);

@@ -14,4 +14,7 @@ MaybeFinding uneven_steps(const Recorded& recorded, const Settings& settings, do
 MaybeFinding stalled(const Record& record, const Settings& settings, double dt,
                      const ChannelNames& names, bool tracked);
 
+/// The remedy that sets `dt`, to so many digits. Stamps of today's date hold about six of a step.
+Remedy with_dt(const Settings& settings, double dt, int precision = 6);
+
 }  // namespace dmdc

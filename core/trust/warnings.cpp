@@ -6,6 +6,7 @@
 #include "core/settings/checks.hpp"
 #include "core/trust/cures.hpp"
 #include "core/trust/fit_checks.hpp"
+#include "core/trust/grid_checks.hpp"
 #include "core/trust/steps.hpp"
 
 namespace dmdc {
@@ -103,11 +104,15 @@ Judgement judge(const Subject& subject, const Evidence& evidence, const Counts& 
 
   const Examination& examination = judgement.checked->examination;
   Findings findings = examination.findings;
-  add(findings, WarningCode::stalled,
-      stalled(record, settings, dt, subject.names, subject.data.tracked));
-  if (record.has_stamps())
+  const std::optional<GridReport>& grid = subject.input.grid;
+  const MaybeFinding stall = stalled(record, settings, dt, subject.names, subject.data.tracked);
+  add(findings, WarningCode::stalled, stall || !grid ? stall : stalled_grid(*grid, subject.names));
+  if (grid) {
+    add(findings, WarningCode::uneven_steps, unfaithful_grid(*grid, settings, subject.names));
+  } else if (record.has_stamps()) {
     add(findings, WarningCode::uneven_steps,
         uneven_steps(record.latest_unturned(remembered), settings, dt));
+  }
   if (const Vector& bias = examination.slight_bias; bias.size() != 0)
     std_errors = (std_errors.cwiseAbs2() + bias.cwiseAbs2()).cwiseSqrt();
   for (const auto& [code, finding] : findings) {

@@ -15,6 +15,7 @@ struct Counts {
   std::uint64_t gaps = 0;  ///< Breaks between runs.
   std::uint64_t missing = 0;
   std::uint64_t drift_events = 0;
+  std::uint64_t late = 0;  ///< With `resample`: readings that came too late, or came again.
 };
 
 /// The plant stopped following its model.
@@ -47,9 +48,16 @@ class Estimator {
   /// missing, so that it joins no pair. A magnitude above 1e100 is refused.
   void push(const Eigen::Ref<const Vector>& x, const Eigen::Ref<const Vector>& u = Vector());
   /// Adds a snapshot for each row, all or none. `t`, in seconds, reveals gaps.
+  ///
+  /// With `resample`, `t` is required. Each number is then a reading of its channel, and a NaN says
+  /// that the channel was not read at that time.
   void push_rows(const Eigen::Ref<const Rows>& x, const Eigen::Ref<const Rows>& u = Rows(),
                  std::span<const double> t = {});
-  /// Starts a new run: the next snapshot is not paired with the last.
+  /// With `resample`: adds one channel's reading. Channels are numbered from 0, the states first
+  /// and then the inputs. A NaN says that the channel has no value until its next reading.
+  void push_reading(Index channel, double t, double value);
+  /// Starts a new run: the next snapshot is not paired with the last. With `resample`, it first
+  /// makes the snapshots that were waiting for later readings.
   void restart();
 
   /// Changes the settings and keeps the data. Throws `conflict` if that needs the past again.

@@ -87,6 +87,18 @@ struct Settings {
   std::optional<Index> record{};
   /// A lag for each input. Unless it is empty, it takes the place of `input_lag`.
   std::vector<Index> input_lags{};
+
+  /// Put the readings on a grid of `dt`, so that each channel may have a clock of its own.
+  bool resample = false;
+  /// With `resample`: the channels that are sent only when they change. They are numbered from 0,
+  /// the states first and then the inputs.
+  std::vector<Index> hold{};
+  /// With `resample`: the seconds of silence in any other channel that make a break. Unset, 10
+  /// `dt`.
+  std::optional<double> max_age{};
+  /// With `resample`: the seconds by which a channel may lag behind the others. Unset, it is
+  /// `max_age`, kept between 5 and 100 `dt`.
+  std::optional<double> lateness{};
 };
 
 }  // namespace dmdc

@@ -1,0 +1,40 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <vector>
+
+#include "dmdc/settings.hpp"
+
+namespace dmdc {
+
+/// What has become of one channel's readings.
+struct ChannelTally {
+  std::uint64_t readings = 0;
+  std::uint64_t late = 0;
+  std::uint64_t wild = 0;
+  /// Of a held channel: the late ones that changed its value, so that snapshots had the wrong one.
+  std::uint64_t overtaken = 0;
+  /// Of a held channel: the wild ones that came while the other channels went on.
+  std::uint64_t misplaced = 0;
+  std::uint64_t silences = 0;  ///< Those longer than `max_age` that have ended.
+  /// The other intervals between its readings, and their sum.
+  std::uint64_t intervals = 0;
+  double seconds = 0;
+  bool silent = false;  ///< Whether it is in such a silence now.
+};
+
+struct GridReport {
+  std::uint64_t total(std::uint64_t ChannelTally::* count) const {
+    std::uint64_t sum = 0;
+    for (const ChannelTally& tally : channels) sum += tally.*count;
+    return sum;
+  }
+
+  std::vector<ChannelTally> channels;
+  Index states = 0;
+  Index awaited = 0;                  ///< The channel that the next snapshot waits for most.
+  std::uint64_t unused_in_a_row = 0;  ///< The latest readings that were all late or wild.
+};
+
+}  // namespace dmdc
