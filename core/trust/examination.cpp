@@ -57,7 +57,12 @@ Examination examine(const Subject& subject, const EigenvalueErrors& errors, Find
   Findings& findings = result.findings;
   if (recorded.size() == 0 || subject.fit.U_hat.cols() == 0) return result;
   const Replay replay(subject, recorded);
-  if (!replay.is_long_enough()) return result;
+  if (!replay.is_long_enough()) {
+    add(findings, WarningCode::outliers, find_absurd_reading(replay));
+    // Such a reading also moves the mean.
+    if (findings.contains(WarningCode::outliers)) findings.erase(WarningCode::offset_suspected);
+    return result;
+  }
   result.free_run_fit = free_run_fit(replay);
   add(findings, WarningCode::poor_prediction, loses_to_holding(replay));
   if (replay.is_exact()) {

@@ -30,7 +30,8 @@ constexpr double honest_margin = 3;
 constexpr double least_missed_share = 0.01;
 
 constexpr std::string_view advice =
-    "send null in place of a bad reading, and then start again or let the stream forget it";
+    "send null in place of a bad reading, or give its value to --missing, and then start again or "
+    "let the stream forget it";
 
 double quantile_of(Vector values, double share) {
   const auto place = static_cast<Index>(share * static_cast<double>(values.size() - 1));
@@ -95,6 +96,13 @@ std::string describe_reading(const Replay& replay, Index j, Index column) {
   const double expected = reading - scale * replay.errors(j, column);
   return text(subject.names.state(column), " reads ", rounded(reading, expected), " at snapshot ",
               replay.number(j), ", where the model expects ", rounded(expected, reading));
+}
+
+std::string describe_input(const Replay& replay, Index j, Index input) {
+  const double scale = replay.subject.data.scale(replay.layout.input(0) + input);
+  return text(replay.subject.names.input(input), " reads ",
+              rounded(scale * (replay.u(j, input) + replay.u_mean(input))), " at snapshot ",
+              replay.number(j - replay.further_lag(input)));
 }
 
 Outliers among_states(const Replay& replay) {
@@ -165,10 +173,7 @@ MaybeFinding among_inputs(const Replay& replay, const Sample& pairs, Index input
   Index worst = 0;
   values.cwiseAbs().maxCoeff(&worst);
   const Index j = pairs.row(worst) - lag;
-  const double scale = replay.subject.data.scale(replay.layout.input(0) + input);
-  return Finding{.seen = text(replay.subject.names.input(input), " reads ",
-                              rounded(scale * (replay.u(j, input) + replay.u_mean(input))),
-                              " at snapshot ", replay.number(j - replay.further_lag(input)),
+  return Finding{.seen = text(describe_input(replay, j, input),
                               ", but the plant does not respond as it does to the other inputs, "
                               "and that reading distorts the fit"),
                  .advice = std::string(advice),
@@ -177,6 +182,40 @@ MaybeFinding among_inputs(const Replay& replay, const Sample& pairs, Index input
 }
 
 }  // namespace
+
+MaybeFinding find_absurd_reading(const Replay& replay) {
+  constexpr Index least_pairs = 10;
+  // In units of the range that holds the middle 80 % of a channel's readings.
+  constexpr double absurd = 30;
+  constexpr double calm = 3;
+  constexpr double tail = 0.1;
+  if (replay.pairs.size() < least_pairs || replay.subject.data.tracked) return std::nullopt;
+  // How far the most distant reading lies, in those units and in the channel's own, and its row.
+  const auto furthest = [&](const Vector& values) {
+    Index i = 0;
+    const double range = quantile_of(values, 1 - tail) - quantile_of(values, tail);
+    const double distance = (values.array() - quantile_of(values, 1.0 / 2)).abs().maxCoeff(&i);
+    return std::tuple(range > 0 ? distance / range : 0, distance, replay.pairs.row(i));
+  };
+  const auto found = [](const std::string& seen) {
+    return Finding{.seen = seen + ", and that reading distorts the fit",
+                   .advice = std::string(advice),
+                   .biased = true};
+  };
+  bool states_are_calm = true;
+  for (Index c = 0; c < replay.x.cols(); ++c) {
+    const auto [ranges, distance, j] = furthest(replay.x(replay.pairs.rows, c));
+    if (ranges > absurd && std::abs(replay.errors(j, c)) > distance / 2)
+      return found(describe_reading(replay, j, c));
+    states_are_calm = states_are_calm && ranges < calm;
+  }
+  for (Index c = 0; c < replay.u.cols() && states_are_calm && !replay.is_exact(); ++c) {
+    const auto [ranges, distance, j] = furthest(replay.u(replay.pairs.rows, c));
+    if (ranges > absurd && j + replay.input_lag < replay.u.rows())
+      return found(describe_input(replay, j, c) + ", but no state responds");
+  }
+  return std::nullopt;
+}
 
 Outliers find_outliers(const Replay& replay) {
   Outliers outliers = among_states(replay);

@@ -14,4 +14,8 @@ struct Outliers {
 /// Looks for a few readings that lie far from what the model expects.
 Outliers find_outliers(const Replay& replay);
 
+/// For a record that is too short for that: a reading so far out, like a logger's -9999, that no
+/// statistics are needed.
+MaybeFinding find_absurd_reading(const Replay& replay);
+
 }  // namespace dmdc
