@@ -77,8 +77,8 @@ need_build_tools() {
   local boost=libboost-url-dev
   if grep -qs '^VERSION_CODENAME=bookworm' /etc/os-release; then boost=libboost-url1.81-dev; fi
   need g++ cmake ninja-build ccache pkg-config "$boost" libcli11-dev libeigen3-dev libjemalloc-dev \
-    libjs-chart.js libmosquitto-dev libnats-dev libsimdjson-dev libspdlog-dev libsqlite3-dev \
-    libssl-dev libxxhash-dev nlohmann-json3-dev
+    libjs-chart.js libmatio-dev libmosquitto-dev libnats-dev libsimdjson-dev libspdlog-dev \
+    libsqlite3-dev libssl-dev libxxhash-dev nlohmann-json3-dev zlib1g-dev
 }
 
 need_package_tools() {
@@ -107,7 +107,7 @@ need_test_tools() {
 need_install_test_tools() {
   need_test_tools
   need git
-  need_venv pytest numpy scipy control build
+  need_venv pytest numpy scipy control build influxdb-client
 }
 
 # The format and the lints are those of LLVM 22. Older ones may differ in details, and are slower.

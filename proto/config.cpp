@@ -9,6 +9,7 @@
 #include "core/settings/table.hpp"
 #include "core/support/text.hpp"
 #include "proto/encoding.hpp"
+#include "proto/held_channels.hpp"
 
 namespace dmdc {
 namespace {
@@ -230,6 +231,7 @@ void check_channel_names(const Config& config) {
 
 Config with_changes(Config config, const Json& changes) {
   check_keys(changes);
+  const Config before = config.settings.hold.empty() ? Config() : config;
   // Naming one kind of memory replaces the other kinds.
   for (const char* key : {"forgetting", "half_life", "window"}) {
     if (!changes.contains(key) || changes[key].is_null()) continue;
@@ -239,7 +241,7 @@ Config with_changes(Config config, const Json& changes) {
   static const Config defaults;
   for_each_setting([&](const auto& setting) {
     const auto found = changes.find(std::string(setting.key));
-    if (found == changes.end()) return;
+    if (found == changes.end() || setting.key == "hold") return;
     if (found->is_null()) {
       setting.in(config) = setting.in(defaults);
     } else {
@@ -247,6 +249,12 @@ Config with_changes(Config config, const Json& changes) {
     }
   });
   check_channel_names(config);
+  const auto hold = changes.find("hold");
+  if (hold == changes.end()) {
+    config.settings.hold = held_after_change(before, config);
+  } else {
+    config.settings.hold = held_numbers(hold->is_null() ? Json::array() : *hold, config);
+  }
   return config;
 }
 
@@ -286,6 +294,7 @@ Json to_json(const Config& config) {
     if (Json value = write(setting.in(config)); !json.contains(key) || !value.empty())
       json[key] = std::move(value);
   });
+  json["hold"] = held_names(config);
   return json;
 }
 

@@ -2,6 +2,8 @@
 
 // InfluxDB's line protocol: MEASUREMENT,TAG=VALUE FIELD=VALUE,FIELD=VALUE TIME
 
+#include <cstdint>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -16,9 +18,27 @@ struct LinePoint {
   Items tags{};
   /// A string is without its quotes, an integer without its i or u, and a boolean is 0 or 1.
   Items fields{};
+  std::optional<std::int64_t> stamp{};
+  /// The first thing in the line that InfluxDB would refuse, or nothing.
+  std::string fault{};
 };
 
-/// The points of `text`. A line that has no field is left out.
-std::vector<LinePoint> read_line_protocol(std::string_view text);
+/// Reads one point after another, and as much of a faulty one as it can.
+class PointReader {
+ public:
+  /// A line may have no more tags or fields than this, which bounds the memory.
+  static constexpr std::size_t most_items = 1'000'000;
+
+  explicit PointReader(std::string_view text) : text_(text), rest_(text) {}
+
+  /// Returns false at the end.
+  bool next(LinePoint& point);
+  /// Of the latest point, from 1.
+  std::size_t line_number() const;
+
+ private:
+  std::string_view text_, rest_;
+  std::size_t start_ = 0;
+};
 
 }  // namespace dmdc

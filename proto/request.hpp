@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <limits>
+#include <memory>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -28,16 +29,27 @@ struct ConfigChange {
   std::string json = "{}";
 };
 
+/// A write in InfluxDB's line protocol. Only the stream knows which of its fields are wanted.
+struct LineWrite {
+  std::string text;
+  std::int64_t nanoseconds = 1;  ///< In one unit of its stamps.
+  double received = 0;           ///< The time of a line that has no stamp.
+};
+
 struct Push {
+  using Values = std::vector<std::pair<std::string, double>>;
+
   Rows x, u;
-  /// One snapshot by channel name, in place of `x` and `u`.
-  std::optional<std::vector<std::pair<std::string, double>>> values;
+  /// One snapshot by channel name, or with `resample` a part of one, in place of `x` and `u`.
+  std::optional<Values> values;
   std::vector<double> t;
   std::optional<std::uint64_t> seq;
   std::string producer;
   bool restart = false;
   /// Refuse the push unless all of this producer's earlier snapshots have arrived.
   bool no_gap = false;
+  /// In place of all the above.
+  std::shared_ptr<const LineWrite> lines;
 };
 
 struct ModelQuery {

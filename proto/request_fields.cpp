@@ -62,10 +62,12 @@ struct FieldReader {
       values.reserve(object.count_fields());
       for (auto member : object) {
         const std::string_view name = member.unescaped_key();
-        const std::string field = "values." + in_quotes(name);
-        const double number = read_number(field, member.value());
+        Value given = member.value();
+        // The name is only for a refusal, and takes longer to make than a number takes to read.
+        const auto field = [&] { return "values." + in_quotes(name); };
+        const double number = read_number(given.type() == Type::number ? "values" : field(), given);
         if (std::abs(number) > largest_magnitude) {
-          refuse(ErrorCode::out_of_range, field, " is ", number,
+          refuse(ErrorCode::out_of_range, field(), " is ", number,
                  "; keep magnitudes within 1e100, and send null for a bad reading");
         }
         values.emplace_back(name, number);

@@ -40,6 +40,17 @@ void pass(ByteReader& reader, Request& request) {
   request.body = empty_body(request.op);
 }
 
+// It comes last and only if it is there, as an earlier release sends no more.
+void pass(ByteWriter& writer, const std::shared_ptr<const LineWrite>& lines) {
+  if (lines) writer(lines->text, lines->nanoseconds, lines->received);
+}
+void pass(ByteReader& reader, std::shared_ptr<const LineWrite>& lines) {
+  if (reader.at_end()) return;
+  LineWrite read;
+  reader(read.text, read.nanoseconds, read.received);
+  lines = std::make_shared<const LineWrite>(std::move(read));
+}
+
 // Lists the parts of `held`, if there is one.
 template <class Io>
 void pass_optional(Io& io, auto& held, const auto& parts) {
@@ -68,11 +79,12 @@ void body_fields(auto& io, Body& body) {
     auto& [offset, transfer] = body;
     if (!io.at_end()) io(offset, transfer);
   } else if constexpr (std::is_same_v<Plain, Push>) {
-    auto& [x, u, values, t, seq, producer, restart, no_gap] = body;
+    auto& [x, u, values, t, seq, producer, restart, no_gap, lines] = body;
     io(x, u, t, seq, producer, restart, no_gap);
     pass_optional(io, values, [&](auto& given) {
       io.list(given, [&](auto& value) { io(value.first, value.second); });
     });
+    pass(io, lines);
   } else if constexpr (std::is_same_v<Plain, ModelQuery>) {
     auto& [fresh, include, if_newer_than] = body;
     auto& [basis, modes, full, state_space, noise] = include;

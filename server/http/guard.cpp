@@ -6,6 +6,7 @@
 #include "core/support/text.hpp"
 #include "proto/encoding.hpp"
 #include "proto/json.hpp"
+#include "server/http/influx.hpp"
 
 namespace dmdc {
 namespace {
@@ -49,9 +50,10 @@ void check_caller(const WebRequest& request, const WebPolicy& policy, bool anony
                    text("pages from ", in_quotes(request.origin),
                         " may not call this daemon; start it with --allow-origin to let them"));
   }
-  // Only with other types can a page post without asking first.
+  // Only with other types can a page post without asking first. Senders of line protocol give
+  // any type, so there the Origin alone tells a page.
   const std::string_view type = request.content_type;
-  if (request.has_body &&
+  if (request.has_body && !influx_api_of(request.target) &&
       lowercase(trimmed(type.substr(0, type.find(';')))) != "application/json") {
     throw WebError(
         415, ErrorCode::bad_request,

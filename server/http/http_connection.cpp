@@ -7,8 +7,13 @@
 #include <boost/beast/http/string_body.hpp>
 
 #include "core/support/text.hpp"
+#include "proto/encoding.hpp"
+#include "proto/gzip.hpp"
+#include "proto/json.hpp"
 #include "proto/request_parser.hpp"
+#include "proto/time.hpp"
 #include "server/http/guard.hpp"
+#include "server/http/influx.hpp"
 #include "server/http/responses.hpp"
 #include "server/http/routes.hpp"
 
@@ -41,15 +46,17 @@ constexpr std::string_view interim_response = "HTTP/1.1 100 Continue\r\n\r\n";
 
 WebRequest request_in(const Parser& parser) {
   const auto& header = parser.get();
-  return in_origin_form({.method = std::string(header.method_string()),
-                         .target = std::string(header.target()),
-                         .host = std::string(header[http::field::host]),
-                         .origin = std::string(header[http::field::origin]),
-                         .content_type = std::string(header[http::field::content_type]),
-                         .authorization = std::string(header[http::field::authorization]),
-                         .if_none_match = std::string(header[http::field::if_none_match]),
-                         .has_body = !parser.is_done(),
-                         .keep_alive = parser.keep_alive()});
+  return in_origin_form(
+      {.method = std::string(header.method_string()),
+       .target = std::string(header.target()),
+       .host = std::string(header[http::field::host]),
+       .origin = std::string(header[http::field::origin]),
+       .content_type = std::string(header[http::field::content_type]),
+       .authorization = std::string(header[http::field::authorization]),
+       .if_none_match = std::string(header[http::field::if_none_match]),
+       .has_body = !parser.is_done(),
+       .keep_alive = parser.keep_alive(),
+       .content_encoding = lowercase(trimmed(header[http::field::content_encoding]))});
 }
 
 class HttpConnection : public Connection {
@@ -122,7 +129,7 @@ class HttpConnection : public Connection {
     request_ = request_in(parser);
     check_caller(request_, policy_, service_.tokens().anonymous() != nullptr);
     Route route = find_route(request_);
-    caller_.grant = service_.tokens().find(bearer_token(request_.authorization));
+    identify_caller(route);
     if (!caller_.grant && !route.is_public()) {
       throw WebError(
           401, ErrorCode::unauthorized,
@@ -134,7 +141,7 @@ class HttpConnection : public Connection {
       outbox_->send({.tail = interim_response});
     const bool whole = co_await read_message(parser, true, one_timeout_from_now());
     if (!whole) co_return false;
-    if (route.reads_body) co_await read_fields(parser.get().body(), route.request);
+    if (route.reads_body) co_await read_body(parser.get().body(), route);
 
     const View view = route.view;
     const auto refused = std::make_shared<std::atomic<bool>>(false);
@@ -150,6 +157,16 @@ class HttpConnection : public Connection {
     std::array<char, 256> ignored{};
     for (std::size_t count = 1; count > 0;) count = co_await read(ignored);
     co_return false;
+  }
+
+  void identify_caller(const Route& route) {
+    caller_.grant = service_.tokens().find(bearer_token(request_.authorization));
+    if (!route.lines) return;
+    if (request_.authorization.empty() && !route.password.empty())
+      request_.authorization = "Token " + route.password;
+    for (const std::string& token : influx_tokens(request_.authorization)) {
+      if (!caller_.grant) caller_.grant = service_.tokens().find(token);
+    }
   }
 
   // Reads to the end of the header or of the body. Returns false if the input ends first.
@@ -180,11 +197,13 @@ class HttpConnection : public Connection {
     co_return true;
   }
 
+  Error too_long(std::string_view what) const {
+    return {ErrorCode::too_large, text(what, " is longer than the limit of ", limits_.line,
+                                       " bytes; send smaller batches, or raise --max-line")};
+  }
+
   void check(const boost::beast::error_code& failure) const {
-    if (failure == http::error::body_limit) {
-      throw Error(ErrorCode::too_large, text("the body is longer than the limit of ", limits_.line,
-                                             " bytes; send smaller batches, or raise --max-line"));
-    }
+    if (failure == http::error::body_limit) throw too_long("the body");
     if (failure == http::error::header_limit || input_.size() > std::size_t{8} * longest_header) {
       throw WebError(431, ErrorCode::too_large,
                      text("the header is longer than ", longest_header, " bytes; send less"));
@@ -195,23 +214,63 @@ class HttpConnection : public Connection {
     }
   }
 
-  asio::awaitable<void> read_fields(std::string& body, Request& request) {
-    if (body.empty()) body = "{}";
+  asio::awaitable<void> read_body(std::string& body, Route& route) {
+    const std::string& encoding = request_.content_encoding;
+    if (encoding == "gzip" || encoding == "x-gzip") {
+      co_await unpack(body);
+    } else if (route.lines && !encoding.empty() && encoding != "identity") {
+      throw WebError(415, ErrorCode::bad_request,
+                     text("Content-Encoding is ", in_quotes(encoding), "; use gzip, or none"));
+    }
+    if (body.empty() && !route.lines) body = "{}";
     const std::size_t size = body.size();
     if (!has_room(size, size)) throw no_room();
+    if (route.lines) {
+      route.lines->text = std::move(body);
+      route.lines->received = seconds_now();
+      std::get<Push>(route.request.body).lines =
+          std::make_shared<LineWrite>(*std::move(route.lines));
+      co_return;
+    }
     body.append(line_padding, ' ');
+    const std::function<void()> parse = [&] {
+      parse_request_fields({body.data(), size}, limits_, route.request);
+    };
+    co_await work_on(size, parse);
+  }
+
+  // The body grows by doubling, and each time has to find room.
+  asio::awaitable<void> unpack(std::string& body) {
+    Gunzip gunzip;
+    std::string plain;
+    std::string_view packed = body;
+    for (std::size_t wanted = 0; plain.size() == wanted;) {
+      if (plain.size() > limits_.line) throw too_long("the body, once unpacked,");
+      wanted = std::min(std::max(2 * wanted, inline_bytes), limits_.line + 1);
+      if (!has_room(body.size() + 2 * wanted, 0)) throw no_room();
+      const std::function<void()> step = [&] {
+        gunzip.unpack(packed, plain, wanted - plain.size());
+      };
+      co_await work_on(std::max(wanted, body.size()), step);
+    }
+    gunzip.check_ended();
+    body = std::move(plain);
+  }
+
+  // Does work on this many bytes, here if they are few and else on a worker.
+  asio::awaitable<void> work_on(std::size_t bytes, std::function<void()> work) {
     std::optional<Error> error;
-    const std::function<void()> work = [&] {
+    const std::function<void()> guarded = [&] {
       try {
-        parse_request_fields({body.data(), size}, limits_, request);
+        work();
       } catch (...) {
         error = current_error();
       }
     };
-    if (size <= inline_bytes) {
-      work();
+    if (bytes <= inline_bytes) {
+      guarded();
     } else {
-      co_await on_worker(work);
+      co_await on_worker(guarded);
     }
     if (error) throw Error(*error);
   }
@@ -224,6 +283,9 @@ class HttpConnection : public Connection {
     switch (route.kind) {
       case Route::Kind::preflight:
         respond({.status = 204});
+        break;
+      case Route::Kind::influx_ping:
+        respond(influx_ping());
         break;
       case Route::Kind::asset:
         respond(asset_response(route.asset, request_));
@@ -263,8 +325,7 @@ class HttpConnection : public Connection {
               const std::string& headers) {
     request_.keep_alive = request_.keep_alive && parser.is_done();
     input_unread_ = parser.got_some() && !parser.is_done() && !timed_out_;
-    WebResponse response = response_to(service_.refusal(error), request_);
-    response.status = status.value_or(response.status);
+    WebResponse response = response_to(service_.refusal(error), request_, status);
     response.headers += headers;
     outbox_->send(frame(std::move(response), request_, policy_));
     return request_.keep_alive;

@@ -13,6 +13,7 @@ struct WebRequest {
   std::string host, origin, content_type, authorization, if_none_match;
   bool has_body = false;
   bool keep_alive = false;
+  std::string content_encoding{};
 };
 
 struct WebResponse {

@@ -13,6 +13,7 @@
 #include "proto/time.hpp"
 #include "server/http/assets.hpp"
 #include "server/http/guard.hpp"
+#include "server/http/influx.hpp"
 
 namespace dmdc {
 namespace {
@@ -102,8 +103,12 @@ std::string_view type_of_asset(std::string_view name) {
 
 }  // namespace
 
-WebResponse response_to(const Reply& reply, const WebRequest& request) {
-  return {.status = reply.error ? status_of(*reply.error, request) : 200, .body = frame(reply, "")};
+WebResponse response_to(const Reply& reply, const WebRequest& request, std::optional<int> status) {
+  WebResponse response{
+      .status = status.value_or(reply.error ? status_of(*reply.error, request) : 200),
+      .body = frame(reply, "")};
+  if (const auto api = influx_api_of(request.target)) return in_influx_form(response, reply, *api);
+  return response;
 }
 
 WebResponse response_in_view(const Reply& reply, View view, const WebRequest& request,

@@ -8,7 +8,8 @@
 
 namespace dmdc {
 
-WebResponse response_to(const Reply& reply, const WebRequest& request);
+WebResponse response_to(const Reply& reply, const WebRequest& request,
+                        std::optional<int> status = std::nullopt);
 /// Throws `too_large` if the view makes the reply longer than `byte_limit`.
 WebResponse response_in_view(const Reply& reply, View view, const WebRequest& request,
                              std::size_t byte_limit);

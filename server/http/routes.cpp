@@ -15,6 +15,7 @@
 #include "proto/json.hpp"
 #include "proto/time.hpp"
 #include "server/http/assets.hpp"
+#include "server/http/influx.hpp"
 
 namespace dmdc {
 namespace {
@@ -150,11 +151,32 @@ Route plain_route(std::string_view path) {
   if (path == "/metrics") return {.kind = Kind::metrics};
   if (path == "/healthz") return {.kind = Kind::health};
   if (path == "/readyz") return {.kind = Kind::readiness};
+  if (path == "/ping") return {.kind = Kind::influx_ping};
   const std::span<const Asset> all = assets();
   const auto found =
       std::ranges::find(all, path == "/" ? "index.html" : path.substr(1), &Asset::name);
   if (found == all.end()) not_found(path);
   return {.kind = Kind::asset, .asset = found->name};
+}
+
+// Parameters that mean nothing here, such as org and rp, are passed over.
+Route influx_route(std::string_view method, const urls::url_view& url, InfluxApi api) {
+  if (method != "POST") wrong_method(method, "POST");
+  const std::string_view stream_key = api == InfluxApi::v1 ? "db" : "bucket";
+  Route route{.request = {.op = Op::push, .body = Push()}, .reads_body = true};
+  LineWrite& lines = route.lines.emplace();
+  for (const auto& given : url.encoded_params()) {
+    const std::string key = decoded(given.key);
+    const std::string value = decoded(given.value);
+    // A bucket may be written DATABASE/POLICY.
+    if (key == stream_key) route.request.stream = value.substr(0, value.find('/'));
+    if (key == "precision") lines.nanoseconds = influx_precision(value);
+    if (key == "p") route.password = value;
+  }
+  if (route.request.stream.empty())
+    refuse(ErrorCode::bad_request, stream_key, " is missing; give the stream's name in it");
+  check_stream_name(route.request.stream);
+  return route;
 }
 
 Route route_of(std::string_view method, const urls::url_view& url) {
@@ -192,6 +214,8 @@ Route find_route(const WebRequest& request) {
   const bool head = request.method == "HEAD";
   const urls::url parsed = parse_target(request.target);
   const urls::url_view url = parsed;
+  if (const auto api = influx_api_of(request.target))
+    return influx_route(request.method, url, *api);
   Route route = route_of(head ? "GET" : request.method, url);
   if (route.view == View::events && head) wrong_method(request.method, "GET");
   for (const auto& given : url.encoded_params()) {

@@ -8,7 +8,7 @@
 namespace dmdc {
 
 struct Route {
-  enum class Kind { operation, metrics, health, readiness, asset, preflight };
+  enum class Kind { operation, metrics, health, readiness, asset, preflight, influx_ping };
 
   Kind kind = Kind::operation;
   Request request{};
@@ -16,6 +16,9 @@ struct Route {
   bool reads_body = false;
   std::string_view asset{};
   bool partly = false;  ///< Of readiness: whether it is enough that some streams are served.
+  /// Set if the body is line protocol. It lacks its text until that has been read.
+  std::optional<LineWrite> lines{};
+  std::string password{};  ///< InfluxDB 1 may give the token so.
 
   bool is_public() const { return kind != Kind::operation && kind != Kind::metrics; }
 };

@@ -1,9 +1,11 @@
 #include "server/state/stream_state.hpp"
 
 #include <algorithm>
+#include <numeric>
 
 #include "core/ingest/footprint.hpp"
 #include "core/settings/checks.hpp"
+#include "server/state/resends.hpp"
 
 namespace dmdc {
 namespace {
@@ -14,10 +16,11 @@ constexpr std::size_t producers_remembered = 256;
 }  // namespace
 
 PushResult StreamState::apply(const Change& change) {
+  if (change.config) channels_by_name_.clear();
   switch (change.kind) {
     case Change::Kind::push:
       if (change.config) config = *change.config;
-      return apply_push(change.push);
+      return apply_push(change);
     case Change::Kind::configure:
       config = *change.config;
       if (estimator) estimator->configure(config.settings);
@@ -29,14 +32,19 @@ PushResult StreamState::apply(const Change& change) {
       estimator.reset();
       duplicates = 0;
       producers.clear();
+      ignored = {};
       break;
   }
   ++version;
   return {};
 }
 
-PushResult StreamState::apply_push(const Push& push) {
-  const auto rows = static_cast<std::uint64_t>(push.x.rows());
+PushResult StreamState::apply_push(const Change& change) {
+  const Push& push = change.push;
+  if (change.ignored && change.ignored->count > 0) {
+    ignored = {.count = ignored.count + change.ignored->count, .latest = change.ignored->latest};
+  }
+  const auto rows = change.readings.empty() ? static_cast<std::uint64_t>(push.x.rows()) : 1;
   const auto known = std::ranges::find(producers, push.producer, &Producer::name);
   const std::optional<std::uint64_t> last =
       known == producers.end() ? std::nullopt : known->last_seq;
@@ -50,12 +58,19 @@ PushResult StreamState::apply_push(const Push& push) {
   if (result.duplicates == rows) return result;
 
   if (!estimator) {
-    estimator.emplace(push.x.cols(), push.u.cols(), config.settings);
-    config.states.count = push.x.cols();
-    config.inputs.count = push.u.cols();
+    if (change.readings.empty()) {
+      config.states.count = push.x.cols();
+      config.inputs.count = push.u.cols();
+    }
+    config.inputs.count = config.inputs.count.value_or(0);
+    estimator.emplace(config.states.count.value_or(0), *config.inputs.count, config.settings);
   }
+  const Counts before = estimator->counts();
+  // On a grid, the stamps show every break, and many producers take turns.
+  const bool resamples = config.settings.resample;
   const bool same_producer = known != producers.end() && known + 1 == producers.end();
-  if (!same_producer || jumps || (push.restart && result.duplicates == 0)) estimator->restart();
+  if (((!same_producer || jumps) && !resamples) || (push.restart && result.duplicates == 0))
+    estimator->restart();
   if (!same_producer) {
     if (known != producers.end()) producers.erase(known);
     if (producers.size() >= producers_remembered) producers.erase(producers.begin());
@@ -63,14 +78,52 @@ PushResult StreamState::apply_push(const Push& push) {
   }
   if (push.seq) producers.back().last_seq = *push.seq + rows - 1;
 
-  const Counts before = estimator->counts();
-  const auto fresh = static_cast<Index>(rows - result.duplicates);
-  estimator->push_rows(push.x.bottomRows(fresh), push.u.bottomRows(push.u.cols() > 0 ? fresh : 0),
-                       std::span(push.t).subspan(push.t.empty() ? 0 : result.duplicates));
-  result.accepted = estimator->counts().snapshots - before.snapshots;
-  result.missing = estimator->counts().missing - before.missing;
+  for (const auto& [channel, t, value] : change.readings)
+    estimator->push_reading(channel, t, value);
+  if (change.readings.empty()) duplicates += take_rows(change, result.duplicates);
+  const Counts& after = estimator->counts();
+  result.snapshots = after.snapshots - before.snapshots;
+  result.accepted = resamples ? rows - result.duplicates : result.snapshots;
+  result.missing = after.missing - before.missing;
+  if (resamples) result.late = after.late - before.late;
   ++version;
   return result;
+}
+
+// Returns how many more rows turn out to have come before.
+std::uint64_t StreamState::take_rows(const Change& change, std::uint64_t skipped) {
+  if (!estimator) return 0;
+  const Push& push = change.push;
+  const bool has_inputs = push.u.cols() > 0;
+  if (change.ignored) {
+    const std::vector<Index> fresh = rows_not_recorded(push, *estimator);
+    const Vector t = Vector::Map(push.t.data(), std::ssize(push.t))(fresh);
+    estimator->push_rows(push.x(fresh, Eigen::all),
+                         has_inputs ? Rows(push.u(fresh, Eigen::all)) : Rows(),
+                         {t.data(), fresh.size()});
+    return push.t.size() - fresh.size();
+  }
+  const Index fresh = push.x.rows() - static_cast<Index>(skipped);
+  estimator->push_rows(push.x.bottomRows(fresh), push.u.bottomRows(has_inputs ? fresh : 0),
+                       std::span(push.t).subspan(push.t.empty() ? 0 : skipped));
+  return 0;
+}
+
+std::optional<Index> StreamState::channel_named(std::string_view name) const {
+  const std::vector<std::string>& states = config.states.names;
+  const std::vector<std::string>& inputs = config.inputs.names;
+  const auto name_of = [&](Index channel) -> std::string_view {
+    const auto c = static_cast<std::size_t>(channel);
+    return c < states.size() ? states[c] : inputs[c - states.size()];
+  };
+  if (channels_by_name_.empty()) {
+    channels_by_name_.resize(states.size() + inputs.size());
+    std::iota(channels_by_name_.begin(), channels_by_name_.end(), 0);
+    std::ranges::sort(channels_by_name_, {}, name_of);
+  }
+  const auto found = std::ranges::lower_bound(channels_by_name_, name, {}, name_of);
+  if (found == channels_by_name_.end() || name_of(*found) != name) return std::nullopt;
+  return *found;
 }
 
 std::optional<std::uint64_t> StreamState::last_seq() const {

@@ -16,6 +16,9 @@ constexpr std::size_t checksum_size = sizeof(XXH64_hash_t);
 
 // Stands for the kind of a push that comes with a config.
 constexpr int push_with_config = 5;
+// These are for a push that has readings or came as line protocol, without a config and with one.
+constexpr int extended_push = 6;
+constexpr int extended_push_with_config = 7;
 
 struct Unsealed {
   ByteReader reader;
@@ -40,19 +43,42 @@ void push_fields(auto& io, auto& push) {
   io(push.x, push.u, push.t, push.seq, push.producer, push.restart, push.no_gap);
 }
 
+void extension_fields(auto& io, auto& change) {
+  io.list(change.readings, [&](auto& reading) { io(reading.channel, reading.t, reading.value); });
+  bool from_lines = change.ignored.has_value();
+  io(from_lines);
+  if constexpr (std::remove_cvref_t<decltype(io)>::reads) {
+    if (from_lines) change.ignored.emplace();
+  }
+  if (change.ignored) io(change.ignored->count, change.ignored->latest);
+}
+
+int stored_kind(const Change& change) {
+  if (change.kind != Change::Kind::push) return static_cast<int>(change.kind);
+  if (!change.readings.empty() || change.ignored)
+    return change.config ? extended_push_with_config : extended_push;
+  return change.config ? push_with_config : static_cast<int>(change.kind);
+}
+
 void read_change(ByteReader& reader, std::uint64_t format, Change& change) {
   int kind = 0;
   reader(kind);
-  change.kind = kind == push_with_config ? Change::Kind::push : static_cast<Change::Kind>(kind);
+  const bool is_extended = kind == extended_push || kind == extended_push_with_config;
+  change.kind = kind == push_with_config || is_extended ? Change::Kind::push
+                                                        : static_cast<Change::Kind>(kind);
   std::string bytes;
-  if (change.kind == Change::Kind::configure || kind == push_with_config) {
+  if (change.kind == Change::Kind::configure || kind == push_with_config ||
+      kind == extended_push_with_config) {
     reader(bytes);
     change.config = std::make_shared<Config>(decode_config(bytes, format));
   }
   switch (change.kind) {
     case Change::Kind::push:
       push_fields(reader, change.push);
-      require_intact(change.push.x.size() > 0, "snapshot");
+      if (is_extended) extension_fields(reader, change);
+      require_intact(is_extended || change.push.x.size() > 0, "snapshot");
+      require_intact(!change.ignored || std::ssize(change.push.t) == change.push.x.rows(),
+                     "snapshot");
       check_shape(change.push.x, change.push.u, change.push.x.cols(), change.push.u.cols());
       check_times(change.push.t, change.push.x.rows());
       return;
@@ -94,7 +120,7 @@ std::string encode_record(std::uint64_t number, std::span<const Change> changes)
   std::size_t size = 64;
   for (const Change& change : changes) {
     size +=
-        128 + change.push.producer.size() +
+        160 + change.push.producer.size() + sizeof(ChannelReading) * change.readings.size() +
         sizeof(double) * (change.push.t.size() +
                           static_cast<std::size_t>(change.push.x.size() + change.push.u.size()));
   }
@@ -103,12 +129,13 @@ std::string encode_record(std::uint64_t number, std::span<const Change> changes)
   ByteWriter writer(bytes);
   writer(storage_format, number);
   writer.list(changes, [&](const Change& change) {
-    const bool with_config = change.kind == Change::Kind::push && change.config;
-    writer(with_config ? push_with_config : static_cast<int>(change.kind));
+    const int kind = stored_kind(change);
+    writer(kind);
     if (change.config) writer(encode_config(*change.config));
     switch (change.kind) {
       case Change::Kind::push:
         push_fields(writer, change.push);
+        if (kind >= extended_push) extension_fields(writer, change);
         break;
       case Change::Kind::import:
         writer(encode_checkpoint(0, *change.imported));
@@ -143,6 +170,7 @@ std::string encode_checkpoint(std::uint64_t number, const StreamState& state) {
       bytes.reserve(static_cast<std::size_t>(n * (tracked + 34)) * sizeof(double) + mebibyte / 8);
     write_state(*state.estimator, writer);
   }
+  writer(state.ignored.count, state.ignored.latest);
   seal(bytes);
   return bytes;
 }
@@ -171,6 +199,7 @@ StreamState decode_checkpoint(std::uint64_t number, std::string_view bytes,
                    "size");
     read_state(state.estimator.emplace(n, l, settings), reader, format);
   }
+  if (format > 1) reader(state.ignored.count, state.ignored.latest);
   require_intact(reader.at_end() && state.exists(), "length");
   return state;
 }

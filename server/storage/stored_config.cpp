@@ -16,7 +16,7 @@ void stored_fields(auto& config, bool is_format_1, const auto& field) {
   // docs/architecture.md tells how to make.
   auto& [settings, states, inputs, publish_interval, grid] = config;
   auto& [dt, r, p, max_rank, known_B, forgetting, half_life, window, offset, scale, delays,
-         input_lag, method, record, input_lags] = settings;
+         input_lag, method, record, input_lags, resample, hold, max_age, lateness] = settings;
   field("states", states);
   field("inputs", inputs);
   field("dt", dt);
@@ -37,6 +37,10 @@ void stored_fields(auto& config, bool is_format_1, const auto& field) {
   if (is_format_1) return;
   field("record", record);
   field("input_lags", input_lags);
+  field("resample", resample);
+  field("hold", hold);
+  field("max_age", max_age);
+  field("lateness", lateness);
 }
 
 struct ConfigWriter {

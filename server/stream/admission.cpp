@@ -1,7 +1,6 @@
 #include "server/stream/admission.hpp"
 
 #include <nlohmann/json.hpp>
-#include <unordered_map>
 #include <utility>
 
 #include "core/checks/snapshots.hpp"
@@ -10,6 +9,8 @@
 #include "proto/config.hpp"
 #include "server/storage/format.hpp"
 #include "server/stream/job.hpp"
+#include "server/stream/line_write.hpp"
+#include "server/stream/named_values.hpp"
 
 namespace dmdc {
 namespace {
@@ -108,66 +109,34 @@ Admitted admit_configure(const Request& request, const StreamState& state, const
   return {.change = configured(wanted, state, room)};
 }
 
-// Puts `values` in the stream's order, as `x` and `u`.
-void order_values(Push& push, const std::vector<std::pair<std::string, double>>& values,
-                  const Config& config) {
-  if (config.states.names.empty() ||
-      std::ssize(config.inputs.names) != config.inputs.count.value_or(0)) {
-    refuse(ErrorCode::bad_request,
-           "values needs named channels, to tell states from inputs; create or configure the "
-           "stream with ",
-           R"({"states":["T1"],"inputs":["Q1"]}, or send x and u)");
-  }
-  std::unordered_map<std::string_view, double> given;
-  for (const auto& [name, value] : values) {
-    if (!given.emplace(name, value).second)
-      refuse(ErrorCode::bad_request, "values has ", in_quotes(name),
-             " twice; send each channel once");
-  }
-  std::optional<std::string_view> absent;
-  const auto take = [&](const std::vector<std::string>& names) {
-    Rows row(1, std::ssize(names));
-    Index i = 0;
-    for (const std::string& name : names) {
-      const auto node = given.extract(name);
-      if (!node) absent = name;
-      row(i++) = node ? node.mapped() : 0;
-    }
-    return row;
-  };
-  push.x = take(config.states.names);
-  push.u = take(config.inputs.names);
-  if (!given.empty()) {
-    refuse(ErrorCode::bad_request, "values has ", in_quotes(given.begin()->first),
-           ", which is no channel of this stream; ",
-           absent ? "did you mean " + in_quotes(*absent) + "?" : "leave it out");
-  }
-  if (absent) {
-    refuse(ErrorCode::shape_mismatch, "values lacks ", in_quotes(*absent),
-           "; send every channel, with null for a missing reading");
-  }
-}
-
 Admitted admit_push(Request& request, const StreamState& state, const Room& room) {
-  Push push = std::move(std::get<Push>(request.body));
-  if (const auto values = std::exchange(push.values, std::nullopt))
-    order_values(push, *values, state.config);
+  Change change{.kind = Change::Kind::push, .push = std::move(std::get<Push>(request.body))};
+  Push& push = change.push;
+  const Config& config = state.config;
+  if (const auto lines = std::exchange(push.lines, nullptr)) {
+    if (!state.exists()) refuse_lines_for_unknown_stream(request.stream);
+    take_line_write(*lines, config, change);
+  } else if (config.settings.resample) {
+    check_stamped(push.t);
+  }
+  if (push.values) take_named_values(state, change);
   // Nothing comes before 0. It is settled here, because stored pushes must replay as they did.
   if (push.seq == 0) push.no_gap = false;
-  const Config& config = state.config;
-  check_shape(push.x, push.u, config.states.count.value_or(push.x.cols()),
-              config.inputs.count.value_or(push.u.cols()));
+  const bool has_rows = change.readings.empty();
+  if (has_rows && change.ignored && push.x.size() == 0) return {.change = std::move(change)};
+  if (has_rows) {
+    check_shape(push.x, push.u, config.states.count.value_or(push.x.cols()),
+                config.inputs.count.value_or(push.u.cols()));
+  }
 
-  Change change{.kind = Change::Kind::push};
   if (!state.estimator) {
     if (push.no_gap) throw gap_error(push);
     Config sized = config;
-    sized.states.count = push.x.cols();
-    sized.inputs.count = push.u.cols();
+    if (has_rows) sized.states.count = push.x.cols();
+    sized.inputs.count = has_rows ? push.u.cols() : config.inputs.count.value_or(0);
     check_config(sized);
     if (!room.make_for(sized, state)) change.config = std::make_shared<Config>(sized);
   }
-  change.push = std::move(push);
   return {.change = std::move(change)};
 }
 

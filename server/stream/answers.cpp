@@ -2,9 +2,11 @@
 
 #include <nlohmann/json.hpp>
 
+#include "core/ingest/state.hpp"
 #include "core/support/text.hpp"
 #include "proto/base64.hpp"
 #include "proto/config.hpp"
+#include "proto/held_channels.hpp"
 #include "proto/json_text.hpp"
 #include "proto/time.hpp"
 
@@ -31,6 +33,28 @@ Rows held_input(const Model& model, const PredictQuery& query) {
   return query.history->u.bottomRows(1).replicate(steps, 1);
 }
 
+Json grid_status(const StreamState& state) {
+  constexpr std::size_t most_named = 20;
+  const GridReport report = state.estimator
+                                ? EstimatorAccess::state(*state.estimator).grid.value().report()
+                                : GridReport();
+  Json silent = Json::array();
+  Json silences = Json::object();
+  for (Index channel = 0; const ChannelTally& tally : report.channels) {
+    if (tally.silent && silent.size() < most_named)
+      silent.push_back(channel_name(state.config, channel));
+    if (tally.silences > 0 && silences.size() < most_named)
+      silences[channel_name(state.config, channel)] = tally.silences;
+    ++channel;
+  }
+  return {{"readings", report.total(&ChannelTally::readings)},
+          {"late", report.total(&ChannelTally::late)},
+          {"wild", report.total(&ChannelTally::wild)},
+          {"awaiting", channel_name(state.config, report.awaited)},
+          {"silent", silent},
+          {"silences", silences}};
+}
+
 }  // namespace
 
 Reply config_reply(const StreamState& state) {
@@ -45,6 +69,7 @@ Reply push_reply(const PushResult& result, std::uint64_t version) {
   members.append(R"("accepted":)").append(std::to_string(result.accepted));
   members.append(R"(,"duplicates":)").append(std::to_string(result.duplicates));
   members.append(R"(,"missing":)").append(std::to_string(result.missing));
+  if (result.late) members.append(R"(,"late":)").append(std::to_string(*result.late));
   members.append(R"(,"version":)").append(std::to_string(version));
   return {.members = std::move(members)};
 }
@@ -52,16 +77,21 @@ Reply push_reply(const PushResult& result, std::uint64_t version) {
 Reply status_reply(const StreamState& state, const StreamStatus& status) {
   const Counts counts = state.counts();
   const std::optional<std::uint64_t> last_seq = state.last_seq();
-  const Json members = {{"snapshots", counts.snapshots},
-                        {"pairs", counts.pairs},
-                        {"gaps", counts.gaps},
-                        {"duplicates", state.duplicates},
-                        {"missing", counts.missing},
-                        {"drift_events", counts.drift_events},
-                        {"last_seq", last_seq ? Json(*last_seq) : Json()},
-                        {"version", state.version},
-                        {"rate", status.rate(Clock::now())},
-                        {"config", to_json(state.in_force(state.config))}};
+  Json members = {{"snapshots", counts.snapshots},
+                  {"pairs", counts.pairs},
+                  {"gaps", counts.gaps},
+                  {"duplicates", state.duplicates},
+                  {"missing", counts.missing},
+                  {"drift_events", counts.drift_events},
+                  {"last_seq", last_seq ? Json(*last_seq) : Json()},
+                  {"version", state.version},
+                  {"rate", status.rate(Clock::now())}};
+  if (state.config.settings.resample) members.update(grid_status(state));
+  if (state.ignored.count > 0) {
+    members["ignored_fields"] = state.ignored.count;
+    members["last_ignored"] = state.ignored.latest;
+  }
+  members["config"] = to_json(state.in_force(state.config));
   return {.bulk = share(dump(members)), .bulk_key = "status"};
 }
 

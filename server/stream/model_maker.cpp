@@ -83,8 +83,10 @@ void ModelMaker::start() {
   for_this_ = std::exchange(for_next_, {});
   try {
     if (!state_.estimator) {
-      refuse(ErrorCode::not_ready, "stream ", in_quotes(stream_),
-             " has no snapshots yet; push at least two in a row");
+      refuse(ErrorCode::not_ready, "stream ", in_quotes(stream_), " has no snapshots yet; ",
+             state_.ignored.count == 0 ? "push at least two in a row"
+                                       : "its channels match none of the fields written, such as " +
+                                             in_quotes(state_.ignored.latest));
     }
     const auto making = std::make_shared<Making>();
     making->label = {.stream = stream_,

@@ -158,7 +158,8 @@ std::optional<Reply> Writer::join_group(Request& request) {
   Admitted admitted = admit(request, state_, resources_.limits, allowance_);
   if (admitted.change) {
     const Push& push = admitted.change->push;
-    const Index numbers = push.x.size() + push.u.size() + std::ssize(push.t);
+    const Index numbers = push.x.size() + push.u.size() + std::ssize(push.t) +
+                          3 * std::ssize(admitted.change->readings);
     if (numbers > most_numbers_stored && resources_.journal.durable()) {
       refuse(ErrorCode::too_large, "the push has ", numbers,
              " numbers, and the store takes at most ", most_numbers_stored,
@@ -185,7 +186,7 @@ void Writer::apply_group() {
       if (change.kind == Change::Kind::push) {
         replies.push_back(result.gap ? Reply::refusal(gap_error(change.push))
                                      : push_reply(result, state_.version));
-        snapshots = snapshots.value_or(0) + result.accepted;
+        snapshots = snapshots.value_or(0) + result.snapshots;
       } else {
         if (change.kind == Change::Kind::reset)
           publisher_.forget({ErrorCode::not_ready, "the stream was reset; push snapshots first"});

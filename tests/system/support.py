@@ -283,3 +283,27 @@ def certificate(folder, names="DNS:localhost,IP:127.0.0.1"):
     extra = ["-addext", f"subjectAltName={names}", "-out", cert, "-keyout", key]
     subprocess.run([*command.split(), *extra], check=True, capture_output=True)
     return cert, key
+
+
+TWO_CLOCKS = {"states": ["T"], "inputs": ["heater"], "dt": 60, "resample": True, "hold": ["heater"]}
+
+
+def lag_on_two_clocks(seed=1, seconds=40_000):
+    """(t, name, value) for a lag of 600 s with gain 8, whose input is sent when it switches."""
+    rng = np.random.default_rng(seed)
+    reads = np.r_[0, np.cumsum(rng.integers(40, 81, seconds // 60))]
+    switches = np.cumsum(rng.integers(300, 1500, seconds // 900)) + 0.5
+    events = sorted([(t, "T") for t in reads] + [(t, "heater") for t in switches if t < reads[-1]])
+    start = 1_772_366_417
+    readings, x, u, before = [(start, "heater", 0)], 0, 0, 0
+    for t, name in events:
+        x, before = 8 * u + (x - 8 * u) * np.exp((before - t) / 600), t
+        u = u if name == "T" else 1 - u
+        readings.append((float(start + t), name, float(x) if name == "T" else u))
+    return readings
+
+
+def assert_is_that_lag(model):
+    """`model` includes the part full."""
+    [[a]], [[b]] = model["A"], model["B"]
+    assert (-model["dt"] / np.log(a), b / (1 - a)) == pytest.approx((600, 8), rel=0.03)

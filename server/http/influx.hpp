@@ -1,0 +1,30 @@
+#pragma once
+
+// What InfluxDB's clients expect of the routes that they write to.
+
+#include <cstdint>
+#include <optional>
+#include <vector>
+
+#include "server/http/messages.hpp"
+
+namespace dmdc {
+
+/// /write, or /api/v2/write.
+enum class InfluxApi { v1, v2 };
+
+/// Which of the two a request's target is, if it is either.
+std::optional<InfluxApi> influx_api_of(std::string_view target);
+
+/// The nanoseconds in one unit of a `precision`. Throws if it names none.
+std::int64_t influx_precision(std::string_view precision);
+
+/// The token in an Authorization header of the scheme Bearer, Token or Basic. InfluxDB 1 has a user
+/// and a password, and the password is then the token. The likelier reading comes first.
+std::vector<std::string> influx_tokens(std::string_view authorization);
+
+/// `response` is the answer to `reply` on any other route.
+WebResponse in_influx_form(WebResponse response, const Reply& reply, InfluxApi api);
+WebResponse influx_ping();
+
+}  // namespace dmdc
