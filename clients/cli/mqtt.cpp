@@ -15,6 +15,8 @@
 #include "clients/mqtt/broker_threads.hpp"
 #include "clients/mqtt/sampler.hpp"
 #include "core/support/text.hpp"
+#include "proto/config.hpp"
+#include "proto/held_channels.hpp"
 #include "proto/json.hpp"
 #include "proto/time.hpp"
 
@@ -73,6 +75,13 @@ class Uplink {
     wake_.notify_one();
   }
 
+  void add(const ChannelReading& reading) {
+    const std::scoped_lock lock(mutex_);
+    if (readings_.size() == longest_backlog) readings_.pop_front();
+    readings_.push_back(reading);
+    wake_.notify_one();
+  }
+
   std::shared_ptr<const std::string> model() {
     const std::scoped_lock lock(mutex_);
     return model_;
@@ -103,13 +112,21 @@ class Uplink {
     Client client(options_);
     ensure_stream(client, stream_, config_);
     Feeder feeder(options_, stream_, config_);
+    const Config stream = changed(Config(), client.status(stream_).at("config"));
     const Index n = std::ssize(config_.at("states"));
     while (true) {
       std::unique_lock lock(mutex_);
-      wake_.wait(lock, [&] { return stopping_ || !backlog_.empty(); });
+      wake_.wait(lock, [&] { return stopping_ || !backlog_.empty() || !readings_.empty(); });
       const auto samples = std::exchange(backlog_, {});
+      const auto readings = std::exchange(readings_, {});
       lock.unlock();
-      if (samples.empty()) return;
+      if (samples.empty() && readings.empty()) return;
+      for (const auto& [channel, t, value] : readings)
+        feeder.push_values({{channel_name(stream, channel), value}}, t);
+      if (samples.empty()) {
+        feeder.flush();
+        continue;
+      }
       Rows rows(std::ssize(samples), samples[0].second.size());
       std::vector<double> times;
       for (const auto& [time, values] : samples) {
@@ -140,6 +157,7 @@ class Uplink {
   std::condition_variable wake_;
   std::atomic<bool> stopping_ = false;
   std::deque<std::pair<double, Vector>> backlog_;
+  std::deque<ChannelReading> readings_;  // In its place, with `resample`.
   std::shared_ptr<const std::string> model_;
   std::future<void> sender_, listener_;
 };
@@ -165,6 +183,12 @@ int run_mqtt(const Arguments& arguments) {
     topics.insert(channel.topic);
   }
 
+  const bool resamples = config.value("resample", false);
+  if (resamples) config["hold"] = options.held;
+  if (resamples && options.max_age) config["max_age"] = *options.max_age;
+  Sampler latest(channels, options.max_age.value_or(10 * dt), tell);
+  if (resamples) latest.keep_readings();
+
   const Stopwatch watch;
   const double start = seconds_now();
   for (const int signal : {SIGINT, SIGTERM})
@@ -178,7 +202,7 @@ int run_mqtt(const Arguments& arguments) {
                         .model_topic = options.no_publish ? std::nullopt : std::optional(topic),
                         .seconds = [watch] { return watch.seconds(); },
                         .report = tell},
-                       Sampler(channels, options.max_age.value_or(10 * dt), tell));
+                       std::move(latest));
   Uplink uplink(arguments, config);
 
   std::uint64_t samples = 0;
@@ -187,19 +211,28 @@ int run_mqtt(const Arguments& arguments) {
     watch.sleep_until(std::min(tick * dt, watch.seconds() + longest_sleep));
     broker.check();
     broker.offer_model(uplink.model());
+    for (ChannelReading reading : broker.take_readings()) {
+      reading.t += start;
+      uplink.add(reading);
+      ++samples;
+    }
     if (watch.seconds() < tick * dt) continue;
     // Ticks that were missed are left out, as values from then are not known.
     tick = std::max(tick, std::floor(watch.seconds() / dt));
     Vector values = broker.sample();
+    const double time = start + tick++ * dt;
+    // The sample has only served to report the channels that are silent.
+    if (resamples) continue;
     ++samples;
     if (values.hasNaN()) ++missing;
-    uplink.add(start + tick++ * dt, std::move(values));
+    uplink.add(time, std::move(values));
   }
   broker.stop();
   uplink.stop();
   const Sampler& sampler = broker.sampler();
   tell(text(counted(sampler.messages(), "message"), ", ", sampler.unreadable(), " unreadable; ",
-            counted(samples, "snapshot"), ", ", missing, " missing"));
+            resamples ? counted(samples, "reading")
+                      : text(counted(samples, "snapshot"), ", ", missing, " missing")));
   return 0;
 }
 

@@ -5,6 +5,7 @@
 #include "core/checks/snapshots.hpp"
 #include "core/support/text.hpp"
 #include "proto/json.hpp"
+#include "proto/json_text.hpp"
 #include "proto/push_json.hpp"
 
 namespace dmdc {
@@ -34,12 +35,13 @@ class Feeder::State {
     settle(0, 0);
   }
 
-  void add(const Eigen::Ref<const Rows>& x, const Eigen::Ref<const Rows>& u,
-           std::span<const double> t) {
+  // `append` writes the members of a push of this many rows.
+  template <class Append>
+  void add(Index rows, const Append& append) {
     std::string line = opening_ + R"(,"seq":)" + std::to_string(next_seq_);
     if (std::exchange(restart, false)) line += R"(,"restart":true)";
-    append_push_members(line, x, u, t);
-    next_seq_ += static_cast<std::uint64_t>(x.rows());
+    append(line);
+    next_seq_ += static_cast<std::uint64_t>(rows);
     bytes_ += line.size();
     unacknowledged_.push_back(std::move(line));
     settle(batches_ahead, bytes_ahead);
@@ -131,11 +133,27 @@ void Feeder::push_rows(const Eigen::Ref<const Rows>& x, const Eigen::Ref<const R
   const Index most = std::max<Index>(1, numbers_in_batch / (x.cols() + u.cols() + 1));
   for (Index first = 0; first < x.rows(); first += most) {
     const Index count = std::min(most, x.rows() - first);
-    state_->add(
-        x.middleRows(first, count), u.cols() > 0 ? u.middleRows(first, count) : u.topRows(0),
-        t.empty() ? t
-                  : t.subspan(static_cast<std::size_t>(first), static_cast<std::size_t>(count)));
+    state_->add(count, [&](std::string& line) {
+      append_push_members(
+          line, x.middleRows(first, count),
+          u.cols() > 0 ? u.middleRows(first, count) : u.topRows(0),
+          t.empty() ? t
+                    : t.subspan(static_cast<std::size_t>(first), static_cast<std::size_t>(count)));
+    });
   }
+}
+
+void Feeder::push_values(const std::vector<std::pair<std::string, double>>& values, double t) {
+  check_times({&t, 1}, 1);
+  std::string members = R"(,"t":)";
+  append_number(members, t);
+  members += R"(,"values":{)";
+  for (const auto& [name, value] : values) {
+    check_values(name, Rows::Map(&value, 1, 1));
+    members.append(members.ends_with('{') ? "" : ",").append(json_string(name)).push_back(':');
+    append_number(members, value);
+  }
+  state_->add(1, [&](std::string& line) { line.append(members).push_back('}'); });
 }
 
 void Feeder::restart() { state_->restart = true; }

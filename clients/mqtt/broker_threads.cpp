@@ -44,7 +44,7 @@ struct BrokerThreads::Shared {
       if (std::exchange(last_reason, reason) != reason)
         report(text("no connection to the broker at ", name, " (", reason, "); trying again"));
       const std::scoped_lock lock(mutex);
-      sampler.forget();
+      sampler.forget(options.seconds());
     }
   }
 
@@ -137,6 +137,11 @@ BrokerThreads::~BrokerThreads() { stop(); }
 Vector BrokerThreads::sample() {
   const std::scoped_lock lock(shared_->mutex);
   return shared_->sampler.sample(shared_->options.seconds());
+}
+
+std::vector<ChannelReading> BrokerThreads::take_readings() {
+  const std::scoped_lock lock(shared_->mutex);
+  return shared_->sampler.take_readings();
 }
 
 void BrokerThreads::offer_model(std::shared_ptr<const std::string> model) {

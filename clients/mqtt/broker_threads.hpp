@@ -29,6 +29,7 @@ class BrokerThreads {
   ~BrokerThreads();
 
   Vector sample();
+  std::vector<ChannelReading> take_readings();
   /// It takes the place of one that has not been published yet.
   void offer_model(std::shared_ptr<const std::string> model);
   /// Throws if the broker refuses this client before it has ever let it in.

@@ -3,34 +3,18 @@
 #include <cmath>
 #include <nlohmann/json.hpp>
 
-#include "clients/table/cells.hpp"
-#include "core/checks/snapshots.hpp"
-#include "proto/encoding.hpp"
+#include "proto/field_choice.hpp"
 #include "proto/json.hpp"
-#include "proto/line_protocol.hpp"
 
 namespace dmdc {
 namespace {
 
 using Document = nlohmann::json;
 
-Reading from_word(std::string_view word) {
-  word = trimmed(word);
-  const std::string lower = lowercase(word);
-  if (is_missing(word) || lower == "unavailable" || lower == "unknown") return {.value = NAN};
-  if (lower == "open") return {.value = 1};
-  if (lower == "close" || lower == "closed") return {.value = 0};
-  if (needs_decimal_mark(word) && word.find(',') != std::string_view::npos)
-    return {.fault = in_quotes(word) + " could be read in two ways"};
-  const std::optional<double> number = parse_number(word, '.');
-  if (number && std::abs(*number) <= largest_magnitude) return {.value = number};
-  return {.fault = in_quotes(word) + (number ? " is too large" : " is not a number")};
-}
-
-Reading from_json(const Document& value) {
+DeviceValue from_json(const Document& value) {
   if (value.is_structured())
     return {.fault = "it is an object or an array; name a field in it, as in TOPIC#FIELD"};
-  return from_word(value.is_string() ? value.get<std::string>() : value.dump());
+  return read_device_word(value.is_string() ? value.get<std::string>() : value.dump());
 }
 
 // Keys may hold dots themselves, so each way to split the path is tried.
@@ -50,30 +34,33 @@ const Document* find_path(const Document& node, std::string_view path) {
   return nullptr;
 }
 
-const Document* find_in_metric(const Document& metric, std::string_view field) {
+// A metric of Telegraf's JSON, without its fields.
+LinePoint series_of(const Document& metric) {
+  LinePoint point;
+  if (const Document name = metric.value("name", Document()); name.is_string())
+    point.measurement = name;
+  const Document tags = metric.value("tags", Document());
+  for (const auto& [key, value] : tags.items()) {
+    if (value.is_string()) point.tags.emplace_back(key, value);
+  }
+  return point;
+}
+
+const Document* find_in_metric(const Document& metric, const FieldChoice& choice) {
   if (!metric.is_object() || !metric.contains("fields")) return nullptr;
-  Cells parts;
-  split_cells(field, ',', parts);
-  for (const std::string_view wanted : std::span(parts).subspan(1)) {
-    const std::size_t equals = wanted.find('=');
-    const Document* const tag = find_path(metric, "tags." + std::string(wanted.substr(0, equals)));
-    // Some devices put quotes around a tag's value, which the field need not repeat.
-    const std::string value(wanted.substr(equals + 1));
-    if (tag == nullptr || (*tag != value && *tag != '"' + value + '"')) return nullptr;
-  }
-  std::string_view name = parts[0];
-  if (const Document measurement = metric.value("name", Document()); measurement.is_string()) {
-    const std::string prefix = measurement.get<std::string>() + '.';
-    if (name.starts_with(prefix)) name.remove_prefix(prefix.size());
-  }
-  if (name.starts_with("fields.")) name.remove_prefix(7);
+  const LinePoint series = series_of(metric);
+  if (!choice.takes_series(series)) return nullptr;
+  std::string_view name = choice.name;
+  if (name.starts_with(series.measurement + '.')) name.remove_prefix(series.measurement.size() + 1);
   return find_path(metric["fields"], name);
 }
 
 // Influx's line protocol, in the shape of Telegraf's JSON.
 Document metrics_of_lines(std::string_view payload) {
   Document metrics = Document::array();
-  for (const LinePoint& point : read_line_protocol(payload)) {
+  PointReader reader(payload);
+  for (LinePoint point; reader.next(point);) {
+    if (point.fields.empty()) continue;
     Document& metric = metrics.emplace_back(Document{{"name", point.measurement}});
     for (const auto& [key, value] : point.tags) metric["tags"][key] = value;
     for (const auto& [key, value] : point.fields) metric["fields"][key] = value;
@@ -83,25 +70,27 @@ Document metrics_of_lines(std::string_view payload) {
 
 }  // namespace
 
-Reading read_payload(std::string_view payload, std::string_view field) {
+DeviceValue read_payload(std::string_view payload, std::string_view field) {
   // Copying a document recurses through its depth.
   const auto shallow = [](int depth, Document::parse_event_t /*event*/, const Document& /*value*/) {
     return depth < 32;
   };
   Document document = Document::parse(payload, shallow, false);
-  if (field.empty()) return document.is_discarded() ? from_word(payload) : from_json(document);
+  if (field.empty())
+    return document.is_discarded() ? read_device_word(payload) : from_json(document);
   if (!document.is_structured()) {
     document = metrics_of_lines(payload);
     if (document.empty())
       return {.fault = in_quotes(payload) + " is neither a JSON object nor line protocol"};
   }
+  const FieldChoice choice(field);
   const Document* found = find_path(document, field);
-  if (found == nullptr) found = find_in_metric(document, field);
+  if (found == nullptr) found = find_in_metric(document, choice);
   // In a batch the last value is the newest.
   const Document& batch = document.contains("metrics") ? document["metrics"] : document;
   for (auto metric = batch.rbegin(); found == nullptr && batch.is_array() && metric != batch.rend();
        ++metric) {
-    found = find_in_metric(*metric, field);
+    found = find_in_metric(*metric, choice);
   }
   if (found != nullptr) return from_json(*found);
   // {"color":null} says that there is no color.x now, unlike a message about other fields.

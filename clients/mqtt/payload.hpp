@@ -1,17 +1,10 @@
 #pragma once
 
-#include <optional>
-#include <string>
 #include <string_view>
 
-namespace dmdc {
+#include "proto/written_values.hpp"
 
-struct Reading {
-  /// NaN if the device says that it has no value.
-  std::optional<double> value{};
-  /// Without a value: why the message is unreadable, or nothing if it is only about other fields.
-  std::string fault{};
-};
+namespace dmdc {
 
 /// Finds `field` in an MQTT message. With no field, the message is the value. Otherwise it is
 ///
@@ -20,6 +13,6 @@ struct Reading {
 ///   followed by ",TAG=VALUE" to choose among series.
 ///
 /// A value is a number, a boolean, or a word such as ON or OFF, in quotes or not.
-Reading read_payload(std::string_view payload, std::string_view field);
+DeviceValue read_payload(std::string_view payload, std::string_view field);
 
 }  // namespace dmdc

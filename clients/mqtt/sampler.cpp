@@ -42,9 +42,9 @@ void Sampler::receive(const std::string& topic, std::string_view payload, bool r
     mosquitto_topic_matches_sub(slot.channel.topic.c_str(), topic.c_str(), &matches);
     // Nothing tells how old a retained message is.
     if (!matches || (retained && !slot.channel.held)) continue;
-    Reading reading = read_payload(payload, slot.channel.field);
+    DeviceValue reading = read_payload(payload, slot.channel.field);
     if (reading.value) {
-      slot.value = reading.value;
+      set(slot, reading.value, now);
       slot.time = now;
       slot.ever_read = true;
       continue;
@@ -52,7 +52,7 @@ void Sampler::receive(const std::string& topic, std::string_view payload, bool r
     // Many devices send some fields at a time, so an absent one is suspect only if it never came.
     if (reading.fault.empty() && slot.ever_read) continue;
     // Whatever the device meant to say, its last value can no longer be believed.
-    slot.value.reset();
+    set(slot, std::nullopt, now);
     if (reading.fault.empty())
       reading.fault =
           text("it has no field ", in_quotes(slot.channel.field), ": ", in_quotes(payload));
@@ -79,8 +79,14 @@ Vector Sampler::sample(double now) {
   return values;
 }
 
-void Sampler::forget() {
-  for (Slot& slot : slots_) slot.value.reset();
+void Sampler::forget(double now) {
+  for (Slot& slot : slots_) set(slot, std::nullopt, now);
+}
+
+void Sampler::set(Slot& slot, std::optional<double> value, double now) {
+  if (keeps_readings_ && (value || slot.value))
+    readings_.push_back({.channel = &slot - slots_.data(), .t = now, .value = value.value_or(NAN)});
+  slot.value = value;
 }
 
 }  // namespace dmdc

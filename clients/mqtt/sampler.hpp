@@ -4,9 +4,10 @@
 #include <functional>
 #include <optional>
 #include <string>
+#include <utility>
 #include <vector>
 
-#include "dmdc/settings.hpp"
+#include "core/resample/grid_rules.hpp"
 
 namespace dmdc {
 
@@ -30,7 +31,11 @@ class Sampler {
   /// Every channel's value, with NaN for one that has none or is older than `max_age`.
   Vector sample(double now);
   /// Drops all values, as changes may have been missed.
-  void forget();
+  void forget(double now);
+
+  /// From now on, each value and each loss of one is kept with its time, for a stream's own grid.
+  void keep_readings() { keeps_readings_ = true; }
+  std::vector<ChannelReading> take_readings() { return std::exchange(readings_, {}); }
 
   std::uint64_t messages() const { return messages_; }
   std::uint64_t unreadable() const { return unreadable_; }
@@ -45,7 +50,11 @@ class Sampler {
     bool reported_stale = false;
   };
 
+  void set(Slot& slot, std::optional<double> value, double now);
+
   std::vector<Slot> slots_;
+  bool keeps_readings_ = false;
+  std::vector<ChannelReading> readings_;
   double max_age_;
   std::function<void(const std::string&)> report_;
   std::uint64_t messages_ = 0;

@@ -394,3 +394,20 @@ def test_a_broker_that_does_not_answer_stops_neither_the_sampling_nor_the_end(da
         wait_for(lambda: daemon.ask("status", stream="s").get("status", {}).get("missing", 0) > 20)
         process.terminate()
         assert process.wait(10) == 0
+
+
+def test_with_resample_the_streams_own_grid_takes_each_reading(broker, bridge):
+    broker.publish("valve", "ON", "--retain")
+    flags = ["--resample", "--input", "valve=valve", "--hold", "valve", "--lateness", 0.05]
+    started = bridge(*map(str, flags), level="level")
+
+    def has_snapshots():
+        broker.publish("level", "5")
+        return started.status()["snapshots"] > 5
+
+    wait_for(has_snapshots)
+    started.wait_for_snapshot([5])
+    expected = {"resample": True, "hold": ["valve"], "max_age": 600}
+    assert started.status()["config"].items() >= expected.items()
+    messages, unreadable, readings = started.stop()
+    assert (readings, unreadable, started.status()["readings"]) == (messages, 0, messages)

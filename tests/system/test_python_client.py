@@ -17,6 +17,7 @@ from support import (
     HAS_CONVERSIONS,
     PATIENCE,
     ROOT,
+    TWO_CLOCKS,
     A,
     B,
     Daemon,
@@ -24,6 +25,7 @@ from support import (
     distance,
     eigenvalues,
     free_port,
+    lag_on_two_clocks,
     plant_s,
 )
 
@@ -466,3 +468,12 @@ def test_tls_verifies_the_daemon(tmp_path):
             connect(f"localhost:{daemon.port}", ca_file=cert)
         with pytest.raises(Disconnected, match="TLS"):
             connect(daemon.address)
+
+
+def test_named_readings_go_on_a_grid(client):
+    room = client.stream("room", **TWO_CLOCKS)
+    readings = lag_on_two_clocks(seconds=20_000)
+    for t, name, value in readings:
+        room.push_values({name: np.float64(value)}, t=datetime.fromtimestamp(t, timezone.utc))
+    assert room.push_values({"T": None}, t=readings[5][0]).late == 1
+    assert -60 / np.log(room.model().eigenvalues[0].real) == pytest.approx(600, rel=0.03)

@@ -1,8 +1,9 @@
 """The operations on one stream."""
 
+import math
 import secrets
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,12 +22,24 @@ NUMBERS_IN_BATCH = 1 << 17
 
 @dataclass(frozen=True)
 class PushResult:
-    """What became of the snapshots. `duplicates` had arrived before they were sent again."""
+    """What became of the snapshots. `duplicates` had arrived before they were sent again.
+
+    With `resample`, `late` counts the readings that came too late for the grid.
+    """
 
     accepted: int
     duplicates: int
     missing: int
     version: int
+    late: int = 0
+
+
+def _result_of(replies: list[Json]) -> PushResult:
+    accepted, duplicates, missing, late = (
+        sum(reply.get(key, 0) for reply in replies)
+        for key in ("accepted", "duplicates", "missing", "late")
+    )
+    return PushResult(accepted, duplicates, missing, replies[-1]["version"], late)
 
 
 class Stream:
@@ -69,10 +82,24 @@ class Stream:
                 return PushResult(0, 0, 0, self.status()["version"])
             replies = self._push_rows(states, inputs, times, seq, restart)
             self._pushed_version = replies[-1]["version"]
-        accepted, duplicates, missing = (
-            sum(reply[key] for reply in replies) for key in ("accepted", "duplicates", "missing")
-        )
-        return PushResult(accepted, duplicates, missing, replies[-1]["version"])
+        return _result_of(replies)
+
+    def push_values(self, values: Mapping[str, float | None], *, t: Any = None) -> PushResult:
+        """Sends one snapshot by the channels' names. None or NaN marks a missing value.
+
+        With the setting `resample`, it may name any of the channels, and needs `t`.
+        """
+        with self._push_lock:
+            seq = self._next_seq
+            self._next_seq += 1
+            numbers = {
+                name: None if value is None or math.isnan(value) else float(value)
+                for name, value in values.items()
+            }
+            time = None if t is None else as_time(t)
+            reply = self._push_batch({"values": numbers, "t": time, "seq": seq})
+            self._pushed_version = reply["version"]
+        return _result_of([reply])
 
     def model(self, *, include: str | Iterable[str] = (), fresh: bool = False) -> Model:
         """The latest model. `include` names any of basis, modes, full, state_space and noise.

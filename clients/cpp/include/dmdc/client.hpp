@@ -93,6 +93,8 @@ class Feeder {
   void push_rows(const Eigen::Ref<const Rows>& x, const Eigen::Ref<const Rows>& u = Rows(),
                  std::span<const double> t = {});
   void restart();
+  /// One snapshot by the channels' names. For a stream with `resample`, it may be any of them.
+  void push_values(const std::vector<std::pair<std::string, double>>& values, double t);
 
   /// Waits until everything is acknowledged, and returns the totals so far.
   PushCounts flush();
