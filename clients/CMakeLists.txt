@@ -12,15 +12,21 @@ endif()
 add_library(dmdc_plants STATIC plants/plant.cpp)
 target_link_libraries(dmdc_plants PUBLIC dmdc::core)
 
-set(table table/cells.cpp table/columns.cpp table/dialect.cpp table/input.cpp table/stamps.cpp table/table.cpp)
+set(table table/calendar.cpp table/cell_rows.cpp table/cell_values.cpp table/cells.cpp table/columns.cpp
+          table/dialect.cpp table/labels.cpp table/long_rows.cpp table/long_signs.cpp table/preamble.cpp
+          table/row_order.cpp table/stamps.cpp table/table.cpp table/time_column.cpp table/units.cpp
+          table/wide_rows.cpp)
+set(files table/array_text.cpp table/formats.cpp table/input.cpp table/mat_file.cpp table/matlab.cpp table/numpy.cpp)
 set(mqtt mqtt/broker.cpp mqtt/broker_threads.cpp mqtt/payload.cpp mqtt/sampler.cpp)
-set(commands cli/feed.cpp cli/fit.cpp cli/offline.cpp cli/mqtt.cpp cli/plot.cpp cli/remote.cpp cli/report.cpp cli/simulate.cpp
+set(commands cli/feed.cpp cli/file_grid.cpp cli/fit.cpp cli/offline.cpp cli/mqtt.cpp cli/plot.cpp cli/remote.cpp
+             cli/report.cpp cli/simulate.cpp cli/table_reading.cpp
              cli/transfer.cpp cli/tune.cpp cli/tuner.cpp cli/validation.cpp)
-add_library(dmdc_commands STATIC ${table} ${mqtt} ${commands})
-dmdc_compile_together(dmdc_commands table mqtt commands)
-target_link_libraries(dmdc_commands PUBLIC dmdc::client dmdc_plants dmdc_proto PRIVATE PkgConfig::mosquitto)
+add_library(dmdc_commands STATIC ${table} ${files} ${mqtt} ${commands})
+dmdc_compile_together(dmdc_commands table files mqtt commands)
+target_link_libraries(dmdc_commands PUBLIC dmdc::client dmdc_plants dmdc_proto 
+                                    PRIVATE dmdc_gzip PkgConfig::matio PkgConfig::mosquitto)
 
-set(flags cli/main.cpp cli/setting_flags.cpp)
+set(flags cli/main.cpp cli/setting_flags.cpp cli/table_flags.cpp)
 add_executable(dmdc ${flags})
 dmdc_compile_together(dmdc flags)
 target_link_libraries(dmdc PRIVATE dmdc_commands CLI11::CLI11)

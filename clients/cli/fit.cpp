@@ -13,7 +13,7 @@ namespace dmdc {
 namespace {
 
 Index count_rows(Files& files) {
-  return files.read([](const Batch& /*only counted*/) {});
+  return files.read([](const Series& /*only counted*/) {});
 }
 
 // Runs the model on the rows of `files` after the first `unscored`, for the score and the plot.
@@ -25,7 +25,7 @@ void simulate_on(Files& files, Index rows, Index unscored, const Model& model,
   validator.on_row = [&](Index row, const Vector& measured, const Vector& simulated) {
     plot.add(row, measured, simulated);
   };
-  files.read([&](const Batch& batch) { validator.add(batch, unscored); });
+  files.read([&](const Series& series) { validator.add(series, unscored); });
   if (scores) result["validation"] = validator.result();
   if (arguments.plot.empty()) return;
   save(arguments.plot, plot.svg(model, result["stream"].get<std::string>(),
@@ -36,21 +36,22 @@ void simulate_on(Files& files, Index rows, Index unscored, const Model& model,
 }  // namespace
 
 int run_fit(const Arguments& arguments) {
-  const Settings settings = changed(Config(), arguments.settings).settings;
   Include include;
   for (const std::string& part : arguments.include) include.add(part);
   const bool reads_twice =
       arguments.validate || (!arguments.plot.empty() && arguments.test.empty());
-  Files files(arguments.files, arguments.table, reads_twice);
+  Files files(arguments.files, arguments.table, arguments.settings, reads_twice);
+  const Settings settings = changed(Config(), files.estimator_settings()).settings;
   std::optional<Files> test;
   if (!arguments.test.empty())
-    files.check_like(test.emplace(std::vector{arguments.test}, arguments.table, true));
+    files.check_like(
+        test.emplace(std::vector{arguments.test}, arguments.table, files.settings(), true));
   const Index rows = reads_twice ? count_rows(files) : std::numeric_limits<Index>::max();
   const Index training = arguments.validate ? training_rows(rows, *arguments.validate) : rows;
 
   Estimator estimator = estimator_for(files, settings);
   Index left = training;
-  files.read([&](const Batch& batch) { push_some(estimator, batch, left); });
+  files.read([&](const Series& series) { push_some(estimator, series, left); });
   tell_losses(estimator, arguments.files.size());
   const Model model = named_model(estimator, files);
   const std::string& first = arguments.files.front();

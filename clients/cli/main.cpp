@@ -5,11 +5,13 @@
 #include "clients/cli/commands.hpp"
 #include "clients/cli/report.hpp"
 #include "clients/cli/setting_flags.hpp"
+#include "clients/cli/table_flags.hpp"
 #include "core/support/text.hpp"
 #include "proto/config.hpp"
 #include "proto/encoding.hpp"
 #include "proto/request.hpp"
 #include "proto/version.hpp"
+#include "proto/written_values.hpp"
 
 namespace dmdc {
 namespace {
@@ -24,50 +26,10 @@ CLI::Validator within(double least, double most, const std::string& wanted) {
           ""};
 }
 
-void add_format(CLI::App& command, TableOptions& table) {
-  const std::map<std::string, char> delimiters = {
-      {",", ','}, {";", ';'}, {"|", '|'}, {"tab", '\t'}, {"space", ' '}};
-  command
-      .add_option_function<std::string>(
-          "--delimiter",
-          [&table, delimiters](const std::string& name) { table.delimiter = delimiters.at(name); },
-          "Between cells")
-      ->check(CLI::IsMember(delimiters).description(""))
-      ->type_name(", ; | tab space")
-      ->group("Only if the file is ambiguous");
-  command
-      .add_option_function<std::string>(
-          "--decimal", [&table](const std::string& mark) { table.decimal_mark = mark[0]; },
-          "Decimal mark")
-      ->check(CLI::IsMember({".", ","}).description(""))
-      ->type_name(". ,")
-      ->group("Only if the file is ambiguous");
-  command
-      .add_option_function<std::string>(
-          "--dates",
-          [&table](const std::string& order) {
-            table.dates = order == "day-first" ? DateOrder::day_first : DateOrder::month_first;
-          },
-          "How to read 01/02/2026")
-      ->check(CLI::IsMember({"day-first", "month-first"}).description(""))
-      ->type_name("day-first|month-first")
-      ->group("Only if the file is ambiguous");
-}
-
 void add_table(CLI::App& command, Arguments& arguments) {
-  command
-      .add_option("--states", arguments.table.states,
-                  "Names, numbers from 1, or ranges such as 3-6")
-      ->required()
-      ->type_name("COLS");
-  command.add_option("--inputs", arguments.table.inputs, "Likewise; none for plain DMD")
-      ->type_name("COLS");
-  command
-      .add_option("--time", arguments.table.time,
-                  "One column, or date and time of day; reveals dt and gaps")
-      ->type_name("COL");
+  add_column_flags(command, arguments.table);
   add_setting_flags(command, arguments.settings);
-  add_format(command, arguments.table);
+  add_format_flags(command, arguments.table);
 }
 
 void add_server(CLI::App& command, ClientOptions& client) {
@@ -279,7 +241,7 @@ class Commands {
     predict.add_option("--inputs", arguments_.table.inputs, "Its columns; by default all")
         ->type_name("COLS")
         ->needs(plan);
-    add_format(predict, arguments_.table);
+    add_format_flags(predict, arguments_.table);
 
     add_for_stream("status", "Show a stream's counts and settings", run_status);
     add_setting_flags(
@@ -318,7 +280,11 @@ void read_environment(Arguments& arguments) {
 
 void check_usage(const Arguments& arguments) {
   try {
-    changed(Config(), arguments.settings);
+    // These depend on the channels and the step, which the file or the stream has.
+    Json settings = arguments.settings;
+    settings.erase("hold");
+    settings.erase("resample");
+    changed(Config(), settings);
     if (!arguments.stream.empty()) check_stream_name(arguments.stream);
   } catch (const Error& error) {
     throw UsageError(error.what());

@@ -4,32 +4,36 @@
 
 #include <deque>
 #include <functional>
+#include <nlohmann/json.hpp>
 
-#include "clients/table/table.hpp"
+#include "clients/cli/table_reading.hpp"
+#include "core/resample/grid_report.hpp"
 #include "dmdc/estimator.hpp"
 
 namespace dmdc {
 
-/// Rows of one file.
-struct Batch {
-  Series series;
-  bool starts_file = false;
-};
-
-/// Tables with the same channels, each a run of its own.
+/// Tables with the same channels, each a run of its own. If their readings need a grid, they are
+/// put on it here, so that a fit and its score see the same snapshots.
 class Files {
  public:
-  /// Only with `rereadable` can a pipe be read more than once.
-  Files(const std::vector<std::string>& paths, TableOptions options, bool rereadable);
+  /// `settings` are the user's. Only with `rereadable` can a pipe be read more than once.
+  Files(const std::vector<std::string>& paths, const TableOptions& options, const Json& settings,
+        bool rereadable);
 
   Index states() const { return states_; }
   Index inputs() const { return inputs_; }
   /// As the first table has them.
   const std::vector<std::string>& channel_names() const { return names_; }
+  /// The user's settings, with what the first table adds.
+  const Json& settings() const { return settings_; }
+  /// Those without the ones of the grid, for an estimator that takes these snapshots.
+  Json estimator_settings() const;
+  /// After `read`, if there is a grid.
+  const std::optional<GridReport>& grid_report() const { return grid_report_; }
 
-  /// Reads every row, and returns how many there are. The first time, it tells the user what was
-  /// passed over.
-  Index read(const std::function<void(const Batch&)>& take);
+  /// Reads every snapshot, and returns how many there are. The first time, it tells the user how
+  /// each table was read.
+  Index read(const std::function<void(const Series&)>& take);
   /// Throws unless `other` has the same channels.
   void check_like(const Files& other) const;
 
@@ -43,13 +47,16 @@ class Files {
   std::optional<Table> unread_;  // Of the first file.
   Index states_, inputs_;
   std::vector<std::string> names_;
+  Json settings_;
+  std::optional<Settings> grid_settings_;
+  std::optional<GridReport> grid_report_;
 };
 
 /// An estimator for `files`. Throws if it would not fit in this machine's memory.
 Estimator estimator_for(const Files& files, const Settings& settings);
 
-/// Pushes the rows of `batch`, but no more than are `left`, and takes them from that.
-void push_some(Estimator& estimator, const Batch& batch, Index& left);
+/// Pushes the rows of `series`, but no more than are `left`, and takes them from that.
+void push_some(Estimator& estimator, const Series& series, Index& left);
 
 /// The model, with the files' names for the channels in its warnings.
 Model named_model(const Estimator& estimator, const Files& files);

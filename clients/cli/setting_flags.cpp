@@ -3,8 +3,10 @@
 #include <algorithm>
 #include <nlohmann/json.hpp>
 
+#include "clients/table/columns.hpp"
 #include "core/methods/methods.hpp"
 #include "core/settings/table.hpp"
+#include "core/support/text.hpp"
 #include "proto/encoding.hpp"
 
 namespace dmdc {
@@ -34,6 +36,16 @@ CLI::Option* add_flag_for(const Setting<Owner, Value, Rest...>& setting, CLI::Ap
     return command.add_flag_function(
         "--" + name + ",!--no-" + name, [&changes, key](std::int64_t on) { changes[key] = on > 0; },
         help);
+  } else if constexpr (std::is_same_v<Value, std::vector<Index>>) {
+    const auto take = [&changes, key](const std::vector<std::string>& lists) {
+      changes[key] = Json::array();
+      for (const std::string& list : lists) {
+        for (const std::string& item : items_in(list)) changes[key].push_back(item);
+      }
+    };
+    return command.add_option_function<std::vector<std::string>>("--" + name, take, help)
+        ->allow_extra_args(false)
+        ->type_name(std::string(setting.flag_value));
   } else {
     const std::string alias = lowercase(name) == name ? "" : ",--" + lowercase(name);
     const auto take = [&changes, key](const std::string& given) {
@@ -49,7 +61,11 @@ CLI::Option* add_flag_for(const Setting<Owner, Value, Rest...>& setting, CLI::Ap
 
 void add_setting_flags(CLI::App& command, Json& changes) {
   for_each_setting([&](const auto& setting) {
-    if (!setting.help.empty()) add_flag_for(setting, command, changes)->group("Settings");
+    // A command may have a flag of its own for a setting.
+    std::string flag = text("--", setting.key);
+    std::ranges::replace(flag, '_', '-');
+    if (!setting.help.empty() && command.get_option_no_throw(flag) == nullptr)
+      add_flag_for(setting, command, changes)->group("Settings");
   });
 }
 

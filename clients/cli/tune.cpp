@@ -44,17 +44,18 @@ std::string leaders_table(const Tuner& tuner) {
 }  // namespace
 
 int run_tune(const Arguments& arguments) {
-  Files files(arguments.files, arguments.table, false);
-  Tuner search(files, arguments.settings, arguments.validate.value_or(0.4));
+  Files files(arguments.files, arguments.table, arguments.settings, false);
+  Tuner search(files, files.estimator_settings(), arguments.validate.value_or(0.4));
   tell_losses(search.trained({}), arguments.files.size());
   search.try_all();
   const std::optional<std::string>& obstacle = search.obstacle();
 
-  const Json& config = search.choice().config;
+  Json config = search.choice().config;
   const Model model = search.checked_model(config);
   const Json checks =
       Json::parse(model_json(model, {}, {}, std::numeric_limits<std::size_t>::max()));
   const Json validation = search.validation(model, config);
+  if (files.grid_report()) config.update(files.settings());
   std::string caution =
       text("This fit is optimistic, because it is the best of ", search.tried().size(),
            " on the same rows. Check it on a fresh record.");

@@ -28,8 +28,8 @@ constexpr Index rows_per_regressor = 4;
 
 Tuner::Tuner(Files& files, Json fixed, double held_back)
     : files_(&files), fixed_(std::move(fixed)) {
-  training_ =
-      training_rows(files.read([&](const Batch& batch) { record_.push_back(batch); }), held_back);
+  training_ = training_rows(files.read([&](const Series& series) { record_.push_back(series); }),
+                            held_back);
 }
 
 void Tuner::try_all() {
@@ -233,7 +233,7 @@ Index Tuner::regressors_per_delay() const {
 Estimator Tuner::trained(const Json& config) const {
   Estimator estimator = estimator_for(*files_, settings_of(config));
   Index left = training_;
-  for (const Batch& batch : record_) push_some(estimator, batch, left);
+  for (const Series& series : record_) push_some(estimator, series, left);
   return estimator;
 }
 
@@ -244,7 +244,7 @@ Model Tuner::checked_model(const Json& config) const {
 
 Validator Tuner::validated(const Model& model, const Json& config, bool one_step) const {
   Validator validator(model, settings_of(config), one_step);
-  for (const Batch& batch : record_) validator.add(batch, training_);
+  for (const Series& series : record_) validator.add(series, training_);
   return validator;
 }
 

@@ -56,7 +56,7 @@ class Tuner {
 
   const Files* files_;
   Json fixed_;
-  std::vector<Batch> record_;
+  std::vector<Series> record_;
   Index training_ = 0;
   std::optional<std::string> obstacle_;
   std::optional<Model> automatic_;

@@ -41,9 +41,8 @@ Validator::Validator(const Model& model, const Settings& settings, bool one_step
   gain_ = kalman_gain(model);
 }
 
-void Validator::add(const Batch& batch, Index unscored) {
-  const Series& series = batch.series;
-  if (batch.starts_file) timeline_.restart();
+void Validator::add(const Series& series, Index unscored) {
+  if (series.starts_run) timeline_.restart();
   Vector x;
   Vector u;
   for (Index i = 0; i < series.x.rows(); ++i, ++row_) {
@@ -53,7 +52,7 @@ void Validator::add(const Batch& batch, Index unscored) {
     x = series.x.row(i);
     u = series.u.row(i);
     const bool missing = x.hasNaN() || u.hasNaN();
-    if (missing || !on_time || (batch.starts_file && i == 0)) {
+    if (missing || !on_time || (series.starts_run && i == 0)) {
       past_x_.clear();
       past_u_.clear();
       z_.reset();

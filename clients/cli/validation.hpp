@@ -19,7 +19,7 @@ class Validator {
 
   /// Takes the record from its first row. The first `unscored` rows of the record only lead up to
   /// the free run, which starts again from measured rows after each break.
-  void add(const Batch& batch, Index unscored);
+  void add(const Series& series, Index unscored);
 
   /// It is −∞ for a run that diverges, and NaN if nothing could be scored.
   double free_run_fit() const { return fit(free_run_); }

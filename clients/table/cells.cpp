@@ -1,25 +1,21 @@
 #include "clients/table/cells.hpp"
 
 #include <algorithm>
-#include <array>
-#include <charconv>
-#include <cmath>
-#include <cstdlib>
 
+#include "core/support/text.hpp"
 #include "proto/encoding.hpp"
+#include "proto/written_values.hpp"
 
 namespace dmdc {
 namespace {
 
 constexpr auto npos = std::string_view::npos;
+constexpr std::string_view monitor_arrow = " -> ";
 
 bool is_digit(char c) { return c >= '0' && c <= '9'; }
 bool is_blank(char c) { return c == ' ' || c == '\t'; }
 
 // The place of the quote that closes the one at `open`. A doubled one does not.
-// The exact value of any double can be written in fewer characters.
-constexpr std::size_t longest_number = 1100;
-
 std::size_t closing_quote(std::string_view line, std::size_t open) {
   for (std::size_t at = line.find('"', open + 1); at != npos; at = line.find('"', at + 2)) {
     if (at + 1 == line.size() || line[at + 1] != '"') return at;
@@ -27,51 +23,49 @@ std::size_t closing_quote(std::string_view line, std::size_t open) {
   return npos;
 }
 
-std::string_view unquoted(std::string_view cell) {
+// A cell with both brackets keeps them, since (1.5) may be negative.
+std::string_view without_lone_brackets(std::string_view cell) {
+  if ((cell.front() == '(' || cell.front() == '[') && is_digit(cell.back()) &&
+      cell.find_first_of(")]") == npos)
+    return trimmed(cell.substr(cell.find_first_not_of("([")));
+  if (cell.back() != ')' && cell.back() != ']') return cell;
+  const std::size_t last = cell.find_last_not_of(")] ");
+  const bool closes = last != npos && is_digit(cell[last]) && cell.find_first_of("([") == npos;
+  return closes ? cell.substr(0, last + 1) : cell;
+}
+
+std::string_view bare_cell(std::string_view cell, bool spaced) {
   cell = trimmed(cell);
-  const bool in_quotes = cell.size() >= 2 && cell.front() == cell.back() &&
-                         (cell.front() == '"' || cell.front() == '\'');
-  return in_quotes ? trimmed(cell.substr(1, cell.size() - 2)) : cell;
-}
-
-std::optional<double> plain_number(std::string_view digits) {
-  double value = 0;
-  const auto [end, error] = std::from_chars(digits.data(), digits.data() + digits.size(), value);
-  if (digits.empty() || end != digits.data() + digits.size() || std::isnan(value))
-    return std::nullopt;
-  // Zero or infinity, as the case may be.
-  return error == std::errc::result_out_of_range ? std::strtod(std::string(digits).c_str(), nullptr)
-                                                 : value;
-}
-
-void replace_all(std::string& text, std::string_view from, std::string_view to) {
-  for (std::size_t at = text.find(from); at != npos; at = text.find(from, at + to.size()))
-    text.replace(at, from.size(), to);
-}
-
-// Removes the separators from 12,345,678, and returns false for any other pattern that has them.
-bool ungroup(std::string& whole) {
-  const std::size_t first = whole.find_first_of(".,' ");
-  if (first == npos) return true;
-  const char separator = whole[first];
-  const std::size_t lead = first - (whole[0] == '-' ? 1 : 0);
-  if (lead < 1 || lead > 3 || (whole.size() - first) % 4 != 0) return false;
-  for (std::size_t i = first; i < whole.size(); ++i) {
-    if ((i - first) % 4 == 0 ? whole[i] != separator : !is_digit(whole[i])) return false;
-  }
-  std::erase(whole, separator);
-  return true;
+  if (spaced && cell.size() > 1 && (cell.back() == ',' || cell.back() == ';'))
+    cell.remove_suffix(1);
+  if (cell.size() < 2) return cell;
+  const bool in_quotes =
+      cell.front() == cell.back() && (cell.front() == '"' || cell.front() == '\'');
+  return in_quotes ? trimmed(cell.substr(1, cell.size() - 2)) : without_lone_brackets(cell);
 }
 
 }  // namespace
 
+std::size_t monitor_prefix(std::string_view line) {
+  constexpr std::size_t longest = 20;
+  if (line.size() < 3 || line[2] != ':') return 0;
+  const std::size_t arrow = line.substr(0, longest).find(monitor_arrow);
+  return arrow != npos && line.find_first_not_of("0123456789:.") == arrow
+             ? arrow + monitor_arrow.size()
+             : 0;
+}
+
 bool split_cells(std::string_view line, char delimiter, Cells& cells) {
   cells.clear();
   const bool spaced = delimiter == ' ';
-  for (std::size_t start = 0; start <= line.size();) {
+  const std::size_t prefix = monitor_prefix(line);
+  if (prefix > 0) cells = {line.substr(0, prefix - monitor_arrow.size()), trimmed(monitor_arrow)};
+  for (std::size_t start = prefix; start <= line.size();) {
     while (start < line.size() && is_blank(line[start]) && (spaced || line[start] != delimiter))
       ++start;
     if (spaced && start == line.size()) break;
+    if (cells.size() == most_cells)
+      refuse(ErrorCode::too_large, "a line has more than 16 million cells, which is the limit");
     std::size_t end = start;
     if (start < line.size() && line[start] == '"') {
       end = closing_quote(line, start);
@@ -81,7 +75,7 @@ bool split_cells(std::string_view line, char delimiter, Cells& cells) {
       }
     }
     while (end < line.size() && (spaced ? !is_blank(line[end]) : line[end] != delimiter)) ++end;
-    cells.push_back(unquoted(line.substr(start, end - start)));
+    cells.push_back(bare_cell(line.substr(start, end - start), spaced));
     start = end + 1;
   }
   return true;
@@ -89,51 +83,14 @@ bool split_cells(std::string_view line, char delimiter, Cells& cells) {
 
 bool is_comment(std::string_view line) {
   line = trimmed(line);
-  if (line.starts_with('#')) return !line.starts_with("#N/A") && !line.starts_with("#NV");
-  return line.starts_with('%') || line.starts_with("//");
-}
-
-bool is_missing(std::string_view cell) {
-  constexpr std::array<std::string_view, 16> words = {"",     "na",   "n/a", "nan",  "-nan", "+nan",
-                                                      "null", "none", "nat", "<na>", "#n/a", "#nv",
-                                                      "-",    "--",   "?",   "\\n"};
-  return cell.size() <= 4 && std::ranges::find(words, lowercase(cell)) != words.end();
-}
-
-bool needs_decimal_mark(std::string_view cell) {
-  if (cell.starts_with('-') || cell.starts_with('+')) cell.remove_prefix(1);
-  if (cell.size() < 5 || cell.size() > 7 || cell[0] == '0') return false;
-  const char mark = cell[cell.size() - 4];
-  return (mark == '.' || mark == ',') &&
-         std::ranges::count_if(cell, is_digit) == std::ssize(cell) - 1;
-}
-
-char decimal_mark_of(std::string_view cell) {
-  const std::size_t last = cell.find_last_of(".,");
-  if (last == npos || needs_decimal_mark(cell)) return 0;
-  const char other = cell[last] == '.' ? ',' : '.';
-  return cell.find(cell[last]) == last ? cell[last] : other;
-}
-
-std::optional<double> parse_number(std::string_view cell, char mark) {
-  if (mark != ',' || !needs_decimal_mark(cell)) {
-    if (const std::optional<double> value = plain_number(cell)) return value;
+  if (line.starts_with('#')) {
+    const std::string_view cell = line.substr(0, line.find_first_of(",;|\t "));
+    // Hashes alone are a rule across the page, unless numbers follow them in a row.
+    if (cell.find_first_not_of("#-*") != npos) return !is_missing(cell);
+    return cell.size() < 3 || cell.size() + 1 >= line.size() || line[cell.size()] == ' ' ||
+           !is_digit(line.back());
   }
-  if (cell.size() > longest_number) return std::nullopt;
-  std::string digits = lowercase(cell);
-  if (digits == "true" || digits == "on") return 1;
-  if (digits == "false" || digits == "off") return 0;
-  replace_all(digits, "\u2212", "-");
-  for (const char* space : {"\u00A0", "\u202F", "\u2009"}) replace_all(digits, space, " ");
-  replace_all(digits, "\u2019", "'");
-  if (digits.starts_with('+') && !digits.starts_with("+-")) digits.erase(0, 1);
-  std::ranges::replace(digits, 'd', 'e');  // Fortran's exponent.
-
-  if (const char shown = decimal_mark_of(digits)) mark = shown;
-  const std::size_t point = std::min(digits.rfind(mark), digits.size());
-  std::string whole = digits.substr(0, point);
-  if (!ungroup(whole)) return std::nullopt;
-  return plain_number(point == digits.size() ? whole : whole + '.' + digits.substr(point + 1));
+  return line.starts_with('%') || line.starts_with("//");
 }
 
 }  // namespace dmdc

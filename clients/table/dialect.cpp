@@ -4,32 +4,34 @@
 #include <clocale>
 #include <cwctype>
 #include <map>
+#include <memory>
 #include <optional>
+#include <set>
 
 #include "clients/table/cells.hpp"
 #include "clients/table/stamps.hpp"
+#include "clients/table/units.hpp"
 #include "proto/encoding.hpp"
+#include "proto/written_values.hpp"
 
 namespace dmdc {
 namespace {
 
-enum class CellKind { missing, value, text };
+// A measure, such as "5 m", is a value in a column of measures, and elsewhere text.
+enum class CellKind : std::uint8_t { missing, value, text, measure };
+
+// The delimiter is chosen on no more than this much of each line.
+constexpr std::size_t bytes_judged = std::size_t{32} << 10;
 
 CellKind kind_of(std::string_view cell) {
   if (is_missing(cell)) return CellKind::missing;
-  return parse_number(cell, '.') || parse_stamp(cell) ? CellKind::value : CellKind::text;
+  if (parse_number(cell, '.') || parse_stamp(cell)) return CellKind::value;
+  return as_quantity(cell) ? CellKind::measure : CellKind::text;
 }
 
 // A row of the sample.
 struct Record {
-  std::size_t line = 0;
-  bool comment = false;
-  std::vector<std::string> cells{};
-  std::vector<CellKind> kinds{};
-
-  std::size_t count(CellKind kind) const {
-    return static_cast<std::size_t>(std::ranges::count(kinds, kind));
-  }
+  std::size_t count(CellKind kind) const { return counts.at(static_cast<std::size_t>(kind)); }
   bool has_values() const { return !comment && count(CellKind::value) > 0; }
   // Without the empty cells at its end.
   std::size_t length() const {
@@ -37,45 +39,94 @@ struct Record {
     while (filled > 0 && cells[filled - 1].empty()) --filled;
     return filled;
   }
+
+  std::size_t line = 0;
+  bool comment = false;
+  bool from_monitor = false;
+  std::unique_ptr<std::string> joined{};  // If it runs over several lines.
+  Cells cells{};
+  std::vector<CellKind> kinds{};
+  std::array<std::size_t, 4> counts{};
 };
 
-std::vector<Record> split_records(std::span<const std::string> lines, char delimiter) {
+void settle_kinds(std::vector<Record>& records) {
+  constexpr int rarest_measure = 4;
+  std::vector<int> measures_ahead;
+  for (const Record& record : std::span(records).subspan(records.size() / 2)) {
+    measures_ahead.resize(std::max(measures_ahead.size(), record.kinds.size()));
+    for (std::size_t i = 0; i < record.kinds.size(); ++i) {
+      if (record.kinds[i] != CellKind::missing)
+        measures_ahead[i] += record.kinds[i] == CellKind::measure ? rarest_measure - 1 : -1;
+    }
+  }
+  for (Record& record : records) {
+    for (std::size_t i = 0; i < record.kinds.size(); ++i) {
+      CellKind& kind = record.kinds[i];
+      if (kind == CellKind::measure)
+        kind =
+            i < measures_ahead.size() && measures_ahead[i] > 0 ? CellKind::value : CellKind::text;
+      ++record.counts.at(static_cast<std::size_t>(kind));
+    }
+  }
+}
+
+// The records refer to `lines`.
+std::vector<Record> split_records(std::span<const std::string> lines, char delimiter,
+                                  std::size_t most_bytes = std::string::npos) {
   std::vector<Record> records;
-  Cells cells;
   for (std::size_t i = 0; i < lines.size(); ++i) {
-    Record record{.line = i, .comment = is_comment(lines[i])};
-    std::string joined = lines[i];
-    if (record.comment) joined.erase(0, joined.find_first_not_of("#%/ \t"));
-    std::size_t last = i;
-    bool closed = split_cells(joined, delimiter, cells);
-    while (!closed && !record.comment && last + 1 < std::min(lines.size(), i + most_lines_in_row)) {
-      closed = split_cells(joined.append("\n").append(lines[++last]), delimiter, cells);
+    std::string_view line = std::string_view(lines[i]).substr(0, most_bytes);
+    Record record{.line = i, .comment = is_comment(line), .from_monitor = monitor_prefix(line) > 0};
+    if (record.comment) line.remove_prefix(std::min(line.find_first_not_of("#%/ \t"), line.size()));
+    if (!split_cells(line, delimiter, record.cells) && !record.comment &&
+        lines[i].size() <= most_bytes) {
+      std::string& joined = *(record.joined = std::make_unique<std::string>(line));
+      std::size_t last = i;
+      bool closed = false;
+      while (!closed && last + 1 < std::min(lines.size(), i + most_lines_in_row)) {
+        joined.append("\n").append(lines[++last]);
+        closed = lines[last].find('"') != std::string::npos &&
+                 split_cells(joined, delimiter, record.cells);
+      }
+      if (closed) {
+        i = last;
+      } else {
+        split_cells(line, delimiter, record.cells);
+      }
     }
-    if (closed) {
-      i = last;
-    } else {
-      split_cells(lines[i], delimiter, cells);
-    }
-    for (const std::string_view cell : cells) {
-      record.cells.emplace_back(cell);
-      record.kinds.push_back(kind_of(cell));
-    }
+    record.kinds.reserve(record.cells.size());
+    for (const std::string_view cell : record.cells) record.kinds.push_back(kind_of(cell));
     if (record.length() > 0) records.push_back(std::move(record));
   }
+  settle_kinds(records);
   return records;
 }
 
 // The right delimiter leaves the most text inside numbers and times. The decimal commas of
-// "1,5;2,5" are inside numbers only if the semicolon is the delimiter.
-std::size_t score(const std::vector<Record>& records) {
-  std::size_t bytes = 0;
+// "1,5;2,5" are inside numbers only if the semicolon is the delimiter. Spaces also find the numbers
+// in titles and notes, so the later rows count most, and so does a header that fits.
+double score(const std::vector<Record>& records, char delimiter) {
+  constexpr double later_weight = 10;
+  constexpr double header_weight = 1.25;
+  double bytes = 0;
+  std::size_t width = 0;
   for (const Record& record : records) {
-    for (std::size_t i = 0; !record.comment && record.cells.size() > 1 && i < record.cells.size();
-         ++i) {
-      if (record.kinds[i] == CellKind::value) bytes += record.cells[i].size();
+    if (!record.has_values() || record.cells.size() < 2) continue;
+    width = record.length();
+    for (std::size_t i = 0; i < record.cells.size(); ++i) {
+      // A microcontroller prints no decimal commas.
+      if (record.kinds[i] != CellKind::value ||
+          (record.from_monitor && record.cells[i].find(',') != std::string_view::npos))
+        continue;
+      bytes += static_cast<double>(record.cells[i].size()) *
+               (2 * record.line >= records.back().line ? later_weight : 1);
     }
   }
-  return bytes;
+  const bool headed =
+      delimiter != ' ' && std::ranges::any_of(records, [&](const Record& record) {
+        return width > 1 && record.count(CellKind::text) == width && record.length() == width;
+      });
+  return bytes * (headed ? header_weight : 1);
 }
 
 // Later rows count for more, since titles and settings come first. So does a row that is as wide
@@ -102,7 +153,7 @@ bool counts_columns(const std::vector<Record>& records, std::size_t at) {
     }
     return record.cells.size() > 1;
   };
-  const auto has_fraction = [](const std::string& cell) {
+  const auto has_fraction = [](std::string_view cell) {
     return cell.find_first_of(".,") != std::string::npos;
   };
   return at + 1 < records.size() && counts(records[at]) &&
@@ -124,7 +175,8 @@ std::size_t first_data(const std::vector<Record>& records, std::size_t width) {
     const Record& record = records[at];
     bool fits = record.has_values() && !counts_columns(records, at);
     for (std::size_t i = 0; fits && i < width; ++i) {
-      const bool numeric = values[i] > 4 * texts[i];
+      // An empty first column is where settings have their names.
+      const bool numeric = values[i] > 4 * texts[i] || (i == 0 && texts[0] == 0);
       fits = !numeric || (i < record.kinds.size() && record.kinds[i] != CellKind::text);
     }
     if (fits) return at;
@@ -135,19 +187,23 @@ std::size_t first_data(const std::vector<Record>& records, std::size_t width) {
 
 std::optional<std::size_t> find_header(std::span<const Record> above, std::size_t filled,
                                        std::size_t width, const std::vector<std::string>& wanted) {
+  std::set<std::string> folded;
+  for (const std::string& name : wanted) folded.insert(folded_name(name));
   std::optional<std::size_t> best;
+
   std::tuple<std::size_t, bool, std::size_t> best_merit;
   for (std::size_t at = 0; at < above.size(); ++at) {
     const Record& record = above[at];
-    const auto named =
-        static_cast<std::size_t>(std::ranges::count_if(wanted, [&](const std::string& name) {
-          return std::ranges::any_of(record.cells,
-                                     [&, folded = folded_name(name)](const std::string& cell) {
-                                       return folded_name(cell) == folded;
-                                     });
-        }));
-    const bool fits =
-        record.length() + (record.comment ? 0 : 1) >= filled && record.length() <= width;
+    std::set<std::string> found;
+    for (std::size_t i = 0; !folded.empty() && i < record.cells.size(); ++i) {
+      if (std::string name = folded_name(record.cells[i]); folded.contains(name))
+        found.insert(std::move(name));
+    }
+    const std::size_t named = found.size();
+    // LabVIEW names a column of comments that most rows leave out.
+    const std::size_t length = record.length();
+    const bool fits = length + (record.comment ? 0 : 1) >= filled &&
+                      length <= width + (record.cells[length - 1] == "Comment" ? 1 : 0);
     const std::tuple merit(named, fits && !record.comment, record.count(CellKind::text));
     if ((fits || named > 0) && (!best || merit > best_merit)) {
       best = at;
@@ -180,8 +236,10 @@ void describe_columns(std::span<const Record> rows, Dialect& dialect) {
          ++i) {
       if (row.kinds[i] == CellKind::text) dialect.has_text[i] = true;
       if (row.cells[i].empty()) dialect.has_gaps[i] = true;
-      if (dialect.marks[i] == 0 && parse_number(row.cells[i], '.'))
-        dialect.marks[i] = decimal_mark_of(row.cells[i]);
+      if (dialect.marks[i] != 0 || row.kinds[i] == CellKind::missing) continue;
+      const std::optional<Quantity> quantity = as_quantity(row.cells[i]);
+      const std::string_view number = quantity ? quantity->number : row.cells[i];
+      if (parse_number(number, '.')) dialect.marks[i] = decimal_mark_of(number);
     }
   }
 }
@@ -201,7 +259,7 @@ Dialect describe(const std::vector<Record>& records, char delimiter,
   if (const auto header =
           find_header(std::span(records).first(first), filled, dialect.width, wanted)) {
     const Record& names = records[*header];
-    dialect.names = names.cells;
+    dialect.names.assign(names.cells.begin(), names.cells.end());
     dialect.header_line = names.line;
     // Below the header, a full row with a value is data, and any text in it is an error to report.
     for (std::size_t at = first; at > *header + 1; --at) {
@@ -211,7 +269,10 @@ Dialect describe(const std::vector<Record>& records, char delimiter,
         first = at - 1;
     }
     const bool one_short = names.cells.size() < dialect.width && names.length() + 1 == filled;
-    if (one_short && starts_with_labels(std::span(records).subspan(first))) dialect.unnamed = 1;
+    // A title further up may be one short by chance.
+    if (one_short && (*header + 1 == first || !wanted.empty()) &&
+        starts_with_labels(std::span(records).subspan(first)))
+      dialect.unnamed = 1;
     // Omitted cells at the end of a row are common, but between spaces nothing shows where they
     // were.
     dialect.names_fit = names.cells.size() + dialect.unnamed >= filled &&
@@ -227,24 +288,21 @@ Dialect describe(const std::vector<Record>& records, char delimiter,
 Dialect detect_dialect(std::span<const std::string> lines, char delimiter,
                        const std::vector<std::string>& wanted) {
   if (delimiter != 0) return describe(split_records(lines, delimiter), delimiter, wanted);
-  std::vector<Record> best;
-  std::size_t best_score = 0;
+  double best_score = 0;
   for (const char candidate : {';', '\t', '|', ',', ' '}) {
-    std::vector<Record> records = split_records(lines, candidate);
-    const std::size_t points = usual_width(records) > 1 ? score(records) : 0;
+    const std::vector<Record> records = split_records(lines, candidate, bytes_judged);
+    const double points = usual_width(records) > 1 ? score(records, candidate) : 0;
     if (points <= best_score) continue;
-    best = std::move(records);
     best_score = points;
     delimiter = candidate;
   }
-  // One column, in which a comma can only be a decimal mark.
+  // One column, in which a comma can only be a decimal mark, and a space can only precede a unit.
   const auto single = [&] { return describe(split_records(lines, ';'), ';', wanted); };
   if (best_score == 0) return single();
-  const Dialect dialect = describe(best, delimiter, wanted);
-  return delimiter == ',' && dialect.width == 2 && dialect.names.size() == 1 &&
-                 !dialect.names_fit && !wanted.empty()
-             ? single()
-             : dialect;
+  const Dialect dialect = describe(split_records(lines, delimiter), delimiter, wanted);
+  const bool is_split = dialect.width == 2 && dialect.names.size() == 1 && !dialect.names_fit &&
+                        (delimiter == ',' || (delimiter == ' ' && dialect.has_text[1]));
+  return is_split && !wanted.empty() ? single() : dialect;
 }
 
 std::string folded_name(std::string_view name) {

@@ -17,8 +17,6 @@
 namespace dmdc {
 namespace {
 
-constexpr std::size_t longest_line = std::size_t{512} << 20;
-
 [[noreturn]] void system_fault(std::string_view what) {
   refuse(ErrorCode::bad_request, what, ": ", std::generic_category().message(errno));
 }
@@ -138,7 +136,7 @@ void LineReader::fill() {
   scanned_ -= std::exchange(start_, 0);
   if (buffer_.size() > longest_line)
     refuse(ErrorCode::too_large,
-           "a line is longer than 512 MiB; give a text table, with a row a line");
+           "a line is longer than the limit of 64 MiB; give a text table, with a row a line");
   const std::string_view piece = input_->read();
   ended_ = piece.empty();
   decoder_.decode(piece, buffer_);

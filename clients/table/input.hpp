@@ -10,6 +10,15 @@
 
 namespace dmdc {
 
+/// The size of an array of numbers that is read as a table.
+struct ArrayShape {
+  std::string_view form;  ///< Such as "a NumPy array".
+  std::size_t rows = 0, columns = 0;
+};
+
+/// It has room for 2 million numbers of full length.
+inline constexpr std::size_t longest_line = std::size_t{64} << 20;
+
 /// Where a table's bytes come from.
 class Input {
  public:
@@ -20,6 +29,8 @@ class Input {
   virtual bool ready(double /*seconds*/) { return true; }
   /// The share that has been read, if that is known.
   virtual std::optional<double> progress() const { return std::nullopt; }
+  /// Set if the bytes are CSV that is made from an array.
+  virtual std::optional<ArrayShape> array() const { return std::nullopt; }
 };
 
 /// A file or a pipe, or standard input for "-".

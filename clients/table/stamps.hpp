@@ -1,48 +1,40 @@
 #pragma once
 
+// The spellings of dates and times.
+
+#include <algorithm>
 #include <array>
 #include <optional>
-#include <string>
 #include <string_view>
 
 namespace dmdc {
 
-enum class DateOrder { unknown, day_first, month_first };
+inline constexpr double seconds_an_hour = 3600;
+inline constexpr double seconds_in_day = 86'400;
 
 /// A date, a time of day, or both, as a cell has them.
 struct Stamp {
-  /// Seconds from 1970 to the date if it is read day first, and month first. Without a date, or
-  /// where a reading is impossible, they are unset.
-  std::optional<double> day_first, month_first;
-  std::optional<double> time_of_day;
+  bool has_date() const {
+    return std::ranges::any_of(dates, [](const auto& date) { return date.has_value(); });
+  }
 
-  bool has_date() const { return day_first || month_first; }
+  /// Seconds from 1970 to the date, for each `DateOrder` in which it can be read.
+  std::array<std::optional<double>, 3> dates{};
+  /// Without a date, it may also be the time since some start.
+  std::optional<double> time_of_day{};
+  bool has_zone = false;
+  bool lacks_year = false;  ///< The dates are then those of 2000, which was a leap year.
+  /// It is like 12:30. That was read as hours and minutes, but may be minutes and seconds.
+  bool is_pair = false;
+  bool is_minutes = false;  ///< It is like 12:30.5, and was read as minutes and seconds.
 };
 
 std::optional<Stamp> parse_stamp(std::string_view cell);
+/// Digits alone, from yyyymmdd to yyyymmddHHMMSSfff. Such a cell is also a number.
+std::optional<Stamp> parse_compact_stamp(std::string_view cell);
 
-/// Turns a table's time cells into seconds, one row after another.
-class StampReader {
- public:
-  /// `heading` may name the unit of plain numbers, as in "Time (ms)".
-  StampReader(std::string_view heading, DateOrder order);
-
-  /// Learns the order of day and month from a cell that lies ahead.
-  void preview(std::string_view cell);
-  /// Throws an `Error` that says what is wrong with `cell`.
-  double read(std::string_view cell, char decimal_mark);
-
-  /// Whether plain numbers were taken for seconds, but lie where a spreadsheet counts today's days.
-  bool may_be_days() const { return may_be_days_; }
-
- private:
-  double read_dated(const Stamp& stamp, std::string_view cell);
-
-  std::optional<double> unit_;
-  bool may_be_days_ = false;
-  DateOrder order_;
-  std::optional<Stamp> previous_;
-  double shift_ = 0;  // Keeps time continuous past midnight, and when the order becomes known.
-};
+/// Whether clocks may be put forward or back between these two local times. That is early on a
+/// Sunday in spring or autumn.
+bool spans_clock_change(double from, double to);
 
 }  // namespace dmdc

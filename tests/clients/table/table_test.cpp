@@ -1,39 +1,10 @@
 // Files as people save them.
 
-#include <utility>
-
-#include "clients/table/table.hpp"
-
 #include "tests/support/reference.hpp"
+#include "tests/support/tables.hpp"
 
 namespace dmdc::test {
 namespace {
-
-// Hands out a few bytes at a time, as a pipe may.
-class Trickle : public Input {
- public:
-  explicit Trickle(std::string bytes) : bytes_(std::move(bytes)) {}
-  std::string_view read() override {
-    return std::string_view(bytes_).substr(std::min(std::exchange(at_, at_ + 3), bytes_.size()), 3);
-  }
-
- private:
-  std::string bytes_;
-  std::size_t at_ = 0;
-};
-
-Series read_all(const std::string& bytes, const TableOptions& options) {
-  Table table(std::make_unique<Trickle>(bytes), "f", options);
-  Series all{.x = Rows(0, table.states()), .u = Rows(0, table.inputs())};
-  for (Series part; table.read(part, 2);) {
-    for (auto [whole, rows] : {std::pair(&all.x, &part.x), std::pair(&all.u, &part.u)}) {
-      whole->conservativeResize(whole->rows() + rows->rows(), Eigen::NoChange);
-      whole->bottomRows(rows->rows()) = *rows;
-    }
-    all.t.insert(all.t.end(), part.t.begin(), part.t.end());
-  }
-  return all;
-}
 
 std::string as_utf16(std::string_view ascii, bool big_endian) {
   std::string bytes;
@@ -104,7 +75,7 @@ TEST(Table, TimesThatMayBeASpreadsheetsDaysGetANote) {
 }
 
 TEST(Table, AMissingCellIsNeverAZero) {
-  const Rows x = read_all("a,b\n1,\nNA,2\n3,NaN\n#N/A,4\na,b\n5,6\n", {.states = "a,b"}).x;
+  const Rows x = read_all("a,b\n1,\nNA,2\n3,NaN\n#N/A,4\n#DIV/0!,4\n5,6\n", {.states = "a,b"}).x;
   ASSERT_EQ(x.rows(), 6);
   for (Index i = 0; i < 6; ++i) EXPECT_EQ(x.row(i).hasNaN(), i < 5);
 }

@@ -1,0 +1,71 @@
+#include "clients/cli/table_flags.hpp"
+
+#include "clients/table/columns.hpp"
+
+namespace dmdc {
+namespace {
+
+constexpr const char* format_group = "Only if the file is ambiguous";
+
+// A flag that takes one of a few words.
+template <class Place, class Value>
+void add_choice(CLI::App& command, const char* flag, Place& place,
+                const std::vector<std::pair<std::string, Value>>& choices, const char* shown,
+                const char* help) {
+  const auto take = [&place, choices](const std::string& word) {
+    place = std::ranges::find(choices, word, &std::pair<std::string, Value>::first)->second;
+  };
+  command.add_option_function<std::string>(flag, take, help)
+      ->check(CLI::IsMember(choices).description(""))
+      ->type_name(shown)
+      ->group(format_group);
+}
+
+}  // namespace
+
+void add_column_flags(CLI::App& command, TableOptions& table) {
+  command.add_option("--states", table.states, "Names, numbers from 1, or ranges such as 3-6")
+      ->required()
+      ->type_name("COLS");
+  command.add_option("--inputs", table.inputs, "Likewise; none for plain DMD")->type_name("COLS");
+  command
+      .add_option("--time", table.time, "One column, or date and time of day; reveals dt and gaps")
+      ->type_name("COL");
+  command
+      .add_option("--long", table.long_columns, "A row for each reading; --states then lists names")
+      ->type_name("NAME_COL,VALUE_COL");
+}
+
+void add_format_flags(CLI::App& command, TableOptions& table) {
+  add_choice<char, char>(command, "--delimiter", table.delimiter,
+                         {{",", ','}, {";", ';'}, {"|", '|'}, {"tab", '\t'}, {"space", ' '}},
+                         ", ; | tab space", "Between cells");
+  add_choice<char, char>(command, "--decimal", table.decimal_mark, {{".", '.'}, {",", ','}}, ". ,",
+                         "Decimal mark");
+  add_choice<std::optional<DateOrder>, DateOrder>(command, "--dates", table.dates,
+                                                  {{"day-first", DateOrder::day_first},
+                                                   {"month-first", DateOrder::month_first},
+                                                   {"year-first", DateOrder::year_first}},
+                                                  "day-first|month-first|year-first",
+                                                  "How to read 01/02/03");
+  add_choice<std::optional<double>, double>(
+      command, "--time-unit", table.time_unit,
+      {{"s", 1}, {"ms", 1e-3}, {"us", 1e-6}, {"ns", 1e-9}, {"min", 60}, {"h", 3600}, {"d", 86'400}},
+      "s|ms|us|ns|min|h|d", "Of times that are numbers");
+  add_choice<std::optional<SnapshotAxis>, SnapshotAxis>(
+      command, "--snapshots-in", table.snapshots,
+      {{"rows", SnapshotAxis::in_rows}, {"columns", SnapshotAxis::in_columns}}, "rows|columns",
+      "Of a .npy or .mat file");
+  const auto add_marks = [&table](const std::vector<std::string>& lists) {
+    for (const std::string& list : lists)
+      std::ranges::copy(items_in(list), std::back_inserter(table.missing));
+  };
+  command
+      .add_option_function<std::vector<std::string>>("--missing", add_marks,
+                                                     "More marks of a missing value, such as -9999")
+      ->allow_extra_args(false)
+      ->type_name("TEXT,...")
+      ->group(format_group);
+}
+
+}  // namespace dmdc

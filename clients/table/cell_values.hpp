@@ -1,0 +1,35 @@
+#pragma once
+
+#include <map>
+
+#include "clients/table/cell_rows.hpp"
+
+namespace dmdc {
+
+/// Reads the value of each channel from its cell, and keeps a channel in one unit.
+class CellValues {
+ public:
+  explicit CellValues(const std::vector<std::string>& missing_marks);
+
+  /// Of the current row. It is NaN for an empty cell, and `failed_reading` for a fault's word.
+  double read(const CellRows& rows, std::size_t place, std::size_t channel);
+  void add_notes(std::vector<std::string>& notes) const;
+
+ private:
+  struct Unit {
+    bool is_known = false;
+    std::string name;
+  };
+
+  double failed(std::string_view word);
+  double in_first_unit(const CellRows& rows, std::size_t place, Unit& first, std::string_view unit,
+                       double number);
+
+  std::vector<double> missing_numbers_;
+  std::vector<Unit> units_;
+  std::map<std::string, std::size_t, std::less<>> faults_;
+  std::size_t conversions_ = 0;
+  std::string conversion_;
+};
+
+}  // namespace dmdc

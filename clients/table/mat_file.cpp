@@ -1,0 +1,121 @@
+#include "clients/table/mat_file.hpp"
+
+#include <matio.h>
+#include <unistd.h>
+
+#include <cstdlib>
+#include <filesystem>
+#include <fstream>
+#include <span>
+
+#include "core/support/text.hpp"
+#include "proto/encoding.hpp"
+
+namespace dmdc {
+namespace {
+
+constexpr int deepest_struct = 4;
+
+// matio reads only from a path.
+class ScratchCopy {
+ public:
+  explicit ScratchCopy(Input& input)
+      : path_((std::filesystem::temp_directory_path() / "dmdc-XXXXXX").string()) {
+    const int descriptor = mkstemp(path_.data());
+    if (descriptor < 0) refuse(ErrorCode::bad_request, "cannot make a temporary file");
+    ::close(descriptor);
+    try {
+      std::ofstream file(path_, std::ios::binary);
+      for (std::string_view piece = input.read(); !piece.empty(); piece = input.read())
+        file << piece;
+      if (!file.flush()) refuse(ErrorCode::bad_request, "cannot copy it to a temporary file");
+    } catch (...) {
+      ::unlink(path_.c_str());
+      throw;
+    }
+  }
+  ScratchCopy(const ScratchCopy&) = delete;
+  ScratchCopy& operator=(const ScratchCopy&) = delete;
+  ~ScratchCopy() { ::unlink(path_.c_str()); }
+
+  const char* path() const { return path_.c_str(); }
+
+ private:
+  std::string path_;
+};
+
+// matio tells of most faults only through its log, and then goes on with what it has.
+thread_local std::string matio_fault;
+
+// NOLINTNEXTLINE(readability-non-const-parameter): the type is matio's.
+void keep_fault(int level, char* message) {
+  if (level <= MATIO_LOG_LEVEL_WARNING && matio_fault.empty()) matio_fault = message;
+}
+
+template <class Number>
+bool take_numbers(const matvar_t& stored, matio_types type, std::size_t count,
+                  std::vector<double>& numbers) {
+  if (stored.data_type != type || stored.nbytes / sizeof(Number) < count) return false;
+  const std::span<const Number> given(static_cast<const Number*>(stored.data), count);
+  numbers.assign(given.begin(), given.end());
+  return true;
+}
+
+void add_variable(matvar_t& stored, const std::string& name, int depth,
+                  std::vector<MatVariable>& variables) {
+  if (stored.rank < 1 || stored.dims == nullptr || stored.data == nullptr) return;
+  const std::span<const std::size_t> sides(stored.dims, static_cast<std::size_t>(stored.rank));
+  std::size_t count = 1;
+  for (const std::size_t side : sides) {
+    if (side == 0 || __builtin_mul_overflow(count, side, &count)) return;
+  }
+  if (stored.class_type == MAT_C_STRUCT && count == 1 && depth < deepest_struct) {
+    char* const* const fields = Mat_VarGetStructFieldnames(&stored);
+    for (unsigned i = 0; fields != nullptr && i < Mat_VarGetNumberOfFields(&stored); ++i) {
+      matvar_t* const field = Mat_VarGetStructFieldByIndex(&stored, i, 0);
+      if (field != nullptr && fields[i] != nullptr)
+        add_variable(*field, name + '.' + fields[i], depth + 1, variables);
+    }
+  }
+  if (stored.class_type < MAT_C_DOUBLE || stored.class_type > MAT_C_UINT64 || stored.isComplex != 0)
+    return;
+  MatVariable variable{
+      .name = as_utf8(name), .rows = count / sides.back(), .columns = sides.back(), .numbers = {}};
+  std::vector<double>& numbers = variable.numbers;
+  if (take_numbers<double>(stored, MAT_T_DOUBLE, count, numbers) ||
+      take_numbers<float>(stored, MAT_T_SINGLE, count, numbers) ||
+      take_numbers<std::int8_t>(stored, MAT_T_INT8, count, numbers) ||
+      take_numbers<std::uint8_t>(stored, MAT_T_UINT8, count, numbers) ||
+      take_numbers<std::int16_t>(stored, MAT_T_INT16, count, numbers) ||
+      take_numbers<std::uint16_t>(stored, MAT_T_UINT16, count, numbers) ||
+      take_numbers<std::int32_t>(stored, MAT_T_INT32, count, numbers) ||
+      take_numbers<std::uint32_t>(stored, MAT_T_UINT32, count, numbers) ||
+      take_numbers<std::int64_t>(stored, MAT_T_INT64, count, numbers) ||
+      take_numbers<std::uint64_t>(stored, MAT_T_UINT64, count, numbers))
+    variables.push_back(std::move(variable));
+}
+
+}  // namespace
+
+std::vector<MatVariable> read_mat_file(Input& input) {
+  const ScratchCopy copy(input);
+  matio_fault.clear();
+  Mat_LogInitFunc("dmdc", keep_fault);
+  const std::unique_ptr<mat_t, int (*)(mat_t*)> file(Mat_Open(copy.path(), MAT_ACC_RDONLY),
+                                                     Mat_Close);
+  std::vector<MatVariable> variables;
+  while (file && matio_fault.empty()) {
+    const std::unique_ptr<matvar_t, void (*)(matvar_t*)> stored(Mat_VarReadNext(file.get()),
+                                                                Mat_VarFree);
+    if (!stored) break;
+    if (stored->name != nullptr && matio_fault.empty())
+      add_variable(*stored, stored->name, 0, variables);
+  }
+  if (!file || !matio_fault.empty()) {
+    refuse(ErrorCode::bad_request, "this .mat file is damaged",
+           matio_fault.empty() ? "" : ": " + printable(matio_fault.substr(0, 200)));
+  }
+  return variables;
+}
+
+}  // namespace dmdc

@@ -1,0 +1,34 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+namespace dmdc {
+
+enum class DateOrder { day_first, month_first, year_first };
+/// Which way time runs in an array.
+enum class SnapshotAxis { in_rows, in_columns };
+
+struct TableOptions {
+  /// Lists of columns. The time may be in two, date and time of day.
+  std::string states{}, inputs{}, time{};
+  /// These are detected unless they are given.
+  char delimiter = 0;
+  char decimal_mark = 0;
+  std::optional<DateOrder> dates{};
+  std::optional<double> time_unit{};  ///< In seconds.
+  std::optional<SnapshotAxis> snapshots{};
+  /// More marks of a missing value.
+  std::vector<std::string> missing{};
+  /// For a table with a row for each reading: the columns of its name, and then that of its value.
+  /// `states` and `inputs` then list names.
+  std::string long_columns{};
+
+  /// What the user has said of the stream.
+  std::optional<double> dt{};
+  bool resample = false;
+  std::vector<std::string> held{};
+};
+
+}  // namespace dmdc
