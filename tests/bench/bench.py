@@ -24,7 +24,7 @@ from support import (
     running,
     wait_for,
 )
-from workloads import line, noisy_plant, packed, pushes
+from workloads import line, named_readings, noisy_plant, packed, pushes
 
 SECONDS = 3
 
@@ -178,6 +178,30 @@ class Bench:
                 taken = core[f"{ours}/{n}"]["real_time"]
                 ratio = taken / core[f"{theirs}/{n}"]["real_time"]
                 row(f"{work}, n = {n:,}", f"{taken / 1e6:.2g} ms", ratio, target, True)
+
+    def run_clocks(self):
+        x, u, _ = noisy_plant(8, 2, 1024)
+        names = [f"channel{i}" for i in range(10)]
+        config = {"states": names[:8], "inputs": names[8:], "dt": 1, "resample": True}
+        single, named = pushes(x, u, 1), named_readings(names, np.c_[x, u][:205])
+        for store in ("no store", "the journal"):
+            rates = {"single": [], "named": []}
+            for _ in range(3):
+                for kind, requests in (("single", single), ("named", named)):
+                    flags = ["--no-store"] if store == "no store" else ["--data-dir", self.path()]
+                    with Daemon(*flags) as daemon:
+                        if kind == "named":
+                            daemon.ask("create", stream="s", config=config)
+                        result = self.load(daemon.port, requests, depth=4096 // len(requests))
+                        rates[kind].append(result["rate"] * len(requests))
+                        status = daemon.ask("status", stream="s")["status"]
+                        assert status["pairs"] > 0.09 * result["replies"] * len(requests), status
+            row(
+                f"named readings against single pushes, with {store}",
+                f"{rate(max(rates['named']))} against {rate(max(rates['single']))}",
+                max(rates["named"]) / max(rates["single"]),
+                0.5,
+            )
 
     def run_auto(self):
         folder = self.path()

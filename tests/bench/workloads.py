@@ -33,6 +33,21 @@ def line(op, **fields):
     return (json.dumps({"op": op, **fields}, separators=(",", ":")) + "\n").encode()
 
 
+def named_readings(names, rows, stream="s"):
+    """A request for each reading, of channels that are read at different moments of each step."""
+    return [
+        line(
+            "push",
+            stream=stream,
+            values={name: value},
+            t=j + i / len(names),
+            **({} if i or j else {"restart": True}),
+        )
+        for j, values in enumerate(rows.tolist())
+        for i, (name, value) in enumerate(zip(names, values, strict=True))
+    ]
+
+
 def pushes(x, u, rows, encode=np.ndarray.tolist, stream="s"):
     """A request for each `rows` snapshots. The first starts a new run, so they can be repeated."""
     return [

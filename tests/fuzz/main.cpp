@@ -24,6 +24,7 @@ void write_checkpoints(const std::filesystem::path& corpus) {
       {"{}", R"({"max_rank":1,"half_life":9})", R"({"window":5,"delays":2})",
        R"({"max_rank":1,"delays":2,"input_lag":0,"offset":true})",
        R"({"method":"tls","scale":"auto","forgetting":0.9,"input_lag":3})",
+       R"({"states":2,"inputs":1,"dt":1.5,"resample":true,"hold":["u1"],"record":4})",
        R"({"states":["a","b"],"inputs":["q"],"known_B":[[1],[0]],"grid":[1,2],"dt":2,"scale":{"states":[1,2],"inputs":[3]}})"}) {
     dmdc::StreamState state;
     state.apply({.kind = dmdc::Change::Kind::configure,

@@ -1,6 +1,9 @@
 #include "tests/fuzz/targets.hpp"
 
 #include "clients/table/table.hpp"
+#include "core/checks/snapshots.hpp"
+#include "core/support/text.hpp"
+#include "proto/config.hpp"
 #include "proto/json.hpp"
 #include "proto/model_json.hpp"
 #include "proto/reply.hpp"
@@ -67,20 +70,100 @@ void fuzz_requests(std::string_view bytes) {
   }
 }
 
-void fuzz_table(std::string_view bytes) {
-  const std::array<TableOptions, 4> choices = {{{.states = "1"},
-                                                {.states = "a", .inputs = "b", .time = "t"},
-                                                {.states = "3-", .time = "1,2"},
-                                                {.states = "2", .time = "1"}}};
-  try {
-    Table table(input_from(bytes), "f", choices.at(bytes.size() % choices.size()));
-    table.channel_names();
-    for (Series series; table.read(series);) {
-      if (!series.t.empty() && std::ssize(series.t) != series.x.rows())
-        throw std::logic_error("a row has no time");
+// Bytes that stand for a run of readings, with steps in time from none to absurd.
+void fuzz_grid(std::string_view bytes) {
+  if (bytes.size() < 2) return;
+  const auto byte = [&](std::size_t at) { return static_cast<unsigned char>(bytes[at]); };
+  Config config;
+  config.states.count = 2;
+  config.inputs.count = 1;
+  config.settings = {.dt = 1, .record = 8, .resample = true};
+  for (Index channel = 0; channel < 3; ++channel) {
+    if ((byte(0) >> channel & 1U) != 0) config.settings.hold.push_back(channel);
+  }
+  StreamState state;
+  state.apply({.kind = Change::Kind::configure, .config = std::make_shared<Config>(config)});
+  constexpr std::array<double, 16> steps = {0,   0.01, 0.25, 0.5, 1,    1,    1.3, 4,
+                                            9.9, 11,   30,   2e3, 1e18, -0.4, -15, -1e18};
+  std::array<double, 3> clocks{};
+  for (std::size_t at = 1; at + 1 < std::min<std::size_t>(bytes.size(), 600); at += 2) {
+    const unsigned channel = byte(at) % 4U;
+    Change change;
+    if (channel == 3) {
+      config.settings.max_age = 1 + byte(at + 1) % 32U;
+      config.settings.lateness = byte(at + 1) / 32U;
+      config.settings.hold.assign(byte(at) / 4U % 2U, byte(at) / 8U % 3U);
+      change = {.kind = Change::Kind::configure, .config = std::make_shared<Config>(config)};
+    } else {
+      const double t = clocks.at(channel) + steps.at(byte(at) / 4U % steps.size());
+      if (byte(at) < 192) clocks.at(channel) = t;
+      change.readings = {
+          {.channel = channel, .t = t, .value = byte(at + 1) == 0 ? NAN : byte(at + 1)}};
+      change.push.restart = byte(at + 1) == 1;
     }
-  } catch (const Error& error) {
-    if (*error.what() == '\0') throw;
+    state.apply(change);
+    if (at % 64 == 1) state = decode_checkpoint(1, encode_checkpoint(1, state));
+  }
+  require_json(*status_reply(state, {}).bulk);
+}
+
+// Into a stream with a grid and one without.
+void fuzz_lines(std::string_view bytes) {
+  for (const char* resample : {"true", "false"}) {
+    const std::string config = text(
+        R"({"states":["a","m.b"],"inputs":["q,k=v"],"dt":1,"record":8,"resample":)", resample, '}');
+    StreamState state;
+    state.apply({.kind = Change::Kind::configure,
+                 .config = std::make_shared<Config>(changed_by_text({}, config))});
+    Budget unlimited(std::numeric_limits<std::size_t>::max());
+    Allowance allowance(unlimited, unlimited, unlimited);
+    for (int times = 0; times < 2; ++times) {
+      Push push;
+      push.lines = std::make_shared<LineWrite>(
+          LineWrite{.text = std::string(bytes),
+                    .nanoseconds = bytes.size() % 2 == 0 ? 1'000'000'000 : 1'000'000});
+      Request request{.op = Op::push, .stream = "s", .body = push};
+      Admitted admitted;
+      try {
+        admitted = admit(request, state, small_limits, allowance);
+      } catch (const Error& error) {
+        require_json(frame(Reply::refusal(error), "").joined());
+      }
+      if (!admitted.change) return;
+      state.apply(decode_record(1, encode_record(1, {&*admitted.change, 1})).at(0));
+    }
+    require_json(*status_reply(state, {}).bulk);
+  }
+}
+
+// Any file at all: text, gzip or an array.
+void fuzz_table(std::string_view bytes, const std::string& name) {
+  const std::array<TableOptions, 7> choices = {
+      {{.states = "1"},
+       {.states = "a", .inputs = "b", .time = "t"},
+       {.states = "3-", .time = "1,2"},
+       {.states = "2", .time = "1"},
+       {.states = "a", .inputs = "b", .time = "3", .long_columns = "1,2"},
+       {.states = "2", .time = "1", .missing = {"-9"}, .resample = true},
+       {.states = "1", .snapshots = SnapshotAxis::in_columns}}};
+  // Text has each choice in turn. A binary file cannot change its length so freely.
+  const bool is_text = bytes.find('\0') == std::string_view::npos;
+  for (std::size_t i = 0; i < choices.size(); ++i) {
+    if (is_text ? i != bytes.size() % choices.size() : i > 1 && i + 1 < choices.size()) continue;
+    try {
+      Table table(input_from(bytes), name, choices.at(i));
+      Series series;
+      for (int batches = 0; batches < 20 && table.read(series); ++batches) {
+        if (!series.t.empty() && std::ssize(series.t) != series.x.rows())
+          throw std::logic_error("a row has no time");
+        check_times(series.t, series.x.rows());
+      }
+      if (table.describe_columns().empty() ||
+          std::ranges::count(table.notes(), table.describe_times()) > 0)
+        throw std::logic_error("the table is not described");
+    } catch (const Error& error) {
+      if (*error.what() == '\0' || error.code() == ErrorCode::out_of_range) throw;
+    }
   }
 }
 
@@ -113,8 +196,12 @@ void fuzz_checkpoint(std::string_view bytes) {
 void fuzz(std::string_view target, std::string_view bytes) {
   if (target == "request") {
     fuzz_requests(bytes);
-  } else if (target == "table") {
-    fuzz_table(bytes);
+  } else if (target == "lines") {
+    fuzz_lines(bytes);
+  } else if (target == "grid") {
+    fuzz_grid(bytes);
+  } else if (target == "table" || target == "gzip" || target == "npy" || target == "mat") {
+    fuzz_table(bytes, text("file.", target));
   } else {
     fuzz_checkpoint(bytes);
   }
