@@ -3,6 +3,8 @@
 #include <matio.h>
 #include <unistd.h>
 
+#include <array>
+#include <cmath>
 #include <cstdlib>
 #include <filesystem>
 #include <fstream>
@@ -43,6 +45,38 @@ class ScratchCopy {
  private:
   std::string path_;
 };
+
+// matio reads a file that is cut short as if it ended there, or had zeros. So this follows the
+// lengths of the variables, in versions 4 to 7, to the end of the file.
+bool is_whole(const char* path, mat_ft version) {
+  if (version != MAT_FT_MAT4 && version != MAT_FT_MAT5) return true;
+  std::ifstream file(path, std::ios::binary);
+  const auto size = static_cast<double>(std::filesystem::file_size(path));
+  const auto word_at = [&](double place, bool swapped) {
+    std::uint32_t word = 0;
+    file.seekg(static_cast<std::streamoff>(place))
+        .read(reinterpret_cast<char*>(&word), sizeof word);
+    return static_cast<double>(swapped ? __builtin_bswap32(word) : word);
+  };
+  constexpr double header_size = 128;
+  double place = version == MAT_FT_MAT5 ? header_size : 0;
+  // Version 5 ends its header with "IM", and version 4 begins with a number below 5,000.
+  const bool swapped = version == MAT_FT_MAT5
+                           ? std::floor(word_at(header_size - 4, false) / 0x1p24) != 'M'
+                           : word_at(0, false) >= 5000;
+  while (place < size && file) {
+    const auto word = [&](int number) { return word_at(place + 4 * number, swapped); };
+    if (version == MAT_FT_MAT5) {
+      place += 8 + word(1);
+    } else {
+      // Its type, rows, columns, whether it is complex, and the length of its name.
+      constexpr std::array<double, 10> item_sizes = {8, 4, 4, 2, 2, 1};
+      const double item = item_sizes.at(static_cast<std::size_t>(word(0)) / 10 % 10);
+      place += 20 + word(4) + item * word(1) * word(2) * (word(3) != 0 ? 2 : 1);
+    }
+  }
+  return place == size;
+}
 
 // matio tells of most faults only through its log, and then goes on with what it has.
 thread_local std::string matio_fault;
@@ -103,6 +137,7 @@ std::vector<MatVariable> read_mat_file(Input& input) {
   Mat_LogInitFunc("dmdc", keep_fault);
   const std::unique_ptr<mat_t, int (*)(mat_t*)> file(Mat_Open(copy.path(), MAT_ACC_RDONLY),
                                                      Mat_Close);
+  if (file && !is_whole(copy.path(), Mat_GetVersion(file.get()))) matio_fault = "it is cut short";
   std::vector<MatVariable> variables;
   while (file && matio_fault.empty()) {
     const std::unique_ptr<matvar_t, void (*)(matvar_t*)> stored(Mat_VarReadNext(file.get()),

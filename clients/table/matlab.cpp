@@ -55,8 +55,8 @@ std::unique_ptr<Input> matlab_table(Input& input, std::optional<SnapshotAxis> sn
   }
   if (series.empty()) {
     refuse(ErrorCode::bad_request,
-           "it has no vector or matrix of real numbers; save those, as table2array gives them, "
-           "since tables, timetables and other objects cannot be read");
+           "no vector or matrix of real numbers can be read from it; save those with -v7, and use "
+           "table2array for a table or a timetable");
   }
 
   const bool in_columns = snapshots == SnapshotAxis::in_columns;
