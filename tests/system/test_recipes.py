@@ -76,10 +76,10 @@ def follow(heading, daemon, broker=None):
 
 def test_every_recipe_has_a_test():
     headings = re.findall(r"^## (.*)", (ROOT / "docs/recipes.md").read_text(), re.MULTILINE)
-    assert headings == ["nc", "curl", "Python", "MQTT", "Grafana"]
+    assert headings == ["nc", "curl", "Python", "MQTT", "Line protocol", "Grafana"]
 
 
-@pytest.mark.parametrize("heading", ["nc", "curl", "Python"])
+@pytest.mark.parametrize("heading", ["nc", "curl", "Python", "Line protocol"])
 def test_recipe(daemon, heading):
     follow(heading, daemon)
 
