@@ -68,10 +68,10 @@ std::string take_field_value(std::string_view& text, std::string_view key, LineP
 }
 
 void add_item(LinePoint& point, LinePoint::Items& items, std::string key, std::string value) {
-  if (items.size() < PointReader::most_items) {
+  if (items.size() < (&items == &point.tags ? PointReader::most_tags : PointReader::most_fields)) {
     items.emplace_back(std::move(key), std::move(value));
   } else {
-    blame(point, "the line has more than a million tags or fields before ", key, "");
+    blame(point, "the line has 256 tags or a million fields, which is the limit, before ", key, "");
   }
 }
 

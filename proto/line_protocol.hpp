@@ -26,8 +26,8 @@ struct LinePoint {
 /// Reads one point after another, and as much of a faulty one as it can.
 class PointReader {
  public:
-  /// A line may have no more tags or fields than this, which bounds the memory.
-  static constexpr std::size_t most_items = 1'000'000;
+  /// The most in one line, which bounds the memory and the time to match its fields.
+  static constexpr std::size_t most_tags = 256, most_fields = 1'000'000;
 
   explicit PointReader(std::string_view text) : text_(text), rest_(text) {}
 

@@ -10,6 +10,10 @@ namespace dmdc {
 
 /// What has become of one channel's readings.
 struct ChannelTally {
+  /// An interval of more steps than this is a dropout, as it is nearer to two steps than jitter
+  /// goes.
+  static constexpr double dropout_steps = 1.75;
+
   std::uint64_t readings = 0;
   std::uint64_t late = 0;
   std::uint64_t wild = 0;
@@ -21,6 +25,11 @@ struct ChannelTally {
   /// The other intervals between its readings, and their sum.
   std::uint64_t intervals = 0;
   double seconds = 0;
+  /// Of a state that is interpolated: the part of those seconds that lay in dropouts, less a step
+  /// for each. The sums of its squared slopes and changes of slope tell how much such a line
+  /// misses.
+  double bridged = 0;
+  double squared_slopes = 0, squared_bends = 0;
   bool silent = false;  ///< Whether it is in such a silence now.
 };
 

@@ -91,6 +91,36 @@ void Resampler::add_rows(const Eigen::Ref<const Rows>& x, const Eigen::Ref<const
   }
 }
 
+// The signal from a channel's latest reading to this one. It counts the interval too.
+HalfSteps::Line Resampler::line_to(const ChannelReading& reading, double place) {
+  Channel& latest = channel(reading.channel);
+  ChannelTally& tally = latest.tally;
+  HalfSteps::Line line{.place = place_of(latest.t), .value = latest.value};
+  if (rules_.is_held(reading.channel)) return line;
+  const double interval = reading.t - latest.t;
+  const double slope_before = std::exchange(latest.slope, no_value);
+  if (is_too_old(interval)) {
+    if (std::isfinite(interval)) ++tally.silences;
+    return {.place = line.place, .value = no_value};
+  }
+  ++tally.intervals;
+  tally.seconds += interval;
+  if (reading.channel >= rules_.states || place <= line.place) return line;
+
+  line.slope = (reading.value - latest.value) / (place - line.place);
+  if (std::isnan(line.slope)) return line;
+  if (interval > ChannelTally::dropout_steps * rules_.dt) {
+    tally.bridged += interval - rules_.dt;
+    return line;
+  }
+  latest.slope = line.slope;
+  if (const double bend = line.slope - slope_before; !std::isnan(bend)) {
+    tally.squared_slopes += line.slope * line.slope;
+    tally.squared_bends += bend * bend;
+  }
+  return line;
+}
+
 void Resampler::take(const ChannelReading& reading, bool was_aside) {
   const Index c = reading.channel;
   Channel& latest = channel(c);
@@ -98,6 +128,8 @@ void Resampler::take(const ChannelReading& reading, bool was_aside) {
   const bool changes = reading.value != latest.value;
   const bool again = reading.t == latest.t;
   if (reading.t < latest.t || (again && !changes)) {
+    // A resend ends with the latest reading, which a clock that was set back does not.
+    if (again) unused_in_a_row_ = 0;
     count_late(c);
     return;
   }
@@ -109,19 +141,7 @@ void Resampler::take(const ChannelReading& reading, bool was_aside) {
     unused_in_a_row_ = 0;
   }
 
-  HalfSteps::Line line{.place = place_of(latest.t), .value = latest.value};
-  if (const double interval = reading.t - latest.t; !rules_.is_held(c) && !again) {
-    if (is_too_old(interval)) {
-      line.value = no_value;
-      if (std::isfinite(interval)) ++latest.tally.silences;
-    } else {
-      if (c < rules_.states && place > line.place)
-        line.slope = (reading.value - latest.value) / (place - line.place);
-      ++latest.tally.intervals;
-      latest.tally.seconds += interval;
-    }
-  }
-  steps_.draw(c, line, place);
+  if (!again) steps_.draw(c, line_to(reading, place), place);
   steps_.mark(c, place, reading.value, again);
   latest.t = reading.t;
   latest.value = reading.value;
@@ -235,7 +255,8 @@ Index Resampler::awaited() const {
   const auto heard = [&](Index c) { return gate_.last_aside(c).value_or(channel(c).t); };
   std::optional<Index> oldest;
   for (Index c = 0; c < rules_.channels(); ++c) {
-    if (std::isinf(heard(c))) return c;
+    const bool lacks_value = gate_.started() && rules_.is_held(c) && std::isnan(channel(c).value);
+    if (std::isinf(heard(c)) || lacks_value) return c;
     if (!rules_.is_held(c) && (!oldest || heard(c) < heard(*oldest))) oldest = c;
   }
   const bool is_behind = oldest && (!gate_.started() || gate_.last_aside(*oldest) ||

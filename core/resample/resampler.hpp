@@ -42,6 +42,8 @@ class Resampler {
   struct Channel {
     double t = -std::numeric_limits<double>::infinity();  // Of its latest reading.
     double value = std::numeric_limits<double>::quiet_NaN();
+    double slope =
+        std::numeric_limits<double>::quiet_NaN();  // Up to it, unless that was a dropout.
     ChannelTally tally;
     double lead_when_aside = 0;  // Where the others were, when it last had a reading set aside.
   };
@@ -52,6 +54,7 @@ class Resampler {
   bool is_too_old(double age) const;
   void count_late(Index c);
   void set_aside(const ChannelReading& reading);
+  HalfSteps::Line line_to(const ChannelReading& reading, double place);
   void take(const ChannelReading& reading, bool was_aside);
   void take_released(const Sink& sink);
   void leap(const StampGate::Leap& leap, const Sink& sink);

@@ -13,8 +13,9 @@ struct ResamplerCheckpoint {
        grid.gathered_, grid.dense_states_);
     for (auto& channel : grid.channels_) {
       auto& tally = channel.tally;
-      io(channel.t, channel.value, channel.lead_when_aside, tally.readings, tally.late,
-         tally.overtaken, tally.misplaced, tally.silences, tally.intervals, tally.seconds);
+      io(channel.t, channel.value, channel.slope, channel.lead_when_aside, tally.readings,
+         tally.late, tally.overtaken, tally.misplaced, tally.silences, tally.intervals,
+         tally.seconds, tally.bridged, tally.squared_slopes, tally.squared_bends);
     }
     io(grid.steps_.next_, grid.steps_.drawn_);
     io.list(grid.steps_.halves_,

@@ -248,6 +248,35 @@ TEST(Resample, AGridFinerThanAStatesReadingsIsAWarning) {
   EXPECT_NEAR(warning->cure.value_or(Cure()).settings.dt.value_or(0), 60, 2);
 }
 
+TEST(Resample, DropoutsAreAWarningWhereAStraightLineMissesTheMotion) {
+  const auto messages = [](double switching, std::optional<double> max_age) {
+    Random random(6);
+    Settings settings = on_a_grid(1);
+    settings.max_age = max_age;
+    Estimator estimator(1, 1, settings);
+    double x = 0;
+    double u = 1;
+    for (int t = 0; t < 2000; ++t) {
+      if (random.uniform(0, 1) < switching) u = random.uniform(-1, 1);
+      if (random.uniform(0, 1) > 0.1) estimator.push_reading(0, t, x);
+      estimator.push_reading(1, t, u);
+      x = 0.95 * x + 0.5 * u;
+    }
+    return all_messages(estimator.model());
+  };
+  EXPECT_THAT(messages(1, {}), testing::HasSubstr("set max_age to 1.75"));
+  EXPECT_THAT(messages(1, 1.75), testing::Not(testing::HasSubstr("straight lines")));
+  EXPECT_THAT(messages(0.02, {}), testing::Not(testing::HasSubstr("straight lines")));
+}
+
+TEST(Resample, AClockThatWasSetBackStallsButAResendDoesNot) {
+  const auto codes = [](double end) {
+    return warning_codes(given(both_at(0, 300) + both_at(100, end), on_a_grid(1)).model());
+  };
+  EXPECT_THAT(codes(250), testing::Contains("stalled"));
+  EXPECT_THAT(codes(300), testing::Not(testing::Contains("stalled")));
+}
+
 TEST(Resample, AHeldValueEndsWithANaN) {
   Readings readings = both_at(0, 60);
   std::erase_if(readings,
