@@ -66,6 +66,15 @@ Json names_of_stream(Client& client, const std::string& stream) {
   return names;
 }
 
+void tell_grid_losses(const Json& status) {
+  for (const auto& [name, count] : status.at("silences").items())
+    tell(silence_note(in_quotes(name), count.get<std::uint64_t>()));
+  for (const char* kind : {"late", "wild"}) {
+    if (const auto count = status.at(kind).get<std::uint64_t>(); count > 0)
+      tell(text("the stream has had ", counted(count, text(kind, " reading"))));
+  }
+}
+
 // When a row is due, in seconds from the start.
 class Schedule {
  public:
@@ -150,6 +159,7 @@ int run_feed(const Arguments& arguments) {
   const PushCounts counts = feeder.flush();
   if (errors_are_terminal()) std::cerr << "\r\033[K";
   account.tell_user(table);
+  if (table.needs_grid()) tell_grid_losses(client.status(arguments.stream));
   if (arguments.json) {
     show(dump({{"rows", rows},
                {"accepted", counts.accepted},

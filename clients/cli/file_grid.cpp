@@ -1,13 +1,14 @@
 #include "clients/cli/file_grid.hpp"
 
 #include "clients/cli/report.hpp"
+#include "clients/cli/table_reading.hpp"
 #include "core/support/text.hpp"
 #include "proto/json.hpp"
 
 namespace dmdc {
 
 FileGrid::FileGrid(Index states, Index inputs, const Settings& settings)
-    : states_(states), inputs_(inputs), grid_(states, inputs, settings) {}
+    : states_(states), inputs_(inputs), held_(settings.hold), grid_(states, inputs, settings) {}
 
 Resampler::Sink FileGrid::sink(const Take& take) {
   return [this, &take](double t, const Vector& values) {
@@ -55,14 +56,12 @@ void FileGrid::tell_losses(const std::vector<std::string>& names) const {
   int named = 0;
   for (std::size_t c = 0; c < all.channels.size() && named < most_named; ++c) {
     const ChannelTally& tally = all.channels[c];
-    if (tally.silences == 0 && tally.readings > 1) continue;
+    if (tally.silences == 0 &&
+        (tally.readings > 1 || std::ranges::count(held_, static_cast<Index>(c)) > 0))
+      continue;
     ++named;
-    tell(text(names.empty() ? text("channel ", c + 1) : in_quotes(names[c]),
-              tally.silences > 0
-                  ? " was silent for longer than --max-age " + counted(tally.silences, "time") +
-                        ", and no snapshot is made there"
-                  : " has " + counted(tally.readings, "reading"),
-              "; give it to --hold if it is written only when it changes"));
+    tell(silence_note(names.empty() ? text("channel ", c + 1) : in_quotes(names[c]),
+                      tally.silences));
   }
   const std::uint64_t late = all.total(&ChannelTally::late);
   const std::uint64_t wild = all.total(&ChannelTally::wild);

@@ -26,6 +26,7 @@ class FileGrid {
   void flush(const Take& take);
 
   Index states_, inputs_;
+  std::vector<Index> held_;
   Resampler grid_;
   std::vector<double> numbers_;
   Series made_{.starts_run = true};

@@ -1,6 +1,8 @@
 #include "clients/cli/table_flags.hpp"
 
 #include "clients/table/columns.hpp"
+#include "core/checks/snapshots.hpp"
+#include "proto/written_values.hpp"
 
 namespace dmdc {
 namespace {
@@ -56,6 +58,20 @@ void add_format_flags(CLI::App& command, TableOptions& table) {
       command, "--snapshots-in", table.snapshots,
       {{"rows", SnapshotAxis::in_rows}, {"columns", SnapshotAxis::in_columns}}, "rows|columns",
       "Of a .npy or .mat file");
+  const auto add_words = [&table](const std::string& list) {
+    for (const std::string& item : items_in(list)) {
+      const std::size_t equals = item.rfind('=');
+      const std::optional<double> value = parse_number(item.substr(equals + 1), '.');
+      if (equals == std::string::npos || !value || std::abs(*value) > largest_magnitude)
+        throw CLI::ValidationError("--words", "write WORD=NUMBER, as in heat=1,cool=-1");
+      table.words.emplace_back(item.substr(0, equals), *value);
+    }
+  };
+  command
+      .add_option_function<std::string>("--words", add_words,
+                                        "Numbers for words in the cells, such as heat=1")
+      ->type_name("WORD=NUMBER,...")
+      ->group(format_group);
   const auto add_marks = [&table](const std::vector<std::string>& lists) {
     for (const std::string& list : lists)
       std::ranges::copy(items_in(list), std::back_inserter(table.missing));

@@ -34,6 +34,14 @@ Json settings_for(const Table& table, Json settings) {
   return settings;
 }
 
+std::string silence_note(const std::string& channel, std::uint64_t silences) {
+  return text(channel,
+              silences == 0 ? " has at most one reading"
+                            : " was silent for longer than --max-age " + counted(silences, "time") +
+                                  ", and no snapshot is made there",
+              "; give it to --hold if it is written only when it changes");
+}
+
 Account::Account(const Json& settings) : dt_(dt_in(settings)) {}
 
 void Account::follow(const Series& series) {

@@ -22,6 +22,7 @@ class CellRows {
   const Input& input() const { return lines_.input(); }
   /// Whether the user has named this cell as a mark of a missing value.
   bool is_marked_missing(std::string_view cell) const;
+  bool has_one_label_a_line() const { return labels_ && labels_->take_turns(); }
   bool has_labels() const { return labels_.has_value(); }
   /// Shows the rows that have been read ahead, which may not all be sound.
   void visit_sample(const std::function<void(const Cells&)>& visit) const;

@@ -8,9 +8,24 @@
 #include "proto/written_values.hpp"
 
 namespace dmdc {
+namespace {
 
-CellValues::CellValues(const std::vector<std::string>& missing_marks) {
-  for (const std::string& mark : missing_marks) {
+// Among numbers these may mean anything, as OPEN does for a broken thermocouple.
+std::optional<double> switch_position(const std::string& word) {
+  for (const char* on : {"open", "yes", "wahr", "vrai", "verdadero", "vero", "waar"}) {
+    if (word == on) return 1;
+  }
+  for (const char* off : {"closed", "no", "falsch", "faux", "falso", "onwaar"}) {
+    if (word == off) return 0;
+  }
+  return std::nullopt;
+}
+
+}  // namespace
+
+CellValues::CellValues(const TableOptions& options) {
+  for (const auto& [word, value] : options.words) words_[folded_name(word)] = value;
+  for (const std::string& mark : options.missing) {
     if (const std::optional<double> number = parse_number(mark, '.'))
       missing_numbers_.push_back(*number);
   }
@@ -18,26 +33,38 @@ CellValues::CellValues(const std::vector<std::string>& missing_marks) {
 
 double CellValues::read(const CellRows& rows, std::size_t place, std::size_t channel) {
   const std::string_view cell = rows.cells()[place];
+  if (!words_.empty()) {
+    if (const auto word = words_.find(folded_name(cell)); word != words_.end()) return word->second;
+  }
+  if (channel >= units_.size()) units_.resize(channel + 1);
+  Unit& first = units_[channel];
   std::optional<double> value = parse_number(cell, rows.mark_at(place, cell));
   std::string_view unit;
   if (!value) {
     if (rows.is_marked_missing(cell)) return failed(cell);
     if (is_blank_mark(cell)) return std::numeric_limits<double>::quiet_NaN();
     if (is_fault_word(cell)) return failed(cell);
+    if (const auto position = switch_position(folded_name(cell)); position && !first.has_numbers) {
+      first.is_switch = true;
+      return *position;
+    }
     if (const std::optional<Quantity> quantity = as_quantity(cell)) {
       value = parse_number(quantity->number, rows.mark_at(place, quantity->number));
       unit = quantity->unit;
     }
   }
   if (!value) {
-    rows.fail(
-        place,
-        in_quotes(cell) +
-            " is not a number; correct it, or give it to --missing if it marks a bad reading");
+    rows.fail(place, in_quotes(cell) +
+                         " is not a number; correct it, or give it to --missing if it marks a bad "
+                         "reading, or to --words as WORD=NUMBER");
   }
   if (std::ranges::count(missing_numbers_, *value) > 0) return failed(cell);
-  if (channel >= units_.size()) units_.resize(channel + 1);
-  Unit& first = units_[channel];
+  if (first.is_switch) {
+    rows.fail(place, in_quotes(cell) +
+                         " is a number, but a word such as open came before it; give that word to "
+                         "--missing or --words");
+  }
+  first.has_numbers = true;
   if (!first.is_known || unit != first.name)
     value = in_first_unit(rows, place, first, unit, *value);
   if (std::abs(*value) > largest_magnitude)

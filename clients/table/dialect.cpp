@@ -202,7 +202,7 @@ std::optional<std::size_t> find_header(std::span<const Record> above, std::size_
     const std::size_t named = found.size();
     // LabVIEW names a column of comments that most rows leave out.
     const std::size_t length = record.length();
-    const bool fits = length + (record.comment ? 0 : 1) >= filled &&
+    const bool fits = length + (record.comment || record.from_monitor ? 0 : 1) >= filled &&
                       length <= width + (record.cells[length - 1] == "Comment" ? 1 : 0);
     const std::tuple merit(named, fits && !record.comment, record.count(CellKind::text));
     if ((fits || named > 0) && (!best || merit > best_merit)) {
@@ -265,10 +265,15 @@ Dialect describe(const std::vector<Record>& records, char delimiter,
     for (std::size_t at = first; at > *header + 1; --at) {
       const Record& row = records[at - 1];
       if (row.has_values() && row.cells.size() == dialect.width &&
-          2 * row.count(CellKind::value) >= row.length() && !names.comment)
+          (2 * row.count(CellKind::value) >= row.length() ||
+           (row.count(CellKind::value) + 1 == records[first].count(CellKind::value) &&
+            std::ranges::any_of(
+                row.cells, [](std::string_view cell) { return parse_stamp(cell).has_value(); }))) &&
+          !names.comment)
         first = at - 1;
     }
-    const bool one_short = names.cells.size() < dialect.width && names.length() + 1 == filled;
+    const bool one_short =
+        !names.from_monitor && names.cells.size() < dialect.width && names.length() + 1 == filled;
     // A title further up may be one short by chance.
     if (one_short && (*header + 1 == first || !wanted.empty()) &&
         starts_with_labels(std::span(records).subspan(first)))

@@ -45,7 +45,7 @@ std::optional<std::string_view> take_label(std::string_view& rest) {
 
 // The length of the word at the front. A comma before a digit is a decimal mark if it may be.
 std::size_t word_length(std::string_view rest, bool decimal_commas) {
-  std::size_t end = rest.find_first_of(between_values);
+  std::size_t end = std::min(rest.find_first_of(between_values), rest.size());
   if (decimal_commas && end + 1 < rest.size() && end > 0 && rest[end] == ',' &&
       is_numeral(rest[end + 1]))
     end = rest.find_first_of(between_values, end + 1);
@@ -132,13 +132,17 @@ std::optional<Labels> Labels::find(std::span<const std::string> lines,
       folded.insert(folded_name(label));
     }
   }
-  // By number, "level: 1.5" is two columns between spaces.
-  const bool is_meant =
-      wanted.empty() ? !usual.is_spaced && usual.labelled.size() + 1 >= usual.unlabelled.size()
-                     : 2 * usual.labelled.size() > usual.unlabelled.size() ||
-                           std::ranges::any_of(wanted, [&](const std::string& name) {
-                             return folded.contains(folded_name(name));
-                           });
+  labels.take_turns_ = folded.size() > 1 && std::ranges::all_of(rows, [](const LabelledLine& row) {
+                         return row.labelled.size() == 1;
+                       });
+  // By number, "level: 1.5" is two columns between spaces, and plain numbers keep their places.
+  const auto is_number = [](std::string_view cell) { return parse_number(cell, '.').has_value(); };
+  const bool is_meant = wanted.empty()
+                            ? !usual.is_spaced && std::ranges::none_of(usual.unlabelled, is_number)
+                            : 2 * usual.labelled.size() > usual.unlabelled.size() ||
+                                  std::ranges::any_of(wanted, [&](const std::string& name) {
+                                    return folded.contains(folded_name(name));
+                                  });
   if (!is_meant) return std::nullopt;
   if (labels.unlabelled_ > 0 && !folded.contains("time") && parse_stamp(usual.unlabelled[0]))
     labels.names_[0] = "time";

@@ -18,12 +18,15 @@ class Labels {
 
   /// Those of the values without a label, such as a time, and then the labels.
   const std::vector<std::string>& names() const { return names_; }
+  /// Whether there are several labels, but no line has two.
+  bool take_turns() const { return take_turns_; }
   /// Puts a line's values in that order, with tabs between them. Other lines stay as they are.
   void rewrite(std::string& line) const;
 
  private:
   std::vector<std::string> names_;
   std::size_t unlabelled_ = 0;
+  bool take_turns_ = false;
   std::map<std::string, std::size_t, std::less<>> places_;
 };
 

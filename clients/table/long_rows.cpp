@@ -69,7 +69,7 @@ struct LongRows::Named {
 
 LongRows::LongRows(CellRows& rows, TimeColumn& time, const std::vector<std::size_t>& places,
                    const std::vector<std::string>& wanted, const TableOptions& options)
-    : values_(options.missing) {
+    : values_(options) {
   std::map<std::string, Named> found;
   collect(rows, time, places, wanted, found);
   std::multimap<std::string, std::string> spellings;

@@ -30,7 +30,13 @@ std::size_t snapshots_in(const std::vector<const MatVariable*>& variables, bool 
 }  // namespace
 
 bool is_matlab(std::string_view start, std::string_view file_name) {
-  return start.starts_with("MATLAB 5.0 MAT") || start.starts_with("MATLAB 7.3 MAT") ||
+  // Other programs put their own text first, but all end the header with its version and byte
+  // order.
+  using namespace std::string_view_literals;
+  constexpr std::size_t version_place = 124;
+  const std::string_view version = start.substr(std::min(version_place, start.size()), 4);
+  return version == "\0\1IM"sv || version == "\1\0MI"sv || start.starts_with("MATLAB 5.0 MAT") ||
+         start.starts_with("MATLAB 7.3 MAT") ||
          ((file_name.ends_with(".mat") || file_name.ends_with(".mat.gz")) &&
           start.substr(0, 4).find('\0') != std::string_view::npos);
 }
@@ -47,7 +53,8 @@ std::unique_ptr<Input> matlab_table(Input& input, std::optional<SnapshotAxis> sn
     if (variable.numbers.size() > 1) {
       series.push_back(&variable);
       if (folded.contains(folded_name(variable.name))) chosen.push_back(&variable);
-    } else if (const std::string name = folded_name(variable.name);
+    } else if (const std::string name =
+                   folded_name(variable.name.substr(variable.name.rfind('.') + 1));
                name == "dt" || name == "ts" || name == "fs") {
       preamble +=
           text("# ", name, ": ", std::scientific, std::setprecision(16), variable.numbers[0], '\n');

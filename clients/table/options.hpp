@@ -21,6 +21,8 @@ struct TableOptions {
   std::optional<SnapshotAxis> snapshots{};
   /// More marks of a missing value.
   std::vector<std::string> missing{};
+  /// Words that stand for numbers, such as a thermostat's "heat".
+  std::vector<std::pair<std::string, double>> words{};
   /// For a table with a row for each reading: the columns of its name, and then that of its value.
   /// `states` and `inputs` then list names.
   std::string long_columns{};

@@ -24,7 +24,8 @@ class Preamble {
   bool comes_again(std::string_view line, const Cells& cells) const;
 
  private:
-  void read_setting(std::string_view key, std::string_view value);
+  void read_settings(std::string_view line);
+  void read_setting(std::string_view key, std::string_view value, std::string_view unit);
 
   std::optional<double> step_, unit_;
   std::vector<std::vector<std::string>> beside_header_;

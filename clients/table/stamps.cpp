@@ -128,7 +128,9 @@ std::optional<DatePart> take_date_part(std::string_view& rest) {
   const std::size_t before = rest.size();
   if (const std::optional<int> number = take_digits(rest, 1, 4)) {
     const DatePart part{.value = *number, .is_year = before - rest.size() == 4};
-    for (const char* ending : {"st", "nd", "rd", "th"}) take_prefix(rest, ending);
+    if (const std::string_view ending = rest.substr(0, 2);
+        ending == "st" || ending == "nd" || ending == "rd" || ending == "th")
+      rest.remove_prefix(2);
     return part;
   }
   for (const auto& [name, month] : month_names) {
@@ -247,6 +249,10 @@ std::optional<Stamp> parse_stamp(std::string_view cell) {
 
 std::optional<Stamp> parse_compact_stamp(std::string_view cell) {
   constexpr std::size_t date_digits = 8;
+  // Twelve digits are also a date whose year has two.
+  if (constexpr std::size_t short_form = 12;
+      cell.size() == short_form && !cell.starts_with("19") && !cell.starts_with("20"))
+    return parse_compact_stamp("20" + std::string(cell));
   const std::size_t digits = std::min(cell.find_first_not_of("0123456789"), cell.size());
   const bool has_fraction = digits == 14 && digits < cell.size();
   if ((digits < cell.size() && !has_fraction) ||

@@ -114,6 +114,11 @@ struct Table::Parts {
     channels = places.size();
     names = unique_names(dialect, places);
     choose_time(options, places);
+    if (!time && rows.has_one_label_a_line()) {
+      refuse(ErrorCode::bad_request,
+             "each line has one value, so it is unclear which belong together; write a snapshot's "
+             "values on one line, or a time on each");
+    }
     check_orientation(rows.input(), std::ranges::max(joined(places, time_places)) + 1, options);
     for (const std::string& item : options.held) {
       for (const std::size_t place : find_columns("--hold", '"' + item + '"', dialect))
@@ -256,6 +261,7 @@ std::string Table::describe_columns() const {
   } else if (dialect.width > 1) {
     form += text(" between ", delimiter_name(dialect.delimiter));
   }
+  if (dialect.unnamed > 0) form += ", after one of row labels that the header does not name";
   if (!table.places.empty() && table.rows.mark_shown(table.places[0]) == ',')
     form += ", with decimal commas";
   return text(table.places.empty() ? "a long table of " : "", form, "; ",

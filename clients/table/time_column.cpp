@@ -92,9 +92,11 @@ void TimeColumn::choose_unit(const CellRows& rows, const std::vector<double>& nu
   choose(unit_of_epoch(numbers[0]), "as its size suggests");
   if (unit_ == 1) unit_source_ = assumed;
   if (is_from_ros(rows.dialect(), places_[0])) choose(1e-9, "as ROS writes it");
-  if (const std::optional<double> stated = rows.preamble().step();
-      stated && step == 1 && unit_ == 1)
-    choose(*stated, "as the file says");
+  const std::string heading = folded_name(column_name(rows.dialect(), places_[0]));
+  const bool may_count =
+      step == 1 && unit_ == 1 && heading != "t" && heading.find("time") == std::string::npos;
+  if (const std::optional<double> stated = rows.preamble().step(); stated && may_count)
+    choose(*stated, "as a count of samples, with the step that the file gives");
   if (!options.dt || options.resample) return;
   for (const double unit : {1e-3, 1e-6, 1e-9}) {
     constexpr double jitter = 0.2;

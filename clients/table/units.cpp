@@ -70,7 +70,7 @@ std::optional<Quantity> as_quantity(std::string_view cell) {
   if (cell.size() > longest_cell) return std::nullopt;
   const std::size_t start = cell.starts_with("\u2212") ? 3 : 0;
   std::size_t end = cell.find_first_not_of("+-0123456789.,' ", start);
-  if (end + 1 < cell.size() && (cell[end] == 'e' || cell[end] == 'E') &&
+  if (end < cell.size() && (cell[end] == 'e' || cell[end] == 'E') &&
       cell.find_first_of("+-0123456789", end) == end + 1)
     end = cell.find_first_not_of("+-0123456789", end + 1);
   if (end == std::string_view::npos || end == start) return std::nullopt;

@@ -8,7 +8,7 @@ namespace dmdc {
 
 WideRows::WideRows(CellRows& rows, TimeColumn* time, std::vector<std::size_t> places,
                    const std::vector<std::size_t>& time_places, const TableOptions& options)
-    : rows_(rows), time_(time), places_(std::move(places)), values_(options.missing) {
+    : rows_(rows), time_(time), places_(std::move(places)), values_(options) {
   if (places_.size() == 1) watch_.emplace(rows.dialect(), places_[0], time_places);
   if (time == nullptr) refuse_newest_first();
 }
@@ -30,8 +30,8 @@ void WideRows::refuse_newest_first() const {
       std::optional<double> t;
       if (const std::optional<Stamp> stamp = parse_stamp(cells[place])) {
         t = stamp->dates[0].value_or(stamp->dates[1].value_or(0)) + stamp->time_of_day.value_or(0);
-      } else if (heading == "t" || heading == "time" || heading == "timestamp" ||
-                 heading.starts_with("time (")) {
+      } else if (column_name(dialect, place) == "t" || heading == "time" ||
+                 heading == "timestamp" || heading.starts_with("time (")) {
         t = parse_number(cells[place], rows_.mark_shown(place));
       }
       Trend& trend = trends[place];

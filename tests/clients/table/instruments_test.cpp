@@ -47,6 +47,17 @@ TEST(Instruments, EachFormOfARowGivesTheSameValues) {
     EXPECT_EQ(difference(read_all(form, {.states = "a,b"}).x, Rows{{1, 4}, {2.5, 5}, {3.125, 6}}),
               0);
   }
+  EXPECT_EQ(read_all("10:00:00.000 -> Booting\n10:00:00.100 -> 1,4\n10:00:00.200 -> 2,5\n",
+                     {.states = "4"})
+                .x(0),
+            4);
+  EXPECT_EQ(read_all("id=3,0,1.5\nid=3,1,2.5\n", {.states = "3"}).x(0), 1.5);
+  EXPECT_EQ(
+      read_all(
+          "Sat Mar 14 07:00:00 2026\nt,x\nSat Mar 14 08:00:00 2026,1\nSat Mar 14 08:00:01 2026,2\n",
+          {.states = "x"})
+          .x.rows(),
+      2);
   EXPECT_EQ(read_all("0, 1.000, 4.000\n1, 2.000, 5.000\n", {.states = "2"}).x(0), 1);
   EXPECT_EQ(read_all("10:00:00.100 -> 100,400\n10:00:00.200 -> 280,4\n", {.states = "4"}).x(0),
             400);
@@ -64,6 +75,16 @@ TEST(Instruments, WordsForABadReadingAreMissingAndCounted) {
   EXPECT_THAT(table.notes, testing::AllOf(HasSubstr("8 cells"), HasSubstr("2 \"unavailable\"")));
 }
 
+TEST(Instruments, WordsStandForNumbersOnlyWhereThatIsClear) {
+  const Rows x =
+      read_all("t,a,b\n0,open,heat\n1,Closed,off\n", {.states = "a,b", .words = {{"Heat", 2}}}).x;
+  EXPECT_EQ(difference(x, Rows{{1, 2}, {0, 0}}), 0);
+  for (const char* rows : {"0,21.5\n1,OPEN\n2,21.5\n", "0,OPEN\n1,21.5\n2,21.5\n"}) {
+    EXPECT_TRUE(refuses([&] { read_all(text("t,a\n", rows), {.states = "a"}); },
+                        ErrorCode::bad_request, "--missing"));
+  }
+}
+
 TEST(Instruments, TheUnitOfTimeIsTakenWhereverItIsStated) {
   const std::vector<std::pair<std::string, double>> forms = {
       {"time (hr),x\n", 3600},
@@ -77,7 +98,13 @@ TEST(Instruments, TheUnitOfTimeIsTakenWhereverItIsStated) {
       {"[min],[V]\nt,x\n", 60},
       {"# Time unit: ns\nt,x\n", 1e-9},
       {"X,x,Start,Increment\nSequence,Volt,0,2e-05\n", 2e-5},
-      {"Sample Rate,2 kHz\n\nn,x\n", 5e-4}};
+      {"Sample Rate,2 kHz\n\nn,x\n", 5e-4},
+      {"Sample interval,10,ms\nn,x\n", 0.01},
+      {"Sample Rate,10,sec\nn,x\n", 10},
+      {"Sample rate: 2.5MSa/s\nn,x\n", 4e-7},
+      {"Sample period,00:00:10\nn,x\n", 10},
+      {"Sample rate: 10,000 Hz\nn,x\n", 1},
+      {"# Sample rate: 1000 Hz\ntime,x\n", 1}};
   for (const auto& [head, unit] : forms) {
     const Series series =
         read_all(head + "0,5.5\n1,6.5\n2,7.5\n3,5.5\n", {.states = "x", .time = "1"});
@@ -96,6 +123,7 @@ TEST(Instruments, EachSpellingOfATimeGivesEvenSteps) {
   const std::vector<std::pair<std::vector<std::string>, double>> forms = {
       {{"20261231235950", "20270101000000", "20270101000010"}, 10},
       {{"202602282330", "202603010000", "202603010030"}, 1800},
+      {{"260314235900", "260315000000", "260315000100"}, 60},
       {{"20260228", "20260301", "20260302"}, 86'400},
       {{"20260314T075959Z", "20260314_080000", "2026-03-14-08-00-01"}, 1},
       {{"2026/03/14/08:00:00.00", "2026/03/14/08:00:00.25", "2026/03/14 08:00:00:500"}, 0.25},
@@ -219,6 +247,7 @@ TEST(Instruments, WhatCanBeReadInTwoWaysStopsAndNamesItsFlag) {
       {"host,f,y,t\na,T,1,0\nb,T,2,0\na,T,3,1\nb,T,4,1\n",
        {.states = "T", .time = "t", .long_columns = "f,y"},
        "several sensors"},
+      {"a:1\nb:2\na:3\nb:4\n", {.states = "a,b"}, "on one line"},
       {"PAR1....", {.states = "1"}, "Parquet"},
       {std::string("\x01\x02\0\x03\x7F\0\0\x09q", 9), {.states = "1"}, "CSV"},
   };
