@@ -17,6 +17,7 @@ namespace dmdc {
 namespace {
 
 constexpr int deepest_struct = 4;
+constexpr double best_compression = 1032;  // Of zlib.
 
 // matio reads only from a path.
 class ScratchCopy {
@@ -95,6 +96,24 @@ bool take_numbers(const matvar_t& stored, matio_types type, std::size_t count,
   return true;
 }
 
+bool is_real(const matvar_t& stored) {
+  return stored.class_type >= MAT_C_DOUBLE && stored.class_type <= MAT_C_UINT64 &&
+         stored.isComplex == 0;
+}
+
+double numbers_stated(const matvar_t& stored, int depth) {
+  double count = stored.class_type == MAT_C_SPARSE || stored.dims == nullptr ? 0 : 1;
+  for (int axis = 0; count > 0 && axis < stored.rank; ++axis)
+    count *= static_cast<double>(stored.dims[axis]);
+  const bool has_parts = stored.class_type == MAT_C_STRUCT || stored.class_type == MAT_C_CELL;
+  if (!has_parts || stored.data == nullptr || depth > deepest_struct) return count;
+  for (const matvar_t* part :
+       std::span(static_cast<matvar_t* const*>(stored.data), stored.nbytes / sizeof(void*))) {
+    if (part != nullptr) count += numbers_stated(*part, depth + 1);
+  }
+  return count;
+}
+
 void add_variable(matvar_t& stored, const std::string& name, int depth,
                   std::vector<MatVariable>& variables) {
   if (stored.rank < 1 || stored.dims == nullptr || stored.data == nullptr) return;
@@ -111,8 +130,7 @@ void add_variable(matvar_t& stored, const std::string& name, int depth,
         add_variable(*field, name + '.' + fields[i], depth + 1, variables);
     }
   }
-  if (stored.class_type < MAT_C_DOUBLE || stored.class_type > MAT_C_UINT64 || stored.isComplex != 0)
-    return;
+  if (!is_real(stored)) return;
   MatVariable variable{
       .name = as_utf8(name), .rows = count / sides.back(), .columns = sides.back(), .numbers = {}};
   std::vector<double>& numbers = variable.numbers;
@@ -137,14 +155,25 @@ std::vector<MatVariable> read_mat_file(Input& input) {
   Mat_LogInitFunc("dmdc", keep_fault);
   const std::unique_ptr<mat_t, int (*)(mat_t*)> file(Mat_Open(copy.path(), MAT_ACC_RDONLY),
                                                      Mat_Close);
+  const auto file_size = static_cast<double>(std::filesystem::file_size(copy.path()));
   if (file && !is_whole(copy.path(), Mat_GetVersion(file.get()))) matio_fault = "it is cut short";
   std::vector<MatVariable> variables;
   while (file && matio_fault.empty()) {
-    const std::unique_ptr<matvar_t, void (*)(matvar_t*)> stored(Mat_VarReadNext(file.get()),
+    const std::unique_ptr<matvar_t, void (*)(matvar_t*)> stored(Mat_VarReadNextInfo(file.get()),
                                                                 Mat_VarFree);
     if (!stored) break;
-    if (stored->name != nullptr && matio_fault.empty())
-      add_variable(*stored, stored->name, 0, variables);
+    const bool is_wanted =
+        stored->name != nullptr && (is_real(*stored) || stored->class_type == MAT_C_STRUCT);
+    if (!is_wanted || !matio_fault.empty()) continue;
+    // matio trusts the stated size, and would make up what is not there.
+    const bool is_packed =
+        stored->compression != MAT_COMPRESSION_NONE || Mat_GetVersion(file.get()) == MAT_FT_MAT73;
+    if (numbers_stated(*stored, 0) > file_size * (is_packed ? best_compression : 1)) {
+      matio_fault = text(stored->name, " is larger than the file");
+    } else if (Mat_VarReadDataAll(file.get(), stored.get()) != 0 && matio_fault.empty()) {
+      matio_fault = text(stored->name, " cannot be read");
+    }
+    if (matio_fault.empty()) add_variable(*stored, stored->name, 0, variables);
   }
   if (!file || !matio_fault.empty()) {
     refuse(ErrorCode::bad_request, "this .mat file is damaged",

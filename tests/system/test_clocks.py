@@ -76,7 +76,9 @@ def test_status_names_a_silent_state_and_counts_what_is_late_or_wild(daemon):
 
     def push(times, *names):
         with daemon.connect() as wire:
-            return [wire.must("push", stream="s", t=t, values=dict.fromkeys(names, t)) for t in times]
+            return [
+                wire.must("push", stream="s", t=t, values=dict.fromkeys(names, t)) for t in times
+            ]
 
     push([0], "T")
     assert status_of(daemon)["awaiting"] == "heater"
@@ -102,7 +104,9 @@ def test_hold_follows_its_channel_and_mistakes_are_refused(daemon):
     assert "needs dt" in configure(dt=None)["error"]["message"]
     for push in ({"values": {"T": 1}}, {"values": {}, "t": 1}, {"values": {"fan": 1}, "t": 1}):
         assert code_of(daemon.ask("push", stream="s", **push)) == "bad_request"
-    assert daemon.ask("push", stream="s", x=[[1, 2]] * 9, u=[[1]] * 9, t=list(range(0, 540, 60)))["ok"]
+    assert daemon.ask("push", stream="s", x=[[1, 2]] * 9, u=[[1]] * 9, t=list(range(0, 540, 60)))[
+        "ok"
+    ]
     for change in ({"dt": 30}, {"resample": False}):
         assert code_of(configure(**change)) == "conflict"
     dmdc("configure", "s", "--hold", "T2,burner", "--max-age", 900, "--server", daemon.address)

@@ -102,4 +102,7 @@ def test_many_columns_are_read_and_an_endless_line_is_refused(tmp_path):
     header = ",".join(f"sensor {i}" for i in range(200_000))
     np.savetxt(file, np.random.default_rng(1).random((8, 200_000)), "%.3f", ",", header=header)
     assert "8 rows in 200000 columns" in dmdc("fit", file, "--states", "1-", "--r", 2).stderr
-    assert "limit of 64 MiB" in dmdc("fit", "-", "--states", 1, input="1," * 40_000_000, status=1).stderr
+    assert (
+        "limit of 64 MiB"
+        in dmdc("fit", "-", "--states", 1, input="1," * 40_000_000, status=1).stderr
+    )

@@ -17,7 +17,9 @@ def write(daemon, body, path=V2, **headers):
     headers = {"Content-Type": "text/plain; charset=utf-8"} | {
         key.replace("_", "-"): value for key, value in headers.items()
     }
-    status, _, answer = daemon.http("POST", path, body.encode() if isinstance(body, str) else body, headers)
+    status, _, answer = daemon.http(
+        "POST", path, body.encode() if isinstance(body, str) else body, headers
+    )
     return status, json.loads(answer) if answer else None
 
 
@@ -148,7 +150,10 @@ def test_influxs_own_client_needs_only_the_url(daemon, packed):
     influx = importlib.import_module("influxdb_client")
     daemon.ask("create", stream="s", config=TWO_CLOCKS)
     points = [
-        influx.Point("room, east").tag("a b", "c=d").field(name, value).field("note", 'say "x"\\')
+        influx.Point("room, east")
+        .tag("a b", "c=d")
+        .field(name, value)
+        .field("note", 'say "x"\\')
         .time(round(t * 1000), "ms")
         for t, name, value in lag_on_two_clocks()
     ]
