@@ -8,17 +8,6 @@
 namespace dmdc {
 namespace {
 
-double take_fraction(std::string_view& text) {
-  double digits = 0;
-  double unit = 1;
-  while (const std::optional<int> digit = take_digits(text, 1, 1)) {
-    if (unit > 1e15) continue;
-    digits = digits * 10 + *digit;
-    unit *= 10;
-  }
-  return digits / unit;
-}
-
 std::optional<double> zone_offset(std::string_view text) {
   take_one_of(text, " ");
   if (text.empty() || text == "Z" || text == "z" || text == "UTC" || text == "GMT") return 0;
@@ -42,6 +31,17 @@ std::optional<int> take_digits(std::string_view& text, std::size_t least, std::s
   if (count < least) return std::nullopt;
   text.remove_prefix(count);
   return value;
+}
+
+double take_fraction(std::string_view& text) {
+  double digits = 0;
+  double unit = 1;
+  while (const std::optional<int> digit = take_digits(text, 1, 1)) {
+    if (unit > 1e15) continue;
+    digits = digits * 10 + *digit;
+    unit *= 10;
+  }
+  return digits / unit;
 }
 
 bool take_one_of(std::string_view& text, std::string_view characters) {

@@ -20,6 +20,8 @@ double seconds_now();
 
 /// Takes a number of `least` to `most` digits from the front of `text`.
 std::optional<int> take_digits(std::string_view& text, std::size_t least, std::size_t most);
+/// Takes the digits after a decimal mark from the front of `text`.
+double take_fraction(std::string_view& text);
 /// Takes one of `characters` from the front of `text`.
 bool take_one_of(std::string_view& text, std::string_view characters);
 

@@ -32,7 +32,7 @@ std::optional<std::string_view> take_label(std::string_view& rest) {
   std::string_view label = trimmed(rest.substr(0, end));
   if (label.starts_with('>')) label.remove_prefix(1);
   if (label.size() > 2 && label.front() == label.back() && (label[0] == '"' || label[0] == '\''))
-    label = label.substr(1, label.size() - 2);
+    label = trimmed(label.substr(1, label.size() - 2));
   if (label.empty()) return std::nullopt;
   const auto first = static_cast<unsigned char>(label[0]);
   // The colon of "Mar 14 08:00" belongs to a time.

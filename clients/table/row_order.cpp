@@ -2,8 +2,8 @@
 
 #include <utility>
 
-#include "clients/table/median.hpp"
 #include "clients/table/stamps.hpp"
+#include "clients/table/usual_step.hpp"
 #include "core/support/text.hpp"
 
 namespace dmdc {

@@ -49,14 +49,6 @@ void skip_spaces(std::string_view& rest) {
   }
 }
 
-double take_decimals(std::string_view& rest) {
-  double digits = 0;
-  double unit = 1;
-  for (; const std::optional<int> digit = take_digits(rest, 1, 1); unit *= 10)
-    digits = 10 * digits + *digit;
-  return digits / unit;
-}
-
 // Takes "Z", "+01:00", "EST" or "GMT-6", and what may follow it in brackets. Returns false if
 // something else is left.
 bool take_zone(std::string_view rest, Stamp& stamp) {
@@ -102,9 +94,9 @@ bool take_clock(std::string_view& rest, bool dated, Stamp& stamp) {
   if (second > 60 || (!second && short_minute)) return false;
   if (second) {
     seconds += *second;
-    if (take_one_of(rest, ".,:") || compact) seconds += take_decimals(rest);
+    if (take_one_of(rest, ".,:") || compact) seconds += take_fraction(rest);
   } else if (!dated && take_one_of(rest, ".,")) {
-    seconds = seconds / 60 + take_decimals(rest);
+    seconds = seconds / 60 + take_fraction(rest);
     stamp.is_minutes = true;
   }
   stamp.is_pair = !dated && !second && !stamp.is_minutes && rest.empty();

@@ -7,8 +7,8 @@
 #include "clients/table/columns.hpp"
 #include "clients/table/formats.hpp"
 #include "clients/table/long_rows.hpp"
-#include "clients/table/median.hpp"
 #include "clients/table/row_order.hpp"
+#include "clients/table/usual_step.hpp"
 #include "clients/table/wide_rows.hpp"
 #include "core/support/text.hpp"
 #include "proto/json.hpp"
@@ -200,7 +200,7 @@ struct Table::Parts {
   std::optional<Error> deferred;
 };
 
-Table::Table(std::unique_ptr<Input> input, std::string name, const TableOptions& options) {
+Table::Table(std::unique_ptr<Input> input, const std::string& name, const TableOptions& options) {
   try {
     parts_ = std::make_unique<Parts>(std::move(input), name, options);
   } catch (const Error& error) {

@@ -24,7 +24,7 @@ struct Series {
 class Table {
  public:
   /// `name` is for messages.
-  Table(std::unique_ptr<Input> input, std::string name, const TableOptions& options);
+  Table(std::unique_ptr<Input> input, const std::string& name, const TableOptions& options);
   Table(Table&& other) noexcept;
   ~Table();
 

@@ -3,8 +3,8 @@
 #include <cmath>
 
 #include "clients/table/columns.hpp"
-#include "clients/table/median.hpp"
 #include "clients/table/units.hpp"
+#include "clients/table/usual_step.hpp"
 #include "core/support/text.hpp"
 #include "proto/encoding.hpp"
 #include "proto/json.hpp"

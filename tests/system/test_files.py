@@ -77,11 +77,10 @@ def test_gzip_in_several_members_and_cut_short(tmp_path):
 def test_fit_and_feed_say_how_they_read_the_file(daemon):
     text = as_csv(np.delete(tank(), 20, 0))
     for command in (["fit"], ["feed", "--stream", "s", "--server", daemon.address]):
-        assert dmdc(*command, "-", *BY_NAME, input=text).stderr.splitlines()[:2] == [
-            'dmdc: standard input: 39 rows in 3 columns between commas; state "level"; input "pump"',
-            'dmdc: standard input: time "t" in s (assumed; --time-unit sets another); '
-            "step 0.25 s; 1 break",
-        ]
+        said = dmdc(*command, "-", *BY_NAME, input=text).stderr
+        columns, times, *_ = said.replace("dmdc: standard input: ", "").splitlines()
+        assert columns == '39 rows in 3 columns between commas; state "level"; input "pump"'
+        assert times == 'time "t" in s (assumed; --time-unit sets another); step 0.25 s; 1 break'
 
 
 @pytest.mark.parametrize("column", [1, 2])

@@ -16,7 +16,7 @@ class RandomDialect {
 
   // Three decimals make the most cells that could also be read as thousands.
   Snapshots data() {
-    const Index rows = pick<Index>({12, 40, 450});
+    const auto rows = pick<Index>({12, 40, 450});
     Snapshots run{.x = Rows::Zero(rows, 1),
                   .u = pick({1.0, 100.0, 3000.0}) * random_.normal(rows, 1)};
     if (chance(0.5)) run.u = run.u.array().abs().round();
@@ -36,15 +36,14 @@ class RandomDialect {
       const std::string u = number(run.u(j), "");
       if (is_long) lines.insert(lines.end(), {row({t, "level", x}), row({t, "pump", u})});
       if (labelled)
-        lines.push_back("time" + colon_ + t + delimiter_ + "level" + colon_ + x + delimiter_ +
-                        "pump" + colon_ + u);
+        lines.push_back(
+            text("time", colon_, t, delimiter_, "level", colon_, x, delimiter_, "pump", colon_, u));
       if (!is_long && !labelled) lines.push_back(row({t, x, u}));
       if (repeats_ && chance(0.1)) lines.push_back(lines.back());
     }
     if (chance(0.2)) std::ranges::reverse(lines);
-    std::string file =
-        pick<std::string>({"", "", "", "\xEF\xBB\xBF", "Rig 7, run 12\nGain 4 4\n\n",
-                           "# made: 2026-03-14 08:00\n", "Operator;bench\nSerial;1234\n"});
+    auto file = pick<std::string>({"", "", "", "\xEF\xBB\xBF", "Rig 7, run 12\nGain 4 4\n\n",
+                                   "# made: 2026-03-14 08:00\n", "Operator;bench\nSerial;1234\n"});
     if (!labelled && (by_name || chance(0.5)))
       file += row({"time", is_long ? "tag" : "level", is_long ? "value" : "pump"}) + line_end_;
     for (const std::string& line : lines) file += line + line_end_;
@@ -107,7 +106,7 @@ class RandomDialect {
                                           "%d-%b-%Y %T", "%Y%m%d%H%M%S", "%a %b %e %T %Y"});
   std::string epoch_zeros_ = pick<std::string>({"", "000", "000000"});
   std::time_t step_ = pick<std::time_t>({1, 60, 900, 3600, 21'600, 86'400});
-  std::time_t start_ = 1'767'225'600 + random_.integer(0, 365 * 24) * 3600;
+  std::time_t start_ = 1'767'225'600 + random_.integer(0, 8760) * 3600;
 };
 
 TEST(Dialects, GiveTheSameModelOrARefusal) {

@@ -126,8 +126,8 @@ TEST(Resample, InterpolatesAStateAndAveragesAnInput) {
 TEST(Resample, EvenSamplesStayAsTheyAreWhateverTheirPhase) {
   Plant plant = plant_s();
   const Snapshots run = plant.run(50);
-  std::vector<double> t;
-  for (int j = 0; j < 50; ++j) t.push_back(some_epoch + 0.01 * j);
+  std::vector<double> t(50);
+  for (int j = 0; double& stamp : t) stamp = some_epoch + 0.01 * j++;
   Estimator estimator(3, 1, on_a_grid(0.01));
   estimator.push_rows(run.x, run.u, t);
   estimator.restart();
