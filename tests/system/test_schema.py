@@ -16,6 +16,8 @@ DEFS = SCHEMA["$defs"]
 OPS = {name.removesuffix("_request") for name in DEFS if name.endswith("_request")}
 METHODS = ["get", "put", "patch", "post", "delete"]
 ROUTES = [(m, path) for path, item in OPENAPI["paths"].items() for m in METHODS if m in item]
+# These answer as InfluxDB does, and have a test of their own.
+INFLUX_ROUTES = [("post", "/api/v2/write"), ("post", "/write"), ("get", "/ping")]
 X, U = (array.tolist() for array in plant_s(30))
 PARTS = ["basis", "modes", "full", "state_space"]
 
@@ -183,7 +185,7 @@ PARAMETERS = {
 }
 
 
-@pytest.mark.parametrize(("method", "path"), ROUTES)
+@pytest.mark.parametrize(("method", "path"), sorted(set(ROUTES) - set(INFLUX_ROUTES)))
 def test_each_route_answers_as_documented(tmp_path, method, path):
     operation = OPENAPI["paths"][path][method]
     body = BODIES.get(operation["operationId"])
@@ -227,6 +229,23 @@ def test_each_route_answers_as_documented(tmp_path, method, path):
             assert call("a%20b").status == 400
             assert call("absent").status == (404 if "404" in operation["responses"] else 200)
             call("empty")
+
+
+@pytest.mark.parametrize(("method", "path"), INFLUX_ROUTES)
+def test_each_route_of_influx_answers_as_documented(daemon, method, path):
+    operation = OPENAPI["paths"][path][method]
+    daemon.ask("create", stream="s", config={"states": ["a"]})
+    values = {"bucket": "s", "db": "s", "p": "any", "precision": "s"}
+    names = [parameter["name"] for parameter in map(follow, operation.get("parameters", []))]
+    target = path + "?" + "&".join(f"{name}={values[name]}" for name in names)
+    body = b"m a=1 5" if "requestBody" in operation else None
+    assert str(daemon.http(method.upper(), target, body)[0]) in operation["responses"]
+    if body:
+        status, _, refusal = daemon.http("POST", target, b"m a=")
+        described = follow(
+            operation["responses"]["default"]["content"]["application/json"]["schema"]
+        )
+        assert (status, sorted(json.loads(refusal))) == (400, described["required"])
 
 
 def test_no_method_is_undocumented(daemon):
