@@ -162,8 +162,8 @@ void Resampler::leap(const StampGate::Leap& leap, const Sink& sink) {
     return;
   }
   if (gate_.started()) close(sink);
-  // The grid goes through the first state's first reading, so that even samples stay as they are.
-  if (pause < 0 || !(std::abs(place_of(leap.t)) < furthest_place)) origin_ = leap.first_state;
+  // The grid goes through a reading, so that even samples stay as they are.
+  if (pause < 0 || !(std::abs(place_of(leap.t)) < furthest_place)) origin_ = leap.anchor;
   if (!(std::abs(place_of(leap.t)) < furthest_place)) origin_ = leap.t;
   steps_ = HalfSteps(rules_.channels(), static_cast<std::int64_t>(std::ceil(place_of(leap.t))));
   gathered_ = dense_states_ = 0;

@@ -49,8 +49,8 @@ void StampGate::drop_first(Index channel, std::size_t count) {
 
 bool StampGate::shows_leap(Index channel, const GridRules& rules) const {
   const std::vector<ChannelReading>& queue = aside(channel);
-  if (!started()) return !queue.empty();
   if (!rules.keeps_time(channel)) return true;
+  if (!started()) return !queue.empty();
   if (queue.size() < proof_of_pause) return false;
   const double steps = (queue.front().t - lead()) / rules.dt;
   return (steps > 0 && steps <= GridRules::longest_wait) || queue.size() >= proof_of_far_leap;
@@ -64,7 +64,7 @@ std::optional<StampGate::Leap> StampGate::find_leap(Index channel, const GridRul
     for (const std::vector<ChannelReading>& queue : aside_) {
       if (!queue.empty() && is_ahead(queue.front().t)) t = std::min(t, queue.front().t);
     }
-    return Leap{.t = t, .first_state = t};
+    return Leap{.t = t, .anchor = t};
   }
   for (Index tried = 0; tried < rules.channels(); ++tried) {
     if (!shows_leap(doubter_, rules)) return std::nullopt;
@@ -78,7 +78,9 @@ std::optional<StampGate::Leap> StampGate::find_leap(Index channel, const GridRul
     earliest_end = std::min(earliest_end, aside(c).back().t);
   }
   if (!rules.all_held && earliest_end < latest_start - rules.reach()) return std::nullopt;
-  return Leap{.t = latest_start, .first_state = first_aside(0).value_or(latest_start)};
+  Index first = 0;
+  while (!rules.keeps_time(first)) ++first;
+  return Leap{.t = latest_start, .anchor = aside(first).front().t};
 }
 
 void StampGate::leap_to(double t) {

@@ -21,7 +21,7 @@ class StampGate {
 
   struct Leap {
     double t = 0;
-    double first_state = 0;  ///< The stamp of the first state's first reading there.
+    double anchor = 0;  ///< The first stamp there of the first channel that keeps time.
   };
 
   explicit StampGate(Index channels)

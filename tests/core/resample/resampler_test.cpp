@@ -277,6 +277,16 @@ TEST(Resample, AClockThatWasSetBackStallsButAResendDoesNot) {
   EXPECT_THAT(codes(300), testing::Not(testing::Contains("stalled")));
 }
 
+TEST(Resample, AHeldValueOutlastsARestartUnlessTimeGoesBack) {
+  for (const double start : {100.0, -100.0}) {
+    Estimator estimator = given(both_at(0, 10), on_a_grid(1, {1}));
+    estimator.restart();
+    for (int i = 0; i < 30; ++i) estimator.push_reading(0, start + i, i);
+    estimator.restart();
+    EXPECT_EQ(estimator.counts().snapshots, start > 0 ? 40 : 10);
+  }
+}
+
 TEST(Resample, AHeldValueEndsWithANaN) {
   Readings readings = both_at(0, 60);
   std::erase_if(readings,
