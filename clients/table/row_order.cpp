@@ -16,6 +16,8 @@ constexpr double exact_share = 0.7;
 // More rows than this in a step, or more such steps in a row, are a faster pace and no events.
 constexpr std::size_t most_events_in_step = 4;
 constexpr int most_steps_with_events = 2;
+// For so many rows after the states moved under one stamp, the clock is taken to be coarse.
+constexpr int coarse_clock_memory = 100;
 
 bool has_gap(const TableRow& row) {
   return !std::ranges::all_of(row.values, [](double value) { return std::isfinite(value); });
@@ -132,8 +134,14 @@ void RowOrder::undo_clock_change(TableRow& row) {
 
 // At an event, a simulator writes a row before it and one after. The later has the inputs that act.
 bool RowOrder::front_is_repeated() {
-  return has(2) && ahead_[1].t == ahead_[0].t && !ahead_[1].starts_run && ahead_[1].has_time &&
-         same_states(ahead_[0], ahead_[1]);
+  rows_of_coarse_clock_ = std::max(rows_of_coarse_clock_ - 1, 0);
+  if (!has(2) || ahead_[1].t != ahead_[0].t || ahead_[1].starts_run || !ahead_[1].has_time)
+    return false;
+  // Stamps with a fixed number of digits turn coarse as they grow, long after the first rows.
+  const bool is_same = same_states(ahead_[0], ahead_[1]);
+  if (!is_same && !ahead_[0].is_blank() && !ahead_[1].is_blank())
+    rows_of_coarse_clock_ = coarse_clock_memory;
+  return is_same && rows_of_coarse_clock_ == 0;
 }
 
 // An empty row where a sample was due is a missing sample.

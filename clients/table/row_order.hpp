@@ -50,8 +50,9 @@ class RowOrder {
   std::optional<Error> failure_;
 
   std::optional<double> step_;
-  bool is_coarse_ = false;  // Whether the clock ticks more slowly than the rows come.
-  bool is_exact_ = false;   // Whether most steps are the same.
+  bool is_coarse_ = false;        // Whether the clock ticks more slowly than the rows come.
+  int rows_of_coarse_clock_ = 0;  // For which it is taken to, though it did not at first.
+  bool is_exact_ = false;         // Whether most steps are the same.
   bool follows_clock_changes_ = false;
   std::optional<TableRow> last_local_;  // Before its time was shifted.
   std::optional<double> last_given_;

@@ -197,6 +197,13 @@ TEST(Instruments, ACoarseClockAndAMissingSampleKeepTheirRows) {
   EXPECT_EQ(read_all("t,x\n0,1\n1,2\n2,\n3,3\n4,4\n", {.states = "x", .time = "t"}).x.rows(), 5);
 }
 
+TEST(Instruments, AClockThatTurnsCoarseLaterKeepsItsRows) {
+  std::string rows = "t,x\n";
+  for (int j = 0; j < 600; ++j)
+    rows += text(j < 500 ? j : j - j % 2, ',', j == 551 ? 550 : j, '\n');
+  EXPECT_EQ(read_all(rows, {.states = "x", .time = "t"}).x.rows(), 600);
+}
+
 TEST(Instruments, ATitleOrHeaderThatComesAgainStartsARun) {
   for (const std::string again : {"Step Information: R=2K (2/2)\n", "t\tx\n"}) {
     const WholeTable table =
