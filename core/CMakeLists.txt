@@ -7,9 +7,10 @@ set(resample resample/grid_rules.cpp resample/half_steps.cpp resample/resampler.
              resample/resampler_checkpoint.cpp resample/stamp_gate.cpp)
 set(fit fit/dmdc.cpp fit/pair_data.cpp fit/rank.cpp fit/regression.cpp fit/subspaces.cpp
         methods/least_squares.cpp methods/total_least_squares.cpp)
-set(model model/assembly.cpp model/continuity.cpp model/model.cpp model/own_state.cpp model/response.cpp
-          model/spectrum.cpp
-          trust/eigenvalue_errors.cpp trust/quality.cpp)
+set(model model/assembly.cpp model/continuity.cpp model/model.cpp model/own_state.cpp model/spectrum.cpp
+          model/stability.cpp trust/eigenvalue_errors.cpp trust/quality.cpp)
+set(answers model/continuous.cpp model/forecast.cpp model/frequency_response.cpp model/recording.cpp
+            model/step_response.cpp model/transfer_text.cpp)
 set(trust trust/bias.cpp trust/dead_time.cpp trust/fast_modes.cpp trust/feedback.cpp trust/lagged.cpp
           trust/outliers.cpp trust/prediction.cpp trust/replay.cpp trust/residuals.cpp)
 set(verdict trust/cures.cpp trust/examination.cpp trust/finding.cpp trust/fit_checks.cpp trust/grid_checks.cpp
@@ -20,10 +21,11 @@ set(likelihood likelihood/cost.cpp likelihood/filter.cpp likelihood/first_state.
 set(search search/automatic.cpp search/banks.cpp search/conditioning.cpp search/identified.cpp search/lags.cpp
            search/orders.cpp search/realisation.cpp search/rounding.cpp search/spikes.cpp search/starts.cpp
            search/subspace.cpp)
-add_library(dmdc_core STATIC ${settings} ${resample} ${ingest} ${fit} ${model} ${trust} ${verdict} ${likelihood} ${search}
-                             ingest/timeline.cpp linalg/eigensystem.cpp linalg/kernels.cpp linalg/solve.cpp linalg/svd.cpp)
+add_library(dmdc_core STATIC ${settings} ${resample} ${ingest} ${fit} ${model} ${answers} ${trust} ${verdict}
+                             ${likelihood} ${search} ingest/timeline.cpp linalg/eigensystem.cpp linalg/kernels.cpp
+                             linalg/logarithm.cpp linalg/solve.cpp linalg/svd.cpp)
 add_library(dmdc::core ALIAS dmdc_core)
-dmdc_compile_together(dmdc_core settings resample ingest fit model trust verdict likelihood search)
+dmdc_compile_together(dmdc_core settings resample ingest fit model answers trust verdict likelihood search)
 if(DMDC_SANITIZE STREQUAL "thread")
   dmdc_leave_unsanitized(dmdc_core)  # It has no threads.
 endif()

@@ -3,6 +3,7 @@
 #include "core/checks/snapshots.hpp"
 #include "core/ingest/state.hpp"
 #include "core/model/assembly.hpp"
+#include "core/model/recording.hpp"
 #include "core/settings/checks.hpp"
 #include "core/support/text.hpp"
 
@@ -86,6 +87,11 @@ Model Estimator::model(const Model& previous) const {
   ModelSource source(*state_);
   source.search = search_of(previous);
   return make_model(std::move(source), &previous, Checks::may_stand);
+}
+
+Recording Estimator::record(const Model& model, Index limit,
+                            const std::vector<Index>& states) const {
+  return make_recording(RecordingSource(*state_, limit), model, states);
 }
 
 Index Estimator::states() const { return state_->n; }

@@ -65,4 +65,10 @@ void check_stamped(std::span<const double> t) {
   }
 }
 
+void check_complete(std::string_view field, const Rows& values) {
+  if (check_values(field, values)) {
+    refuse(ErrorCode::bad_request, field, " has a missing value; give a number for each");
+  }
+}
+
 }  // namespace dmdc

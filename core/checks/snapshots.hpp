@@ -25,4 +25,7 @@ void check_times(std::span<const double> t, Index rows);
 /// Throws if `t` is empty, as a stream with `resample` needs it.
 void check_stamped(std::span<const double> t);
 
+/// Throws for a value that is missing, or that `check_values` refuses.
+void check_complete(std::string_view field, const Rows& values);
+
 }  // namespace dmdc

@@ -25,26 +25,6 @@ constexpr Index most_iterations = 400;
 // A Gram matrix keeps only about four digits of an eigenvalue this far below its largest.
 constexpr double weakest_square = 1e-12;
 
-// Replaces A by D⁻¹ A D, with rows and columns of like size, and returns D. States in very
-// different units would otherwise cost the eigenvalues their accuracy.
-Vector balance(Matrix& A) {
-  Vector D = Vector::Ones(A.rows());
-  bool changed = true;
-  for (int sweep = 0; changed && sweep < most_sweeps; ++sweep) {
-    changed = false;
-    for (Index i = 0; i < A.rows(); ++i) {
-      const double ratio = A.row(i).norm() / A.col(i).norm();
-      if (!std::isnormal(ratio) || (ratio > 1 / balanced_ratio && ratio < balanced_ratio)) continue;
-      const double factor = std::exp2(std::round(std::log2(ratio) / 2));
-      A.col(i) *= factor;
-      A.row(i) /= factor;
-      D(i) *= factor;
-      changed = true;
-    }
-  }
-  return D;
-}
-
 Eigensystem right_eigensystem(const Matrix& A) {
   interruption_point();
   Eigen::EigenSolver<Matrix> solver;
@@ -87,6 +67,24 @@ ComplexMatrix left_vectors(const Matrix& A, const Eigensystem& system) {
 }
 
 }  // namespace
+
+Vector balance(Matrix& A) {
+  Vector D = Vector::Ones(A.rows());
+  bool changed = true;
+  for (int sweep = 0; changed && sweep < most_sweeps; ++sweep) {
+    changed = false;
+    for (Index i = 0; i < A.rows(); ++i) {
+      const double ratio = A.row(i).norm() / A.col(i).norm();
+      if (!std::isnormal(ratio) || (ratio > 1 / balanced_ratio && ratio < balanced_ratio)) continue;
+      const double factor = std::exp2(std::round(std::log2(ratio) / 2));
+      A.col(i) *= factor;
+      A.row(i) /= factor;
+      D(i) *= factor;
+      changed = true;
+    }
+  }
+  return D;
+}
 
 Svd principal_directions(const Matrix& M) {
   const Eigen::SelfAdjointEigenSolver<Matrix> gram(M.transpose() * M);

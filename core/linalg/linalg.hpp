@@ -47,7 +47,14 @@ inline Matrix invert_upper(const Matrix& R) {
 std::optional<Matrix> cholesky(const Matrix& G);
 /// A⁻¹ B. It is not finite where A is singular.
 ComplexMatrix solve(const ComplexMatrix& A, const ComplexMatrix& B);
+Matrix solve_real(const Matrix& A, const Matrix& B);
 Vector singular_values(const ComplexMatrix& M);
+
+/// Replaces A by D⁻¹ A D, with rows and columns of like size, and returns D. States in very
+/// different units would otherwise cost the eigenvalues their accuracy.
+Vector balance(Matrix& A);
+/// The principal logarithm. No eigenvalue of A may be zero, or real and negative.
+Matrix logarithm(const Matrix& A);
 
 /// A = right diag(values) left, largest magnitude first, with the upper of a conjugate pair ahead.
 /// Columns of `right` have unit length. A defective eigenvalue has NaN for its row of `left`.

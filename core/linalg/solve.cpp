@@ -26,10 +26,14 @@ std::optional<Matrix> cholesky(const Matrix& G) {
   return Matrix(solver.matrixU());
 }
 
+Matrix solve_real(const Matrix& A, const Matrix& B) {
+  return B.size() == 0 ? B : Matrix(Eigen::PartialPivLU<Matrix>(A).solve(B));
+}
+
 ComplexMatrix solve(const ComplexMatrix& A, const ComplexMatrix& B) {
   ComplexMatrix result(A.cols(), B.cols());
   if (result.size() == 0) return result;
-  const Matrix parts = Eigen::PartialPivLU<Matrix>(as_real(A)).solve(stacked(B.real(), B.imag()));
+  const Matrix parts = solve_real(as_real(A), stacked(B.real(), B.imag()));
   result.real() = parts.topRows(A.cols());
   result.imag() = parts.bottomRows(A.cols());
   return result;

@@ -32,10 +32,34 @@ Matrix expand(const ModelDetail& detail, const Matrix& stacks, const Vector& sta
 
 }  // namespace
 
+void check_states(const std::vector<Index>& states, Index n) {
+  for (const Index i : states) {
+    if (i < 0 || i >= n) {
+      refuse(ErrorCode::out_of_range, "states holds ", i, ", but there ", n == 1 ? "is " : "are ",
+             counted(n, "state"), "; count them from 0");
+    }
+  }
+}
+
+void check_has_inputs(const Model& model, std::string_view answer) {
+  if (model.l == 0) {
+    refuse(ErrorCode::bad_request, "a stream without inputs has no ", answer,
+           "; read its spectrum instead");
+  }
+}
+
 Matrix ModelDetail::to_states(const Matrix& coordinates) const {
   Matrix states = Q ? Matrix(*Q * coordinates) : coordinates;
   states.array().colwise() *= state_scale.array();
   return states;
+}
+
+Matrix ModelDetail::to_states(const Matrix& coordinates, const std::vector<Index>& states) const {
+  if (states.empty()) return to_states(coordinates);
+  check_states(states, state_scale.size());
+  return state_scale(states).asDiagonal() *
+         (Q ? Matrix(Matrix((*Q)(states, Eigen::all)) * coordinates)
+            : Matrix(coordinates(states, Eigen::all)));
 }
 
 Matrix ModelDetail::to_coordinates(const Matrix& states) const {
@@ -110,7 +134,7 @@ StateSpace Model::state_space() const {
   const ModelDetail& d = *detail;
   StateSpace system{.A = A_tilde,
                     .B = B_tilde,
-                    .C = d.to_states(d.U_hat.topRows(d.layout.k)),
+                    .C = d.output_matrix(),
                     .D = Matrix::Zero(n, l),
                     .state_offset = d.constant,
                     .output_offset = d.to_states(d.origin.head(d.layout.k)),

@@ -28,6 +28,13 @@ struct ModelDetail {
   /// Snapshots, as columns, in the user's units, and back.
   Matrix to_states(const Matrix& coordinates) const;
   Matrix to_coordinates(const Matrix& states) const;
+  /// Only the chosen rows of `to_states`, or all if none is chosen. Throws for one that is not
+  /// there.
+  Matrix to_states(const Matrix& coordinates, const std::vector<Index>& states) const;
+  /// Those rows of the matrix that takes z to a snapshot.
+  Matrix output_matrix(const std::vector<Index>& states = {}) const {
+    return to_states(U_hat.topRows(layout.k), states);
+  }
   /// Stacks, as columns, in the user's units.
   Matrix lift(const Matrix& stacks) const;
 
@@ -35,6 +42,8 @@ struct ModelDetail {
   bool same_row() const { return std::ranges::count(lags, 0) > 0; }
   /// How many values of input i have been given, and have not acted yet.
   Index waiting(Index i) const { return lags[static_cast<std::size_t>(i)] - (same_row() ? 0 : 1); }
+  /// The snapshots by which input i acts later than in z′ = Ã z + B̃ u. It is −1 for a lag of 0.
+  Index dead_steps(Index i) const { return lags[static_cast<std::size_t>(i)] - 1; }
   /// The age and the input of each of those values, in the order in which `state_space` has them.
   std::vector<std::pair<Index, Index>> waiting_places() const;
 
@@ -64,6 +73,11 @@ struct ModelDetail {
   std::int64_t next_id = 0;
   std::shared_ptr<const Judgement> judgement;
 };
+
+/// Throws unless each of `states` is one of the n.
+void check_states(const std::vector<Index>& states, Index n);
+/// Throws, naming the answer that was asked for, unless the model has inputs.
+void check_has_inputs(const Model& model, std::string_view answer);
 
 /// The stack s for the last of `coordinates`, whose columns are snapshots. `u` ends with the last
 /// input that is known: that of the snapshot before, or of the same one if `same_row`.

@@ -3,6 +3,8 @@
 #include <algorithm>
 
 #include "core/model/spectrum.hpp"
+#include "core/search/automatic.hpp"
+#include "core/search/spikes.hpp"
 #include "core/trust/figures.hpp"
 
 namespace dmdc {
@@ -83,6 +85,26 @@ void take_latest(const Identification& found, const Track& track, Index states,
 Vector filtered_state(const ModelDetail& detail, const Matrix& coordinates, const Rows& u) {
   return state_of(detail.observer.value(), detail.lags,
                   to_model(detail).cwiseInverse().asDiagonal() * coordinates, u);
+}
+
+Matrix filter_predictions(const ModelDetail& detail, const Matrix& coordinates, Recorded recorded) {
+  const Observer& observer = detail.observer.value();
+  recorded.x = coordinates.transpose();
+  Recorded cleaned = recorded;
+  drop_wild_states(cleaned);
+  if (detail.search && detail.search->drops_wild_inputs) drop_wild_inputs(cleaned);
+  Signals signals = observer.conditioning.signals_of(cleaned, 1);
+  judge_spikes(signals, recorded, observer.conditioning, observer.system, detail.lags);
+  const Track track(observer.system, Aligned(signals, detail.lags));
+
+  Matrix z = Matrix::Constant(observer.to_reduced.rows(), signals.size(), unknown);
+  for (const Run& run : signals.runs) {
+    const Index count = run.length - detail.reach;
+    if (count <= 0) continue;
+    z.middleCols(run.end() - count, count) =
+        observer.to_reduced * track.predicted.middleCols(run.end() - count, count);
+  }
+  return z;
 }
 
 Vector adopt_system(const Identification& found, const Eigensystem& eigen, const Track& track,

@@ -15,4 +15,8 @@ Vector adopt_system(const Identification& found, const Eigensystem& eigen, const
 /// The z of the last of these snapshots, whose columns are coordinates. `u` is as in a `History`.
 Vector filtered_state(const ModelDetail& detail, const Matrix& coordinates, const Rows& u);
 
+/// The z that the filter predicts for each snapshot, as a column, or NaN early in a run. The
+/// snapshots are the columns of `coordinates`, which are as the record has them.
+Matrix filter_predictions(const ModelDetail& detail, const Matrix& coordinates, Recorded recorded);
+
 }  // namespace dmdc

@@ -92,13 +92,6 @@ std::optional<Attempt> attempt(const Recorded& recorded, const FitInput& input,
                  .found = *std::move(found)};
 }
 
-// Puts in `signals` the readings of `as_read` that are no spikes to this system.
-void judge_spikes(Signals& signals, const Recorded& as_read, const Conditioning& conditioning,
-                  const System& system, const Lags& lags) {
-  Matrix suspected = std::exchange(signals.x, conditioning.signals_of(as_read, 1).x);
-  signals.x = without_spikes(system, Aligned(signals, lags), suspected);
-}
-
 // Searches again if the first system shows that other readings are the wild ones.
 void search_past_spikes(Attempt& best, const Recorded& as_read, const Given& given) {
   if (best.signals.is_thinned()) return;

@@ -169,4 +169,10 @@ Matrix without_spikes(const System& system, const Aligned& as_read, const Matrix
   return spikes > most_spikes * real(x.size()) ? suspected : x;
 }
 
+void judge_spikes(Signals& signals, const Recorded& as_read, const Conditioning& conditioning,
+                  const System& system, const Lags& lags) {
+  Matrix suspected = std::exchange(signals.x, conditioning.signals_of(as_read, 1).x);
+  signals.x = without_spikes(system, Aligned(signals, lags), suspected);
+}
+
 }  // namespace dmdc

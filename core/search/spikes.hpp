@@ -5,6 +5,7 @@
 #include "core/ingest/record.hpp"
 #include "core/likelihood/signals.hpp"
 #include "core/likelihood/system.hpp"
+#include "core/search/conditioning.hpp"
 
 namespace dmdc {
 
@@ -17,5 +18,9 @@ bool drop_wild_inputs(Recorded& recorded);
 /// The x of `as_read` with NaN for each reading that the system cannot explain, if the readings
 /// after it are as expected or `suspected` lacks it already. It is `suspected` if they are many.
 Matrix without_spikes(const System& system, const Aligned& as_read, const Matrix& suspected);
+
+/// Does that to `signals`, whose missing readings are the suspected ones.
+void judge_spikes(Signals& signals, const Recorded& as_read, const Conditioning& conditioning,
+                  const System& system, const Lags& lags);
 
 }  // namespace dmdc

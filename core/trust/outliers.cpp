@@ -217,6 +217,39 @@ MaybeFinding find_absurd_reading(const Replay& replay) {
   return std::nullopt;
 }
 
+std::vector<std::pair<Index, Index>> wild_readings(const Rows& x, const Rows& predicted,
+                                                   Index delays) {
+  // Errors below this share of a reading may be round-off.
+  constexpr double round_off_share = 1e-9;
+  const auto present = [](const Vector& values) -> Vector {
+    std::vector<double> kept;
+    std::ranges::copy_if(values, std::back_inserter(kept),
+                         [](double v) { return std::isfinite(v); });
+    return Vector::Map(kept.data(), std::ssize(kept));
+  };
+  const Rows errors = x - predicted;
+  Vector bounds = Vector::Constant(x.cols(), std::numeric_limits<double>::infinity());
+  for (Index c = 0; c < x.cols() && x.rows() > 1; ++c) {
+    const Vector known = present(errors.col(c));
+    const Vector steps = present(x.col(c).tail(x.rows() - 1) - x.col(c).head(x.rows() - 1));
+    if (known.size() == 0 || steps.size() == 0) continue;
+    bounds(c) =
+        std::max({outlier_bound(known), least_step_share * std::sqrt(steps.cwiseAbs2().mean()),
+                  round_off_share * present(x.col(c)).cwiseAbs().mean()});
+  }
+
+  std::vector<std::pair<Index, Index>> readings;
+  Wild wild{.delays = delays};
+  for (Index j = 0; j < x.rows(); ++j) {
+    if (wild.spoils(j)) continue;
+    for (Index c = 0; c < x.cols(); ++c) {
+      if (std::abs(errors(j, c)) > bounds(c)) readings.emplace_back(j, c);
+    }
+    if (!readings.empty() && readings.back().first == j) wild.snapshots.push_back(j);
+  }
+  return readings;
+}
+
 Outliers find_outliers(const Replay& replay) {
   Outliers outliers = among_states(replay);
   for (Index i = 0; i < replay.layout.l && !outliers.matter && !replay.subject.data.known_B; ++i) {

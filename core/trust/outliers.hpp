@@ -18,4 +18,9 @@ Outliers find_outliers(const Replay& replay);
 /// statistics are needed.
 MaybeFinding find_absurd_reading(const Replay& replay);
 
+/// The row and column of each reading of `x` that is an outlier by the same measure. Both series
+/// may have NaN. A wild reading also spoils the next `delays` predictions, which are passed over.
+std::vector<std::pair<Index, Index>> wild_readings(const Rows& x, const Rows& predicted,
+                                                   Index delays);
+
 }  // namespace dmdc

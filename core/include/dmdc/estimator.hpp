@@ -4,6 +4,8 @@
 #include <memory>
 #include <optional>
 #include <span>
+#include <utility>
+#include <vector>
 
 #include "dmdc/model.hpp"
 
@@ -23,6 +25,23 @@ struct Drift {
   std::uint64_t pairs = 0;       ///< Pairs seen when it was noticed.
   double error_ratio = 0;        ///< The prediction error, over its usual size.
   std::optional<Index> state{};  ///< The state that shows it most, while every direction is held.
+};
+
+/// The latest snapshots, oldest first, beside what a model makes of them. NaN marks a reading that
+/// is missing, or a row that has too little past for a prediction.
+struct Recording {
+  std::uint64_t first = 1;  ///< The number of row 0, counted from 1 and with the missing snapshots.
+  Rows x, u;
+  std::vector<double> t;      ///< Empty if no snapshot has a stamp.
+  std::vector<Index> breaks;  ///< The rows that start a run, except row 0.
+  Rows one_step;              ///< Each row of x, as predicted from the rows before it.
+  /// The same from the inputs alone. It starts from the readings before row 0, and again after a
+  /// gap, but goes on through missing snapshots.
+  Rows free_run;
+  /// The row and column of each reading of x that lies far from `one_step`.
+  std::vector<std::pair<Index, Index>> outliers;
+  /// Whether x is only the part of the snapshots that lies within the tracked directions.
+  bool projected = false;
 };
 
 struct EstimatorState;
@@ -70,6 +89,10 @@ class Estimator {
   /// fit has hardly moved, the checks of `previous` stand for some later models, which saves time.
   /// With `Method::automatic`, it refreshes `previous` unless a new search is due.
   Model model(const Model& previous) const;
+
+  /// Up to `limit` of the snapshots that the setting `record` keeps, beside the predictions of one
+  /// of this estimator's models. `states` are counted from 0, and all count if it is empty.
+  Recording record(const Model& model, Index limit, const std::vector<Index>& states = {}) const;
 
   Index states() const;
   Index inputs() const;

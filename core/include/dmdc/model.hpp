@@ -83,6 +83,21 @@ struct Noise {
   Matrix covariance;  ///< Of e, n × n.
 };
 
+/// The same plant in continuous time, for inputs that are held from one snapshot to the next. It
+/// describes changes from rest, and its times are in seconds:
+///
+///     dz/dt = A z + B v,    x = C z + D v,    where v_i(t) = u_i(t − input_delay_i)
+struct Continuous {
+  Matrix A, B, C, D;
+  Vector input_delay;
+};
+
+/// The response to a sine. Each frequency has a matrix of states × inputs.
+struct Bode {
+  std::vector<Matrix> magnitude;  ///< A plain ratio, not decibels.
+  std::vector<Matrix> phase;      ///< In degrees, from −180 to 180, with the dead time.
+};
+
 /// The paper's Ā and B̄, and the constant term: x[j+1] = A x[j] + B u[j] + offset.
 struct FullModel {
   Matrix A, B;
@@ -143,6 +158,21 @@ struct Model {
   Rows held_input(Index steps) const;
   /// The singular values of the transfer matrix, a row for each frequency in Hz.
   Rows frequency_response(const Vector& frequencies) const;
+
+  // In these, `states` chooses among the states, counted from 0. If it is empty, they all count.
+
+  /// How far each state moves in the end, for a rise of each input by 1. An entry is NaN if the
+  /// state does not settle, or if the model's errors leave it open whether it does.
+  Matrix gain() const;
+  /// For each input, the change of the states from rest after it has risen by 1. There are `steps`
+  /// rows, and row j is j × `every` snapshots after the one in which the input rises.
+  std::vector<Rows> step_response(Index steps, const std::vector<Index>& states = {},
+                                  Index every = 1) const;
+  /// The snapshots that a step response needs to settle, or else to show that it does not.
+  Index settling_steps() const;
+  Bode bode(const Vector& frequencies, const std::vector<Index>& states = {}) const;
+  /// Throws `bad_request`, and says why, if there is no real equivalent.
+  Continuous continuous() const;
 
   /// Internal: what the functions above work from.
   std::shared_ptr<const ModelDetail> detail;

@@ -1,8 +1,6 @@
-// What a model says that the plant will do: in time, and over frequency.
+// What a model says that the plant will do next.
 
 #include <algorithm>
-#include <limits>
-#include <numbers>
 
 #include "core/checks/snapshots.hpp"
 #include "core/model/extents.hpp"
@@ -13,12 +11,6 @@
 
 namespace dmdc {
 namespace {
-
-void check_complete(std::string_view field, const Rows& values) {
-  if (check_values(field, values)) {
-    refuse(ErrorCode::bad_request, field, " has a missing value; give a number for each");
-  }
-}
 
 void check_history(const Model& model, const History& history) {
   const Index rows = history.x.rows();
@@ -153,32 +145,6 @@ Rows Model::predict(const Rows& u, const History& history) const {
 Rows Model::held_input(Index steps) const {
   if (steps < 0) refuse(ErrorCode::out_of_range, "steps is ", steps, "; use 0 or more");
   return detail->latest_inputs.bottomRows(1).replicate(steps, 1);
-}
-
-Rows Model::frequency_response(const Vector& frequencies) const {
-  if (l == 0) {
-    refuse(ErrorCode::bad_request,
-           "a stream without inputs has no frequency response; read its spectrum instead");
-  }
-  check_complete("frequencies", frequencies.transpose());
-  // A lag of an input turns the phase only, and C acts through its triangular factor.
-  const Matrix C = triangle_of(detail->to_states(detail->U_hat.topRows(detail->layout.k)));
-  const ComplexMatrix B = B_tilde.cast<std::complex<double>>();
-  Rows gains = Rows::Zero(frequencies.size(), std::min(n, l));
-  for (Index i = 0; i < frequencies.size(); ++i) {
-    interruption_point();
-    ComplexMatrix shifted = -A_tilde.cast<std::complex<double>>();
-    shifted.diagonal().array() += std::polar(1.0, 2 * std::numbers::pi * frequencies(i) * dt);
-    const ComplexMatrix transfer = times(C, solve(shifted, B));
-    if (!transfer.allFinite()) {
-      gains.row(i).setConstant(std::numeric_limits<double>::infinity());
-      continue;
-    }
-    const Vector sigma = singular_values(transfer);
-    const Index count = std::min(sigma.size(), gains.cols());
-    gains.row(i).head(count) = sigma.head(count);
-  }
-  return gains;
 }
 
 }  // namespace dmdc

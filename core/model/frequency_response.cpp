@@ -1,0 +1,69 @@
+// A model's response to sines.
+
+#include <algorithm>
+#include <limits>
+#include <numbers>
+
+#include "core/checks/snapshots.hpp"
+#include "core/model/model_detail.hpp"
+#include "core/support/interruption.hpp"
+#include "core/support/real.hpp"
+
+namespace dmdc {
+namespace {
+
+constexpr double half_turn_in_degrees = 180;
+
+void check_frequencies(const Model& model, const Vector& frequencies) {
+  check_has_inputs(model, "frequency response");
+  check_complete("frequencies", frequencies.transpose());
+}
+
+double radians_a_step(const Model& model, double frequency) {
+  return 2 * std::numbers::pi * frequency * model.dt;
+}
+
+// C (z I − Ã)⁻¹ B̃ on the unit circle. It is not finite at a pole.
+ComplexMatrix transfer_at(const Model& model, const Matrix& C, double angle) {
+  interruption_point();
+  ComplexMatrix shifted = -model.A_tilde.cast<std::complex<double>>();
+  shifted.diagonal().array() += std::polar(1.0, angle);
+  return times(C, solve(shifted, model.B_tilde.cast<std::complex<double>>()));
+}
+
+}  // namespace
+
+Rows Model::frequency_response(const Vector& frequencies) const {
+  check_frequencies(*this, frequencies);
+  // A lag of an input turns the phase only, and C acts through its triangular factor.
+  const Matrix C = triangle_of(detail->output_matrix());
+  Rows gains = Rows::Zero(frequencies.size(), std::min(n, l));
+  for (Index i = 0; i < frequencies.size(); ++i) {
+    const ComplexMatrix transfer = transfer_at(*this, C, radians_a_step(*this, frequencies(i)));
+    if (!transfer.allFinite()) {
+      gains.row(i).setConstant(std::numeric_limits<double>::infinity());
+      continue;
+    }
+    const Vector sigma = singular_values(transfer);
+    const Index count = std::min(sigma.size(), gains.cols());
+    gains.row(i).head(count) = sigma.head(count);
+  }
+  return gains;
+}
+
+Bode Model::bode(const Vector& frequencies, const std::vector<Index>& states) const {
+  check_frequencies(*this, frequencies);
+  const Matrix C = detail->output_matrix(states);
+  Bode bode;
+  for (const double frequency : frequencies) {
+    const double angle = radians_a_step(*this, frequency);
+    ComplexMatrix transfer = transfer_at(*this, C, angle);
+    for (Index i = 0; i < l; ++i)
+      transfer.col(i) *= std::polar(1.0, -angle * real(detail->dead_steps(i)));
+    bode.magnitude.emplace_back(transfer.cwiseAbs());
+    bode.phase.emplace_back(transfer.array().arg() * (half_turn_in_degrees / std::numbers::pi));
+  }
+  return bode;
+}
+
+}  // namespace dmdc

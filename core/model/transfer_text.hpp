@@ -1,0 +1,30 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "dmdc/model.hpp"
+
+namespace dmdc {
+
+struct TimeUnit {
+  std::string_view symbol;
+  double seconds = 1;
+};
+
+/// The unit in which so many seconds are easiest to read.
+TimeUnit time_unit_for(double seconds);
+
+/// Transfer functions as a process engineer writes them, such as `0.6 exp(-60 s) / (120 s + 1)`.
+struct TransferText {
+  TimeUnit unit;  ///< Of the times in them.
+  /// A row for each state, with an entry for each input.
+  std::vector<std::vector<std::string>> formulas;
+};
+
+/// For a model of order one or two in continuous time, with only a few states and inputs. Throws
+/// as `Model::continuous` does, if such a model has no continuous form.
+std::optional<TransferText> transfer_text(const Model& model);
+
+}  // namespace dmdc
