@@ -1,4 +1,4 @@
-set(documents config.cpp held_channels.cpp json.cpp model_json.cpp)
+set(documents config.cpp held_channels.cpp state_choice.cpp json.cpp model_json.cpp)
 set(requests json_number.cpp listed_rows.cpp request.cpp request_fields.cpp request_parser.cpp values.cpp)
 set(text json_text.cpp field_choice.cpp line_protocol.cpp lines.cpp push_json.cpp written_values.cpp)
 add_library(dmdc_proto STATIC ${documents} ${requests} ${text} base64.cpp encoding.cpp reply.cpp time.cpp)

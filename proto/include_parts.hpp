@@ -13,6 +13,7 @@ struct Include {
   bool full = false;
   bool state_space = false;
   bool noise = false;
+  bool continuous = false;
 
   /// Throws for a name that is not one of the parts.
   void add(std::string_view name);
@@ -30,6 +31,7 @@ inline constexpr auto include_parts = std::to_array<IncludePart>({
     {.name = "full", .wanted = &Include::full},
     {.name = "state_space", .wanted = &Include::state_space},
     {.name = "noise", .wanted = &Include::noise},
+    {.name = "continuous", .wanted = &Include::continuous},
 });
 static_assert(include_parts.size() == sizeof(Include), "each member of Include needs a row");
 

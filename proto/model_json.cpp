@@ -1,15 +1,17 @@
 #include "proto/model_json.hpp"
 
 #include <cmath>
-#include <limits>
 #include <nlohmann/json.hpp>
 
 #include "core/methods/methods.hpp"
 #include "core/model/extents.hpp"
+#include "core/model/stability.hpp"
+#include "core/model/transfer_text.hpp"
 #include "core/support/text.hpp"
 #include "proto/config.hpp"
 #include "proto/json.hpp"
 #include "proto/json_text.hpp"
+#include "proto/state_choice.hpp"
 
 namespace dmdc {
 namespace {
@@ -40,15 +42,6 @@ Json quality_json(const Quality& quality) {
   return {{"one_step_error", quality.one_step_error},     {"hold_error", quality.hold_error},
           {"discarded_energy", quality.discarded_energy}, {"condition", quality.condition},
           {"effective_pairs", quality.effective_pairs},   {"free_run_fit", quality.free_run_fit}};
-}
-
-// The distance to the nearest other eigenvalue.
-double gap_about(const Eigenvalue& e, const Model& model) {
-  double gap = std::numeric_limits<double>::infinity();
-  for (const Eigenvalue& other : model.spectrum) {
-    if (&other != &e) gap = std::min(gap, std::abs(other.value - e.value));
-  }
-  return gap;
 }
 
 Json warning_json(const Warning& warning) {
@@ -90,23 +83,46 @@ void append_state_space(std::string& out, const Model& model) {
   out += '}';
 }
 
-}  // namespace
-
-bool is_marginal(const Model& model) {
-  // Two standard errors, and round-off.
-  constexpr double errors = 2;
-  constexpr double round_off = 1e-9;
-  bool touches = false;
-  for (const Eigenvalue& e : model.spectrum) {
-    double margin = std::isfinite(e.std_error) ? errors * e.std_error : 0;
-    if (std::abs(e.value) - margin - round_off > 1) return false;
-    // A standard error is of first order, and overstates how far two close eigenvalues can part.
-    if (std::abs(e.value) < model.spectral_radius)
-      margin = std::min(margin, std::sqrt(margin * gap_about(e, model)));
-    touches = touches || std::abs(e.value) + margin + round_off >= 1;
+void append_gain(std::string& out, const Model& model) {
+  const Matrix gain = model.n <= most_states_with_gain ? model.gain() : Matrix();
+  if (gain.array().isNaN().all()) {
+    out += R"(,"gain":null)";
+  } else {
+    append(out, R"(,"gain":)", gain);
   }
-  return touches;
 }
+
+Json transfer_json(const std::optional<TransferText>& transfer) {
+  if (!transfer) return nullptr;
+  return {{"time_unit", transfer->unit.symbol}, {"text", transfer->formulas}};
+}
+
+std::string continuous_json(const Continuous& system) {
+  std::string out;
+  append(out, R"({"A":)", system.A);
+  append(out, R"(,"B":)", system.B);
+  append(out, R"(,"C":)", system.C);
+  append(out, R"(,"D":)", system.D);
+  append(out, R"(,"input_delay":)", system.input_delay);
+  return out += '}';
+}
+
+// A model that has no continuous form is still of use, so it says why and is not refused.
+void append_continuous_forms(std::string& out, const Model& model, bool with_matrices) {
+  Json members = {{"transfer_function", nullptr}};
+  std::string matrices = "null";
+  try {
+    members["transfer_function"] = transfer_json(transfer_text(model));
+    if (with_matrices) matrices = continuous_json(model.continuous());
+  } catch (const Error& error) {
+    if (error.code() != ErrorCode::bad_request) throw;
+    members["no_continuous"] = error.what();
+  }
+  out += ',' + dump_members(members);
+  if (with_matrices) out.append(R"(,"continuous":)").append(matrices);
+}
+
+}  // namespace
 
 double model_json_bytes(const Model& model, Include include, std::size_t byte_limit) {
   const ModelExtents extents = extents_of(model);
@@ -124,6 +140,8 @@ double model_json_bytes(const Model& model, Include include, std::size_t byte_li
   };
   const Index order = extents.state_space_order;
   double numbers = size(model.r, model.r + model.l + 20);
+  if (model.n <= most_states_with_gain) numbers += size(model.n, model.l);
+  if (include.continuous) numbers += size(model.n + model.r + 1, model.r + model.l);
   if (include.basis) numbers += size(stack, model.r);
   if (include.modes) numbers += 2 * size(stack, model.r);
   if (include.full) numbers += size(stack, stack + model.l + 1);
@@ -157,9 +175,16 @@ std::string model_json(const Model& model, const ModelLabel& label, Include incl
   append(out, R"(,"x_next":)", model.x_next_singular_values);
   Json warnings = Json::array();
   for (const Warning& warning : model.warnings) warnings.push_back(warning_json(warning));
-  out += "}," + dump_members({{"quality", quality_json(model.quality)},
-                              {"drift_events", label.drift_events},
-                              {"warnings", warnings}});
+  out += '}';
+  out += ',' + dump_members(
+                   {{"states", model.n <= most_states_with_gain ? state_names(*label.names, model.n)
+                                                                : Json()},
+                    {"inputs", input_names(*label.names, model.l)}});
+  append_gain(out, model);
+  append_continuous_forms(out, model, include.continuous);
+  out += ',' + dump_members({{"quality", quality_json(model.quality)},
+                             {"drift_events", label.drift_events},
+                             {"warnings", warnings}});
 
   if (include.basis) append(out, R"(,"basis":)", model.basis());
   if (include.modes) {

@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <string>
 
+#include "core/trust/finding.hpp"
 #include "dmdc/model.hpp"
 #include "proto/include_parts.hpp"
 
@@ -10,6 +11,8 @@ namespace dmdc {
 
 /// `include: ["full"]` is refused for more states than this, delayed ones counted.
 inline constexpr Index largest_full_model = 2000;
+/// The model object has the gains and the names of up to so many states.
+inline constexpr Index most_states_with_gain = 128;
 
 /// What a model object says beside the model itself.
 struct ModelLabel {
@@ -17,10 +20,8 @@ struct ModelLabel {
   std::uint64_t version = 0;
   double time = 0;  ///< When it was made, in seconds from 1970.
   std::uint64_t drift_events = 0;
+  std::shared_ptr<const ChannelNames> names = std::make_shared<const ChannelNames>();
 };
-
-/// Whether the model's errors leave it open which side of the unit circle its outermost mode is on.
-bool is_marginal(const Model& model);
 
 /// The most that the model object can take. Throws `too_large` if that passes `byte_limit`.
 double model_json_bytes(const Model& model, Include include, std::size_t byte_limit);

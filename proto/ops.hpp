@@ -48,6 +48,8 @@ enum class Op {
   remove,
   export_state,
   import_state,
+  record,
+  step_response,
 };
 
 /// What an op does to the stream that it names.
@@ -103,7 +105,7 @@ constexpr OpInfo describe(Op op) {
     case Op::predict:
       return {"predict", Role::read, reads, "stream, u, steps, history", {{{"POST", "/predict"}}}};
     case Op::frequency_response:
-      return {"frequency_response", Role::read, reads, "stream, frequencies",
+      return {"frequency_response", Role::read, reads, "stream, frequencies, include, states",
               {{{"POST", "/frequency_response"}}}};
     case Op::subscribe:
       return {"subscribe", Role::read, reads, "stream, include",
@@ -118,13 +120,19 @@ constexpr OpInfo describe(Op op) {
     case Op::list:
       return {"list", Role::read, no_stream, "details", {{{"GET", ""}}}};
     case Op::reset:
-      return {"reset", Role::admin, writes, "stream", {{{"POST", "/reset"}}}};
+      return {"reset", Role::admin, writes, "stream, config", {{{"POST", "/reset"}}}};
     case Op::remove:
       return {"delete", Role::admin, writes, "stream", {{{"DELETE", ""}}}};
     case Op::export_state:
       return {"export", Role::admin, reads, "stream, offset, transfer"};
     case Op::import_state:
       return {"import", Role::admin, creates, "stream, checkpoint, size, offset"};
+    case Op::record:
+      return {"record", Role::read, reads, "stream, limit, states, fresh",
+              {{{"GET", "/record"}, {"POST", "/record"}}}};
+    case Op::step_response:
+      return {"step_response", Role::read, reads, "stream, steps, points, states",
+              {{{"GET", "/step_response"}, {"POST", "/step_response"}}}};
   }
   return {};
 }

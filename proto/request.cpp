@@ -65,6 +65,14 @@ void check_request(const Request& request, const Limits& limits) {
       refuse(ErrorCode::bad_request, "frequencies is missing or empty; send an array, in Hz");
     }
     check_steps("frequencies", query->frequencies.size(), limits);
+    if (!query->bode && !query->states.empty()) {
+      refuse(ErrorCode::bad_request,
+             R"(states chooses among the Bode plots; send include: ["bode"] with it)");
+    }
+  }
+  if (const auto* query = std::get_if<StepQuery>(&request.body)) {
+    check_steps(query->points ? "points" : "steps",
+                query->points.value_or(query->steps.value_or(0)), limits);
   }
 }
 
@@ -85,6 +93,7 @@ decltype(Request::body) empty_body(Op op) {
       return Auth();
     case Op::create:
     case Op::configure:
+    case Op::reset:
       return ConfigChange();
     case Op::push:
       return Push();
@@ -96,6 +105,10 @@ decltype(Request::body) empty_body(Op op) {
       return PredictQuery();
     case Op::frequency_response:
       return ResponseQuery();
+    case Op::step_response:
+      return StepQuery();
+    case Op::record:
+      return RecordQuery();
     case Op::history:
       return PastSpectraQuery();
     case Op::list:
@@ -106,7 +119,6 @@ decltype(Request::body) empty_body(Op op) {
       return Import();
     case Op::ping:
     case Op::status:
-    case Op::reset:
     case Op::remove:
       break;
   }

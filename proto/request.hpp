@@ -64,8 +64,31 @@ struct PredictQuery {
   std::optional<History> history;
 };
 
+/// A state as a request names it. A URL cannot tell a name from a number, and may give both.
+struct StateName {
+  std::string name{};
+  std::optional<Index> number{};  ///< From 0. It counts if no state has the name.
+};
+
+/// Empty for all the states.
+using StateChoice = std::vector<StateName>;
+
 struct ResponseQuery {
   Vector frequencies;
+  bool bode = false;
+  StateChoice states;
+};
+
+struct StepQuery {
+  std::optional<Index> steps;   ///< Unset, the response goes on until it has settled.
+  std::optional<Index> points;  ///< The most rows to give of those steps.
+  StateChoice states;
+};
+
+struct RecordQuery {
+  Index limit = static_cast<Index>(largest_seq);
+  bool fresh = true;  ///< If not, the reply may be as old as the model.
+  StateChoice states;
 };
 
 struct PastSpectraQuery {
@@ -98,7 +121,7 @@ struct Request {
   std::string stream{};
   bool ack = true;
   std::variant<std::monostate, Auth, ConfigChange, Push, ModelQuery, PredictQuery, ResponseQuery,
-               PastSpectraQuery, ListQuery, Export, Import>
+               PastSpectraQuery, ListQuery, Export, Import, StepQuery, RecordQuery>
       body{};
 };
 

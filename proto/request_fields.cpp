@@ -23,6 +23,24 @@ struct FieldReader {
   Value value;
   const Limits& limits;
 
+  Index read_count() { return static_cast<Index>(read_whole(key, value, 1, largest_seq)); }
+
+  bool read_states(StateChoice& states) {
+    if (key != "states") return false;
+    if (value.type() != Type::array)
+      wrong_type(key, value, R"(an array of names or of numbers from 0, such as ["T1"] or [0,2])");
+    states.clear();
+    for (Value state : value.get_array()) {
+      states.push_back(
+          state.type() == Type::string
+              ? StateName{.name = std::string(read_string(key, state))}
+              : StateName{.number = static_cast<Index>(read_whole(key, state, 0, largest_seq))});
+    }
+    if (states.empty())
+      refuse(ErrorCode::bad_request, "states is empty; name some, or leave it out to get all");
+    return true;
+  }
+
   bool operator()(std::monostate /*no fields*/) { return false; }
 
   bool operator()(Auth& auth) {
@@ -97,7 +115,7 @@ struct FieldReader {
     if (key == "u") {
       query.u = read_rows(key, value);
     } else if (key == "steps") {
-      query.steps = static_cast<Index>(read_whole(key, value, 1, largest_seq));
+      query.steps = read_count();
     } else if (key == "history") {
       History& history = query.history.emplace();
       for (auto member : object_in(key, value, R"({"x":rows,"u":rows})")) {
@@ -115,8 +133,35 @@ struct FieldReader {
   }
 
   bool operator()(ResponseQuery& query) {
-    if (key != "frequencies") return false;
-    query.frequencies = read_rows(key, value).reshaped<Eigen::RowMajor>();
+    if (key == "frequencies") {
+      query.frequencies = read_rows(key, value).reshaped<Eigen::RowMajor>();
+    } else if (key == "include") {
+      if (value.type() != Type::array) wrong_type(key, value, R"(the array ["bode"])");
+      for (Value part : value.get_array()) {
+        if (const std::string_view name = read_string(key, part); name != "bode")
+          refuse(ErrorCode::bad_request, "include holds ", in_quotes(name), "; use bode");
+        query.bode = true;
+      }
+    } else {
+      return read_states(query.states);
+    }
+    return true;
+  }
+
+  bool operator()(StepQuery& query) {
+    if (key != "steps" && key != "points") return read_states(query.states);
+    (key == "steps" ? query.steps : query.points) = read_count();
+    return true;
+  }
+
+  bool operator()(RecordQuery& query) {
+    if (key == "limit") {
+      query.limit = read_count();
+    } else if (key == "fresh") {
+      query.fresh = read_bool(key, value);
+    } else {
+      return read_states(query.states);
+    }
     return true;
   }
 

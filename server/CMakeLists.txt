@@ -14,7 +14,7 @@ set(storage base/current_error.cpp base/tokens.cpp state/resends.cpp state/strea
             storage/memory_store.cpp storage/recovery.cpp storage/spare_space.cpp storage/sqlite.cpp storage/sqlite_store.cpp
             storage/stored_config.cpp)
 set(service stream/admission.cpp stream/allowance.cpp stream/answers.cpp stream/job.cpp stream/line_write.cpp
-            stream/model_maker.cpp stream/named_values.cpp stream/publication.cpp
+            stream/model_answers.cpp stream/model_maker.cpp stream/named_values.cpp stream/publication.cpp
             stream/publisher.cpp stream/reader.cpp stream/searcher.cpp stream/stream.cpp stream/stream_status.cpp
             stream/subscriptions.cpp stream/transfers.cpp stream/writer.cpp service/metrics.cpp service/registry.cpp
             service/service.cpp daemon.cpp)

@@ -62,15 +62,32 @@ void pass_optional(Io& io, auto& held, const auto& parts) {
   if (held) parts(*held);
 }
 
+void pass_states(auto& io, auto& states) {
+  io.list(states, [&](auto& state) { io(state.name, state.number); });
+}
+
 // Each binds all the members of a body, so that a new member, or a new body, does not compile until
 // it travels too.
 template <class Body>
 void body_fields(auto& io, Body& body) {
   using Plain = std::remove_const_t<Body>;
-  if constexpr (std::is_same_v<Plain, ConfigChange> || std::is_same_v<Plain, ResponseQuery> ||
-                std::is_same_v<Plain, ListQuery>) {
+  if constexpr (std::is_same_v<Plain, ConfigChange> || std::is_same_v<Plain, ListQuery>) {
     auto& [only] = body;
-    io(only);
+    if (!io.at_end()) io(only);  // An earlier release sends no config with a reset.
+  } else if constexpr (std::is_same_v<Plain, ResponseQuery>) {
+    auto& [frequencies, bode, states] = body;
+    io(frequencies);
+    if (io.at_end()) return;
+    io(bode);
+    pass_states(io, states);
+  } else if constexpr (std::is_same_v<Plain, StepQuery>) {
+    auto& [steps, points, states] = body;
+    io(steps, points);
+    pass_states(io, states);
+  } else if constexpr (std::is_same_v<Plain, RecordQuery>) {
+    auto& [limit, fresh, states] = body;
+    io(limit, fresh);
+    pass_states(io, states);
   } else if constexpr (std::is_same_v<Plain, Import>) {
     auto& [checkpoint, size, offset] = body;
     io(checkpoint);
@@ -87,9 +104,9 @@ void body_fields(auto& io, Body& body) {
     pass(io, lines);
   } else if constexpr (std::is_same_v<Plain, ModelQuery>) {
     auto& [fresh, include, if_newer_than] = body;
-    auto& [basis, modes, full, state_space, noise] = include;
+    auto& [basis, modes, full, state_space, noise, continuous] = include;
     io(fresh, basis, modes, full, state_space, if_newer_than);
-    if (!io.at_end()) io(noise);
+    if (!io.at_end()) io(noise, continuous);
   } else if constexpr (std::is_same_v<Plain, PredictQuery>) {
     auto& [u, steps, history] = body;
     io(u, steps);

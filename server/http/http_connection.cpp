@@ -130,6 +130,7 @@ class HttpConnection : public Connection {
     check_caller(request_, policy_, service_.tokens().anonymous() != nullptr);
     Route route = find_route(request_);
     identify_caller(route);
+    caller_.stale_allowed = stale_allowed_by(parser.get()[http::field::cache_control]);
     if (!caller_.grant && !route.is_public()) {
       throw WebError(
           401, ErrorCode::unauthorized,
@@ -142,6 +143,8 @@ class HttpConnection : public Connection {
     const bool whole = co_await read_message(parser, true, one_timeout_from_now());
     if (!whole) co_return false;
     if (route.reads_body) co_await read_body(parser.get().body(), route);
+    if (!route.reads_body && route.kind == Route::Kind::operation)
+      check_request(route.request, limits_);
 
     const View view = route.view;
     const auto refused = std::make_shared<std::atomic<bool>>(false);

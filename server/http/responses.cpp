@@ -165,7 +165,8 @@ Frame frame(WebResponse response, const WebRequest& request, const WebPolicy& po
   if (is_invited(request, policy)) {
     head += "Access-Control-Allow-Origin: " + request.origin +
             "\r\nAccess-Control-Allow-Methods: GET, PUT, PATCH, POST, DELETE"
-            "\r\nAccess-Control-Allow-Headers: Authorization, Content-Type, If-None-Match"
+            "\r\nAccess-Control-Allow-Headers: Authorization, Cache-Control, Content-Type, "
+            "If-None-Match"
             "\r\nAccess-Control-Expose-Headers: ETag\r\n";
   }
   head.append(response.headers).append("\r\n");

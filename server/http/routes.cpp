@@ -52,6 +52,19 @@ struct Parameter {
     return std::min(static_cast<std::uint64_t>(*number), largest_seq);
   }
 
+  Index count() const { return static_cast<Index>(whole(1)); }
+
+  StateChoice states() const {
+    StateChoice choice;
+    std::istringstream parts(value);
+    for (std::string part; std::getline(parts, part, ',');) {
+      const auto number = whole_text_as<std::uint32_t>(part);
+      choice.push_back({.name = part, .number = number});
+    }
+    if (choice.empty()) wrong("names, or numbers from 0, with commas between them");
+    return choice;
+  }
+
   double time() const {
     // Grafana counts milliseconds. As seconds, that many would be past the year 5000.
     constexpr double latest_seconds = 1e11;
@@ -63,6 +76,24 @@ struct Parameter {
     return *seconds;
   }
 };
+
+bool read_answer_parameter(const Parameter& parameter, Request& request) {
+  const std::string& key = parameter.key;
+  auto* const record = std::get_if<RecordQuery>(&request.body);
+  auto* const step = std::get_if<StepQuery>(&request.body);
+  if (record != nullptr && key == "limit") {
+    record->limit = parameter.count();
+  } else if (record != nullptr && key == "fresh") {
+    record->fresh = parameter.flag();
+  } else if (step != nullptr && (key == "steps" || key == "points")) {
+    (key == "steps" ? step->steps : step->points) = parameter.count();
+  } else if ((record != nullptr || step != nullptr) && key == "states") {
+    (record != nullptr ? record->states : step->states) = parameter.states();
+  } else {
+    return false;
+  }
+  return true;
+}
 
 bool read_parameter(const Parameter& parameter, Route& route) {
   const std::string& key = parameter.key;
@@ -85,7 +116,7 @@ bool read_parameter(const Parameter& parameter, Route& route) {
   } else if (route.kind == Kind::readiness && key == "partly") {
     route.partly = parameter.flag();
   } else {
-    return false;
+    return read_answer_parameter(parameter, route.request);
   }
   return true;
 }
@@ -207,6 +238,17 @@ WebRequest in_origin_form(WebRequest request) {
     if (!request.target.starts_with('/')) request.target.insert(0, 1, '/');
   }
   return request;
+}
+
+std::chrono::seconds stale_allowed_by(std::string_view cache_control) {
+  constexpr std::string_view directive = "max-stale=";
+  const std::string header = lowercase(cache_control);
+  const std::size_t at = header.find(directive);
+  if (at == std::string::npos) return {};
+  const std::size_t start = at + directive.size();
+  const std::string value(
+      trimmed(std::string_view(header).substr(start, header.find(',', start) - start)));
+  return std::chrono::seconds(whole_text_as<std::uint32_t>(value).value_or(0));
 }
 
 Route find_route(const WebRequest& request) {

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <chrono>
+
 // What a method and a URL mean.
 
 #include "proto/request.hpp"
@@ -27,5 +29,7 @@ struct Route {
 WebRequest in_origin_form(WebRequest request);
 /// Throws `Error` or `WebError` unless the method and target name something.
 Route find_route(const WebRequest& request);
+/// What `max-stale=SECONDS` in a request's Cache-Control header allows, or else zero.
+std::chrono::seconds stale_allowed_by(std::string_view cache_control);
 
 }  // namespace dmdc

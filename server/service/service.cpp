@@ -83,6 +83,8 @@ std::optional<Reply> Service::dispatch(Request& request, Caller& caller, Done& d
     case Op::remove:
     case Op::export_state:
     case Op::import_state:
+    case Op::record:
+    case Op::step_response:
       break;
   }
   host_.submit({.request = std::move(request), .caller = caller, .done = std::move(done)});

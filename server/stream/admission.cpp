@@ -109,6 +109,15 @@ Admitted admit_configure(const Request& request, const StreamState& state, const
   return {.change = configured(wanted, state, room)};
 }
 
+// Both changes are one commit, so no push can come between them.
+Admitted admit_reset(const Request& request, const StreamState& state, const Room& room) {
+  StreamState emptied;
+  emptied.config = state.config;
+  Admitted admitted = admit_configure(request, emptied, room);
+  admitted.then = std::exchange(admitted.change, Change{.kind = Change::Kind::reset});
+  return admitted;
+}
+
 Admitted admit_push(Request& request, const StreamState& state, const Room& room) {
   Change change{.kind = Change::Kind::push, .push = std::move(std::get<Push>(request.body))};
   Push& push = change.push;
@@ -188,7 +197,7 @@ Admitted admit(Request& request, const StreamState& state, const Limits& limits,
     case Op::import_state:
       return admit_import(request, state, room);
     case Op::reset:
-      return {.change = Change{.kind = Change::Kind::reset}};
+      return admit_reset(request, state, room);
     case Op::remove:
       return {.removes = true};
     case Op::ping:
@@ -202,6 +211,8 @@ Admitted admit(Request& request, const StreamState& state, const Limits& limits,
     case Op::history:
     case Op::list:
     case Op::export_state:
+    case Op::record:
+    case Op::step_response:
       break;
   }
   misrouted(request.op);

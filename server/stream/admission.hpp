@@ -11,6 +11,8 @@ struct Admitted {
   bool removes = false;
   /// Of an import: the whole state. It is stored as a checkpoint, which may be of any size.
   std::unique_ptr<StreamState> replacement{};
+  /// Follows `change` in the same commit.
+  std::optional<Change> then{};
 };
 
 /// Turns a request that writes into a change that cannot fail, and takes its snapshots. Refusals

@@ -7,31 +7,10 @@
 #include "proto/base64.hpp"
 #include "proto/config.hpp"
 #include "proto/held_channels.hpp"
-#include "proto/json_text.hpp"
 #include "proto/time.hpp"
 
 namespace dmdc {
 namespace {
-
-Reply rows_reply(std::string_view key, const Rows& rows, const Publication& publication) {
-  std::string json;
-  append_rows(json, rows);
-  return {.members = text(R"("version":)", publication.label.version),
-          .bulk = share(std::move(json)),
-          .bulk_key = std::string(key)};
-}
-
-// `steps` holds the last input that is known.
-Rows held_input(const Model& model, const PredictQuery& query) {
-  const Index steps = query.steps.value_or(0);
-  if (!query.history || model.l == 0) return model.held_input(steps);
-  if (query.history->u.size() == 0) {
-    refuse(ErrorCode::bad_request,
-           "steps repeats the last input, but this history has none; send u, with a row for each "
-           "step");
-  }
-  return query.history->u.bottomRows(1).replicate(steps, 1);
-}
 
 Json grid_status(const StreamState& state) {
   constexpr std::size_t most_named = 20;
@@ -93,29 +72,6 @@ Reply status_reply(const StreamState& state, const StreamStatus& status) {
   }
   members["config"] = to_json(state.in_force(state.config));
   return {.bulk = share(dump(members)), .bulk_key = "status"};
-}
-
-Reply model_reply(const Publication& publication, Include include, ReplyRoom& room) {
-  room.reserve(model_json_bytes(publication.model, include, room.limit()));
-  return {.bulk = publication.json(include, room.limit())};
-}
-
-Reply predict_reply(const Publication& publication, const PredictQuery& query, ReplyRoom& room) {
-  const Model& model = publication.model;
-  const Index steps = query.u ? query.u->rows() : query.steps.value_or(0);
-  const double numbers =
-      static_cast<double>(steps) * static_cast<double>(std::max({model.n, model.l, model.r}));
-  room.reserve(check_reply_size(numbers, room.limit(), "ask for fewer steps"));
-  const Rows u = query.u ? *query.u : held_input(model, query);
-  return rows_reply("x", query.history ? model.predict(u, *query.history) : model.predict(u),
-                    publication);
-}
-
-Reply response_reply(const Publication& publication, const ResponseQuery& query, ReplyRoom& room) {
-  const Model& model = publication.model;
-  const auto numbers = static_cast<double>(query.frequencies.size() * std::min(model.n, model.l));
-  room.reserve(check_reply_size(numbers, room.limit(), "ask for fewer frequencies"));
-  return rows_reply("singular_values", model.frequency_response(query.frequencies), publication);
 }
 
 Reply past_spectra_reply(const std::vector<std::string>& entries, ReplyRoom& room) {

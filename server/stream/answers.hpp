@@ -1,6 +1,6 @@
 #pragma once
 
-// The replies and events that are worked out from a stream's state or model.
+// The replies and events that are worked out from a stream's state.
 
 #include "server/state/stream_state.hpp"
 #include "server/stream/reply_room.hpp"
@@ -11,9 +11,6 @@ namespace dmdc {
 Reply config_reply(const StreamState& state);
 Reply push_reply(const PushResult& result, std::uint64_t version);
 Reply status_reply(const StreamState& state, const StreamStatus& status);
-Reply model_reply(const Publication& publication, Include include, ReplyRoom& room);
-Reply predict_reply(const Publication& publication, const PredictQuery& query, ReplyRoom& room);
-Reply response_reply(const Publication& publication, const ResponseQuery& query, ReplyRoom& room);
 Reply past_spectra_reply(const std::vector<std::string>& entries, ReplyRoom& room);
 /// For a checkpoint, or a part of one.
 Reply export_reply(std::string_view bytes, ReplyRoom& room);

@@ -27,6 +27,8 @@ struct Caller {
   std::weak_ptr<Subscriber> subscriber{};
   /// Says when it has gone, so that work for it alone can stop.
   std::stop_token left{};
+  /// How much older than usual a model may be for it.
+  Clock::duration stale_allowed{};
 };
 
 inline bool same_subscriber(const Caller& a, const Caller& b) {

@@ -95,6 +95,7 @@ void ModelMaker::start() {
                      .drift_events = state_.counts().drift_events};
     if (update_names() || std::ranges::count(for_this_, Checks::afresh, &Waiter::checks) > 0)
       making->checks = Checks::afresh;
+    making->label.names = names_;
     making->source.emplace(EstimatorAccess::state(*state_.estimator), names_);
     making->source->search = searcher_.latest();
     making->source->may_search = false;

@@ -26,6 +26,10 @@ class Publication {
   /// The reply to a poll, if that takes no work. The stream is at `stream_version` now.
   std::optional<Reply> ready_reply(const ModelQuery& query, std::uint64_t stream_version) const;
 
+  /// Replies are kept by their question, so that the pages which watch a stream share the work.
+  std::optional<Reply> kept_reply(const std::string& question) const;
+  void keep_reply(const std::string& question, const Reply& reply) const;
+
   Clock::duration cost() const { return finished - started; }
 
   const Model model;
@@ -39,6 +43,8 @@ class Publication {
  private:
   mutable std::mutex mutex_;
   mutable std::map<Include, SharedText> texts_;
+  mutable std::map<std::string, Reply> replies_;
+  mutable std::size_t reply_bytes_ = 0;
 };
 
 using PublicationPointer = std::shared_ptr<const Publication>;

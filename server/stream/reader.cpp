@@ -6,6 +6,7 @@
 #include "server/storage/format.hpp"
 #include "server/stream/admission.hpp"
 #include "server/stream/answers.hpp"
+#include "server/stream/model_answers.hpp"
 
 namespace dmdc {
 namespace {
@@ -45,16 +46,14 @@ void answer_aside(Resources& resources, const std::shared_ptr<const Job>& job,
   }
 }
 
-Reply poll_from(const Publication& publication, const Request& request, ReplyRoom& room) {
-  return model_reply(publication, std::get<ModelQuery>(request.body).include, room);
-}
-
-Reply prediction_from(const Publication& publication, const Request& request, ReplyRoom& room) {
-  return predict_reply(publication, std::get<PredictQuery>(request.body), room);
-}
-
-Reply response_from(const Publication& publication, const Request& request, ReplyRoom& room) {
-  return response_reply(publication, std::get<ResponseQuery>(request.body), room);
+// The reply, if that takes no work.
+std::optional<Reply> ready_reply(const ModelOutcome& outcome, const Request& request,
+                                 const std::optional<std::string>& question,
+                                 std::uint64_t stream_version) {
+  if (outcome.error) return Reply::refusal(*outcome.error);
+  if (const auto* poll = std::get_if<ModelQuery>(&request.body))
+    return outcome.publication->ready_reply(*poll, stream_version);
+  return question ? outcome.publication->kept_reply(*question) : std::nullopt;
 }
 
 }  // namespace
@@ -75,14 +74,15 @@ void Reader::dispatch(const JobPointer& job) {
   if (!state_.exists()) refuse_unknown_stream(request.stream);
   switch (request.op) {
     case Op::model:
-      read_model(job, std::get<ModelQuery>(request.body).fresh ? Need::search : Need::any,
-                 poll_from);
+      read_model(job, std::get<ModelQuery>(request.body).fresh ? Need::search : Need::any);
       return;
     case Op::predict:
-      read_model(job, Need::state, prediction_from);
+      read_model(job, Need::state);
       return;
     case Op::frequency_response:
-      read_model(job, Need::settings, response_from);
+    case Op::step_response:
+    case Op::record:
+      read_model(job, Need::settings);
       return;
     case Op::subscribe:
       publisher_.subscribe(job->caller, std::get<ModelQuery>(request.body).include);
@@ -115,22 +115,45 @@ void Reader::dispatch(const JobPointer& job) {
   misrouted(request.op);
 }
 
-void Reader::read_model(const JobPointer& job, Need need, FromModel answer) {
-  publisher_.with_model(need, job->caller, [this, job, answer](const ModelOutcome& outcome) {
+Reader::Work Reader::work_for(const Request& request) const {
+  if (const auto* query = std::get_if<ModelQuery>(&request.body))
+    return
+        [query](const auto& made, auto& room) { return model_reply(made, query->include, room); };
+  if (const auto* query = std::get_if<PredictQuery>(&request.body))
+    return [query](const auto& made, auto& room) { return predict_reply(made, *query, room); };
+  if (const auto* query = std::get_if<ResponseQuery>(&request.body))
+    return [query](const auto& made, auto& room) { return response_reply(made, *query, room); };
+  if (const auto* query = std::get_if<StepQuery>(&request.body)) {
+    return [query, most = static_cast<Index>(resources_.limits.steps)](
+               const auto& made, auto& room) { return step_reply(made, *query, most, room); };
+  }
+  const auto* query = &std::get<RecordQuery>(request.body);
+  const auto source = std::make_shared<const RecordingSource>(
+      EstimatorAccess::state(state_.estimator.value()), query->limit);
+  return [query, source](const auto& made, auto& room) {
+    return record_reply(made, *query, *source, room);
+  };
+}
+
+void Reader::read_model(const JobPointer& job, Need need) {
+  publisher_.with_model(need, job->caller, [this, job](const ModelOutcome& outcome) {
     std::optional<Reply> reply;
-    if (outcome.error) {
-      reply = Reply::refusal(*outcome.error);
-    } else if (const auto* poll = std::get_if<ModelQuery>(&job->request.body)) {
-      reply = outcome.publication->ready_reply(*poll, state_.version);
+    try {
+      std::optional<std::string> question = question_of(job->request);
+      reply = ready_reply(outcome, job->request, question, state_.version);
+      if (!reply) {
+        answer_aside(resources_, job,
+                     [work = work_for(job->request), question = std::move(question),
+                      publication = outcome.publication](ReplyRoom& room) {
+                       Reply made = work(*publication, room);
+                       if (question) publication->keep_reply(*question, made);
+                       return made;
+                     });
+      }
+    } catch (...) {
+      reply = Reply::refusal(current_error());
     }
-    if (reply) {
-      job->done(*std::move(reply));
-    } else {
-      answer_aside(resources_, job,
-                   [job, answer, publication = outcome.publication](ReplyRoom& room) {
-                     return answer(*publication, job->request, room);
-                   });
-    }
+    if (reply) job->done(*std::move(reply));
   });
 }
 

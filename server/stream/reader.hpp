@@ -19,10 +19,12 @@ class Reader {
 
  private:
   using JobPointer = std::shared_ptr<const Job>;
-  using FromModel = Reply (*)(const Publication&, const Request&, ReplyRoom&);
+  using Work = std::function<Reply(const Publication&, ReplyRoom&)>;
 
   void dispatch(const JobPointer& job);
-  void read_model(const JobPointer& job, Need need, FromModel answer);
+  /// It refers to `request`, and has a copy of what it needs from the state.
+  Work work_for(const Request& request) const;
+  void read_model(const JobPointer& job, Need need);
   void read_past_spectra(const JobPointer& job);
   void read_checkpoint(const JobPointer& job);
 

@@ -4,6 +4,7 @@
 #include <nlohmann/json.hpp>
 
 #include "core/model/assembly.hpp"
+#include "core/model/stability.hpp"
 #include "proto/json.hpp"
 #include "server/stream/pace.hpp"
 
@@ -22,7 +23,7 @@ bool StreamStatus::can_answer(bool fresh, const Caller& caller, Clock::time_poin
   if (fresh || publication->started <= caller.wrote_before) return false;
   // However short the interval, polls leave a stream half of its time for ingest.
   const Clock::duration cost = publication->cost();
-  return now < publication->started +
+  return now < publication->started + caller.stale_allowed +
                    std::max(as_duration(publish_interval),
                             publish_interval > 0 ? watched_share * cost : Clock::duration());
 }

@@ -166,6 +166,7 @@ std::optional<Reply> Writer::join_group(Request& request) {
              " at once; send smaller batches");
     }
     group_.changes.push_back(*std::move(admitted.change));
+    if (admitted.then) group_.changes.push_back(*std::move(admitted.then));
     group_.numbers += numbers;
   } else if (admitted.replacement) {
     group_.replacement = std::move(admitted.replacement);
@@ -190,7 +191,7 @@ void Writer::apply_group() {
       } else {
         if (change.kind == Change::Kind::reset)
           publisher_.forget({ErrorCode::not_ready, "the stream was reset; push snapshots first"});
-        replies.push_back(config_reply(state_));
+        replies = {config_reply(state_)};  // Such changes all come from one request.
       }
     }
   } catch (...) {

@@ -11,6 +11,7 @@
 #include "server/storage/format.hpp"
 #include "server/stream/admission.hpp"
 #include "server/stream/answers.hpp"
+#include "server/stream/model_answers.hpp"
 
 namespace dmdc::test {
 namespace {
@@ -29,14 +30,21 @@ void require_json(const std::string& text) {
 void look_at(const StreamState& state, const Request& request) {
   if (!state.estimator) return;
   const Publication publication(state.estimator->model(), {}, 0, {}, {});
-  require_json(*publication.json({.basis = true, .modes = true, .full = true, .state_space = true},
-                                 mebibyte));
+  require_json(*publication.json(
+      {.basis = true, .modes = true, .full = true, .state_space = true, .continuous = true},
+      mebibyte));
   Budget buffers(small_limits.buffered);
   ReplyRoom room(small_limits.reply, buffers);
   if (const auto* query = std::get_if<PredictQuery>(&request.body))
     require_json(*predict_reply(publication, *query, room).bulk);
   if (const auto* query = std::get_if<ResponseQuery>(&request.body))
-    require_json(*response_reply(publication, *query, room).bulk);
+    require_json(frame(response_reply(publication, *query, room), "").joined());
+  if (const auto* query = std::get_if<StepQuery>(&request.body))
+    require_json(frame(step_reply(publication, *query, small_limits.steps, room), "").joined());
+  if (const auto* query = std::get_if<RecordQuery>(&request.body)) {
+    const RecordingSource source(EstimatorAccess::state(*state.estimator), query->limit);
+    require_json(frame(record_reply(publication, *query, source, room), "").joined());
+  }
 }
 
 // A line at a time, through the parser and on into a stream.
@@ -55,7 +63,8 @@ void fuzz_requests(std::string_view bytes) {
     try {
       parse_request({line.data(), size}, small_limits, request);
       if (request.op == Op::model || request.op == Op::predict ||
-          request.op == Op::frequency_response)
+          request.op == Op::frequency_response || request.op == Op::step_response ||
+          request.op == Op::record)
         look_at(state, request);
       if (changes_stream(request.op)) admitted = admit(request, state, small_limits, allowance);
     } catch (const Error& error) {
@@ -66,6 +75,7 @@ void fuzz_requests(std::string_view bytes) {
     if (!admitted.change) continue;
     // What was admitted must apply, and must come back from the store.
     state.apply(decode_record(1, encode_record(1, {&*admitted.change, 1})).at(0));
+    if (admitted.then) state.apply(*admitted.then);
     if (state.exists()) state = decode_checkpoint(1, encode_checkpoint(1, state));
   }
 }

@@ -19,7 +19,7 @@ ROUTES = [(m, path) for path, item in OPENAPI["paths"].items() for m in METHODS 
 # These answer as InfluxDB does, and have a test of their own.
 INFLUX_ROUTES = [("post", "/api/v2/write"), ("post", "/write"), ("get", "/ping")]
 X, U = (array.tolist() for array in plant_s(30))
-PARTS = ["basis", "modes", "full", "state_space"]
+PARTS = ["basis", "modes", "full", "state_space", "continuous"]
 
 
 def validator(name):
@@ -94,6 +94,9 @@ def test_requests_and_replies(daemon):
         ("predict", {"steps": 2}),
         ("predict", {"u": U[:2], "history": {"x": X[:2], "u": U[:1]}}),
         ("frequency_response", {"frequencies": [0, 0.1]}),
+        ("frequency_response", {"frequencies": [0.1], "include": ["bode"], "states": [1]}),
+        ("step_response", {"steps": 9, "points": 3, "states": [0]}),
+        ("record", {"limit": 5, "fresh": False}),
         ("history", {"from": 0, "to": "2999-01-01T00:00:00Z", "limit": 5}),
         ("list", {"details": True}),
         ("status", {}),
@@ -171,6 +174,9 @@ BODIES = {
     "push": {"x": X, "u": U},
     "predict": {"steps": 3},
     "frequency_response": {"frequencies": [0.1]},
+    "step_response": {"steps": 3},
+    "record": {"limit": 3, "states": ["x2"]},
+    "reset": {"delays": 2},
 }
 PARAMETERS = {
     "details": "true",
@@ -181,6 +187,9 @@ PARAMETERS = {
     "from": "0",
     "to": "2999-01-01T00:00:00Z",
     "limit": "5",
+    "steps": "9",
+    "points": "3",
+    "states": "x1,2",
     "stream": "s",
 }
 

@@ -15,7 +15,7 @@ TEST(Letters, KeepTheNumbersThatEarlierReleasesGiveTheOps) {
                           "subscribe unsubscribe status history list reset delete export import"));
 }
 
-TEST(Letters, EndAPollWithThePartThatEarlierReleasesLack) {
+TEST(Letters, EndAPollWithThePartsThatEarlierReleasesLack) {
   ModelQuery query;
   query.if_newer_than = 7;
   query.include.noise = true;
@@ -24,7 +24,7 @@ TEST(Letters, EndAPollWithThePartThatEarlierReleasesLack) {
     return std::get<ModelQuery>(std::get<Call>(decode_letter(bytes)).request.body);
   };
   EXPECT_TRUE(read().include.noise);
-  bytes.resize(bytes.size() - sizeof(std::uint64_t));
+  bytes.resize(bytes.size() - 2 * sizeof(std::uint64_t));
   EXPECT_FALSE(read().include.noise);
   EXPECT_EQ(read().if_newer_than, 7);
 }

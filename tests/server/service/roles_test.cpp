@@ -34,6 +34,8 @@ TEST_F(Roles, EachIsRefusedWhatItMayNotDo) {
       {"unsubscribe", {}, 1},
       {"predict", {{"steps", 1}}, 1},
       {"frequency_response", {{"frequencies", {1}}}, 1},
+      {"step_response", {}, 1},
+      {"record", {}, 1},
       {"create", {}, 2},
       {"configure", {}, 2},
       {"push", {{"x", 1}}, 2},

@@ -1,0 +1,66 @@
+#include "proto/state_choice.hpp"
+
+#include <map>
+#include <nlohmann/json.hpp>
+
+#include "core/support/text.hpp"
+#include "proto/time.hpp"
+
+namespace dmdc {
+namespace {
+
+std::string shown_name(const std::vector<std::string>& names, char letter, Index i) {
+  return i < std::ssize(names) ? names[static_cast<std::size_t>(i)]
+                               : letter + std::to_string(i + 1);
+}
+
+// The number of an unnamed state, from a name such as x3.
+std::optional<Index> number_in(std::string_view name) {
+  constexpr int most_digits = 9;
+  const int number = take_one_of(name, "x") ? take_digits(name, 1, most_digits).value_or(0) : 0;
+  return name.empty() && number > 0 ? std::optional<Index>(number - 1) : std::nullopt;
+}
+
+}  // namespace
+
+std::vector<Index> numbers_of(const StateChoice& choice, const ChannelNames& names, Index n) {
+  // The names may be a million, so it is the choice that is indexed.
+  std::map<std::string_view, std::optional<Index>> named;
+  for (const StateName& state : choice) {
+    if (!state.name.empty())
+      named[state.name] = names.states.empty() ? number_in(state.name) : std::nullopt;
+  }
+  for (std::size_t i = 0; i < names.states.size() && !named.empty(); ++i) {
+    if (const auto found = named.find(names.states[i]); found != named.end())
+      found->second = static_cast<Index>(i);
+  }
+
+  std::vector<Index> numbers;
+  for (const StateName& state : choice) {
+    const std::optional<Index> by_name = named[state.name];
+    const Index number = by_name.value_or(state.number.value_or(n));
+    if (number >= n) {
+      refuse(ErrorCode::out_of_range, "states holds ",
+             state.number ? text(*state.number) : in_quotes(state.name),
+             ", which is not among the stream's ", counted(n, "state"), "; use a name such as ",
+             in_quotes(shown_name(names.states, 'x', 0)), ", or a number from 0 to ", n - 1);
+    }
+    numbers.push_back(number);
+  }
+  return numbers;
+}
+
+Json state_names(const ChannelNames& names, Index n, const std::vector<Index>& states) {
+  Json list = Json::array();
+  for (const Index i : states) list.push_back(shown_name(names.states, 'x', i));
+  for (Index i = 0; i < n && states.empty(); ++i) list.push_back(shown_name(names.states, 'x', i));
+  return list;
+}
+
+Json input_names(const ChannelNames& names, Index l) {
+  Json list = Json::array();
+  for (Index i = 0; i < l; ++i) list.push_back(shown_name(names.inputs, 'u', i));
+  return list;
+}
+
+}  // namespace dmdc
