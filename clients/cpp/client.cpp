@@ -6,6 +6,21 @@
 #include "clients/cpp/session.hpp"
 
 namespace dmdc {
+namespace {
+
+Json with_states(Json request, const std::vector<Index>& states) {
+  if (!states.empty()) request["states"] = states;
+  return request;
+}
+
+template <class Table>
+std::vector<Table> to_tables(const Json& tables) {
+  std::vector<Table> all;
+  for (const Json& rows : tables) all.emplace_back(to_rows(rows));
+  return all;
+}
+
+}  // namespace
 
 class Client::State {
  public:
@@ -85,6 +100,38 @@ Rows Client::predict(const std::string& stream, const Rows& u) {
   for (Index i = 0; i < u.rows(); ++i)
     rows.push_back(std::vector<double>(u.data() + i * u.cols(), u.data() + (i + 1) * u.cols()));
   return to_rows(request({{"op", "predict"}, {"stream", stream}, {"u", rows}}).at("x"));
+}
+
+std::vector<Rows> Client::step_response(const std::string& stream, Index steps,
+                                        const std::vector<Index>& states) {
+  const Json asked = {{"op", "step_response"}, {"stream", stream}, {"steps", steps}};
+  return to_tables<Rows>(request(with_states(asked, states)).at("x"));
+}
+
+Bode Client::bode(const std::string& stream, const Vector& frequencies,
+                  const std::vector<Index>& states) {
+  const Json asked = {{"op", "frequency_response"},
+                      {"stream", stream},
+                      {"frequencies", std::vector<double>(frequencies.begin(), frequencies.end())},
+                      {"include", Json::array({"bode"})}};
+  const Json reply = request(with_states(asked, states));
+  return {.magnitude = to_tables<Matrix>(reply.at("magnitude")),
+          .phase = to_tables<Matrix>(reply.at("phase"))};
+}
+
+Recording Client::record(const std::string& stream, Index limit, const std::vector<Index>& states) {
+  const Json reply =
+      request(with_states({{"op", "record"}, {"stream", stream}, {"limit", limit}}, states));
+  const Rows t = to_rows(Json::array({reply.at("t")}));
+  return {.first = reply.at("first"),
+          .x = to_rows(reply.at("x")),
+          .u = to_rows(reply.at("u")),
+          .t = {t.data(), t.data() + t.size()},
+          .breaks = reply.at("breaks"),
+          .one_step = to_rows(reply.at("one_step")),
+          .free_run = to_rows(reply.at("free_run")),
+          .outliers = reply.at("outliers"),
+          .projected = reply.at("projected")};
 }
 
 void Client::subscribe(const std::string& stream, const std::vector<std::string>& include) {

@@ -6,6 +6,7 @@ with dmdc_client.connect("127.0.0.1:7740") as client:
     model = stream.model()
 """
 
+from ._answers import Bode, Record
 from ._client import Client, connect
 from ._errors import Disconnected, Error
 from ._model import Model
@@ -13,12 +14,14 @@ from ._stream import PushResult, Stream
 from ._subscription import Drift, Subscription
 
 __all__ = [
+    "Bode",
     "Client",
     "Disconnected",
     "Drift",
     "Error",
     "Model",
     "PushResult",
+    "Record",
     "Stream",
     "Subscription",
     "connect",

@@ -53,7 +53,8 @@ class Model:
 
     The attributes are the protocol's fields, with NaN for a figure that the data cannot give.
     Read `verdict` before the rest: it is "sound", "doubtful" or "unchecked".
-    `basis`, `modes`, `A`, `B`, `offset`, `state_space` and `noise` are None unless included.
+    `basis`, `modes`, `A`, `B`, `offset`, `state_space`, `noise` and `continuous` are None unless
+    included. If there is no continuous form, `no_continuous` says why.
     """
 
     # For a model that was pickled without them.
@@ -62,6 +63,12 @@ class Model:
     method: str | None = None
     input_lag: list[int] | None = None
     noise: dict[str, Floats] | None = None
+    states: list[str] | None = None
+    inputs: list[str] | None = None
+    gain: Floats | None = None
+    transfer_function: Json | None = None
+    continuous: dict[str, Floats] | None = None
+    no_continuous: str | None = None
 
     def __init__(self, fields: Json, source: Options) -> None:
         self._source: Options | None = source
@@ -92,6 +99,12 @@ class Model:
         self.quality: dict[str, float] = _numbers(fields["quality"])
         self.drift_events: int = fields["drift_events"]
         self.warnings: list[Json] = fields["warnings"]
+        self.states = fields.get("states")
+        self.inputs = fields.get("inputs")
+        if gain := fields.get("gain"):
+            self.gain = matrix(gain)
+        self.transfer_function = fields.get("transfer_function")
+        self.no_continuous = fields.get("no_continuous")
 
         self.basis: Floats | None = matrix(fields["basis"]) if "basis" in fields else None
         self.A: Floats | None = matrix(fields["A"]) if "A" in fields else None
@@ -105,6 +118,11 @@ class Model:
             self.state_space = _system(system)
         if noise := fields.get("noise"):
             self.noise = {key: matrix(value) for key, value in noise.items()}
+        if continuous := fields.get("continuous"):
+            self.continuous = {key: floats(value) for key, value in continuous.items()}
+            order = len(continuous["A"])
+            self.continuous["A"] = self.continuous["A"].reshape(order, order)
+            self.continuous["B"] = self.continuous["B"].reshape(order, self.l)
 
     def __repr__(self) -> str:
         shown = ("stream", "version", "pairs", "n", "l", "r", "spectral_radius", "verdict")

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arrays import Floats, Rows, as_rows, as_time, as_times, matrix, pack, snapshots
+from ._answers import Bode, Record, States, as_states, record_of
+from ._arrays import Floats, Rows, as_rows, as_time, as_times, floats, matrix, pack, snapshots
 from ._errors import Error
 from ._link import Json
 from ._model import Model, as_parts, is_small
@@ -102,9 +103,9 @@ class Stream:
         return _result_of([reply])
 
     def model(self, *, include: str | Iterable[str] = (), fresh: bool = False) -> Model:
-        """The latest model. `include` names any of basis, modes, full, state_space and noise.
+        """The latest model. It covers this client's pushes, and with `fresh` everyone's.
 
-        It covers all that this client has pushed, and with `fresh` all that anyone has.
+        `include` names any of basis, modes, full, state_space, noise and continuous.
         """
         parts = as_parts(include)
         fields = self._poll(parts, fresh)
@@ -151,6 +152,29 @@ class Stream:
         packed = pack(as_rows("frequencies", frequencies))
         return matrix(self._ask("frequency_response", frequencies=packed)["singular_values"])
 
+    def bode(self, frequencies: ArrayLike, *, states: States = None) -> Bode:
+        """The magnitude and phase from each input to each state, at these frequencies in Hz.
+
+        Here and below, `states` chooses some, by name or by number from 0.
+        """
+        rows = as_rows("frequencies", frequencies)
+        reply = self._ask(
+            "frequency_response", frequencies=pack(rows), include=["bode"], states=as_states(states)
+        )
+        magnitude, phase = floats(reply["magnitude"]), floats(reply["phase"])
+        return Bode(floats(rows).ravel(), magnitude, phase, reply["states"], reply["inputs"])
+
+    def step_response(self, steps: int | None = None, *, states: States = None) -> Floats:
+        """The change from rest after an input has risen by 1, indexed by input, step and state.
+
+        The input rises in step 0. Without `steps`, the response goes on until it has settled.
+        """
+        return floats(self._ask("step_response", steps=steps, states=as_states(states))["x"])
+
+    def record(self, limit: int | None = None, *, states: States = None) -> Record:
+        """The latest snapshots that the daemon keeps, beside the model's predictions of them."""
+        return record_of(self._ask("record", limit=limit, states=as_states(states)))
+
     def configure(self, **settings: Any) -> dict[str, Any]:
         """Changes these settings, and returns them all. None restores a default."""
         return self._keep_config(self._ask("configure", config=settings))
@@ -168,9 +192,11 @@ class Stream:
         entries: list[Json] = self._ask("history", limit=limit, **span)["history"]
         return entries
 
-    def reset(self) -> None:
-        """Forgets the snapshots, and keeps the settings."""
-        self._ask("reset")
+    def reset(self, **settings: Any) -> None:
+        """Forgets the snapshots. It keeps the settings, except those given, which may be any."""
+        reply = self._ask("reset", config=settings or None)
+        if settings:
+            self._keep_config(reply)
 
     def delete(self) -> None:
         """Removes the stream and its history."""

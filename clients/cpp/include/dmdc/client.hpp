@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "dmdc/error.hpp"
+#include "dmdc/estimator.hpp"
 #include "dmdc/settings.hpp"
 
 namespace dmdc {
@@ -55,6 +56,12 @@ class Client {
   Json status(const std::string& stream);
   std::vector<std::string> list();
   Rows predict(const std::string& stream, const Rows& u);
+  /// As the functions of these names that `Model` and `Estimator` have.
+  std::vector<Rows> step_response(const std::string& stream, Index steps,
+                                  const std::vector<Index>& states = {});
+  Bode bode(const std::string& stream, const Vector& frequencies,
+            const std::vector<Index>& states = {});
+  Recording record(const std::string& stream, Index limit, const std::vector<Index>& states = {});
 
   /// The subscription is renewed whenever the connection is.
   void subscribe(const std::string& stream, const std::vector<std::string>& include = {});
