@@ -18,11 +18,12 @@ set(table table/calendar.cpp table/cell_rows.cpp table/cell_values.cpp table/cel
           table/wide_rows.cpp)
 set(files table/array_text.cpp table/formats.cpp table/input.cpp table/mat_file.cpp table/matlab.cpp table/numpy.cpp)
 set(mqtt mqtt/broker.cpp mqtt/broker_threads.cpp mqtt/payload.cpp mqtt/sampler.cpp)
-set(commands cli/feed.cpp cli/file_grid.cpp cli/fit.cpp cli/offline.cpp cli/mqtt.cpp cli/plot.cpp cli/remote.cpp
-             cli/report.cpp cli/simulate.cpp cli/table_reading.cpp
+set(reports cli/csv.cpp cli/model_report.cpp cli/plot.cpp cli/report.cpp cli/svg.cpp)
+set(commands cli/answers.cpp cli/feed.cpp cli/file_grid.cpp cli/fit.cpp cli/offline.cpp cli/mqtt.cpp cli/remote.cpp
+             cli/simulate.cpp cli/table_reading.cpp
              cli/transfer.cpp cli/tune.cpp cli/tuner.cpp cli/validation.cpp)
-add_library(dmdc_commands STATIC ${table} ${files} ${mqtt} ${commands})
-dmdc_compile_together(dmdc_commands table files mqtt commands)
+add_library(dmdc_commands STATIC ${table} ${files} ${mqtt} ${reports} ${commands})
+dmdc_compile_together(dmdc_commands table files mqtt reports commands)
 target_link_libraries(dmdc_commands PUBLIC dmdc::client dmdc_plants dmdc_proto 
                                     PRIVATE dmdc_gzip PkgConfig::matio PkgConfig::mosquitto)
 

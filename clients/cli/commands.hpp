@@ -42,7 +42,8 @@ struct Arguments {
   std::string caption;
 
   std::optional<std::int64_t> steps;
-  std::vector<double> input;
+  std::vector<double> input, frequencies;
+  std::vector<std::string> states;
 
   struct Mqtt {
     std::string broker = "127.0.0.1:1883";
@@ -62,6 +63,9 @@ int run_list(const Arguments& arguments);
 int run_model(const Arguments& arguments);
 int run_watch(const Arguments& arguments);
 int run_predict(const Arguments& arguments);
+int run_step(const Arguments& arguments);
+int run_bode(const Arguments& arguments);
+int run_record(const Arguments& arguments);
 int run_status(const Arguments& arguments);
 int run_configure(const Arguments& arguments);
 int run_export(const Arguments& arguments);

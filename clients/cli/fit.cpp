@@ -1,10 +1,12 @@
 #include <limits>
 
 #include "clients/cli/commands.hpp"
+#include "clients/cli/model_report.hpp"
 #include "clients/cli/offline.hpp"
 #include "clients/cli/plot.hpp"
 #include "clients/cli/report.hpp"
 #include "clients/cli/validation.hpp"
+#include "core/methods/methods.hpp"
 #include "core/support/text.hpp"
 #include "proto/config.hpp"
 #include "proto/model_json.hpp"
@@ -16,21 +18,27 @@ Index count_rows(Files& files) {
   return files.read([](const Series& /*only counted*/) {});
 }
 
+// A hidden state that came from a few noisy rows would spoil the start of the plot.
+Index rows_to_find_state(const Model& model, Index rows) {
+  constexpr Index enough = 500;
+  return describe(model.method).has_own_state ? std::min(rows / 10, enough) : 0;
+}
+
 // Runs the model on the rows of `files` after the first `unscored`, for the score and the plot.
 void simulate_on(Files& files, Index rows, Index unscored, const Model& model,
                  const Settings& settings, const Arguments& arguments, Json& result) {
   const bool scores = arguments.validate || !arguments.test.empty();
-  Validator validator(model, settings, scores);
-  Plot plot(files.channel_names(), model.n, std::max<Index>(rows - unscored, 1));
-  validator.on_row = [&](Index row, const Vector& measured, const Vector& simulated) {
-    plot.add(row, measured, simulated);
-  };
+  Validator validator(model, settings, true);
+  Plot plot(model, *names_in(files), std::max<Index>(rows - unscored, 1));
+  validator.on_row = [&](Index row, const Vector& measured, const Vector& simulated,
+                         const Vector& residual) { plot.add(row, measured, simulated, residual); };
   files.read([&](const Series& series) { validator.add(series, unscored); });
   if (scores) result["validation"] = validator.result();
   if (arguments.plot.empty()) return;
-  save(arguments.plot, plot.svg(model, result["stream"].get<std::string>(),
-                                text("Free run on the ", scores ? "held-back" : "fitted",
-                                     " rows: fit ", figure(validator.free_run_fit(), 3), " %")));
+  save(arguments.plot,
+       plot.picture(result["stream"].get<std::string>(),
+                    text("Free run on the ", scores ? "held-back" : "fitted", " rows: fit ",
+                         figure(validator.free_run_fit(), 3), " %")));
 }
 
 }  // namespace
@@ -57,7 +65,8 @@ int run_fit(const Arguments& arguments) {
   const std::string& first = arguments.files.front();
   const ModelLabel label{.stream = first.substr(first.rfind('/') + 1),
                          .version = estimator.counts().snapshots,
-                         .drift_events = estimator.counts().drift_events};
+                         .drift_events = estimator.counts().drift_events,
+                         .names = names_in(files)};
   Json result =
       Json::parse(model_json(model, label, include, std::numeric_limits<std::size_t>::max()));
   result.erase("time");  // The same file gives the same output.
@@ -65,7 +74,8 @@ int run_fit(const Arguments& arguments) {
   if (test) {
     simulate_on(*test, count_rows(*test), arguments.warm_up, model, settings, arguments, result);
   } else if (reads_twice) {
-    simulate_on(files, rows, arguments.validate ? training : 0, model, settings, arguments, result);
+    const Index unscored = arguments.validate ? training : rows_to_find_state(model, rows);
+    simulate_on(files, rows, unscored, model, settings, arguments, result);
   }
   if (arguments.json) {
     show(dump(result) + '\n');

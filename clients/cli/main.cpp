@@ -63,6 +63,8 @@ class Commands {
     add_sensors();
     add_mqtt();
     add_views();
+    add_answers();
+    add_management();
   }
 
   int run() const { return runners_.at(app_.get_subcommands().front())(arguments_); }
@@ -135,7 +137,7 @@ class Commands {
         ->capture_default_str()
         ->needs(test);
     fit.add_option("--plot", arguments_.plot,
-                   "Draw the spectrum, and measured against simulated states")
+                   "Draw the fit, its residuals, the step response and the spectrum")
         ->type_name("FILE.svg");
     add_include(fit);
   }
@@ -225,7 +227,9 @@ class Commands {
     CLI::App& watch = add_for_stream("watch", "Show each new model of a stream", run_watch);
     add_include(watch);
     add_count(watch, "--count", arguments_.count, "Stop after this many");
+  }
 
+  void add_answers() {
     CLI::App& predict =
         add_for_stream("predict", "Predict from a stream's latest snapshots, as CSV", run_predict);
     add_count(predict, "--steps", arguments_.steps, "How far; 10 by default");
@@ -243,6 +247,35 @@ class Commands {
         ->needs(plan);
     add_format_flags(predict, arguments_.table);
 
+    CLI::App& step =
+        add_for_stream("step", "Show how the states answer a step of each input, as CSV", run_step);
+    step.alias("step-response")->alias("step_response");
+    add_count(step, "--steps", arguments_.steps, "How far; by default until they have settled");
+    add_count(step, "--points", arguments_.count, "Give at most so many rows of those steps");
+
+    CLI::App& bode =
+        add_for_stream("bode", "Show the magnitude and phase over frequency, as CSV", run_bode);
+    bode.alias("frequency-response")->alias("frequency_response");
+    add_count(bode, "--points", arguments_.count, "How many frequencies; 200 by default");
+    bode.add_option("--frequencies", arguments_.frequencies, "In Hz; by default around the modes")
+        ->delimiter(',')
+        ->allow_extra_args(false)
+        ->type_name("VALUES")
+        ->excludes("--points");
+
+    CLI::App& record = add_for_stream(
+        "record", "Show the latest snapshots beside the model's values, as CSV", run_record);
+    add_count(record, "--limit", arguments_.count, "How many; by default all that are kept");
+
+    for (CLI::App* command : {&step, &bode, &record}) {
+      command->add_option("--states", arguments_.states, "Names, or numbers from 1; by default all")
+          ->delimiter(',')
+          ->allow_extra_args(false)
+          ->type_name("NAMES");
+    }
+  }
+
+  void add_management() {
     add_for_stream("status", "Show a stream's counts and settings", run_status);
     add_setting_flags(
         add_for_stream("configure", "Change a stream's settings, and keep its data", run_configure),
@@ -253,7 +286,10 @@ class Commands {
     add_for_stream("import", "Make a stream from such a file", run_import, false)
         .add_option("file", arguments_.file, "To read")
         ->required();
-    add_for_stream("reset", "Drop a stream's data, and keep its settings", run_reset, false);
+    add_setting_flags(
+        add_for_stream("reset", "Drop a stream's data, and keep or change its settings", run_reset,
+                       false),
+        arguments_.settings);
     add_for_stream("delete", "Delete a stream", run_delete, false);
   }
 

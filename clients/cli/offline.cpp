@@ -115,13 +115,17 @@ void push_some(Estimator& estimator, const Series& series, Index& left) {
   left -= count;
 }
 
-Model named_model(const Estimator& estimator, const Files& files) {
+std::shared_ptr<const ChannelNames> names_in(const Files& files) {
   auto names = std::make_shared<ChannelNames>();
   if (const std::vector<std::string>& all = files.channel_names(); !all.empty()) {
     names->states.assign(all.begin(), all.begin() + files.states());
     names->inputs.assign(all.begin() + files.states(), all.end());
   }
-  ModelSource source(EstimatorAccess::state(estimator), names);
+  return names;
+}
+
+Model named_model(const Estimator& estimator, const Files& files) {
+  ModelSource source(EstimatorAccess::state(estimator), names_in(files));
   source.input.grid = files.grid_report();
   source.settings.resample = source.input.grid.has_value();
   return make_model(std::move(source), nullptr);

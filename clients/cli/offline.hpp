@@ -8,6 +8,7 @@
 
 #include "clients/cli/table_reading.hpp"
 #include "core/resample/grid_report.hpp"
+#include "core/trust/finding.hpp"
 #include "dmdc/estimator.hpp"
 
 namespace dmdc {
@@ -58,6 +59,7 @@ Estimator estimator_for(const Files& files, const Settings& settings);
 /// Pushes the rows of `series`, but no more than are `left`, and takes them from that.
 void push_some(Estimator& estimator, const Series& series, Index& left);
 
+std::shared_ptr<const ChannelNames> names_in(const Files& files);
 /// The model, with the files' names for the channels in its warnings.
 Model named_model(const Estimator& estimator, const Files& files);
 

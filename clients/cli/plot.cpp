@@ -1,40 +1,34 @@
 #include "clients/cli/plot.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 
 #include "clients/cli/report.hpp"
+#include "clients/cli/svg.hpp"
+#include "core/model/transfer_text.hpp"
+#include "core/support/real.hpp"
 #include "core/support/text.hpp"
-#include "proto/encoding.hpp"
 
 namespace dmdc {
 namespace {
 
+using svg::circle;
+using svg::label;
+
 constexpr Index most_traces = 4;
 constexpr Index most_points = 2000;
+constexpr Index most_step_points = 500;
 constexpr double plot_left = 490;
 constexpr double plot_width = 580;
+constexpr double plot_right = plot_left + plot_width;
+// The second row of plots lies so far below the first.
+constexpr double row_pitch = 450;
+constexpr std::string_view bold = "font-weight='bold'";
+constexpr std::string_view ink = "#444";
 constexpr std::string_view accent = "#c2410c";
-
-std::string escaped(std::string_view words) {
-  std::string out;
-  for (const char c : printable(words))
-    out += c == '<' || c == '>' || c == '&' ? text("&#", int{c}, ';') : std::string(1, c);
-  // XML has no way to write these two, so the replacement character stands for them.
-  for (const std::string_view banned : {"\xEF\xBF\xBE", "\xEF\xBF\xBF"}) {
-    for (std::size_t at = out.find(banned); at != std::string::npos; at = out.find(banned, at))
-      out.replace(at, banned.size(), "\uFFFD");
-  }
-  return out;
-}
-
-std::string label(double x, double y, std::string_view words, std::string_view style = "") {
-  return text("<text x='", x, "' y='", y, "' ", style, '>', escaped(words), "</text>\n");
-}
-
-std::string circle(double x, double y, double radius, std::string_view style) {
-  return text("<circle cx='", x, "' cy='", y, "' r='", radius, "' ", style, "/>\n");
-}
+constexpr auto input_colours =
+    std::to_array<std::string_view>({"#1d4ed8", "#c2410c", "#047857", "#7e22ce"});
 
 std::string draw_spectrum(const Model& model) {
   constexpr double x = 220;
@@ -56,73 +50,133 @@ std::string draw_spectrum(const Model& model) {
   return out;
 }
 
+// Panel i of a column that has `count`.
+svg::Panel panel_in_column(double left, double top, double width, std::size_t i,
+                           std::size_t count) {
+  const double pitch = 390 / static_cast<double>(count);
+  return {.left = left,
+          .top = top + pitch * static_cast<double>(i),
+          .width = width,
+          .height = pitch - 22};
+}
+
+// The simulation may widen the range, but one that diverges must not flatten the measurement.
+svg::Range range_with(const std::vector<double>& measured, const std::vector<double>& simulated) {
+  const svg::Range plain = svg::Range::around(measured);
+  const double span = plain.high - plain.low;
+  svg::Range range = plain;
+  for (const double value : simulated) {
+    range.low = std::min(range.low, std::max(value, plain.low - span));
+    range.high = std::max(range.high, std::min(value, plain.high + span));
+  }
+  return range;
+}
+
+std::string key(double right, double y, std::string_view words, std::string_view colour) {
+  return label(right, y, words, text("text-anchor='end' fill='", colour, "'"));
+}
+
 }  // namespace
 
-Plot::Plot(std::vector<std::string> names, Index states, Index rows)
-    : stride_(rows / most_points + 1) {
-  for (Index i = 0; i < std::min(states, most_traces); ++i) {
-    traces_.push_back({.name = names.empty() ? text("state ", i + 1)
-                                             : std::move(names[static_cast<std::size_t>(i)])});
-  }
-}
-
-void Plot::add(Index row, const Vector& measured, const Vector& simulated) {
-  if (added_++ % stride_ != 0) return;
-  rows_.push_back(static_cast<double>(row + 1));
-  Index i = 0;
-  for (Trace& trace : traces_) {
-    trace.measured.push_back(measured(i));
-    trace.simulated.push_back(simulated(i++));
-  }
-}
-
-std::string Plot::draw(const Trace& trace, double top, double height) const {
-  // The simulation may widen the range, but one that diverges must not flatten the measurement.
-  const auto [least, most] = std::ranges::minmax(trace.measured);
-  const double span = most > least ? most - least : 1;
-  double low = least - span / 20;
-  double high = most + span / 20;
-  for (const double value : trace.simulated) {
-    low = std::min(low, std::max(value, least - span));
-    high = std::max(high, std::min(value, most + span));
-  }
-  const auto line = [&](const std::vector<double>& values, std::string_view colour) {
-    std::string points;
-    for (std::size_t i = 0; i < values.size() && std::isfinite(values[i]); ++i) {
-      const double across =
-          (rows_[i] - rows_.front()) / std::max(1.0, rows_.back() - rows_.front());
-      points += text(plot_left + plot_width * across, ',',
-                     top + height * (high - std::clamp(values[i], low, high)) / (high - low), ' ');
-    }
-    return text("<polyline fill='none' stroke-width='1.2' stroke='", colour, "' points='", points,
-                "'/>\n");
+Plot::Plot(const Model& model, const ChannelNames& names, Index rows)
+    : model_(model), stride_(rows / most_points + 1) {
+  const auto name = [](const std::vector<std::string>& given, const char* kind, Index i) {
+    return given.empty() ? text(kind, i + 1) : given[static_cast<std::size_t>(i)];
   };
-  return text("<rect x='", plot_left, "' y='", top, "' width='", plot_width, "' height='", height,
-              "' fill='none' stroke='#ddd'/>\n") +
-         line(trace.measured, "#444") + line(trace.simulated, accent) +
-         label(plot_left, top - 5, trace.name) +
-         label(plot_left - 5, top + 10, figure(high), "text-anchor='end'") +
-         label(plot_left - 5, top + height, figure(low), "text-anchor='end'");
+  for (Index i = 0; i < std::min(model.n, most_traces); ++i)
+    traces_.push_back({.name = name(names.states, "state ", i)});
+  for (Index i = 0; i < std::min(model.l, std::ssize(input_colours)); ++i)
+    inputs_.push_back(name(names.inputs, "input ", i));
 }
 
-std::string Plot::svg(const Model& model, const std::string& title,
-                      const std::string& caption) const {
+void Plot::add(Index row, const Vector& measured, const Vector& simulated, const Vector& residual) {
+  const bool is_point = added_++ % stride_ == 0;
+  if (is_point) rows_.push_back(real(row + 1));
+  for (Index i = 0; Trace& trace : traces_) {
+    if (is_point) {
+      trace.measured.push_back(measured(i));
+      trace.simulated.push_back(simulated(i));
+      trace.residual.push_back(0);
+    }
+    if (std::abs(residual(i)) > std::abs(trace.residual.back()))
+      trace.residual.back() = residual(i);
+    ++i;
+  }
+}
+
+std::string Plot::draw_traces() const {
   std::string out =
-      "<svg xmlns='http://www.w3.org/2000/svg' width='1100' height='500' viewBox='0 0 1100 500' "
-      "font-family='sans-serif' font-size='12'>\n"
-      "<rect width='1100' height='500' fill='white'/>\n";
-  out += label(30, 32, title, "font-size='17' font-weight='bold'") + draw_spectrum(model);
-  out += label(plot_left, 66, caption, "font-weight='bold'");
-  out += label(plot_left + plot_width - 70, 66, "measured", "text-anchor='end' fill='#444'");
+      key(plot_right - 70, 66, "measured", ink) + key(plot_right, 66, "simulated", accent);
   out +=
-      label(plot_left + plot_width, 66, "simulated", text("text-anchor='end' fill='", accent, "'"));
-  if (rows_.empty()) return out + "</svg>\n";
-  const double pitch = 390 / static_cast<double>(traces_.size());
-  for (std::size_t i = 0; i < traces_.size(); ++i)
-    out += draw(traces_[i], 92 + pitch * static_cast<double>(i), pitch - 22);
-  out += label(plot_left, 478, text("row ", std::llround(rows_.front())));
-  out += label(plot_left + plot_width, 478, text(std::llround(rows_.back())), "text-anchor='end'");
-  return out + "</svg>\n";
+      label(plot_left, 66 + row_pitch, "Residuals: measured, less predicted one step ahead", bold);
+  for (std::size_t i = 0; i < traces_.size() && !rows_.empty(); ++i) {
+    const Trace& trace = traces_[i];
+    svg::Panel above = panel_in_column(plot_left, 92, plot_width, i, traces_.size());
+    above.x = {.low = rows_.front(), .high = rows_.back()};
+    above.y = range_with(trace.measured, trace.simulated);
+    svg::Panel below = above;
+    below.top += row_pitch;
+    below.y = svg::Range::around(trace.residual);
+    out += above.frame(trace.name) + above.line(rows_, trace.measured, ink) +
+           above.line(rows_, trace.simulated, accent);
+    out += below.frame(trace.name) + below.line(rows_, trace.residual, ink);
+    if (i + 1 < traces_.size()) continue;
+    for (const svg::Panel& panel : {above, below})
+      out +=
+          panel.ends(text("row ", std::llround(rows_.front())), text(std::llround(rows_.back())));
+  }
+  return out;
+}
+
+std::string Plot::draw_steps() const {
+  constexpr double left = 70;
+  constexpr double width = 340;
+  const std::string title =
+      label(30, 66 + row_pitch, "Step response: each input rises by 1 at time 0", bold);
+  if (model_.l == 0)
+    return title + label(30, 92 + row_pitch, "There is none, as there are no inputs.");
+  const Index steps = model_.settling_steps();
+  const Index every = steps / most_step_points + 1;
+  std::vector<Index> states;
+  for (Index i = 0; i < std::ssize(traces_); ++i) states.push_back(i);
+  const std::vector<Rows> responses = model_.step_response(steps / every + 1, states, every);
+  const TimeUnit unit = time_unit_for(real(steps) * model_.dt);
+  std::vector<double> times;
+  for (Index j = 0; j <= steps; j += every) times.push_back(real(j) * model_.dt / unit.seconds);
+
+  std::string out = title;
+  for (std::size_t i = 0; i < traces_.size(); ++i) {
+    std::vector<std::vector<double>> curves;
+    std::vector<double> all;
+    for (std::size_t input = 0; input < inputs_.size(); ++input) {
+      const Vector curve = responses[input].col(states[i]);
+      curves.emplace_back(curve.begin(), curve.end());
+      all.insert(all.end(), curve.begin(), curve.end());
+    }
+    svg::Panel panel = panel_in_column(left, 92 + row_pitch, width, i, traces_.size());
+    panel.x = {.low = 0, .high = times.back()};
+    panel.y = svg::Range::around(all);
+    out += panel.frame(traces_[i].name);
+    for (std::size_t input = 0; input < inputs_.size(); ++input)
+      out += panel.line(times, curves[input], input_colours.at(input));
+    if (i + 1 == traces_.size())
+      out += panel.ends("0", text(figure(times.back(), 3), ' ', unit.symbol));
+  }
+  for (std::size_t input = 0; input < inputs_.size(); ++input) {
+    out += label(left + width / real(std::ssize(input_colours)) * static_cast<double>(input),
+                 498 + row_pitch, inputs_[input], text("fill='", input_colours.at(input), "'"));
+  }
+  return out;
+}
+
+std::string Plot::picture(const std::string& title, const std::string& caption) const {
+  return "<svg xmlns='http://www.w3.org/2000/svg' width='1100' height='965' viewBox='0 0 1100 965' "
+         "font-family='sans-serif' font-size='12'>\n"
+         "<rect width='1100' height='965' fill='white'/>\n" +
+         label(30, 32, text(title, ": the model is ", to_string(model_.verdict)),
+               "font-size='17' font-weight='bold'") +
+         draw_spectrum(model_) + label(plot_left, 66, caption, bold) + draw_traces() +
+         draw_steps() + "</svg>\n";
 }
 
 }  // namespace dmdc

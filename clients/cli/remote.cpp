@@ -3,12 +3,12 @@
 #include <utility>
 
 #include "clients/cli/commands.hpp"
+#include "clients/cli/model_report.hpp"
 #include "clients/cli/pace.hpp"
 #include "clients/cli/report.hpp"
 #include "core/support/text.hpp"
 #include "proto/encoding.hpp"
 #include "proto/json.hpp"
-#include "proto/json_text.hpp"
 
 namespace dmdc {
 namespace {
@@ -32,54 +32,6 @@ std::string health(const Json& stream) {
   std::string words(stability_word(stream));
   for (const Json& code : stream.at("warnings")) words += ", " + code.get<std::string>();
   return words;
-}
-
-Rows planned_inputs(const Arguments& arguments) {
-  if (arguments.file.empty())
-    return Rows::Map(arguments.input.data(), 1, std::ssize(arguments.input))
-        .replicate(arguments.steps.value_or(10), 1);
-  const File file(arguments.file, false);
-  TableOptions options = arguments.table;
-  if (options.inputs.empty()) options.inputs = "1-";
-  Table table(file.open(), file.name(), options);
-  Rows u(0, table.inputs());
-  for (Series series; table.read(series);) {
-    u.conservativeResize(u.rows() + series.u.rows(), Eigen::NoChange);
-    u.bottomRows(series.u.rows()) = series.u;
-  }
-  return u.topRows(std::min(u.rows(), arguments.steps.value_or(u.rows())));
-}
-
-// A cell as RFC 4180 has it. An apostrophe keeps a spreadsheet from taking it for a formula.
-std::string csv_cell(std::string_view name) {
-  const std::size_t first = name.find_first_not_of(" \t\r\n");
-  const bool is_formula = first != std::string_view::npos &&
-                          std::string_view("=+-@").find(name[first]) != std::string_view::npos;
-  std::string cell = is_formula ? "'" : "";
-  // Other control characters could command a terminal.
-  for (std::string_view rest = name; !rest.empty();) {
-    const std::size_t plain = std::min(rest.find_first_of("\"\t\r\n"), rest.size());
-    cell += printable(rest.substr(0, plain));
-    if (plain < rest.size()) cell.append(rest[plain] == '"' ? 2 : 1, rest[plain]);
-    rest.remove_prefix(std::min(plain + 1, rest.size()));
-  }
-  const bool needs_quotes =
-      cell.find_first_of(",;\"\t\r\n") != std::string::npos || trimmed(cell) != cell;
-  return needs_quotes ? '"' + cell + '"' : cell;
-}
-
-std::string as_csv(const Rows& x, const Json& names) {
-  std::string out = "step";
-  for (Index i = 0; i < x.cols(); ++i) {
-    out += ',';
-    out += names.is_array() ? csv_cell(names.at(static_cast<std::size_t>(i)).get<std::string>())
-                            : text('x', i + 1);
-  }
-  for (Index j = 0; j < x.rows(); ++j) {
-    out += text('\n', j + 1);
-    for (Index i = 0; i < x.cols(); ++i) append_number(out += ',', x(j, i));
-  }
-  return out + '\n';
 }
 
 }  // namespace
@@ -171,22 +123,6 @@ int run_watch(const Arguments& arguments) {
   return 0;
 }
 
-int run_predict(const Arguments& arguments) {
-  Client client(arguments.client);
-  const Rows x = arguments.file.empty() && arguments.input.empty()
-                     ? to_rows(client
-                                   .request({{"op", "predict"},
-                                             {"stream", arguments.stream},
-                                             {"steps", arguments.steps.value_or(10)}})
-                                   .at("x"))
-                     : client.predict(arguments.stream, planned_inputs(arguments));
-  std::string json = R"({"x":)";
-  append_rows(json, x);
-  show(arguments.json ? json + "}\n"
-                      : as_csv(x, client.status(arguments.stream).at("config").at("states")));
-  return 0;
-}
-
 int run_status(const Arguments& arguments) {
   const Json status = ask(arguments, "status").at("status");
   show(arguments.json ? dump(status) + '\n'
@@ -201,7 +137,9 @@ int run_configure(const Arguments& arguments) {
 }
 
 int run_reset(const Arguments& arguments) {
-  ask(arguments, "reset");
+  Json request = {{"op", "reset"}, {"stream", arguments.stream}};
+  if (!arguments.settings.empty()) request["config"] = arguments.settings;
+  Client(arguments.client).request(request);
   return 0;
 }
 

@@ -2,77 +2,23 @@
 
 #include <unistd.h>
 
-#include <cctype>
 #include <cmath>
 #include <fstream>
 #include <iomanip>
 #include <iostream>
 
 #include "core/support/text.hpp"
-#include "core/trust/figures.hpp"
 #include "proto/encoding.hpp"
+#include "proto/json.hpp"
 
 namespace dmdc {
 namespace {
 
 constexpr std::size_t line_width = 96;
-constexpr std::size_t most_modes_shown = 24;
 
 std::size_t width_of(std::string_view utf8) {
   return static_cast<std::size_t>(std::ranges::count_if(
       utf8, [](char c) { return (static_cast<unsigned char>(c) & 0xC0U) != 0x80; }));
-}
-
-double number_or_nan(const Json& value) { return value.is_number() ? value.get<double>() : NAN; }
-
-std::string percent(const Json& share) {
-  return share.is_number() ? figure(100 * share.get<double>(), 3) + " %" : "-";
-}
-
-std::string spectrum_table(const Json& spectrum) {
-  std::vector<std::vector<std::string>> rows = {{"eigenvalue", "magnitude", "std error",
-                                                 "frequency (Hz)", "damping", "time constant (s)",
-                                                 "amplitude", ""}};
-  std::size_t hidden = 0;
-  for (const Json& e : spectrum) {
-    const double im = number_or_nan(e["im"]);
-    const double magnitude = number_or_nan(e["magnitude"]);
-    if (im < 0) continue;
-    if (rows.size() > most_modes_shown || (e["amplitude"].is_null() && magnitude < 0.05)) {
-      hidden += im > 0 ? 2 : 1;
-      continue;
-    }
-    std::string value = complex_figure(number_or_nan(e["re"]), im);
-    if (im > 0) value.replace(value.rfind('+'), 1, "±");
-    rows.push_back({value, text(std::fixed, std::setprecision(4), magnitude),
-                    figure(e["std_error"], 2), figure(e["frequency"]),
-                    figure(e["damping_ratio"], 3), figure(-1 / number_or_nan(e["growth_rate"])),
-                    figure(e["amplitude"], 3),
-                    magnitude >= 1 - stability_margin ? "unstable" : ""});
-  }
-  if (rows.size() == 1) return "";
-  return columns(rows) +
-         (hidden > 0 ? text("  and ", hidden, " smaller, which --json lists\n") : "");
-}
-
-std::string stability_lead(const Json& model) {
-  std::string lead(stability_word(model));
-  lead[0] = static_cast<char>(std::toupper(lead[0]));
-  if (model.value("marginal", false)) return lead + ", within its error of the unit circle";
-  const bool claims = model.at("stable") != true || model.at("warnings").empty();
-  return claims && model.value("verdict", "") != "sound" ? lead + " as fitted" : lead;
-}
-
-std::string order_phrase(const Json& model) {
-  const std::string method = model.value("method", "ls");
-  if (method == "ls" || method == "tls")
-    return text(", at ranks p = ", model.at("p").get<Index>(),
-                " and r = ", model.at("r").get<Index>());
-  std::string lags;
-  for (const Json& lag : model.at("input_lag"))
-    lags += text(lags.empty() ? "" : ", ", lag.get<Index>());
-  return text(", at order ", model.at("r").get<Index>(), " by method ", printable(method),
-              lags.empty() ? "" : ", with input lag " + lags);
 }
 
 }  // namespace
@@ -98,6 +44,8 @@ void save(const std::string& path, std::string_view content) {
            std::generic_category().message(errno));
   }
 }
+
+double number_or_nan(const Json& value) { return value.is_number() ? value.get<double>() : NAN; }
 
 std::string figure(const Json& number, int digits) {
   const double value = number_or_nan(number);
@@ -155,28 +103,6 @@ std::string wrapped(std::string_view text, std::size_t indent) {
     out += word;
   }
   return out + '\n';
-}
-
-std::string model_report(const Json& model) {
-  const auto count = [&](const char* key) { return model.at(key).get<std::uint64_t>(); };
-  std::string out =
-      text(printable(model.at("stream").get<std::string>()), ": ", counted(count("n"), "state"),
-           ", ", counted(count("l"), "input"), ", ", grouped(count("pairs")),
-           count("pairs") == 1 ? " pair" : " pairs", ", dt ", figure(model.at("dt")), " s\n",
-           verdict_report(model.value("verdict", Json())), stability_lead(model),
-           ": spectral radius ", figure(model.at("spectral_radius"), 5), order_phrase(model),
-           "\n\n", spectrum_table(model.at("spectrum")), '\n');
-  const Json& quality = model.at("quality");
-  if (quality.at("one_step_error").is_number()) {
-    out += text("One-step error on the latest pairs: ", percent(quality.at("one_step_error")),
-                " (repeating the last value: ", percent(quality.at("hold_error")), ")\n");
-  }
-  if (const double fit = number_or_nan(quality.value("free_run_fit", Json())); std::isfinite(fit))
-    out += text("Free-run fit on the latest snapshots: ", figure(fit, 3), " %\n");
-  if (number_or_nan(quality.at("discarded_energy")) > 1e-12)
-    out += text("Energy outside max_rank: ", percent(quality.at("discarded_energy")), '\n');
-  if (count("drift_events") > 0) out += text("Drift events: ", count("drift_events"), '\n');
-  return out + warnings_report(model.at("warnings"));
 }
 
 std::string verdict_report(const Json& verdict) {

@@ -19,6 +19,7 @@ void show(std::string_view text, bool replacing = false);
 /// Writes a file, or standard output for "-".
 void save(const std::string& path, std::string_view content);
 
+double number_or_nan(const Json& value);
 /// A number to this many significant digits, or "-" if it is null or NaN.
 std::string figure(const Json& number, int digits = 4);
 std::string complex_figure(double re, double im, int decimals = 4);
@@ -29,8 +30,7 @@ std::string columns(const std::vector<std::vector<std::string>>& rows, std::size
 /// `text` broken into lines, each after the first beginning with `indent` spaces.
 std::string wrapped(std::string_view text, std::size_t indent);
 
-std::string model_report(const Json& model);
-/// The parts of that which say whether the model can be believed.
+/// These two say whether a model can be believed.
 std::string verdict_report(const Json& verdict);
 std::string warnings_report(const Json& warnings);
 /// "stable" only for a model that is not doubtful and is clearly so. It takes a model object, or a

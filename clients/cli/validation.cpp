@@ -92,13 +92,13 @@ void Validator::score(const Vector& x, const Vector& u) {
     const Vector error = x - output(gain_ ? predicted_ : start());
     one_step_ += error.cwiseAbs2();
     if (gain_) predicted_ = next(predicted_) + *gain_ * error;
+    if (on_row) on_row(row_, x, simulated, error);
   }
   hold_ += (x - past_x_.back()).cwiseAbs2();
 
   const Vector deviation = x - mean_;
   mean_ += deviation / static_cast<double>(++scored_);
   spread_ += deviation.cwiseProduct(x - mean_);
-  if (on_row) on_row(row_, x, simulated);
 }
 
 double Validator::fit(const Vector& squared_errors) const {

@@ -27,8 +27,9 @@ class Validator {
   /// The `validation` object. Throws if nothing could be scored.
   Json result() const;
 
-  /// Called with each scored row's number, measured state and simulated state.
-  std::function<void(Index, const Vector&, const Vector&)> on_row;
+  /// Called with each scored row's number, measured state, simulated state and one-step error. It
+  /// needs the one-step fit.
+  std::function<void(Index, const Vector&, const Vector&, const Vector&)> on_row;
 
  private:
   void score(const Vector& x, const Vector& u);

@@ -7,8 +7,8 @@ from support import Daemon
 
 
 @pytest.fixture
-def daemon(tmp_path):
-    with Daemon("--data-dir", tmp_path / "data") as started:
+def daemon(tmp_path, request):
+    with Daemon("--data-dir", tmp_path / "data", *getattr(request, "param", [])) as started:
         yield started
 
 

@@ -52,7 +52,7 @@ def test_fit_validates_and_plots_a_pipe(table, tmp_path):
     assert is_plant_s(model)
     assert (model["pairs"], model["dt"]) == (179, 0.5)
     assert model["validation"]["free_run_fit"] == pytest.approx(100)
-    assert len(ElementTree.parse(plot).findall("{*}polyline")) == 6
+    assert len(ElementTree.parse(plot).findall("{*}polyline")) == 12
     report = dmdc("fit", table, *flags).stdout
     assert "0.9000 ± 0.2000i" in report
     assert "Stable" in report

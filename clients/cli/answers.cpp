@@ -1,0 +1,202 @@
+// The commands that print what a stream's model answers, as tables.
+
+#include <cmath>
+#include <numbers>
+
+#include "clients/cli/commands.hpp"
+#include "clients/cli/csv.hpp"
+#include "clients/cli/report.hpp"
+#include "core/support/real.hpp"
+#include "core/support/text.hpp"
+#include "proto/encoding.hpp"
+#include "proto/json.hpp"
+#include "proto/json_text.hpp"
+#include "proto/time.hpp"
+
+namespace dmdc {
+namespace {
+
+Rows planned_inputs(const Arguments& arguments) {
+  if (arguments.file.empty())
+    return Rows::Map(arguments.input.data(), 1, std::ssize(arguments.input))
+        .replicate(arguments.steps.value_or(10), 1);
+  const File file(arguments.file, false);
+  TableOptions options = arguments.table;
+  if (options.inputs.empty()) options.inputs = "1-";
+  Table table(file.open(), file.name(), options);
+  Rows u(0, table.inputs());
+  for (Series series; table.read(series);) {
+    u.conservativeResize(u.rows() + series.u.rows(), Eigen::NoChange);
+    u.bottomRows(series.u.rows()) = series.u;
+  }
+  return u.topRows(std::min(u.rows(), arguments.steps.value_or(u.rows())));
+}
+
+Vector counting(Index count, double first, double step) {
+  return Vector::NullaryExpr(count, [=](Index i) { return first + step * real(i); });
+}
+
+std::string name_in(const Json& names, Index i) { return names.at(static_cast<std::size_t>(i)); }
+
+// Sends the request for the chosen states. On the command line, they are counted from 1.
+Json ask_for_states(Client& client, Json request, const Arguments& arguments) {
+  request["stream"] = arguments.stream;
+  for (const std::string& state : arguments.states) {
+    std::string_view rest = state;
+    std::optional<int> number = take_digits(rest, 1, std::numeric_limits<int>::digits10);
+    if (!rest.empty()) number.reset();
+    if (number == 0) throw UsageError("--states counts from 1");
+    request["states"].push_back(number ? Json(*number - 1) : Json(state));
+  }
+  Json reply = client.request(request);
+  reply.erase("ok");
+  return reply;
+}
+
+// A table has no place for the verdict, so it goes to standard error.
+void show_answer(Client& client, const Arguments& arguments, const Json& reply,
+                 Csv (*table)(const Json&)) {
+  show(arguments.json ? dump(reply) + '\n' : table(reply).text());
+  const Json model = client.request({{"op", "model"}, {"stream", arguments.stream}}).at("model");
+  if (model.value("verdict", "") == "doubtful")
+    tell("the model is doubtful; see why with: dmdc model " + arguments.stream);
+}
+
+Csv prediction_table(const Json& reply) {
+  const Rows x = to_rows(reply.at("x"));
+  const Json& names = reply.at("states");
+  Csv table;
+  table.add("step", counting(x.rows(), 1, 1));
+  for (Index i = 0; i < x.cols(); ++i)
+    table.add(names.is_array() ? name_in(names, i) : text('x', i + 1), x.col(i));
+  return table;
+}
+
+Csv step_table(const Json& reply) {
+  const Json& responses = reply.at("x");
+  Csv table;
+  table.add("time", counting(std::ssize(responses.at(0)), 0,
+                             reply.at("dt").get<double>() * reply.at("every").get<double>()));
+  for (Index input = 0; const Json& rows : responses) {
+    const Rows x = to_rows(rows);
+    for (Index i = 0; i < x.cols(); ++i) {
+      table.add(text(name_in(reply.at("states"), i), " from ", name_in(reply.at("inputs"), input)),
+                x.col(i));
+    }
+    ++input;
+  }
+  return table;
+}
+
+// From well below the slowest mode up to Nyquist's frequency, evenly on a logarithmic axis.
+std::vector<double> frequencies_for(const Json& model, Index points) {
+  constexpr double below_the_slowest = 20;
+  constexpr double least_span = 100;
+  constexpr double widest_span = 1e6;
+  double span = least_span;
+  for (const Json& e : model.at("spectrum")) {
+    const double rate = std::abs(std::log(std::complex<double>(e.at("re"), e.at("im"))));
+    span = std::max(span, std::min(below_the_slowest * std::numbers::pi / rate, widest_span));
+  }
+  const double nyquist = 0.5 / model.at("dt").get<double>();
+  std::vector<double> frequencies;
+  for (Index left = points - 1; left >= 0; --left)
+    frequencies.push_back(nyquist /
+                          std::pow(span, real(left) / real(std::max<Index>(points - 1, 1))));
+  return frequencies;
+}
+
+Csv bode_table(const Json& reply) {
+  Csv table;
+  table.add("frequency", to_rows(Json::array({reply.at("frequencies")})).row(0));
+  for (std::size_t input = 0; input < reply.at("inputs").size(); ++input) {
+    for (std::size_t state = 0; state < reply.at("states").size(); ++state) {
+      for (const char* part : {"magnitude", "phase"}) {
+        Json values = Json::array();
+        for (const Json& matrix : reply.at(part)) values.push_back(matrix.at(state).at(input));
+        table.add(text(reply["states"][state].get<std::string>(), " from ",
+                       reply["inputs"][input].get<std::string>(), ' ', part),
+                  to_rows(Json::array({values})).row(0));
+      }
+    }
+  }
+  return table;
+}
+
+Csv record_table(const Json& reply) {
+  const Rows x = to_rows(reply.at("x"));
+  const Rows u = to_rows(reply.at("u"));
+  const Rows one_step = to_rows(reply.at("one_step"));
+  const Rows free_run = to_rows(reply.at("free_run"));
+  Csv table;
+  table.add("snapshot", counting(x.rows(), reply.at("first"), 1));
+  if (reply.at("t").is_array()) table.add("t", to_rows(Json::array({reply["t"]})).row(0));
+  for (Index i = 0; i < x.cols(); ++i) {
+    const std::string name = name_in(reply.at("states"), i);
+    table.add(name, x.col(i));
+    table.add(name + " one step", one_step.col(i));
+    table.add(name + " free run", free_run.col(i));
+  }
+  for (Index i = 0; i < u.cols(); ++i) table.add(name_in(reply.at("inputs"), i), u.col(i));
+  Vector breaks = Vector::Zero(x.rows());
+  Vector outliers = breaks;
+  for (const Json& row : reply.at("breaks")) breaks(row.get<Index>()) = 1;
+  for (const Json& place : reply.at("outliers")) outliers(place.at(0).get<Index>()) += 1;
+  table.add("break", breaks);
+  table.add("outliers", outliers);
+  return table;
+}
+
+}  // namespace
+
+int run_predict(const Arguments& arguments) {
+  Client client(arguments.client);
+  Json request = {{"op", "predict"}, {"stream", arguments.stream}};
+  if (arguments.file.empty() && arguments.input.empty()) {
+    request["steps"] = arguments.steps.value_or(10);
+  } else {
+    std::string rows;
+    append_rows(rows, planned_inputs(arguments));
+    request["u"] = Json::parse(rows);
+  }
+  Json reply = {{"x", client.request(request).at("x")}};
+  if (!arguments.json) reply["states"] = client.status(arguments.stream).at("config").at("states");
+  show_answer(client, arguments, reply, prediction_table);
+  return 0;
+}
+
+int run_step(const Arguments& arguments) {
+  Client client(arguments.client);
+  Json request = {{"op", "step_response"}};
+  if (arguments.steps) request["steps"] = *arguments.steps;
+  if (arguments.count) request["points"] = *arguments.count;
+  show_answer(client, arguments, ask_for_states(client, request, arguments), step_table);
+  return 0;
+}
+
+int run_bode(const Arguments& arguments) {
+  constexpr Index usual_points = 200;
+  Client client(arguments.client);
+  const std::vector<double> frequencies =
+      arguments.frequencies.empty()
+          ? frequencies_for(client.model(arguments.stream), arguments.count.value_or(usual_points))
+          : arguments.frequencies;
+  Json reply = ask_for_states(client,
+                              {{"op", "frequency_response"},
+                               {"frequencies", frequencies},
+                               {"include", Json::array({"bode"})}},
+                              arguments);
+  reply["frequencies"] = frequencies;
+  show_answer(client, arguments, reply, bode_table);
+  return 0;
+}
+
+int run_record(const Arguments& arguments) {
+  Client client(arguments.client);
+  Json request = {{"op", "record"}};
+  if (arguments.count) request["limit"] = *arguments.count;
+  show_answer(client, arguments, ask_for_states(client, request, arguments), record_table);
+  return 0;
+}
+
+}  // namespace dmdc
