@@ -76,7 +76,7 @@ def follow(heading, daemon, broker=None):
 
 def test_every_recipe_has_a_test():
     headings = re.findall(r"^## (.*)", (ROOT / "docs/recipes.md").read_text(), re.MULTILINE)
-    assert headings == ["nc", "curl", "Python", "MQTT", "Line protocol", "Grafana"]
+    assert headings == ["nc", "curl", "Python", "MQTT", "Line protocol", "Grafana", "LQR"]
 
 
 @pytest.mark.parametrize("heading", ["nc", "curl", "Python", "Line protocol"])
@@ -112,6 +112,11 @@ def test_what_the_grafana_recipe_asks_for_is_there(daemon, tmp_path):
 
 
 converts = pytest.mark.skipif(not HAS_CONVERSIONS, reason="needs python-control and SciPy")
+
+
+@converts
+def test_lqr_recipe(daemon):
+    follow("LQR", daemon)
 
 
 @pytest.mark.parametrize("conversions", [False, pytest.param(True, marks=converts)])
