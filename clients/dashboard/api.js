@@ -49,11 +49,13 @@ function refusal(status, text) {
 
 /**
  * @param {string} path What follows v1/streams.
- * @param {{body?: object, tag?: string | null, bulk?: boolean}} options
+ * @param {{method?: string, body?: object, tag?: string | null, bulk?: boolean, key?: string | null}} options
+ *   `key` is a token to send in place of the page's.
  */
-async function request(path, { body, tag, bulk } = {}) {
-  const headers = new Headers();
-  if (hasToken()) headers.set("Authorization", `Bearer ${token.get()}`);
+async function request(path, { body, method = body ? "POST" : "GET", tag, bulk, key } = {}) {
+  // So all the pages that show a busy stream share one model a second.
+  const headers = new Headers({ "Cache-Control": "max-stale=1" });
+  if (key || hasToken()) headers.set("Authorization", `Bearer ${key || token.get()}`);
   if (body) headers.set("Content-Type", "application/json");
   if (tag) headers.set("If-None-Match", tag);
   const abort = new AbortController();
@@ -61,7 +63,7 @@ async function request(path, { body, tag, bulk } = {}) {
   let response, text;
   try {
     response = await fetch(`v1/streams${path}`, {
-      method: body ? "POST" : "GET", headers, body: JSON.stringify(body), cache: "no-store", signal: abort.signal,
+      method, headers, body: JSON.stringify(body), cache: "no-store", signal: abort.signal,
     });
     text = await response.text();
   } catch {
@@ -135,10 +137,24 @@ export async function getHistory(stream, from, limit) {
 }
 
 /**
+ * One of the operations that answer from a stream's model.
+ * @template {keyof Answers} Op
  * @param {string} stream
- * @param {number[]} frequencies
- * @returns {Promise<Real[][]>} The singular values at each frequency.
+ * @param {Op} op
+ * @param {object} body
+ * @returns {Promise<Answers[Op]>}
  */
-export async function getResponse(stream, frequencies) {
-  return parse(await request(`${pathOf(stream)}/frequency_response`, { body: { frequencies } })).singular_values;
+export async function getAnswer(stream, op, body) {
+  return parse(await request(`${pathOf(stream)}/${op}`, { body, bulk: true }));
+}
+
+/**
+ * @param {string} stream
+ * @param {object} config
+ * @param {{reset: boolean, key: string | null}} options With `reset`, the stream's snapshots are dropped.
+ * @returns {Promise<number>} The stream's version afterwards.
+ */
+export async function changeSettings(stream, config, { reset, key }) {
+  const path = pathOf(stream) + (reset ? "/reset" : "");
+  return parse(await request(path, { method: reset ? "POST" : "PATCH", body: { config }, key, bulk: true })).version;
 }

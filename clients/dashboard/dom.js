@@ -9,6 +9,7 @@ export function byId(id) {
 
 export const canvasById = (/** @type {string} */ id) => /** @type {HTMLCanvasElement} */ (byId(id));
 export const inputById = (/** @type {string} */ id) => /** @type {HTMLInputElement} */ (byId(id));
+export const selectById = (/** @type {string} */ id) => /** @type {HTMLSelectElement} */ (byId(id));
 
 /**
  * @template {keyof HTMLElementTagNameMap} Tag

@@ -1,31 +1,25 @@
 // Keeps what is known of one stream up to date.
 
-import { asApiError, getHistory, getModel, getModes, getResponse, getStatus } from "./api.js";
+import { asApiError, getAnswer, getHistory, getModel, getModes, getStatus } from "./api.js";
+import { responseFrequencies } from "./frequencies.js";
 import { extended, historyLength } from "./history.js";
 import { Poll } from "./poll.js";
 
 /** @typedef {import("./api.js").ApiError} ApiError */
-/** @typedef {"status" | "model" | "history" | "response" | "shapes"} Part */
+/** @typedef {"status" | "model" | "history" | "shapes" | keyof Answers} Part */
+/**
+ * @template {keyof Answers} Op
+ * @typedef {object} Fetched
+ * @property {Model} model The one on show when it was asked for.
+ * @property {string} choice The state and the span then.
+ * @property {Answers[Op]} [answer]
+ * @property {ApiError} [refusal]
+ */
 
 // Mode shapes can be megabytes, so they are fetched at this average pace, and above a size only on request.
 const shapeNumbersPerSecond = 5000;
 const mostShapeNumbersUnasked = 1e6;
-const responsePoints = 160;
-
-/**
- * Frequencies up to Nyquist's, from a decade below the slowest mode. Those of the modes are among
- * them, because a lightly damped peak would fall between the others.
- * @param {Model} model
- */
-function responseFrequencies({ dt, spectrum }) {
-  const nyquist = 0.5 / (dt ?? 1);
-  const corners = spectrum.map(({ re, im, magnitude }) =>
-    (nyquist / Math.PI) * Math.hypot(Math.log(magnitude || 1e-9), Math.atan2(im ?? 0, re ?? 0)));
-  const decades = Math.min(6, Math.max(2, Math.ceil(Math.log10(nyquist / Math.min(nyquist, ...corners)) + 1)));
-  const even = Array.from({ length: responsePoints }, (_, i) => nyquist / 10 ** (decades * i / (responsePoints - 1)));
-  const peaks = spectrum.map(({ frequency }) => frequency ?? 0).filter((f) => f > nyquist / 10 ** decades);
-  return [...even, ...peaks.filter((f) => f < nyquist)].sort((a, b) => a - b);
-}
+const stepPoints = 400;
 
 export class Feed {
   /**
@@ -44,11 +38,16 @@ export class Feed {
     /** @type {ApiError | null} Why there is no model. */
     this.refusal = null;
     this.derived = Feed.nothingDerived();
+    /** What the plots of signals and responses show. `state` is a name, or a number from 0. */
+    this.choice = { state: /** @type {string | number} */ (0), input: 0, span: 500 };
     this.polls = {
-      model: new Poll(() => this.pollModel(), 0.5),
+      model: new Poll(() => this.pollModel(), 1),
       status: new Poll(() => this.pollStatus(), 3),
       history: new Poll(() => this.pollHistory(), 2),
-      response: new Poll(() => this.pollResponse(), 2),
+      record: new Poll(() => this.pollAnswer("record", () => ({ limit: this.choice.span, fresh: false })), 2),
+      step: new Poll(() => this.pollAnswer("step_response", () => ({ points: stepPoints })), 4),
+      response: new Poll(() => this.pollAnswer("frequency_response",
+        (model) => ({ frequencies: responseFrequencies(model), include: ["bode"] })), 4),
       shapes: new Poll(() => this.pollShapes(), 2),
     };
   }
@@ -58,8 +57,10 @@ export class Feed {
     return {
       /** @type {import("./history.js").Entry[]} */
       history: [],
-      /** @type {{version: number, frequencies: number[], gains: Real[][], refusal?: ApiError} | null} */
-      response: null,
+      /** @type {{[Op in keyof Answers]?: Fetched<Op>}} */
+      answers: {},
+      /** Models before this version had other settings, so a difference from them is no change of the plant. */
+      comparableFrom: 0,
       /** @type {ModelWithModes | null} */
       shapes: null,
       /** @type {ApiError | null} */
@@ -74,6 +75,17 @@ export class Feed {
     for (const poll of Object.values(this.polls)) poll.stop();
   }
 
+  /** @param {Partial<Feed["choice"]>} changes */
+  choose(changes) {
+    Object.assign(this.choice, changes);
+    this.askAgain();
+    for (const op of /** @type {const} */ (["record", "step_response", "frequency_response"])) this.changed(op);
+  }
+
+  askAgain() {
+    for (const [name, poll] of Object.entries(this.polls)) if (name !== "model") poll.now();
+  }
+
   async pollModel() {
     try {
       const reply = await getModel(this.stream, this.tag);
@@ -82,8 +94,10 @@ export class Feed {
       Object.assign(this, { model, tag: reply.tag, refusal: null });
       if (!before || model.version < before.version || model.pairs < before.pairs || model.n !== before.n) {
         this.derived = Feed.nothingDerived();
-        for (const poll of [this.polls.status, this.polls.history, this.polls.response, this.polls.shapes]) poll.now();
-        this.changed("response");
+        this.choose({ input: Math.max(0, Math.min(this.choice.input, model.l - 1)) });
+      } else if (model.verdict !== before.verdict || model.method !== before.method || model.r !== before.r) {
+        if (model.method !== before.method) this.derived.comparableFrom = model.version;
+        this.askAgain();
       }
     } catch (error) {
       const refusal = asApiError(error);
@@ -118,18 +132,27 @@ export class Feed {
     this.changed("history");
   }
 
-  async pollResponse() {
-    const { model, derived } = this;
-    if (!model || model.l === 0 || model.r === 0) return;
-    if (derived.response?.version === model.version && !derived.response.refusal) return;
-    const frequencies = responseFrequencies(model);
+  /**
+   * @template {keyof Answers} Op
+   * @param {Op} op
+   * @param {(model: Model) => object} fields Those of the request, beside the state.
+   */
+  async pollAnswer(op, fields) {
+    const { model, derived: { answers }, choice: { state, span } } = this;
+    if (!model || (op !== "record" && (model.l === 0 || model.r === 0))) return;
+    const choice = JSON.stringify([state, span]);
+    const last = answers[op];
+    if (last?.model === model && last.choice === choice && !last.refusal) return;
+    /** @type {Fetched<Op>} */
+    const fetched = { model, choice };
     try {
-      derived.response = { version: model.version, frequencies, gains: await getResponse(this.stream, frequencies) };
+      fetched.answer = await getAnswer(this.stream, op, { ...fields(model), states: [state] });
     } catch (error) {
-      const refusal = asApiError(error);
-      if (refusal.status !== 0) derived.response = { version: model.version, frequencies, gains: [], refusal };
+      fetched.refusal = asApiError(error);
+      if (fetched.refusal.status === 0) return;
     }
-    this.changed("response");
+    Object.assign(answers, { [op]: fetched });
+    this.changed(op);
   }
 
   /** Seconds between fetches of the mode shapes. */
@@ -146,7 +169,7 @@ export class Feed {
 
   async pollShapes() {
     const { model, derived } = this;
-    if (!model || model.r === 0) return;
+    if (!model || model.r === 0 || model.n === 1) return;
     const due = performance.now() > derived.shapesFetchedAt + 1000 * this.shapesInterval();
     if (!derived.shapesWanted && (!due || derived.shapes?.version === model.version)) return;
     try {

@@ -29,8 +29,31 @@ export function percent(share) {
   return share > 0 && share < 1e-5 ? "< 0.001%" : `${number(100 * share)}%`;
 }
 
-export const hertz = (/** @type {Real} */ value) => (value === null ? unknown : `${number(value, 4)} Hz`);
-export const seconds = (/** @type {Real} */ value) => (value === null ? unknown : `${number(value)} s`);
+/**
+ * The unit in which so many seconds are easiest to read.
+ * @param {number} seconds
+ */
+export function timeUnit(seconds) {
+  if (seconds >= 2 * 3600) return { symbol: "h", seconds: 3600 };
+  if (seconds >= 120) return { symbol: "min", seconds: 60 };
+  return seconds > 0 && seconds < 0.1 ? { symbol: "ms", seconds: 1e-3 } : { symbol: "s", seconds: 1 };
+}
+
+/** @param {Real} seconds */
+export function time(seconds) {
+  if (seconds === null || !Number.isFinite(seconds)) return unknown;
+  const unit = timeUnit(Math.abs(seconds));
+  return `${number(seconds / unit.seconds)} ${unit.symbol}`;
+}
+
+/** Below this many Hz, an oscillation is easier to picture by its period. */
+export const leastFrequency = 0.01;
+
+/** @param {Real} value In Hz. */
+export function frequency(value) {
+  if (!value) return unknown;
+  return value < leastFrequency ? `period ${time(1 / value)}` : `${number(value, 4)} Hz`;
+}
 
 /**
  * @param {number} amount
@@ -68,3 +91,6 @@ export function eigenvalue({ re, im }) {
  * @param {string} message
  */
 export const sentence = (message) => message.charAt(0).toUpperCase() + message.slice(1).replace(/\.?$/, ".");
+
+/** The parts that are not empty, with dots between them. */
+export const dotted = (/** @type {unknown[]} */ ...parts) => parts.filter(Boolean).join(" · ");

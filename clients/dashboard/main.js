@@ -2,11 +2,16 @@
 
 import { asApiError, forgetToken, getStreams, hasToken, setToken } from "./api.js";
 import { byId, inputById, setText } from "./dom.js";
+import { showFirstSteps } from "./first_steps.js";
 import { clock, sentence } from "./format.js";
 import { Poll } from "./poll.js";
 import { showStreams } from "./stream_list.js";
 import { StreamView } from "./stream_view.js";
 import { startTheme } from "./theme.js";
+
+// The list of a large daemon is long, so it is fetched at this average pace at most.
+const streamsPerSecond = 400;
+const listSeconds = 2;
 
 const view = new StreamView();
 /** @type {StreamDetails[]} */
@@ -38,7 +43,8 @@ function showPage() {
   if (asking) byId("token").focus();
   byId("forget-token").hidden = !hasToken();
   byId("empty").hidden = tokenNeeded || open !== null || lastHeard === null;
-  byId("workspace").hidden = open === null;
+  byId("workspace").hidden = byId("skip").hidden = open === null;
+  if (open === null) showFirstSteps();
   view.open(open);
   const details = streams.find(({ stream }) => stream === open);
   view.setAge(details ? details.age : 0);
@@ -49,6 +55,7 @@ async function refresh() {
   const sentToken = hasToken();
   try {
     streams = await getStreams();
+    poll.seconds = Math.max(listSeconds, streams.length / streamsPerSecond);
     lastHeard = Date.now() / 1000;
     tokenNeeded = false;
     showConnection("good", "Connected");
@@ -71,7 +78,7 @@ async function refresh() {
 }
 
 startTheme(() => view.show("all"));
-const poll = new Poll(refresh, 1.5);
+const poll = new Poll(refresh, listSeconds);
 
 byId("token-form").addEventListener("submit", (event) => {
   event.preventDefault();
@@ -85,6 +92,13 @@ byId("forget-token").addEventListener("click", () => {
   poll.now();
 });
 byId("filter").addEventListener("input", showPage);
+byId("filter").addEventListener("keydown", (event) => {
+  if (event.key === "Enter") byId("streams").querySelector("a")?.click();
+});
+byId("skip").addEventListener("click", (event) => {
+  event.preventDefault();
+  byId("name").focus();
+});
 byId("streams").addEventListener("click", (event) => {
   const link = /** @type {Element} */ (event.target).closest("a");
   if (!link || event.ctrlKey || event.metaKey || event.shiftKey) return;

@@ -16,6 +16,16 @@ interface Eigenvalue {
   std_error: Real;
   amplitude: Real;
   residual: Real;
+  /** Spectra that an earlier release stored lack these two. */
+  frequency_error?: Real;
+  damping_error?: Real;
+}
+
+interface Warning {
+  code: string;
+  message: string;
+  cure?: Record<string, unknown>;
+  needs_reset?: boolean;
 }
 
 interface Model {
@@ -37,7 +47,38 @@ interface Model {
   singular_values: { omega: Real[]; x_next: Real[] };
   quality: { one_step_error: Real; hold_error: Real; free_run_fit: Real };
   drift_events: number;
-  warnings: { code: string; message: string; cure?: object; needs_reset?: boolean }[];
+  warnings: Warning[];
+  method: string;
+  input_lag: number[];
+  /** Null for a stream of many states, as `gain` is. */
+  states: string[] | null;
+  inputs: string[];
+  gain: Real[][] | null;
+  transfer_function: { time_unit: string; text: string[][] } | null;
+  no_continuous?: string;
+}
+
+interface Answer {
+  version: number;
+  states: string[];
+  inputs: string[];
+}
+
+interface Answers {
+  record: Answer & {
+    dt: Real;
+    first: number;
+    projected: boolean;
+    breaks: number[];
+    outliers: [number, number][];
+    x: Real[][];
+    u: Real[][];
+    t: Real[] | null;
+    one_step: Real[][];
+    free_run: Real[][];
+  };
+  step_response: Answer & { dt: Real; every: number; x: Real[][][] };
+  frequency_response: Answer & { singular_values: Real[][]; magnitude: Real[][][]; phase: Real[][][] };
 }
 
 interface ModelWithModes extends Model {
@@ -57,7 +98,10 @@ interface StreamStatus {
   snapshots: number;
   gaps: number;
   missing: number;
-  config: {
+  /** These two come with the setting `resample`. */
+  late?: number;
+  silent?: string[];
+  config: Record<string, unknown> & {
     states: number | string[] | null;
     inputs: number | string[] | null;
     delays: number;

@@ -1,7 +1,7 @@
 // The chosen mode's shape: bars for a few states, lines for many, and images on a grid.
 
 import { byId, setText } from "./dom.js";
-import { clock, eigenvalue, hertz, sentence } from "./format.js";
+import { clock, eigenvalue, frequency, sentence } from "./format.js";
 import { showHeatMaps } from "./heat_map.js";
 import { Plot, axis, series } from "./plot.js";
 import { Surface } from "./surface.js";
@@ -86,7 +86,8 @@ export function showModeShape(feed, id) {
   } else if (shapesRefusal && !shapesWanted) {
     note = sentence(shapesRefusal.message);
   } else if (shapes && value) {
-    note = `λ = ${eigenvalue(value)}, ${hertz(value.frequency)}, scaled to a largest magnitude of 1.`;
+    const rate = value.frequency ? `, ${frequency(value.frequency)}` : "";
+    note = `λ = ${eigenvalue(value)}${rate}, scaled to a largest magnitude of 1.`;
     if (slow) note += ` As of ${clock(shapes.time)}.`;
   } else if (!shapesWanted && (shapes ? slow : feed.shapesInterval() === Infinity)) {
     note = "The shapes of this stream are large. Refresh to fetch them.";

@@ -5,7 +5,8 @@ import { clock, day, number } from "./format.js";
 import { palette } from "./theme.js";
 
 /** @typedef {{x: number, colour: string, label?: string}} Mark A dashed upright line. */
-/** @typedef {{min: number, max: number, width: number, ticks: {value: number}[]}} Scale */
+/** @typedef {Record<"min" | "max" | "width" | "maxWidth" | "maxHeight", number>} Extent */
+/** @typedef {Extent & {ticks: {value: number}[], isHorizontal(): boolean}} Scale */
 /** @typedef {{write: (value: number) => string, options: object}} Axis */
 
 const timeSteps = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600, 43200, 86400];
@@ -32,20 +33,23 @@ export function axis(options = {}, ticks = {}, write = (value) => number(value, 
  * With ticks at round numbers only, where Chart.js would crowd in nine to a decade.
  * @param {object} options
  * @param {(value: number) => string} [write]
+ * @param {object} ticks
  */
-export function logAxis(options = {}, write = undefined) {
+export function logAxis(options = {}, write = undefined, ticks = {}) {
   const afterBuildTicks = (/** @type {Scale} */ scale) => {
     const [low, high] = [Math.log10(scale.min), Math.log10(scale.max)];
     if (!Number.isFinite(high - low)) return;
-    const factors = high - low > 2 ? [1] : high - low > 0.7 ? [1, 2, 5] : [1, 1.5, 2, 3, 4, 6, 8];
+    const factors = high - low > 1.9 ? [1] : high - low > 0.7 ? [1, 2, 5] : [1, 1.5, 2, 3, 4, 6, 8];
     const values = [];
-    for (let power = Math.floor(low); power <= high; power += Math.ceil((high - low) / 6) || 1) {
+    const room = Math.min(6, Math.max(2, scale.isHorizontal() ? scale.maxWidth / 75 : scale.maxHeight / 26));
+    for (let power = Math.floor(low); power <= high; power += Math.ceil((high - low) / room) || 1) {
       values.push(...factors.map((factor) => Number(`${factor}e${power}`)));
     }
     const inside = values.filter((value) => value >= scale.min && value <= scale.max);
     scale.ticks = (inside.length > 1 ? inside : [scale.min, scale.max]).map((value) => ({ value }));
   };
-  return axis({ type: "logarithmic", afterBuildTicks, ...options }, { autoSkip: false, maxTicksLimit: 20 }, write);
+  return axis({ type: "logarithmic", afterBuildTicks, ...options },
+    { autoSkip: false, maxTicksLimit: 20, ...ticks }, write);
 }
 
 /**
@@ -81,11 +85,30 @@ export function timeAxis(from, to) {
 export function series(label, colour, points, options = {}) {
   // A point without neighbours has no line to show it.
   const alone = points.map((_, i) => points[i - 1]?.y == null && points[i + 1]?.y == null);
+  // `Plot.show` reuses data sets, so whatever some of them set has its default here.
   return {
     label, data: points.map(({ x, y }) => ({ x, y: y ?? NaN })), borderColor: colour, backgroundColor: colour,
-    borderWidth: 1.6, clip: 5, borderJoinStyle: "round", pointRadius: alone.map((is) => (is ? 2.5 : 0)), ...options,
+    borderWidth: 1.6, clip: 5, borderJoinStyle: "round", pointRadius: alone.map((is) => (is ? 2.5 : 0)),
+    borderDash: [], fill: false, showLine: true, stepped: false, pointStyle: "circle", pointBorderWidth: 1, ...options,
   };
 }
+
+/**
+ * The two edges of a shaded band. They have no label, and so no tooltip.
+ * @param {string} colour
+ * @param {{x: number, low: Real, high: Real}[]} points
+ */
+export function band(colour, points) {
+  return /** @type {const} */ (["high", "low"]).map((side) => {
+    const edge = series("", colour, points.map((point) => ({ x: point.x, y: point[side] })), {
+      borderWidth: 0, backgroundColor: `${colour}30`, fill: side === "high" && "+1", pointStyle: "line", clip: 0,
+    });
+    return { ...edge, pointRadius: edge.pointRadius.map((radius) => 2 * radius) };
+  });
+}
+
+/** Gives the plots of a stack the same left edge. */
+export const aligned = { afterFit: (/** @type {{width: number}} */ scale) => Object.assign(scale, { width: 58 }) };
 
 /** A value for a logarithmic axis, which has no place for zero. */
 export const positive = (/** @type {Real} */ value) => (value !== null && value > 0 ? value : null);
@@ -139,6 +162,7 @@ export class Plot {
       title: (/** @type {Item[]} */ [item]) => (item ? labels[item.parsed.x] ?? x.write(item.parsed.x) : ""),
       label: (/** @type {Item} */ item) => `${item.dataset.label}: ${y.write(rounded(item.parsed.y))}`,
     };
+    const filter = (/** @type {Item} */ item) => item.dataset.label !== "";
     this.marks = marks;
     this.chart.data.labels = labels;
     // Chart.js knows a data set by its identity, and keeps the tooltip only for one that it knows.
@@ -151,7 +175,7 @@ export class Plot {
       animation: false,
       maintainAspectRatio: false,
       interaction: { mode: "nearest", axis: "x", intersect: false },
-      plugins: { legend: { display: false }, tooltip: { callbacks } },
+      plugins: { legend: { display: false }, tooltip: { callbacks, filter } },
       scales: { x: { ...x.options, display }, y: { ...y.options, display } },
     };
     this.chart.update();

@@ -1,7 +1,7 @@
 // The list of streams, with rate, freshness and health.
 
 import { byId, element, inputById, keyedChildren, setText } from "./dom.js";
-import { ago, number } from "./format.js";
+import { ago, dotted, number } from "./format.js";
 import { warningTitle } from "./verdicts.js";
 
 // Nobody reads further than this; the filter finds the rest.
@@ -53,7 +53,9 @@ export function showStreams(streams, open) {
   });
 
   const unstable = streams.filter(({ stable, marginal }) => stable === false && !marginal).length;
-  setText(byId("stream-count"), streams.length.toLocaleString("en") + (unstable ? ` · ${unstable} unstable` : ""));
+  const doubtful = streams.filter(({ verdict }) => verdict === "doubtful").length;
+  const total = streams.length.toLocaleString("en");
+  setText(byId("stream-count"), dotted(total, unstable && `${unstable} unstable`, doubtful && `${doubtful} doubtful`));
   let note = "";
   if (matches.length > shown.length) note = `${matches.length - shown.length} more; use the filter to find them.`;
   if (matches.length === 0 && filter) note = "No stream matches.";

@@ -1,16 +1,20 @@
 // One stream's part of the page.
 
-import { byId, element, setChildren, setText } from "./dom.js";
+import { showChannelChoice, startChannelChoice } from "./channels.js";
+import { byId, setText } from "./dom.js";
 import { downloadModel } from "./download.js";
 import { Feed } from "./feed.js";
-import { count, number, sentence } from "./format.js";
+import { count, dotted, sentence, time } from "./format.js";
 import { upTo } from "./history.js";
 import { showModeShape } from "./mode_shape.js";
 import { ModeSet, showModeTable } from "./modes.js";
-import { showMatrices, showResponse, showSingularValues } from "./structure.js";
+import { showBode, showChannelFigures, showStep } from "./responses.js";
+import { showSignals } from "./signals.js";
+import { showMatrices, showSingularValues } from "./structure.js";
 import { showTimelines } from "./timelines.js";
 import { showUnitCircle } from "./unit_circle.js";
-import { change, stability, trust, warningTitle } from "./verdicts.js";
+import { change, stability, trust } from "./verdicts.js";
+import { Warnings } from "./warnings.js";
 
 const mostNames = 8;
 
@@ -45,16 +49,18 @@ function describeChannels(channels, noun) {
 
 /** @param {Feed} feed */
 function showHeading({ stream, model, status, refusal }) {
-  const join = (/** @type {unknown[]} */ ...parts) => parts.filter(Boolean).join(" · ");
   setText(byId("name"), stream);
-  setText(byId("facts"), join(
+  setText(byId("facts"), dotted(
     model ? count(model.pairs, "pair") : status && count(status.snapshots, "snapshot"),
     model && `order ${model.r}`,
-    model && `dt ${number(model.dt, 4)} s`,
+    model && `method ${model.method}`,
+    model && `dt ${time(model.dt)}`,
     status?.gaps && count(status.gaps, "gap"),
-    status?.missing && `${count(status.missing, "snapshot")} missing`));
+    status?.missing && `${count(status.missing, "snapshot")} missing`,
+    status?.late && `${count(status.late, "reading")} too late`,
+    status?.silent?.length && `nothing lately from ${status.silent.join(", ")}`));
   setText(byId("channels"),
-    join(describeChannels(status?.config.states, "state"), describeChannels(status?.config.inputs, "input")));
+    dotted(describeChannels(status?.config.states, "state"), describeChannels(status?.config.inputs, "input")));
   byId("model").hidden = byId("download").hidden = !model;
   byId("no-model").hidden = !refusal;
   if (!refusal) return;
@@ -62,12 +68,14 @@ function showHeading({ stream, model, status, refusal }) {
   setText(byId("no-model-detail"), sentence(refusal.message));
 }
 
-/** @param {Model} model */
-function showWarnings({ warnings }) {
-  byId("warnings").hidden = warnings.length === 0;
-  setChildren(byId("warnings"), warnings.map(({ code, message, cure }) =>
-    element("li", "", element("b", "", warningTitle(code)), sentence(message),
-      ...(cure ? [" The cure for configure is ", element("code", "", JSON.stringify(cure)), "."] : []))));
+/**
+ * One state has no shape, the Bode plot is all there is to one channel, and only two methods cut singular values.
+ * @param {Model} model
+ */
+function hideIdleCards({ n, l, method }) {
+  byId("shape-card").hidden = n === 1;
+  byId("gains-card").hidden = n * l <= 1;
+  byId("ranks-card").hidden = method !== "ls" && method !== "tls";
 }
 
 export class StreamView {
@@ -82,6 +90,12 @@ export class StreamView {
       this.modes.chosenId = id;
       this.show("history");
     };
+    this.warnings = new Warnings(() => this.feed);
+    startChannelChoice(() => this.feed);
+    byId("prediction").addEventListener("change", () => {
+      byId("prediction").dataset.chosen = "true";
+      this.show("record");
+    });
     byId("zoom").addEventListener("click", () => {
       this.zoomed = !this.zoomed;
       byId("zoom").setAttribute("aria-pressed", String(this.zoomed));
@@ -99,6 +113,7 @@ export class StreamView {
     this.modes = new ModeSet();
     document.title = stream === null ? "dmdcd" : `${stream} · dmdcd`;
     setText(byId("download-note"), "");
+    this.warnings.clear();
     this.show("model");
   }
 
@@ -113,25 +128,33 @@ export class StreamView {
     const { feed } = this;
     if (!feed) return;
     showHeading(feed);
-    const { model, derived } = feed;
+    this.warnings.show();
+    const { model, derived, choice } = feed;
     if (!model) return;
     const touches = (/** @type {string[]} */ ...parts) => part === "all" || parts.includes(part);
     const modes = this.modes.of(model);
     const entries = upTo(derived.history, model);
     showVerdict("stability", stability(model));
-    showVerdict("change", change(entries, model.dt, this.age));
+    const comparable = entries.filter(({ version }) => version >= Math.min(derived.comparableFrom, model.version));
+    showVerdict("change", change(comparable, model.dt, this.age));
     showVerdict("trust", trust(model));
-    showWarnings(model);
+    hideIdleCards(model);
+    showChannelChoice(model, choice);
+    showChannelFigures(model, choice);
     showModeShape(feed, this.modes.chosenId);
     if (touches("model", "history")) {
-      showModeTable(modes, this.choose);
+      showModeTable(modes, model.dt, this.choose);
       showUnitCircle(modes, entries, this.zoomed, this.choose);
-      showTimelines(modes, entries);
+      showTimelines(modes, entries, model.dt);
     }
     if (touches("model")) {
       showSingularValues(model);
       showMatrices(model);
     }
-    if (touches("response") || (touches("model") && model.r === 0)) showResponse(model, derived.response);
+    const { record, step_response: step, frequency_response: response } = derived.answers;
+    const emptied = touches("model") && model.r === 0;
+    if (touches("record")) showSignals(record, choice.input);
+    if (touches("step_response") || emptied) showStep(model, step, choice);
+    if (touches("frequency_response") || emptied) showBode(model, response, choice);
   }
 }

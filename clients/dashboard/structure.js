@@ -1,15 +1,12 @@
-// What the model is made of: its singular values, its matrices and its frequency response.
+// What the model is made of: its singular values and its matrices.
 
 import { byId, setText } from "./dom.js";
-import { number, sentence } from "./format.js";
 import { showHeatMaps } from "./heat_map.js";
 import { Plot, axis, logAxis, positive, series } from "./plot.js";
 import { Surface } from "./surface.js";
 import { palette } from "./theme.js";
 
-const mostGains = 4;
 const singularPlot = new Plot("singular-values");
-const responsePlot = new Plot("response");
 const matrices = new Surface("matrices");
 
 /** @param {Model} model */
@@ -42,25 +39,4 @@ export function showMatrices({ A_tilde: A, B_tilde: B }) {
     const [rows, columns] = [matrix.length, matrix[0]?.length ?? 0];
     return { title: `${name}  ${rows} × ${columns}`, rows, columns, values: matrix.flat() };
   }));
-}
-
-/**
- * @param {Model} model
- * @param {import("./feed.js").Feed["derived"]["response"]} response
- */
-export function showResponse({ l, r, stable }, response) {
-  const shown = r > 0 ? response : null;
-  const [frequencies, gains] = [shown?.frequencies ?? [], shown?.gains ?? []];
-  const lines = (gains[0] ?? []).slice(0, mostGains).map((_, k) =>
-    series(`Gain ${k + 1}`, palette.series[k], gains.map((row, i) => ({ x: frequencies[i], y: positive(row[k]) })),
-      { borderWidth: k === 0 ? 2 : 1.3 }));
-  const range = { min: frequencies[0], max: frequencies[frequencies.length - 1] };
-  responsePlot.show(lines, logAxis(range, (value) => `${number(value)} Hz`), logAxis());
-
-  let note = "Gain from the inputs to the states: the largest singular values of the transfer matrix.";
-  if (!stable) note += " An unstable plant does not settle to this response.";
-  if (shown?.refusal) note = sentence(shown.refusal.message);
-  if (r === 0) note = "The model has no modes.";
-  if (l === 0) note = "This stream has no inputs, so it has no frequency response.";
-  setText(byId("response-note"), note);
 }

@@ -1,13 +1,19 @@
-// What has happened over time: frequency, damping, prediction error and drift events.
+// What has happened over time: the modes' figures, the prediction error and drift events.
 
 import { byId, element, setChildren, setText } from "./dom.js";
-import { clock, count, day, eigenvalue, number } from "./format.js";
+import { clock, count, day, eigenvalue, leastFrequency, number, timeUnit } from "./format.js";
 import { driftEvents } from "./history.js";
-import { Plot, axis, logAxis, positive, series, timeAxis } from "./plot.js";
+import { oscillates, timeConstant } from "./modes.js";
+import { Plot, axis, band, logAxis, positive, series, timeAxis } from "./plot.js";
 import { palette } from "./theme.js";
 
 /** @typedef {import("./history.js").Entry} Entry */
+/** @typedef {import("./modes.js").Mode} Mode */
+/** @typedef {import("./modes.js").Estimate} Estimate */
 
+// Early models and their bands may be far off. The axis shows values up to so many times the present ones.
+const mostHeadroom = 2;
+const decayPlot = new Plot("decay-history");
 const frequencyPlot = new Plot("frequency-history");
 const dampingPlot = new Plot("damping-history");
 const errorPlot = new Plot("error-history");
@@ -27,27 +33,71 @@ function showDriftEvents(entries) {
 }
 
 /**
- * @param {import("./modes.js").Mode[]} modes
- * @param {Entry[]} entries Ending with the present model.
+ * A line for each mode, in a band of two standard errors, and an axis for them.
+ * @param {Mode[]} modes
+ * @param {Entry[]} entries
+ * @param {(value: Eigenvalue) => Estimate} read
+ * @param {number} unit
  */
-export function showTimelines(modes, entries) {
+function banded(modes, entries, read, unit) {
+  const tracks = modes.map(({ value: { id } }) => entries.map(({ time: x, spectrum }) => {
+    const past = spectrum.get(id);
+    const { value, error } = past ? read(past) : { value: null, error: null };
+    const side = (/** @type {number} */ errors) => (value === null || error === null ? null : value + errors * error);
+    const [y, low, high] = [value, side(-2), side(2)].map((figure) => (figure === null ? null : figure / unit));
+    return { x, y, low, high };
+  }));
+  const lines = modes.map(({ value, colour, chosen }, i) =>
+    series(eigenvalue(value), colour, tracks[i], { borderWidth: chosen ? 2.2 : 1.3 }));
+  const present = tracks.map((track) => track[track.length - 1].y ?? 0);
+  const [least, most] = [Math.min(0, ...present) * mostHeadroom, Math.max(0, ...present) * mostHeadroom];
+  const drawn = tracks.flat().flatMap(({ y, low, high }) => [y ?? NaN, low ?? NaN, high ?? NaN]);
+  const range = {
+    ...(drawn.some((value) => value < least) && { min: least }),
+    ...(drawn.some((value) => value > most) && { max: most }),
+  };
+  // Without this, the axis would magnify round-off.
+  const suggested = { suggestedMin: 0.98 * Math.min(...present), suggestedMax: 1.02 * Math.max(...present) };
+  return {
+    datasets: [...lines, ...modes.flatMap(({ colour }, i) => band(colour, tracks[i]))],
+    y: axis({ ...suggested, ...range }, { includeBounds: false }),
+  };
+}
+
+/**
+ * @param {Mode[]} modes
+ * @param {Entry[]} entries Ending with the present model.
+ * @param {Real} dt
+ */
+export function showTimelines(modes, entries, dt) {
   const time = () => timeAxis(entries[0].time, entries[entries.length - 1].time);
   const marks = driftEvents(entries).map((event) => ({ x: event.time, colour: `${palette.caution}80` }));
   const points = (/** @type {(entry: Entry) => Real} */ read) => entries.map((e) => ({ x: e.time, y: read(e) }));
 
-  // A real mode's damping is always 100%, which would flatten the lines of those that oscillate.
-  const oscillating = modes.some(({ value }) => value.im);
-  const shown = modes.filter(({ value, coloured, chosen }) => chosen || (coloured && (value.im || !oscillating)));
-  /** @param {(value: Eigenvalue) => Real} read */
-  const perMode = (read) => shown.map(({ value, colour, chosen }) =>
-    series(eigenvalue(value), colour, points(({ spectrum }) => {
-      const past = spectrum.get(value.id);
-      return past ? read(past) : null;
-    }), { borderWidth: chosen ? 2.2 : 1.3 }));
-  const frequencies = perMode(({ frequency }) => (frequency === null ? null : Math.abs(frequency)));
-  const dampings = perMode(({ damping_ratio: ratio }) => (ratio === null ? null : 100 * ratio));
-  frequencyPlot.show(frequencies, time(), axis({ beginAtZero: true }), { marks });
-  dampingPlot.show(dampings, time(), axis({ beginAtZero: true }), { marks });
+  const shown = modes.filter(({ coloured, chosen }) => chosen || coloured);
+  const swinging = shown.filter(({ value }) => oscillates(value));
+  const decaying = shown.filter(({ value }) => !oscillates(value));
+  /** @type {(plot: Plot, id: string, of: Mode[], read: (value: Eigenvalue) => Estimate, unit: number) => void} */
+  const show = (plot, id, of, read, unit) => {
+    byId(id).hidden = of.length === 0;
+    const { datasets, y } = banded(of, entries, read, unit);
+    plot.show(datasets, time(), y, { marks });
+  };
+
+  const decayUnit = timeUnit(Math.max(0, ...decaying.map(({ value }) => timeConstant(value, dt).value ?? 0)));
+  setText(byId("decay-title"), `Time constant, ${decayUnit.symbol}`);
+  show(decayPlot, "decay-panel", decaying, (value) => timeConstant(value, dt), decayUnit.seconds);
+
+  const fastest = Math.max(0, ...swinging.map(({ value }) => value.frequency ?? 0));
+  const periodUnit = fastest > 0 && fastest < leastFrequency ? timeUnit(1 / fastest) : null;
+  setText(byId("frequency-title"), periodUnit ? `Period, ${periodUnit.symbol}` : "Frequency, Hz");
+  show(frequencyPlot, "frequency-panel", swinging, ({ frequency, frequency_error: error = null }) => {
+    if (!frequency) return { value: null, error: null };
+    const size = Math.abs(frequency);
+    return periodUnit ? { value: 1 / size, error: error && error / size ** 2 } : { value: size, error };
+  }, periodUnit?.seconds ?? 1);
+  show(dampingPlot, "damping-panel", swinging,
+    (past) => ({ value: oscillates(past) ? past.damping_ratio : null, error: past.damping_error ?? null }), 0.01);
 
   errorPlot.show([
     series("Model", palette.first, points(({ error }) => positive(error)), { borderWidth: 2 }),

@@ -1,4 +1,4 @@
-// The three answers at the top of the page, and the warnings in plain words.
+// The three answers at the top of the page, and the warnings' titles.
 
 import { ago, duration, fixed, number, percent } from "./format.js";
 import { driftEvents } from "./history.js";

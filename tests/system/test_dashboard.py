@@ -3,10 +3,11 @@
 import json
 import re
 import shutil
+import subprocess
 
 import numpy as np
 import pytest
-from support import A, Daemon, plant_s, unstable_in_a_loop, wait_for
+from support import A, Daemon, packed, plant_s, unstable_in_a_loop, wait_for
 
 webdriver = pytest.importorskip("selenium.webdriver", reason="needs python3-selenium")
 CHROMIUM, DRIVER = shutil.which("chromium"), shutil.which("chromedriver")
@@ -14,7 +15,8 @@ if not (CHROMIUM and DRIVER):
     pytest.skip("needs chromium and chromium-driver", allow_module_level=True)
 
 PLOTS = ["frequency-history", "damping-history", "error-history", "singular-values", "shape-chart"]
-CANVASES = [*PLOTS, "response", "unit-circle", "matrices"]
+ANSWERS = ["signal", "residuals", "input-signal", "step", "magnitude", "phase"]
+CANVASES = [*PLOTS, *ANSWERS, "response", "unit-circle", "matrices"]
 
 # Axes and labels are grey, so only data leaves strongly coloured pixels.
 COLOURED_PIXELS = """
@@ -106,6 +108,11 @@ def fill(daemon, stream, x, u=None, **config):
 def test_from_no_streams_to_a_model_and_back(daemon, page):
     page.open(daemon)
     page.expect("#empty", "No streams yet")
+    command = page.texts("#first-push")[0]
+    subprocess.run(["bash", "-c", command], check=True, capture_output=True)
+    page.expect("#figures", "Gain\n4")
+    daemon.ask("delete", stream="tank")
+    page.expect("#empty", "No streams yet")
 
     x, u = plant_s(200)
     daemon.ask("push", stream="tank", x=x[0], u=u[0])
@@ -128,7 +135,7 @@ def test_shows_and_downloads_the_model(daemon, page, tmp_path):
     model = fill(daemon, "tank", *plant_s(400), dt=0.1)
     page.open(daemon, "tank")
     page.expect("#stability", f"Spectral radius {max(abs(np.linalg.eigvals(A))):.4f}")
-    assert page.texts("#stability strong, #trust strong") == ["Stable", "Yes"]
+    assert page.texts("#stability strong, #trust strong") == ["Yes", "Stable"]
     assert page.texts("#modes td:first-child") == ["0.9000 ± 0.2000i", "\N{MINUS SIGN}0.5000"]
     assert page.texts("#modes td:nth-child(3)") == ["0.348 Hz", "5 Hz"]
     assert page.texts("#modes td:nth-child(4)")[0] == "34.8%"
@@ -183,7 +190,7 @@ def test_models_not_to_be_relied_on(daemon, page):
     page.open(daemon)
     page.expect("#stability strong", "Unstable")
     page.expect("#streams li:first-child", "unstable")
-    page.expect("#response-note", "no inputs")
+    page.expect("#step-note", "no inputs")
 
     page.find("[data-key=integrator] a").click()
     page.expect("#stability strong", "Marginal")
@@ -273,19 +280,21 @@ def test_phone_width_and_themes(daemon, page):
     page.find("#theme").click()
 
 
-def test_a_thousand_streams_can_be_filtered(page):
+def test_thousands_of_streams_can_be_filtered(page):
     with Daemon("--no-store") as daemon, daemon.connect() as wire:
-        for i in range(999):
-            wire.must("create", stream=f"pump-{i:03}", config={})
+        for i in range(4999):
+            wire.must("create", stream=f"pump-{i:04}", config={})
         fill(daemon, "runaway", 1.1 ** np.arange(40.0)[:, None])
         page.open(daemon)
-        page.expect("#stream-count", "1,000 · 1 unstable")
-        page.expect("#streams-note", "800 more")
-        page.find("#filter").send_keys("P-99")
-        assert page.texts("#streams b") == [f"pump-{i}" for i in range(990, 999)]
+        page.expect("#stream-count", "5,000 · 1 unstable")
+        page.expect("#streams-note", "4800 more")
+        page.find("#filter").send_keys("P-499")
+        assert page.texts("#streams b") == [f"pump-{i}" for i in range(4990, 4999)]
         page.find("#filter").clear()
         page.find("#filter").send_keys("unstable")
         assert page.texts("#streams b") == ["runaway"]
+        page.find("#filter").send_keys("\n")
+        page.expect("#stability strong", "Unstable")
 
 
 def test_an_outage_is_shown_and_survived(daemon, page):
@@ -332,3 +341,116 @@ def test_a_token_is_asked_for_and_kept_in_the_tab(page, tmp_path):
         page.find("#forget-token").click()
         page.expect("#token-form", "A token is needed")
         assert page.run("return sessionStorage.length") == 0
+
+
+def test_signals_and_responses_are_those_of_the_chosen_channels(daemon, page):
+    x, u = plant_s(400, noise=0.01)
+    x[350, 1] += 40
+    x[370] = np.nan
+    fill(daemon, "tank", packed(x), np.hstack([u, u[::-1]]), states=["a", "b", "c"], dt=0.1)
+    page.open(daemon, "tank")
+    page.expect("#signal-note", "works out a")
+    page.find("#responses .state-choice").send_keys("b")
+    page.find("#signals .input-choice").send_keys("u2")
+    page.expect("#signal-note", "works out b")
+    page.expect("#signal-note", "mark 1 break")
+    page.expect("#step-note", "u2 rises by 1 at time 0, and the plots show b")
+    page.expect("#input-title", "u2")
+
+    def series(canvas):
+        return [
+            [y if isinstance(y, int | float) else None for y in s] for s in page.plotted(canvas)
+        ]
+
+    record = daemon.ask("record", stream="tank", states=["b"])
+    free_run, measured, outliers = series("signal")
+    assert [free_run, measured] == [[row[0] for row in record[key]] for key in ("free_run", "x")]
+    assert len(outliers) == len(record["outliers"]) > 0
+    step = daemon.ask("step_response", stream="tank", points=400)["x"][1]
+    assert series("step")[0] == pytest.approx([row[1] for row in step])
+    bode = daemon.ask("frequency_response", stream="tank", frequencies=[5], include=["bode"])
+    wait_for(lambda: series("magnitude")[0][-1] == pytest.approx(bode["magnitude"][0][1][1]))
+
+
+def test_a_slow_plant_is_shown_in_minutes_with_an_error_band(daemon, page):
+    rng = np.random.default_rng(1)
+    u, x = rng.standard_normal((800, 1)), np.zeros((800, 1))
+    for j in range(799):
+        x[j + 1] = 0.98 * x[j] + 0.1 * u[j] + rng.normal(0, 0.002)
+    value = fill(daemon, "room", x, u, dt=60)["spectrum"][0]
+    page.open(daemon, "room")
+    minutes = -1 / value["growth_rate"] / 60
+    page.expect("#modes", f"{minutes:.3g} min ±")
+    page.expect("#decay-title", "Time constant, min")
+    assert not page.texts("#frequency-history, #damping-history")
+    assert not re.search(r"\b0 Hz|100 ?%", page.texts("#mode-table")[0])
+    margin = 2 * value["std_error"] * minutes**2 / value["re"]
+    band = [line[-1] for line in page.plotted("decay-history")]
+    assert band == pytest.approx([minutes, minutes + margin, minutes - margin])
+
+
+def test_a_state_of_a_wide_stream_is_typed(daemon, page):
+    fill(daemon, "field", *plant_s(200, channels=300))
+    page.open(daemon, "field")
+    page.expect("#signal-note", "works out x1 ")
+    page.find("#signals .state-entry").send_keys("23\n")
+    page.expect("#signal-note", "works out x123 ")
+    page.find("#signals .state-entry").send_keys("0\n")
+    page.expect("#signal-note", "not among the stream's 300 states")
+    page.browser.get("about:blank")
+    assert all("status of 400" in entry["message"] for entry in page.browser.get_log("browser"))
+
+
+def test_a_visit_from_a_doubtful_stream_to_a_sound_one(page, tmp_path):
+    reader, writer = "reader-0123456789abcdef", "writer-0123456789abcdef"
+    (tmp_path / "tokens").write_text(f"read {reader}\nwrite {writer}\n")
+    with Daemon("--no-store", "--token-file", tmp_path / "tokens") as daemon:
+        wire = daemon.connect()
+        x, u = unstable_in_a_loop()
+        wire.must("auth", token=writer)
+        wire.must("push", stream="loop", x=x, u=u)
+        page.open(daemon, "loop")
+        page.expect("#token-form", "A token is needed")
+        page.find("#token").send_keys(reader + "\n")
+        page.expect("#trust strong", "Doubtful")
+        page.expect("#warnings", "Cure: set method to auto")
+
+        # From here on, by the keyboard alone.
+        page.find("#warnings button").send_keys("\n")
+        page.expect("#cure-report", "Enter a token with the write role")
+        assert wire.must("status", stream="loop")["status"]["config"]["method"] == "ls"
+        page.browser.switch_to.active_element.send_keys(writer + "\n")
+        page.expect("#cure-report", "The model is now sound. Before, it was doubtful")
+        assert page.texts("#trust strong, #stability strong") == ["Yes", "Unstable"]
+        page.expect("#facts", "method auto")
+        page.expect("#streams", "sound")
+        assert not page.texts("#warnings")
+        assert page.run("return Object.values(sessionStorage)") == [reader]
+
+        page.find("#cure-undo").send_keys("\n")
+        page.expect("#trust strong", "Doubtful")
+        page.find("#warnings button").click()
+        page.expect("#trust strong", "Yes")
+        wire.close()
+
+
+def test_a_cure_that_drops_the_data_asks_first(daemon, page):
+    x, u = plant_s(600, noise=0.01)
+    model = fill(daemon, "tank", x, u, dt=0.1)
+    page.open(daemon, "tank")
+    page.expect_drawn("error-history")
+    page.run("""
+        const parse = JSON.parse;
+        const warning = {code: "stalled", message: "m", cure: {delays: 2}, needs_reset: true};
+        const added = (reply) => (reply.spectrum ? {...reply, warnings: [warning]} : reply);
+        JSON.parse = (text) => added(parse(text));
+    """)
+    daemon.ask("configure", stream="tank", config={"r": model["r"]})
+    page.expect("#warnings", "That needs a reset")
+    page.find("#warnings button").click()
+    page.expect("#cure-report", "drop its snapshots")
+    assert daemon.ask("status", stream="tank")["status"]["snapshots"] == 600
+    page.find("#cure-confirm").click()
+    page.expect("#cure-report", "A model needs new snapshots")
+    status = daemon.ask("status", stream="tank")["status"]
+    assert (status["snapshots"], status["config"]["delays"]) == (0, 2)

@@ -1,0 +1,152 @@
+// How one state answers one input: to a step, and to sines.
+
+import { byId, element, setChildren, setText } from "./dom.js";
+import { leastFrequency, number, sentence, time, timeUnit } from "./format.js";
+import { responseFrequencies } from "./frequencies.js";
+import { Plot, aligned, axis, logAxis, positive, series } from "./plot.js";
+import { palette } from "./theme.js";
+
+/** @typedef {import("./feed.js").Feed["choice"]} Choice */
+/** @typedef {import("./feed.js").Fetched<"frequency_response">} FetchedResponse */
+
+const mostGains = 4;
+// A dead time turns the phase without end. Beyond so many degrees, it would flatten the rest.
+const mostPhaseShown = 540;
+const stepPlot = new Plot("step");
+const magnitudePlot = new Plot("magnitude");
+const phasePlot = new Plot("phase");
+const singularPlot = new Plot("response");
+
+const frequencyUnits = [
+  { from: leastFrequency, symbol: "Hz", name: "frequency", seconds: 1 },
+  { from: leastFrequency / 20, symbol: "/min", name: "cycles a minute", seconds: 60 },
+  { from: 0, symbol: "/h", name: "cycles an hour", seconds: 3600 },
+];
+/** @type {Record<string, string>} */
+const unitNames = { s: "seconds", min: "minutes", h: "hours" };
+
+/**
+ * @param {Model} model
+ * @param {number} input
+ */
+const deadTime = ({ input_lag: lags, dt }, input) => Math.max((lags[input] ?? 1) - 1, 0) * (dt ?? 1);
+
+/**
+ * Why there is nothing to plot, if that is so.
+ * @param {Model} model
+ * @param {{answer?: object, refusal?: Error} | undefined} fetched
+ */
+function absence({ l, r }, fetched) {
+  if (l === 0) return "This stream has no inputs, so it has no response to them.";
+  if (r === 0) return "The model has no modes.";
+  if (fetched?.refusal) return sentence(fetched.refusal.message);
+  return fetched?.answer ? "" : "Loading…";
+}
+
+/**
+ * @param {Model} model
+ * @param {Choice} choice
+ */
+export function showChannelFigures(model, { state, input }) {
+  const { gain, states, method, transfer_function: transfer, no_continuous: reason } = model;
+  const value = gain?.[Number(state)]?.[input];
+  const formula = transfer?.text[Number(state)]?.[input];
+  const figures = model.l === 0 || model.r === 0 ? [] : [
+    states && ["Gain", value == null ? "none, as it may not settle" : number(value, 4)],
+    [method === "auto" ? "Dead time" : "Dead time, as input_lag sets it", time(deadTime(model, input))],
+    formula && [`Transfer function, with times in ${unitNames[transfer.time_unit]}`, formula],
+    reason && ["No continuous model", sentence(reason)],
+  ];
+  setChildren(byId("figures"), figures.flatMap((figure) =>
+    (figure ? [element("div", "", element("dt", "", figure[0]), element("dd", "", figure[1]))] : [])));
+  byId("response-plots").hidden = figures.length === 0;
+}
+
+/**
+ * @param {Model} model
+ * @param {import("./feed.js").Fetched<"step_response"> | undefined} fetched
+ * @param {Choice} choice
+ */
+export function showStep(model, fetched, { state, input }) {
+  const missing = absence(model, fetched);
+  const answer = missing ? undefined : fetched?.answer;
+  const rows = answer?.x[input] ?? [];
+  const step = (answer?.dt ?? 1) * (answer?.every ?? 1);
+  const unit = timeUnit(rows.length * step / 2);
+  const points = rows.map(([y], j) => ({ x: j * step / unit.seconds, y }));
+  const end = points[points.length - 1]?.x ?? 1;
+  const gain = fetched?.model.gain?.[Number(state)]?.[input] ?? null;
+  const level = gain === null ? [] : [{ x: 0, y: gain }, { x: end, y: gain }];
+  stepPlot.show(answer ? [
+    series(answer.states[0], palette.first, points, { borderWidth: 2 }),
+    series("", palette.faint, level, { borderWidth: 1, borderDash: [4, 4] }),
+  ] : [], axis({ min: 0, max: end }, { includeBounds: false }, (value) => `${number(value, 4)} ${unit.symbol}`),
+  axis(aligned));
+  const doubt = model.verdict === "doubtful" ? " The model is doubtful, so do not act on these." : "";
+  setText(byId("step-note"),
+    missing || `${answer?.inputs[input]} rises by 1 at time 0, and the plots show ${answer?.states[0]}.${doubt}`);
+}
+
+/**
+ * In Hz, or for a slow plant in cycles a minute or an hour.
+ * @param {number[]} frequencies
+ * @param {boolean} display Whether it has labels.
+ */
+function frequencyAxis(frequencies, display = true) {
+  const [lowest, highest] = [frequencies[0] ?? 1, frequencies[frequencies.length - 1] ?? 1];
+  const middle = Math.sqrt(lowest * highest);
+  const unit = frequencyUnits.find(({ from }) => middle >= from) ?? frequencyUnits[0];
+  const afterFit = (/** @type {object} */ scale) => Object.assign(scale, { paddingRight: 20 });
+  const scale = logAxis({ min: lowest * unit.seconds, max: highest * unit.seconds, afterFit },
+    (value) => `${number(value)} ${unit.symbol}`, { display });
+  return { scale, name: unit.name, places: frequencies.map((frequency) => frequency * unit.seconds) };
+}
+
+/**
+ * The phase as one line. What the dead time adds is known, and may be several turns between two points.
+ * @param {Real[]} phases
+ * @param {number[]} lags In degrees.
+ */
+function unwrapped(phases, lags) {
+  // So a negative gain starts at −180°.
+  let last = -45;
+  return phases.map((phase, i) => {
+    if (phase === null) return null;
+    const own = phase + lags[i];
+    last = own - 360 * Math.round((own - last) / 360);
+    return last - lags[i];
+  });
+}
+
+/**
+ * @param {Model} model
+ * @param {FetchedResponse | undefined} fetched
+ * @param {Choice} choice
+ */
+export function showBode(model, fetched, { input }) {
+  const missing = absence(model, fetched);
+  const answer = missing ? undefined : fetched?.answer;
+  const asked = fetched?.model ?? model;
+  const frequencies = responseFrequencies(asked);
+  const { scale, name, places } = frequencyAxis(frequencies);
+  setText(byId("bode-title"), `Bode plot: magnitude, as a ratio, and phase, against ${name}`);
+  /** @type {(label: string, values: Real[], colour?: string) => object} */
+  const line = (label, values, colour = palette.first) =>
+    series(label, colour, values.map((y, i) => ({ x: places[i], y })), { borderWidth: 1.8 });
+  const channel = (/** @type {Real[][][]} */ matrices) => matrices.map((matrix) => matrix[0][input] ?? null);
+
+  magnitudePlot.show(answer ? [line("Magnitude", channel(answer.magnitude).map(positive))] : [],
+    frequencyAxis(frequencies, false).scale, logAxis(aligned));
+  const phases = unwrapped(channel(answer?.phase ?? []), frequencies.map((f) => 360 * f * deadTime(asked, input)));
+  const floor = 90 * Math.round((phases[0] ?? 0) / 90) - mostPhaseShown;
+  const range = phases.some((phase) => phase !== null && phase < floor) ? { min: floor } : {};
+  phasePlot.show(answer ? [line("Phase", phases)] : [], scale,
+    axis({ ...aligned, ...range }, { stepSize: 90 }, (value) => `${number(value)}°`));
+
+  const gains = answer?.singular_values ?? [];
+  singularPlot.show((gains[0] ?? []).slice(0, mostGains).map((_, k) =>
+    line(`Gain ${k + 1}`, gains.map((row) => positive(row[k])), palette.series[k])), scale, logAxis());
+  const caution = model.stable ? "" : " An unstable plant does not settle to this response.";
+  setText(byId("response-note"),
+    missing || `From all the inputs to all the states: the largest singular values of the transfer matrix.${caution}`);
+}

@@ -1,0 +1,113 @@
+// One state as measured and as the model has it, with the residuals and an input below.
+
+import { byId, selectById, setText } from "./dom.js";
+import { count, number, sentence, timeUnit } from "./format.js";
+import { Plot, aligned, axis, series } from "./plot.js";
+import { palette } from "./theme.js";
+
+/** @typedef {Answers["record"]} Recording */
+
+const signalPlot = new Plot("signal");
+const residualPlot = new Plot("residuals");
+const inputPlot = new Plot("input-signal");
+
+const known = (/** @type {Real[]} */ values) => /** @type {number[]} */ (values.filter((value) => value !== null));
+
+/**
+ * The range of the usual readings. Outliers and predictions may widen it, but must not flatten them.
+ * @param {number[]} readings
+ * @param {number[]} others
+ * @returns {{min?: number, max?: number}}
+ */
+function rangeOf(readings, others) {
+  if (readings.length === 0) return {};
+  const [low, high] = [Math.min(...readings), Math.max(...readings)];
+  const room = (high - low || Math.abs(high) || 1) / 2;
+  return {
+    ...(others.some((value) => value < low - room) && { min: low - room }),
+    ...(others.some((value) => value > high + room) && { max: high + room }),
+  };
+}
+
+/**
+ * As `--validate` scores it, in per cent.
+ * @param {Real[]} measured
+ * @param {Real[]} predicted
+ */
+function fitOf(measured, predicted) {
+  const pairs = measured.flatMap((x, i) => (x === null || predicted[i] === null ? [] : [[x, Number(predicted[i])]]));
+  const mean = pairs.reduce((sum, [x]) => sum + x, 0) / pairs.length;
+  const errors = pairs.reduce((sum, [x, value]) => sum + (x - value) ** 2, 0);
+  return 100 * (1 - Math.sqrt(errors / pairs.reduce((sum, [x]) => sum + (x - mean) ** 2, 0)));
+}
+
+/**
+ * @param {Recording} record
+ * @param {boolean} free Whether the free run is on show.
+ * @param {number} fit
+ */
+function describe({ x, states, inputs, breaks, outliers, projected }, free, fit) {
+  if (x.length === 0) return "No snapshots are kept to show. The setting record says how many to keep.";
+  const source = inputs.length ? "from the inputs alone" : "from its start alone, and cannot follow a disturbance";
+  const score = fit > -1000 ? `fits ${number(Math.floor(10 * fit) / 10)}%, where 100% is perfect` : "diverges";
+  return [
+    free ? `The free run works out ${states[0]} ${source}.` : "Each value is predicted from the snapshots before it.",
+    Number.isNaN(fit) ? "" : `On these ${count(x.length, "snapshot")} it ${score}.`,
+    breaks.length ? `Dashed lines mark ${count(breaks.length, "break")} in the data.` : "",
+    outliers.length ? `Rings mark ${count(outliers.length, "outlier")}.` : "",
+    projected ? "The stream is wide, so only the part of the readings within the tracked directions is kept." : "",
+  ].filter(Boolean).join(" ");
+}
+
+/**
+ * @param {import("./feed.js").Fetched<"record"> | undefined} fetched
+ * @param {number} input
+ */
+export function showSignals(fetched, input) {
+  const record = fetched?.answer;
+  const rows = record?.x.length ?? 0;
+  const column = (/** @type {Real[][] | undefined} */ table, i = 0) => (table ?? []).map((row) => row[i] ?? null);
+  const hasInput = Boolean(record?.inputs.length);
+  // Until the user chooses, a stream without inputs is judged by one step.
+  const prediction = selectById("prediction");
+  if (record && !prediction.dataset.chosen) prediction.value = hasInput ? "free_run" : "one_step";
+  const free = prediction.value === "free_run";
+  const [measured, oneStep] = [column(record?.x), column(record?.one_step)];
+  const predicted = free ? column(record?.free_run) : oneStep;
+  const residuals = measured.map((x, i) => (x === null || oneStep[i] === null ? null : x - Number(oneStep[i])));
+
+  // The rows stand evenly, so that a long break does not squeeze them.
+  const dt = record?.dt ?? 1;
+  const unit = timeUnit(rows * dt / 2);
+  const at = (/** @type {number} */ row) => (row + 1 - rows) * dt / unit.seconds;
+  const points = (/** @type {Real[]} */ values) => values.map((y, row) => ({ x: at(row), y }));
+  const time = (/** @type {boolean} */ display) => axis(
+    { min: at(0), max: 0, afterFit: (/** @type {object} */ scale) => Object.assign(scale, { paddingRight: 18 }) },
+    { display, includeBounds: false, maxTicksLimit: 9 },
+    (value) => (value === 0 ? "latest" : `${number(value, 4)} ${unit.symbol}`));
+  const marks = (record?.breaks ?? []).map((row) => ({ x: at(row - 0.5), colour: palette.caution }));
+  const wild = new Set(record?.outliers.map(([row]) => row));
+  const range = rangeOf(known(measured.filter((_, row) => !wild.has(row))), known([...measured, ...predicted]));
+  // A ring that is out of range stands at the edge.
+  const rings = (/** @type {Real[]} */ values, { min = -Infinity, max = Infinity } = {}) => series("", palette.bad,
+    [...wild].map((row) => ({ x: at(row), y: Math.min(Math.max(values[row] ?? NaN, min), max) })),
+    { showLine: false, pointRadius: 5, pointBorderWidth: 1.5, backgroundColor: "transparent", clip: 8 });
+  const strip = () => axis(aligned, { maxTicksLimit: 3 }, (value) => number(value, 4));
+
+  const shown = (/** @type {object[]} */ ...lines) => (rows > 0 ? lines : []);
+  signalPlot.show(shown(
+    series("Model", palette.first, points(predicted), { borderWidth: 1.4 }),
+    series("Measured", palette.faint, points(measured), { borderWidth: rows > 1000 ? 1.4 : 2.8 }),
+    rings(measured, range),
+  ), time(false), axis({ ...aligned, ...range }, { includeBounds: false }), { marks });
+  residualPlot.show(shown(series("Residual", palette.first, points(residuals), { borderWidth: 1 }), rings(residuals)),
+    time(!hasInput), strip(), { marks });
+  const name = record?.inputs[input] ?? "";
+  const held = series(name, palette.second, points(column(record?.u, input)), { stepped: true, borderWidth: 1.2 });
+  inputPlot.show(shown(held), time(true), strip(), { marks });
+  byId("input-strip").hidden = !hasInput;
+  setText(byId("input-title"), `Input ${name}`);
+  setText(byId("signal-legend"), free ? "Model, in a free run" : "Model, one step ahead");
+  const waiting = fetched?.refusal ? sentence(fetched.refusal.message) : "Loading…";
+  setText(byId("signal-note"), record ? describe(record, free, fitOf(measured, predicted)) : waiting);
+}
