@@ -301,6 +301,42 @@ class Bench:
         per_second, figures = self.ingest(["--data-dir", self.path()], requests, len(x), truth)
         row("  with the journal, against PyDMD", figures, self.versus("pydmd", per_second))
 
+    def run_pages(self):
+        for work, n, streams, config in [
+            ("one stream, n = 8", 8, 1, {}),
+            ("one stream, n = 8, auto", 8, 1, {"method": "auto", "record": 2048}),
+            ("100 streams, n = 8", 8, 100, {}),
+            ("one stream, n = 1,024", 1024, 1, {}),
+        ]:
+            x, u, _ = noisy_plant(n, 2, 2000 if n == 8 else 256)
+            names = [f"s{i}" for i in range(streams)]
+            requests = [
+                push
+                for name in names
+                for push in pushes(x, u, 500 if n == 8 else 32, packed, stream=name)
+            ]
+            with Daemon("--data-dir", self.path()) as daemon:
+                for name in names:
+                    daemon.ask("create", stream=name, config=config)
+                self.load(daemon.port, requests, seconds=1)
+                shape_seconds = 2 * n * daemon.model("s0")["r"] / 5000
+                script = Path(__file__).with_name("pages.py")
+                pages = [sys.executable, "-B", script, daemon.http_port, shape_seconds]
+                alone, watched = [], []
+                for _ in range(3):
+                    alone.append(self.load(daemon.port, requests, depth=2, seconds=4)["rate"])
+                    with running(*pages, *names * (100 // streams)) as viewers:
+                        self.load(daemon.port, requests, depth=2, seconds=4)
+                        watched.append(self.load(daemon.port, requests, depth=2, seconds=4)["rate"])
+                        assert viewers.poll() is None
+            alone, watched = (statistics.median(r) * len(x) * streams for r in (alone, watched))
+            row(
+                f"ingest with 100 open pages, {work}",
+                f"{rate(watched)} against {rate(alone)}",
+                watched / alone,
+                0.8,
+            )
+
     def run_polls(self):
         x, u, _ = noisy_plant(8, 2, 500)
         poll = [line("model", stream="small")]
