@@ -1,6 +1,7 @@
 #include "core/search/lags.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <numeric>
 
@@ -25,6 +26,8 @@ constexpr double repeat_ridge = 1e-8;
 constexpr double worth_of_a_lag = 3;
 // An effect within the same snapshot counts from this share of the squared error.
 constexpr double least_same_row = 0.01;
+// From this rise of the cost for each snapshot, it is over half of the squared error.
+constexpr double dominant_same_row = 0.7;
 
 bool is_beyond_chance(double gain, double freedom) {
   constexpr double deviations = 4;
@@ -100,18 +103,39 @@ struct LongRegression {
     return losses(reordered(rows.R, columns), delays - nearest, targets, rows.samples);
   }
 
+  // The columns of the constant, and of so many earlier values of each input and each state.
+  std::vector<Index> past_columns(Index input_lags, Index state_lags) const {
+    std::vector<Index> columns{0};
+    const auto add = [&](Index first, Index count) {
+      std::ranges::copy(places(first, count), std::back_inserter(columns));
+    };
+    for (Index c = 0; c < signals->u.rows(); ++c) add(input_column(c) + 1, input_lags);
+    for (Index c = 0; c < signals->x.rows(); ++c) add(state_column(c), state_lags);
+    return columns;
+  }
+
+  double cost_of_input(Index i, std::vector<Index> columns) const {
+    columns.push_back(input_column(i));
+    return rows.samples * log_det(reordered(rows.R, columns).bottomRightCorner(1, 1));
+  }
+
+  // Whether the earlier states tell anything of input i that all the earlier inputs do not. Without
+  // feedback they cannot, though they may sum up those inputs in fewer numbers.
+  bool states_tell_more(Index i) const {
+    constexpr double lenient_deviations = 4;
+    const double alone = cost_of_input(i, past_columns(inputs.size() - 1, 0));
+    return std::ranges::any_of(std::array{Index{1}, states.size()}, [&](Index state_lags) {
+      const double freedom = real(state_lags * signals->x.rows());
+      return alone - cost_of_input(i, past_columns(inputs.size() - 1, state_lags)) >
+             freedom + lenient_deviations * std::sqrt(2 * freedom);
+    });
+  }
+
   // Whether input i is better told with the earlier states than by the earlier inputs alone.
   bool follows_states(Index i) const {
     const auto score = [&](Index input_lags, Index state_lags) {
-      std::vector<Index> columns{0};
-      const auto add = [&](Index first, Index count) {
-        std::ranges::copy(places(first, count), std::back_inserter(columns));
-      };
-      for (Index c = 0; c < signals->u.rows(); ++c) add(input_column(c) + 1, input_lags);
-      for (Index c = 0; c < signals->x.rows(); ++c) add(state_column(c), state_lags);
-      columns.push_back(input_column(i));
-      return rows.samples * log_det(reordered(rows.R, columns).bottomRightCorner(1, 1)) +
-             real(columns.size()) * std::log(rows.samples);
+      const std::vector<Index> columns = past_columns(input_lags, state_lags);
+      return cost_of_input(i, columns) + real(columns.size() + 1) * std::log(rows.samples);
     };
     double alone = score(0, 0);
     double with_states = std::numeric_limits<double>::infinity();
@@ -121,6 +145,19 @@ struct LongRegression {
         with_states = std::min({with_states, score(lags, state_lags), score(lags - 1, state_lags)});
     }
     return with_states < alone;
+  }
+
+  // Such an input cannot follow most of the states' errors, which come with every snapshot.
+  bool is_mostly_held(Index i) const {
+    const auto u = signals->u.row(i).array();
+    return 2 * (u.head(u.size() - 1) == u.tail(u.size() - 1)).count() >= u.size();
+  }
+
+  // `same_row` is what the cost rises by without the input's value in the same snapshot. Where that
+  // is most of the error, a wrong refusal of lag 0 ruins the model, and so more proof is needed.
+  bool is_fed_back(Index i, double same_row) const {
+    return follows_states(i) && (same_row < dominant_same_row * rows.samples ||
+                                 (states_tell_more(i) && !is_mostly_held(i)));
   }
 
   const Signals* signals;
@@ -155,7 +192,7 @@ Lags first_effects(const Signals& signals) {
   for (Index i = 0; i < signals.u.rows(); ++i) {
     const double loss = regression.losses_from(i, 0, lags)(0);
     if (is_beyond_chance(loss, real(targets)) && loss > least_same_row * samples &&
-        !regression.follows_states(i))
+        !regression.is_fed_back(i, loss))
       lags[static_cast<std::size_t>(i)] = 0;
   }
   for (Index i = 0; i < signals.u.rows(); ++i) {
@@ -169,7 +206,8 @@ bool shows_feedback(const Signals& signals) {
   if (signals.u.rows() == 0 || signals.x.rows() == 0) return false;
   const LongRegression regression(signals);
   for (Index i = 0; i < signals.u.rows() && regression.is_long_enough(); ++i) {
-    if (regression.follows_states(i)) return true;
+    const Lags usual(static_cast<std::size_t>(signals.u.rows()), 1);
+    if (regression.is_fed_back(i, regression.losses_from(i, 0, usual)(0))) return true;
   }
   return false;
 }
