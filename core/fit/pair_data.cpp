@@ -9,14 +9,6 @@
 namespace dmdc {
 namespace {
 
-// The relative round-off of R. Each fold adds a little at random, so it grows with the root of the
-// pairs. The floor is about a thousand round-offs, for the projections and SVDs around the folds.
-double relative_round_off(double pairs) {
-  constexpr double floor = 2e-13;
-  constexpr double per_root_of_pairs = 4 * std::numeric_limits<double>::epsilon();
-  return std::max(floor, per_root_of_pairs * std::sqrt(pairs));
-}
-
 void add_range(std::vector<Index>& rows, Index first, Index count) {
   for (Index i = 0; i < count; ++i) rows.push_back(first + i);
 }
@@ -66,6 +58,14 @@ Matrix reduced_B(const PairData& data, Matrix B, const FitInput& input, const Sc
 
 }  // namespace
 
+// Each fold adds a little at random, so it grows with the root of the pairs. The floor is about a
+// thousand round-offs, for the projections and SVDs around the folds.
+double relative_round_off(double pairs) {
+  constexpr double floor = 2e-13;
+  constexpr double per_root_of_pairs = 4 * std::numeric_limits<double>::epsilon();
+  return std::max(floor, per_root_of_pairs * std::sqrt(pairs));
+}
+
 PairData::PairData(const Factor& factor, const FitInput& input, const Settings& settings)
     : layout(input.layout),
       states(input.Q ? input.Q->rows() : layout.k),
@@ -77,7 +77,8 @@ PairData::PairData(const Factor& factor, const FitInput& input, const Settings& 
       pairs(factor.pairs),
       effective_pairs(factor.effective_pairs()),
       tolerance(relative_round_off(effective_pairs)),
-      discarded(input.discarded) {
+      discarded(input.discarded),
+      products_fitted(input.products_fitted) {
   if (centred) {
     // The constant comes first in the triangle, so its column holds the means and no other does.
     mean = Z.col(0) / Z(0, 0);

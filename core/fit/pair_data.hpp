@@ -7,6 +7,9 @@
 
 namespace dmdc {
 
+/// The relative round-off of a summary of so many pairs.
+double relative_round_off(double pairs);
+
 /// The paper's data matrices in miniature. They have a few columns in place of one a pair, and
 /// coordinates in place of states, but the same products X Xᵀ, X′ Ωᵀ and so on.
 struct PairData {
@@ -41,6 +44,7 @@ struct PairData {
   double effective_pairs;
   double tolerance;  ///< Relative round-off, which grows slowly with the pairs folded.
   Discarded discarded;
+  Index products_fitted;  ///< With `lift`: the further unknowns that these pairs have served for.
 };
 
 }  // namespace dmdc

@@ -121,6 +121,20 @@ struct Checkpoint {
         "drift monitor");
   }
 
+  static void fields(auto& io, auto& lifter, const Lifter* /*tag*/) {
+    io(lifter.origin_, lifter.unit_, lifter.lowest_, lifter.highest_);
+  }
+
+  static void check(const Lifter& lifter, const Layout& layout, bool has_pairs) {
+    check_numbers(lifter.origin_, layout.first_product(), 1);
+    check_numbers(lifter.unit_, layout.first_product(), 1);
+    const Index channels = has_pairs || lifter.lowest_.size() != 0 ? layout.k + layout.l : 0;
+    check_numbers(lifter.lowest_, channels, 1);
+    check_numbers(lifter.highest_, channels, 1);
+    require_intact(lifter.origin_(0) == 0 && lifter.unit_(0) == 0 && lifter.unit_.minCoeff() >= 0,
+                   "lift");
+  }
+
   // Oldest first, so that the format does not depend on where the ring begins.
   static void snapshots(ByteWriter& writer, const Record& record) {
     const Recorded all = record.unwound(record.size_, record.size_);
@@ -238,6 +252,7 @@ struct Checkpoint {
     }
     if (monitor.own_memory_) fields(io, *monitor.own_memory_, &*monitor.own_memory_);
     if (state.grid) pass_resampler(io, *state.grid);
+    if (state.lifter) fields(io, *state.lifter, &*state.lifter);
   }
 
   // Format 1 has each state's energy in place of its variance, which is the same for a mean of 0.
@@ -256,6 +271,7 @@ struct Checkpoint {
     check(state.record);
     check(state.timeline);
     check(state.monitor, state.layout, tracked);
+    if (state.lifter) check(*state.lifter, state.layout, state.counts.pairs > held_block);
   }
 };
 

@@ -87,6 +87,11 @@ void DriftMonitor::rotate(const Layout& layout, const Matrix& W) {
   if (own_memory_) own_memory_->R = triangle_of(layout.rotated(own_memory_->R, W));
 }
 
+void DriftMonitor::change_regressors(const Matrix& T) {
+  if (own_memory_) own_memory_->change_regressors(T);
+  if (predictor_.size() != 0) predictor_ = solve_upper(T, predictor_);
+}
+
 void DriftMonitor::choose_memory(const Summary& summary, const Layout& layout) {
   const double wanted = wanted_memory(layout);
   const bool is_short = summary.window() ? static_cast<double>(*summary.window()) < wanted

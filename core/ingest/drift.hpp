@@ -25,6 +25,8 @@ class DriftMonitor {
                                std::optional<double> noise_floor);
   /// Moves to a new basis. `layout` is that of the old one.
   void rotate(const Layout& layout, const Matrix& W);
+  /// Moves to regressors that are the old ones times the upper triangle T.
+  void change_regressors(const Matrix& T);
 
  private:
   friend struct Checkpoint;

@@ -4,6 +4,7 @@
 
 #include "core/ingest/block.hpp"
 #include "core/ingest/discarded.hpp"
+#include "core/ingest/lifter.hpp"
 #include "core/ingest/record.hpp"
 #include "core/ingest/summary.hpp"
 #include "core/resample/grid_report.hpp"
@@ -23,6 +24,8 @@ struct FitInput {
   Matrix latest_coordinates, latest_inputs;
   Record record{0, 0, 0};
   std::optional<GridReport> grid;  ///< With `resample`.
+  std::optional<Lifter> lifter;    ///< With `lift`.
+  Index products_fitted = 0;       ///< Those that `linearise` has taken out of `all`.
 };
 
 }  // namespace dmdc

@@ -4,13 +4,15 @@
 
 #include "core/ingest/state.hpp"
 #include "core/settings/checks.hpp"
+#include "core/settings/lift_rules.hpp"
 #include "core/support/real.hpp"
 
 namespace dmdc {
 
 double least_state_bytes(Index states, Index inputs, const Settings& resolved) {
   const double k = resolved.max_rank.value_or(states) < states ? 0 : real(states);
-  const double width = 1 + real(resolved.delays) * (real(inputs) + k) + k;
+  const double width = 1 + real(resolved.delays) * (real(inputs) + k) + k +
+                       count_products(resolved.lift, states + inputs);
   return sizeof(double) *
          (real(states) + width * width + real(pair_reach(resolved, inputs)) * (k + real(inputs)));
 }
@@ -18,7 +20,8 @@ double least_state_bytes(Index states, Index inputs, const Settings& resolved) {
 double memory_needed(Index states, Index inputs, const Settings& resolved) {
   const double k = real(std::min(states, resolved.max_rank.value_or(states)));
   const double delays = real(resolved.delays);
-  const double width = 1 + delays * real(inputs) + (delays + 1) * k;
+  const double width =
+      1 + delays * real(inputs) + (delays + 1) * k + count_products(resolved.lift, states + inputs);
   // Making a model holds up to this many matrices of R's size, and of a block's, at one time.
   constexpr double squares_held = 14;
   constexpr double blocks_held = 4;

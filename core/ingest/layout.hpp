@@ -6,17 +6,20 @@ namespace dmdc {
 
 /// Where each part of a pair sits in its row. For d delays, and c = Qᵀx, the row is
 ///
-///     [ 1 | u[j] … u[j−d+1] | c[j] … c[j−d+1] | c[j+1] ]
+///     [ 1 | u[j] … u[j−d+1] | c[j] … c[j−d+1] | products | c[j+1] ]
 ///
-/// All before c[j+1] are the regressors. `input_lag` shifts which u counts as u[j].
+/// All before c[j+1] are the regressors. `input_lag` shifts which u counts as u[j]. Only a
+/// stream with `lift` has products, and only until `linearise` has taken them out for a fit.
 struct Layout {
   Index k = 0;  ///< Coordinates of one snapshot.
   Index l = 0;
   Index delays = 1;
+  Index products = 0;
 
   Index input(Index age) const { return 1 + age * l; }
   Index state(Index age) const { return input(delays) + age * k; }
-  Index next() const { return state(delays); }
+  Index first_product() const { return state(delays); }
+  Index next() const { return first_product() + products; }
   Index width() const { return next() + k; }
   /// The length of the model's state: every delayed snapshot, and the past inputs.
   Index stack() const { return delays * k + (delays - 1) * l; }

@@ -1,9 +1,11 @@
 #include "core/ingest/state.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <limits>
 
 #include "core/settings/checks.hpp"
+#include "core/settings/lift_rules.hpp"
 
 namespace dmdc {
 namespace {
@@ -81,7 +83,10 @@ void hold_back(const Summary& summary, const Pairs& unfolded, Index most, FitInp
 EstimatorState::EstimatorState(Index states, Index inputs, const Settings& resolved)
     : n(states),
       settings(resolved),
-      layout{.k = is_tracked(resolved, n) ? 0 : n, .l = inputs, .delays = resolved.delays},
+      layout{.k = is_tracked(resolved, n) ? 0 : n,
+             .l = inputs,
+             .delays = resolved.delays,
+             .products = std::llround(count_products(resolved.lift, n + inputs))},
       block(layout, resolved, is_tracked(resolved, n) ? tracked_block : held_block),
       waiting{.rows = Matrix(0, layout.width())},
       summary(layout.width(), forgetting_factor(resolved), resolved.window),
@@ -92,6 +97,7 @@ EstimatorState::EstimatorState(Index states, Index inputs, const Settings& resol
                         .last = Vector::Zero(n)};
   }
   if (resolved.resample) grid.emplace(n, inputs, resolved);
+  if (is_lifted(resolved)) lifter.emplace(layout, resolved.lift);
 }
 
 void EstimatorState::take_rows(const Eigen::Ref<const Rows>& x, const Eigen::Ref<const Rows>& u,
@@ -182,6 +188,10 @@ void EstimatorState::finish_block() {
   }
   summary.add(waiting.rows);
   block.take_pairs(layout, untracked, waiting);
+  if (lifter) {
+    if (const std::optional<Matrix> T = lifter->follow(summary)) monitor.change_regressors(*T);
+    lifter->fill(waiting.rows);
+  }
   if (const std::optional<Drift> drift = monitor.observe(waiting, summary, layout, noise_floor)) {
     last_drift = drift;
     last_drift->pairs = counts.pairs;
@@ -235,6 +245,8 @@ FitInput EstimatorState::fit_input() const {
 
   Pairs newest;
   last_block.take_pairs(input.layout, untracked, newest);
+  input.lifter = lifter;
+  if (input.lifter) input.lifter->fill(newest.rows);
   unfolded.append(newest);
   hold_back(rotated ? *rotated : summary, unfolded, tracking ? tracked_block : held_block, input);
   return input;

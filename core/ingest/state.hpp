@@ -71,6 +71,7 @@ struct EstimatorState {
   Counts counts;
   std::optional<Drift> last_drift;
   std::optional<Resampler> grid;
+  std::optional<Lifter> lifter;
 
  private:
   void take_from_grid(double t, const Vector& values);

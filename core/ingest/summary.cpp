@@ -93,6 +93,36 @@ void Summary::rotate(const Layout& layout, const Matrix& W) {
   all_.R = triangle_of(layout.rotated(all_.R, W));
 }
 
+void Summary::change_regressors(const Matrix& T, const std::function<void(Matrix&)>& rewrite) {
+  all_.change_regressors(T);
+  for (Segment& segment : segments_) {
+    segment.factor = Factor(all_.R.cols());
+    for (Matrix& block : segment.blocks) {
+      rewrite(block);
+      Matrix rows = block;
+      segment.factor.add(rows, 1);
+    }
+  }
+}
+
+std::pair<double, double> Summary::moments(Index column) const {
+  double weight = 0;
+  double mean = 0;
+  double squares = 0;
+  // The constant comes first in the triangle, so its row holds the means and no other does.
+  const auto join = [&](const Factor& part) {
+    if (part.pairs == 0) return;
+    const double step = part.R(0, column) / part.R(0, 0) - mean;
+    const double share = part.weight / (weight + part.weight);
+    squares += part.R.col(column).segment(1, column).squaredNorm() + step * step * weight * share;
+    mean += step * share;
+    weight += part.weight;
+  };
+  join(all_);
+  for (const Segment& segment : segments_) join(segment.factor);
+  return {mean, std::sqrt(squares / weight)};
+}
+
 void Summary::set_memory(double forgetting, std::optional<Index> window) {
   assert(window_ || !window);
   if (window_ && !window) {

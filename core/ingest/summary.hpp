@@ -1,6 +1,7 @@
 #pragma once
 
 #include <deque>
+#include <functional>
 #include <optional>
 #include <vector>
 
@@ -17,6 +18,11 @@ struct Factor {
   /// Folds in newer pairs, oldest first, and uses them as scratch.
   void add(Matrix& rows, double forgetting);
   void merge(const Factor& other);
+
+  /// Multiplies the first columns of every pair by the upper triangle T.
+  void change_regressors(const Matrix& T) {
+    R.leftCols(T.cols()) = Matrix(R.leftCols(T.cols())) * T;
+  }
 
   double effective_pairs() const { return pairs == 0 ? 0 : weight * weight / weight_squares; }
 
@@ -43,6 +49,10 @@ class Summary {
   Factor factor(Index newer) const;
   /// Moves to a new basis. A window never needs to.
   void rotate(const Layout& layout, const Matrix& W);
+  /// As for a `Factor`. The rows that a window keeps are passed to `rewrite`, which is more exact.
+  void change_regressors(const Matrix& T, const std::function<void(Matrix&)>& rewrite);
+  /// The mean and the standard deviation of a column. A window may count a few pairs too many.
+  std::pair<double, double> moments(Index column) const;
   /// Applies from now on. A window can be narrowed or lifted, but not added.
   void set_memory(double forgetting, std::optional<Index> window);
 

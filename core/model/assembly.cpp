@@ -2,6 +2,7 @@
 
 #include <complex>
 
+#include "core/checks/snapshots.hpp"
 #include "core/fit/dmdc.hpp"
 #include "core/methods/methods.hpp"
 #include "core/model/continuity.hpp"
@@ -14,6 +15,7 @@
 #include "core/trust/figures.hpp"
 #include "core/trust/grid_checks.hpp"
 #include "core/trust/quality.hpp"
+#include "core/trust/run_watch.hpp"
 #include "core/trust/steps.hpp"
 #include "core/trust/system_checks.hpp"
 #include "core/trust/warnings.hpp"
@@ -42,6 +44,7 @@ ModelDetail plain_detail(const ModelSource& source, const PairData& data) {
     detail.state_scale = Vector::Ones(source.states);
   }
   detail.known_B = settings.known_B;
+  detail.names = source.names;
   if (input.Q && source.states > layout.k)
     detail.untracked_variance =
         input.discarded.total / input.all.weight / real(source.states - layout.k);
@@ -101,6 +104,30 @@ std::optional<Identification> identify(const ModelSource& source, const PairData
   return found;
 }
 
+Model finished(Model model, ModelDetail detail, const Model* previous) {
+  model.r = model.A_tilde.rows();
+  model.spectral_radius = model.r > 0 ? std::abs(model.spectrum[0].value) : 0;
+  model.stable = model.spectral_radius < 1 - stability_margin;
+  steady_basis(model, detail, previous);
+  carry_ids(model, detail, previous);
+  model.detail = std::make_shared<const ModelDetail>(std::move(detail));
+  return model;
+}
+
+OperatingPoint point_of(const Vector& channels, Index states) {
+  return {.x = channels.head(states), .u = channels.tail(channels.size() - states)};
+}
+
+void check_point_part(std::string_view part, const Vector& values, Index wanted,
+                      std::string_view noun) {
+  if (values.size() != 0 && values.size() != wanted) {
+    refuse(ErrorCode::shape_mismatch, "operating_point.", part, " has ",
+           counted(values.size(), "value"), ", but the stream has ", counted(wanted, noun),
+           "; give one for each");
+  }
+  check_complete(text("operating_point.", part), values.transpose());
+}
+
 }  // namespace
 
 ModelSource::ModelSource(const EstimatorState& state, std::shared_ptr<const ChannelNames> channels)
@@ -123,6 +150,8 @@ ModelSource::ModelSource(const EstimatorState& state, std::shared_ptr<const Chan
 
 Model make_model(ModelSource source, const Model* previous, Checks checks) {
   const FitInput& input = source.input;
+  const Quality lifted_scores = input.lifter ? score_lifted(input, source.settings) : Quality();
+  const std::shared_ptr<const LiftedFit> lifted = linearise(source.input, source.settings);
   const bool has_own_state = describe(source.settings.method).has_own_state;
   const Settings plain =
       has_own_state ? plain_settings(source.settings, input.Q.has_value()) : source.settings;
@@ -141,8 +170,9 @@ Model make_model(ModelSource source, const Model* previous, Checks checks) {
   model.omega_singular_values = fit.omega_sigma;
   model.x_next_singular_values = fit.x_next_sigma;
 
-  const Subject subject{fit,   data,          found ? source.settings : plain,
-                        input, *source.names, source.counts.snapshots + source.counts.missing};
+  const Subject subject{fit,         data,          found ? source.settings : plain,
+                        input,       *source.names, source.counts.snapshots + source.counts.missing,
+                        lifted.get()};
   const bool has_earlier = checks == Checks::may_stand && previous != nullptr && previous->detail &&
                            previous->method == model.method;
   const auto judge_by = [&](const Evidence& evidence) {
@@ -169,17 +199,59 @@ Model make_model(ModelSource source, const Model* previous, Checks checks) {
                                        detail.judgement->errors, model.dt);
   }
 
-  model.r = model.A_tilde.rows();
-  model.spectral_radius = model.r > 0 ? std::abs(model.spectrum[0].value) : 0;
-  model.stable = model.spectral_radius < 1 - stability_margin;
+  if (lifted) {
+    model.quality.one_step_error = lifted_scores.one_step_error;
+    model.quality.hold_error = lifted_scores.hold_error;
+    model.operating_point = point_of(lifted->polynomial.means(), model.n);
+    detail.lifted = lifted;
+    detail.tangent_order = plain.r;
+  }
+
   model.input_lag = detail.lags;
   model.warnings = detail.judgement->warnings;
   model.verdict = detail.judgement->verdict;
   model.quality.free_run_fit = detail.judgement->checked->examination.free_run_fit;
-  steady_basis(model, detail, previous);
-  carry_ids(model, detail, previous);
-  model.detail = std::make_shared<const ModelDetail>(std::move(detail));
-  return model;
+  return finished(std::move(model), std::move(detail), previous);
+}
+
+Model Model::at(const OperatingPoint& point) const {
+  check_point_part("x", point.x, n, "state");
+  check_point_part("u", point.u, l, "input");
+  if (!operating_point) return *this;
+  const Vector channels = stacked(point.x.size() == 0 ? operating_point->x : point.x,
+                                  point.u.size() == 0 ? operating_point->u : point.u);
+  const LiftedFit& lifted = *detail->lifted;
+  FitInput input;
+  input.layout = detail->layout;
+  input.products_fitted = lifted.polynomial.products_kept();
+  const Settings settings{.r = detail->tangent_order,
+                          .p = Rank::full(),
+                          .offset = true,
+                          .scale = {.states = detail->state_scale, .inputs = detail->input_scale}};
+  const Factor tangent = lifted.polynomial.tangent_at(channels);
+  if (!(tangent.R.array().abs() < largest_magnitude).all()) {
+    refuse(ErrorCode::out_of_range,
+           "the operating point is so far from the data that the polynomial overflows there; "
+           "choose one within them");
+  }
+  const PairData data(tangent, input, settings);
+  const Fit fit = least_squares(data, settings, Extent::modes);
+  EigenvalueErrors errors = eigenvalue_errors(fit, data);
+  if (detail->judgement->is_biased) errors.std_error.setConstant(unknown);
+
+  Model model = *this;
+  ModelDetail moved = *detail;
+  model.spectrum =
+      describe_spectrum(fit.eigen.values, adopt_fit(fit, data, model, moved), errors, dt);
+  model.operating_point = point_of(channels, n);
+  model.warnings = detail->judgement->warnings;
+  model.verdict = detail->judgement->verdict;
+  if (const std::optional<Warning> outside =
+          check_operating_point(lifted, *detail->names, channels)) {
+    model.warnings.push_back(*outside);
+    model.verdict = Verdict::doubtful;
+  }
+  return finished(std::move(model), std::move(moved), this);
 }
 
 std::shared_ptr<const Search> search_of(const Model& model) {

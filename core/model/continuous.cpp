@@ -4,11 +4,14 @@
 // An eigenvalue of 0 has no logarithm. But those that delays bring either cancel, or amount to a
 // dead time, and so they are taken out first.
 
+#include "core/model/continuous.hpp"
+
 #include <algorithm>
 #include <cmath>
 
 #include "core/model/model_detail.hpp"
 #include "core/support/interruption.hpp"
+#include "core/support/real.hpp"
 #include "core/support/text.hpp"
 
 namespace dmdc {
@@ -20,6 +23,9 @@ constexpr double gone_in_a_step = 1e-8;
 constexpr double same_pulse = 1e-6;
 // A state whose response peaks below this share of the largest has only round-off there.
 constexpr double least_peak_share = 1e-6;
+
+// A mode whose projector is larger than this cannot be told apart from another.
+constexpr double most_oblique = 1e4;
 
 // z′ = A z + B u and x = C z + D u, where each input comes late by some steps.
 struct Sampled {
@@ -79,7 +85,32 @@ bool carry_input(const Sampled& whole, const Matrix& U, Index i, Sampled& lastin
                     pulse.rightCols(steps - step));
 }
 
-Sampled without_zero_poles(const Sampled& whole) {
+// Moves each real eigenvalue that may vanish to 0, and keeps what its mode adds to the gain.
+void drop_vanishing_poles(Sampled& system, const Model& model, bool positive_too) {
+  const auto is_dropped = [&](const Eigenvalue& e) {
+    return e.value.imag() == 0 && (positive_too || e.value.real() < 0) && may_vanish(e);
+  };
+  if (std::ranges::none_of(model.spectrum, is_dropped)) return;
+  const Eigensystem eigen = eigensystem(system.A);
+  for (Index i = 0; i < eigen.values.size(); ++i) {
+    const auto distance = [&](const Eigenvalue& e) { return std::abs(e.value - eigen.values(i)); };
+    const Matrix P = eigen.right.col(i).lazyProduct(eigen.left.row(i)).real();
+    // The zeros that delays bring are there already, and have no such part.
+    if (!is_dropped(*std::ranges::min_element(model.spectrum, {}, distance)) ||
+        !(P.norm() < most_oblique))
+      continue;
+    const double value = eigen.values(i).real();
+    system.A -= value * P;
+    system.B += value / (1 - value) * Matrix(P * system.B);
+  }
+}
+
+std::string_view better_method(const Model& model) {
+  return model.method == Method::automatic || model.operating_point ? ""
+                                                                    : ", or set method to \"auto\"";
+}
+
+Sampled without_zero_poles(const Sampled& whole, const Model& model) {
   const Matrix U = lasting_directions(whole.A);
   if (U.cols() == U.rows()) return whole;
   Sampled lasting = whole;
@@ -90,19 +121,19 @@ Sampled without_zero_poles(const Sampled& whole) {
     if (carry_input(whole, U, i, lasting)) continue;
     refuse(ErrorCode::bad_request,
            "the model has eigenvalues at 0, which are gone after one snapshot, and they are not "
-           "just a dead time; no continuous system does that, so set method to \"auto\", or use "
-           "fewer delays");
+           "just a dead time; no continuous system does that, so lower r or delays",
+           better_method(model));
   }
   return lasting;
 }
 
-void check_no_negative_pole(const Matrix& A) {
+void check_no_negative_pole(const Matrix& A, const Model& model) {
   for (const std::complex<double> value : eigensystem(A).values) {
     if (value.imag() != 0 || value.real() > 0) continue;
     refuse(ErrorCode::bad_request, "the model has the negative real eigenvalue ", value.real(),
            ", which changes its sign at every snapshot, and no real continuous system of this "
-           "order does that; sample faster if that mode is real, and otherwise lower r or set "
-           "method to \"auto\"");
+           "order does that; sample faster if that mode is real, and otherwise lower r",
+           better_method(model));
   }
 }
 
@@ -117,17 +148,19 @@ void pass_same_row_inputs(Sampled& system) {
   }
 }
 
-}  // namespace
-
-Continuous Model::continuous() const {
+Continuous continuous_form(const Model& model, bool plainest) {
+  const ModelDetail* const detail = model.detail.get();
+  const Index l = model.l;
+  const double dt = model.dt;
   const Index k = detail->layout.k;
-  Sampled system{.A = A_tilde, .B = {}, .C = {}, .D = Matrix::Zero(k, l), .dead_steps = {}};
+  Sampled system{.A = model.A_tilde, .B = {}, .C = {}, .D = Matrix::Zero(k, l), .dead_steps = {}};
   const Vector units = balance(system.A);
-  system.B = units.cwiseInverse().asDiagonal() * B_tilde;
+  system.B = units.cwiseInverse().asDiagonal() * model.B_tilde;
   system.C = detail->U_hat.topRows(k) * units.asDiagonal();
   for (Index i = 0; i < l; ++i) system.dead_steps.push_back(detail->dead_steps(i));
-  system = without_zero_poles(system);
-  check_no_negative_pole(system.A);
+  drop_vanishing_poles(system, model, plainest);
+  system = without_zero_poles(system, model);
+  check_no_negative_pole(system.A, model);
   pass_same_row_inputs(system);
 
   // B is linear in the logarithm's last columns, so their size is free.
@@ -139,7 +172,7 @@ Continuous Model::continuous() const {
   const Matrix rates = logarithm(held) / dt;
 
   // Where no direction was taken out, the state is the model's z again.
-  const Vector back = order == r ? units : Vector(Vector::Ones(order));
+  const Vector back = order == model.r ? units : Vector(Vector::Ones(order));
   const auto inverse = back.cwiseInverse().eval();
   return {
       .A = back.asDiagonal() * rates.topLeftCorner(order, order) * inverse.asDiagonal(),
@@ -147,6 +180,37 @@ Continuous Model::continuous() const {
       .C = detail->to_states(system.C * inverse.asDiagonal()),
       .D = detail->to_states(system.D),
       .input_delay = dt * Eigen::VectorX<Index>::Map(system.dead_steps.data(), l).cast<double>()};
+}
+
+}  // namespace
+
+bool may_vanish(const Eigenvalue& e) {
+  constexpr double always = 0.02;
+  constexpr double never = 0.15;
+  constexpr double errors = 3;
+  const double size = std::abs(e.value);
+  return size < always || (size < never && size < errors * e.std_error);
+}
+
+Continuous Model::continuous() const { return continuous_form(*this, false); }
+
+Continuous plainest_continuous(const Model& model) { return continuous_form(model, true); }
+
+Vector dead_times(const Model& model) {
+  const ModelDetail& detail = *model.detail;
+  const Index within = detail.observer ? 0 : detail.layout.delays - 1;
+  Vector steps(model.l);
+  for (Index i = 0; i < model.l; ++i) {
+    Index silent = 0;
+    if (within > 0 && model.r > 0) {
+      const Matrix path = pulse_path(model.A_tilde, model.B_tilde.col(i), within + 1);
+      const Vector sizes =
+          Matrix(Matrix(detail.U_hat.topRows(detail.layout.k)) * path).colwise().norm();
+      while (sizes(silent) < same_pulse * sizes.maxCoeff()) ++silent;
+    }
+    steps(i) = real(std::max<Index>(detail.dead_steps(i) + silent, 0));
+  }
+  return model.dt * steps;
 }
 
 }  // namespace dmdc

@@ -9,6 +9,7 @@ struct ModelExtents {
   Index stack = 0;  ///< The rows of `basis`, `modes` and `full`.
   Index state_space_order = 0;
   bool has_latest = false;  ///< Whether `latest` has enough snapshots to give.
+  Index terms = 0;          ///< The most that `Model::terms` gives.
 };
 
 ModelExtents extents_of(const Model& model);

@@ -8,6 +8,8 @@
 #include "core/model/own_state.hpp"
 #include "core/support/interruption.hpp"
 #include "core/support/text.hpp"
+#include "core/trust/figures.hpp"
+#include "core/trust/run_watch.hpp"
 
 namespace dmdc {
 namespace {
@@ -77,12 +79,44 @@ Vector whole_state(const ModelDetail& detail, const Start& start) {
   return stacked(start.z, waiting);
 }
 
-Rows simulate(const Model& model, Start start, const Rows& u) {
+void check_plan(const Model& model, const Rows& u) {
   if (u.cols() != model.l) {
     refuse(ErrorCode::shape_mismatch, "u has ", counted(u.cols(), "value"),
            " a row, but the stream has ", counted(model.l, "input"), "; give a row for each step");
   }
   check_complete("u", u);
+}
+
+Forecast simulate_lifted(const Model& model, const History& history, const Rows& u) {
+  check_plan(model, u);
+  const LiftedFit& lifted = *model.detail->lifted;
+  const Index past = lifted.reach;
+  const Index known = past - (model.detail->same_row() ? 0 : 1);
+  Rows x = Rows::Constant(past + u.rows(), model.n, unknown);
+  x.topRows(past) = history.x.bottomRows(past);
+  Rows inputs(known + u.rows(), model.l);
+  if (known * model.l > 0) inputs.topRows(known) = history.u.bottomRows(known);
+  inputs.bottomRows(u.rows()) = u;
+
+  RunWatch watch(lifted, *model.detail->names, "step");
+  for (Index j = 0; j < past; ++j)
+    watch.see(0, x.row(j), j < known ? Vector(inputs.row(j)) : Vector());
+  for (Index j = 0; j < u.rows(); ++j) {
+    interruption_point();
+    const auto step = static_cast<std::uint64_t>(j + 1);
+    const Vector next = lifted.polynomial.next(x, inputs, past + j);
+    watch.see(step, next, u.row(j));
+    if (lifted.has_diverged(next)) {
+      watch.see_divergence(step);
+      break;
+    }
+    x.row(past + j) = next;
+  }
+  return {.x = x.bottomRows(u.rows()), .warnings = watch.warnings()};
+}
+
+Rows simulate(const Model& model, Start start, const Rows& u) {
+  check_plan(model, u);
   const ModelDetail& detail = *model.detail;
   Vector acting(model.l);
   Matrix path(model.r, u.rows());
@@ -103,7 +137,7 @@ Rows simulate(const Model& model, Start start, const Rows& u) {
 }  // namespace
 
 Vector last_stack(const ModelDetail& detail, const Matrix& coordinates, const Rows& u) {
-  const auto [k, l, delays] = detail.layout;
+  const auto [k, l, delays, products] = detail.layout;
   Vector stack(detail.layout.stack());
   for (Index age = 0; age < delays; ++age) {
     stack.segment(age * k, k) = coordinates.col(coordinates.cols() - 1 - age);
@@ -136,11 +170,20 @@ Vector latest_state(const Model& model) {
   return whole_state(*model.detail, latest_start(*model.detail));
 }
 
-Rows Model::predict(const Rows& u) const { return simulate(*this, latest_start(*detail), u); }
-
-Rows Model::predict(const Rows& u, const History& history) const {
-  return simulate(*this, start_from(*this, history), u);
+Forecast Model::forecast(const Rows& u) const {
+  if (detail->lifted) return simulate_lifted(*this, latest(), u);
+  return {.x = simulate(*this, latest_start(*detail), u), .warnings = {}};
 }
+
+Forecast Model::forecast(const Rows& u, const History& history) const {
+  if (!detail->lifted) return {.x = simulate(*this, start_from(*this, history), u), .warnings = {}};
+  check_history(*this, history);
+  return simulate_lifted(*this, history, u);
+}
+
+Rows Model::predict(const Rows& u) const { return forecast(u).x; }
+
+Rows Model::predict(const Rows& u, const History& history) const { return forecast(u, history).x; }
 
 Rows Model::held_input(Index steps) const {
   if (steps < 0) refuse(ErrorCode::out_of_range, "steps is ", steps, "; use 0 or more");

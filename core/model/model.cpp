@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "core/lift/lifted_fit.hpp"
 #include "core/model/extents.hpp"
 #include "core/model/model_detail.hpp"
 #include "core/support/text.hpp"
@@ -12,7 +13,7 @@ namespace {
 // Stacks with Q applied to each snapshot in them, and each channel times its factor.
 Matrix expand(const ModelDetail& detail, const Matrix& stacks, const Vector& state_factors,
               const Vector& input_factors) {
-  const auto [k, l, delays] = detail.layout;
+  const auto [k, l, delays, products] = detail.layout;
   const Index n = state_factors.size();
   const Index past_inputs = (delays - 1) * l;
   Matrix result(delays * n + past_inputs, stacks.cols());
@@ -84,7 +85,8 @@ ModelExtents extents_of(const Model& model) {
   const ModelDetail& detail = *model.detail;
   return {.stack = Layout{.k = model.n, .l = model.l, .delays = detail.layout.delays}.stack(),
           .state_space_order = model.r + std::ssize(detail.waiting_places()),
-          .has_latest = detail.latest_coordinates.cols() >= detail.reach};
+          .has_latest = detail.latest_coordinates.cols() >= detail.reach,
+          .terms = detail.lifted ? detail.lifted->polynomial.layout().next() : 0};
 }
 
 Eigen::VectorXcd Model::eigenvalues() const {

@@ -10,7 +10,9 @@
 
 namespace dmdc {
 
+struct ChannelNames;
 struct Judgement;
+struct LiftedFit;
 struct Search;
 
 /// The filter of a model that has a state of its own.
@@ -67,6 +69,9 @@ struct ModelDetail {
   std::optional<Observer> observer;
   std::shared_ptr<const Search> search;
   bool awaits_search = false;
+  std::shared_ptr<const LiftedFit> lifted;
+  Rank tangent_order;  ///< The setting `r` that goes with it.
+  std::shared_ptr<const ChannelNames> names;
 
   Matrix latest_coordinates;  ///< A column a snapshot.
   Rows latest_inputs;         ///< In the user's units.

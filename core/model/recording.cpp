@@ -9,14 +9,13 @@
 #include "core/support/text.hpp"
 #include "core/trust/figures.hpp"
 #include "core/trust/outliers.hpp"
+#include "core/trust/run_watch.hpp"
 
 namespace dmdc {
 namespace {
 
 // So many earlier rows let a filter settle, and show how large an error usually is.
 constexpr Index rows_leading_in = 512;
-// After so many rows in which an input is missing, the free run starts again.
-constexpr Index longest_held_input = 10;
 
 // The record in the model's own terms. Each matrix has a column for each snapshot.
 class Replayed {
@@ -28,6 +27,9 @@ class Replayed {
     find_acting_inputs();
     if (detail_.observer) {
       predicted_ = filter_predictions(detail_, coordinates, recorded_);
+      for (Index j = 0; j < recorded_.size(); ++j) {
+        if (acting_.col(j).hasNaN()) predicted_.col(j).setConstant(unknown);
+      }
     } else {
       predict_from_stacks(source.Q ? coordinates : detail_.to_coordinates(x));
     }
@@ -54,19 +56,14 @@ class Replayed {
     return model_.A_tilde * z + model_.B_tilde * acting_.col(j) + detail_.constant;
   }
 
-  // The inputs that first show in each snapshot. One that is missing keeps its last value.
+  // The inputs that first show in each snapshot.
   void find_acting_inputs() {
     acting_.setConstant(model_.l, recorded_.size(), unknown);
-    for (Index i = 0; i < model_.l; ++i) {
-      const Index lag = detail_.dead_steps(i) + 1;
-      Index start = 0;
-      Index read = -1;
-      for (Index j = 0; j < recorded_.size(); ++j) {
-        if (recorded_.follows_break(j)) start = j;
-        if (j - lag < start) continue;
-        if (!std::isnan(recorded_.u(j - lag, i))) read = j - lag;
-        if (read >= std::max(start, j - lag - longest_held_input))
-          acting_(i, j) = recorded_.u(read, i);
+    for (Index j = 0, start = 0; j < recorded_.size(); ++j) {
+      if (recorded_.follows_break(j)) start = j;
+      for (Index i = 0; i < model_.l; ++i) {
+        if (const Index row = j - detail_.dead_steps(i) - 1; row >= start)
+          acting_(i, j) = recorded_.u(row, i);
       }
     }
   }
@@ -95,6 +92,42 @@ class Replayed {
 Rows states_along(const Matrix& path, const ModelDetail& detail, const std::vector<Index>& states) {
   const Vector level = detail.to_states(detail.origin.head(detail.layout.k), states);
   return (Matrix(detail.output_matrix(states) * path).colwise() + level).transpose();
+}
+
+// A model's values for the chosen states. The free run has only the rows that are asked for.
+struct Predictions {
+  Rows one_step, free_run;
+  std::vector<Warning> warnings{};
+};
+
+Predictions linear_predictions(const RecordingSource& source, const Model& model,
+                               const std::vector<Index>& states) {
+  const Replayed replayed(source, model);
+  const Matrix path = replayed.free_run(source.recorded.size() - source.rows);
+  return {.one_step = states_along(replayed.predicted(), *model.detail, states),
+          .free_run = states_along(path.rightCols(source.rows), *model.detail, states)};
+}
+
+Predictions lifted_predictions(const RecordingSource& source, const Model& model,
+                               const std::vector<Index>& states) {
+  const LiftedFit& lifted = *model.detail->lifted;
+  const Recorded& recorded = source.recorded;
+  const Index first = recorded.size() - source.rows;
+  Rows path = lifted.free_run(recorded, first);
+  RunWatch watch(lifted, *model.detail->names, "snapshot");
+  for (Index j = first; j < recorded.size(); ++j) {
+    const std::uint64_t number = source.last - static_cast<std::uint64_t>(recorded.size() - 1 - j);
+    watch.see(number, path.row(j), recorded.u.row(j));
+    if (!std::isinf(path(j, 0))) continue;
+    watch.see_divergence(number);
+    path.row(j).setConstant(unknown);
+  }
+  const auto chosen = [&](const Rows& x) {
+    return states.empty() ? x : Rows(x(Eigen::all, states));
+  };
+  return {.one_step = chosen(lifted.one_step(recorded)),
+          .free_run = chosen(path.bottomRows(source.rows)),
+          .warnings = watch.warnings()};
 }
 
 Rows measured_states(const RecordingSource& source, const std::vector<Index>& states) {
@@ -145,20 +178,20 @@ Recording make_recording(const RecordingSource& source, const Model& model,
   check_states(states, model.n);
   const Index rows = source.rows;
   const Index first = recorded.size() - rows;
-  const Replayed replayed(source, model);
   const Rows x = measured_states(source, states);
-  const Rows one_step = states_along(replayed.predicted(), detail, states);
+  const auto [one_step, free_run, warnings] =
+      (detail.lifted ? lifted_predictions : linear_predictions)(source, model, states);
 
-  Recording recording{
-      .first = source.last + 1 - static_cast<std::uint64_t>(rows),
-      .x = x.bottomRows(rows),
-      .u = recorded.u.bottomRows(rows),
-      .t = {recorded.t.end() - (recorded.t.empty() ? 0 : rows), recorded.t.end()},
-      .breaks = run_starts(recorded, first),
-      .one_step = one_step.bottomRows(rows),
-      .free_run = states_along(replayed.free_run(first).rightCols(rows), detail, states),
-      .outliers = {},
-      .projected = source.Q.has_value()};
+  Recording recording{.first = source.last + 1 - static_cast<std::uint64_t>(rows),
+                      .x = x.bottomRows(rows),
+                      .u = recorded.u.bottomRows(rows),
+                      .t = {recorded.t.end() - (recorded.t.empty() ? 0 : rows), recorded.t.end()},
+                      .breaks = run_starts(recorded, first),
+                      .one_step = one_step.bottomRows(rows),
+                      .free_run = free_run,
+                      .outliers = {},
+                      .projected = source.Q.has_value(),
+                      .warnings = warnings};
   for (const auto& [row, column] : wild_readings(x, one_step, detail.layout.delays)) {
     if (row >= first) recording.outliers.emplace_back(row - first, column);
   }

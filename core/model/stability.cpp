@@ -24,12 +24,22 @@ double margin_among_neighbours(const Eigenvalue& e, const Model& model) {
   return std::sqrt(margin * gap);
 }
 
+// Round-off splits a double eigenvalue by its root, but leaves the sum of the two as it is.
+bool is_split_one(const Eigenvalue& e, const Model& model) {
+  return std::norm(e.value - 1.0) < round_off_allowed &&
+         std::ranges::any_of(
+             model.spectrum,
+             [&](const Eigenvalue& other) {
+               return &other != &e && std::abs(e.value + other.value - 2.0) < round_off_allowed;
+             });
+}
+
 }  // namespace
 
 bool is_marginal(const Model& model) {
   bool touches = false;
   for (const Eigenvalue& e : model.spectrum) {
-    const double size = std::abs(e.value);
+    const double size = is_split_one(e, model) ? 1 : std::abs(e.value);
     if (size - plain_margin(e) - round_off_allowed > 1) return false;
     const double margin =
         size < model.spectral_radius ? margin_among_neighbours(e, model) : plain_margin(e);
@@ -42,7 +52,8 @@ bool may_integrate(const Eigenvalue& e, const Model& model) {
   // A spare pole, which the data hardly place at all, has wide errors wherever it lies.
   constexpr double furthest = 0.1;
   const double distance = std::abs(e.value - 1.0);
-  return distance < furthest && distance <= margin_among_neighbours(e, model) + round_off_allowed;
+  return is_split_one(e, model) ||
+         (distance < furthest && distance <= margin_among_neighbours(e, model) + round_off_allowed);
 }
 
 }  // namespace dmdc

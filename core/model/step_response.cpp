@@ -69,13 +69,13 @@ double steps_to_show(std::complex<double> value) {
 
 }  // namespace
 
-Matrix Model::gain() const {
+Matrix Model::gain(const std::vector<Index>& states) const {
+  const Matrix C = detail->output_matrix(states);
   const auto settles_or_integrates = [&](const Eigenvalue& e) {
     return std::abs(e.value) < 1 - stability_margin || may_integrate(e, *this);
   };
   if (l == 0 || !std::ranges::all_of(spectrum, settles_or_integrates))
-    return Matrix::Constant(n, l, unknown);
-  const Matrix C = detail->output_matrix();
+    return Matrix::Constant(C.rows(), l, unknown);
   const Matrix P = integrating_part(*this);
   const Matrix ramps = P * B_tilde;
   const Matrix gains = C * solve_real(Matrix::Identity(r, r) - A_tilde + P, B_tilde - ramps);

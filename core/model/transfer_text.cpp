@@ -6,6 +6,8 @@
 #include <iomanip>
 #include <numbers>
 
+#include "core/model/continuous.hpp"
+#include "core/model/model_detail.hpp"
 #include "core/model/stability.hpp"
 #include "core/support/text.hpp"
 
@@ -14,9 +16,11 @@ namespace {
 
 constexpr Index highest_written_order = 2;
 constexpr Index most_formulas = 32;
-// Smaller eigenvalues may be the zeros that delays bring, as round-off has scattered them.
-constexpr double least_lasting_pole = 0.02;
-constexpr Index most_states_with_delays = 12;
+// With delays, smaller eigenvalues may be their zeros, as round-off has scattered them.
+constexpr double least_pole_with_delays = 0.1;
+constexpr Index most_states_with_delays = 24;
+// A response that is smaller than this share of the others is round-off.
+constexpr double negligible_formula = 1e-11;
 // A term that moves the response by less than this share, even at Nyquist's frequency, is left out.
 constexpr double negligible_term = 0.05;
 // A zero whose time constant is so many times the slowest pole's is at the origin.
@@ -49,6 +53,7 @@ struct Factors {
   }
 
   std::string joined() const {
+    if (std::ranges::count(parts, "s") == 2 && parts.size() == 2) return "s^2";
     std::string out;
     for (const std::string& part : parts) out += text(out.empty() ? "" : " ", part);
     return out;
@@ -87,8 +92,9 @@ Quadratic numerator_of(const Matrix& A, const Vector& b, const Vector& c, double
   return {c.dot(A * b - A.trace() * b) + d * determinant, c.dot(b) - d * A.trace(), d};
 }
 
-// `slowest` is the longest time constant.
-Factors factors_of(Quadratic terms, double step, double slowest) {
+// `slowest` is the longest time constant. A zero that is faster than a step cannot be told from a
+// fraction of dead time, and so it changes `delay` instead.
+Factors factors_of(Quadratic terms, double step, double slowest, double& delay) {
   Factors factors;
   for (int left = 2; left > 0; --left) {
     const bool vanishes_at_rest =
@@ -105,22 +111,46 @@ Factors factors_of(Quadratic terms, double step, double slowest) {
   const double square = terms[2] / terms[0];
   if (std::abs(square) * nyquist * nyquist > negligible_term) {
     factors.parts.push_back(polynomial(square, linear, 1));
-  } else if (std::abs(linear) * nyquist > negligible_term) {
+  } else if (std::abs(linear) * nyquist <= negligible_term) {
+    return factors;
+  } else if (std::abs(linear) <= step && linear <= delay) {
+    delay -= linear;
+  } else {
     factors.parts.push_back(polynomial(0, linear, 1));
   }
   return factors;
 }
 
-std::string formula(Factors above, const Factors& below, double delay) {
+std::string formula(Factors above, Factors below, double delay) {
   if (above.lowest == 0) return "0";
+  std::erase_if(above.parts, [&](const std::string& part) {
+    const auto same = std::ranges::find(below.parts, part);
+    if (same == below.parts.end()) return false;
+    below.parts.erase(same);
+    return true;
+  });
   above.parts.insert(above.parts.begin(), coefficient(above.lowest / below.lowest));
   if (delay > 0) above.parts.push_back(text("exp(-", coefficient(delay), " s)"));
-  const bool one_factor = below.parts.size() == 1;
+  if (below.parts.empty()) return above.joined();
+  const bool one_factor = below.parts.size() == 1 || below.joined() == "s^2";
   return text(above.joined(), one_factor ? " / " : " / (", below.joined(), one_factor ? "" : ")");
 }
 
+// Whether the input moves the state by no more than round-off, beside what it does to the others
+// and what the other inputs do to that state. Either alone could be a matter of units.
+bool is_round_off(const Continuous& system, Index state, Index input, double dt) {
+  const Matrix first = dt * Matrix(system.C * system.B);
+  const Matrix sizes = system.D.cwiseAbs() + first.cwiseAbs() +
+                       dt * dt * Matrix(system.C * Matrix(system.A * system.B)).cwiseAbs();
+  return sizes(state, input) <
+         negligible_formula * std::min(sizes.row(state).maxCoeff(), sizes.col(input).maxCoeff());
+}
+
 bool is_worth_a_try(const Model& model) {
-  const auto lasts = [](const Eigenvalue& e) { return std::abs(e.value) > least_lasting_pole; };
+  const double least = model.detail->layout.delays > 1 ? least_pole_with_delays : 0;
+  const auto lasts = [&](const Eigenvalue& e) {
+    return !may_vanish(e) && std::abs(e.value) > least;
+  };
   return model.l > 0 && model.n * model.l <= most_formulas && model.r <= most_states_with_delays &&
          std::ranges::count_if(model.spectrum, lasts) <= highest_written_order;
 }
@@ -137,7 +167,7 @@ TimeUnit time_unit_for(double seconds) {
 
 std::optional<TransferText> transfer_text(const Model& model) {
   if (!is_worth_a_try(model)) return std::nullopt;
-  const Continuous system = model.continuous();
+  const Continuous system = plainest_continuous(model);
   const Index order = system.A.rows();
   if (order == 0 || order > highest_written_order) return std::nullopt;
 
@@ -149,13 +179,19 @@ std::optional<TransferText> transfer_text(const Model& model) {
   const double unit = result.unit.seconds;
   const double step = model.dt / unit;
   const Factors below = denominator_of(poles_of(model, order, step));
+  const bool integrates = std::ranges::count(below.parts, "s") > 0;
+  const Matrix gain = integrates ? model.gain() : Matrix();
   for (Index state = 0; state < model.n; ++state) {
     std::vector<std::string>& row = result.formulas.emplace_back();
     for (Index input = 0; input < model.l; ++input) {
-      const Quadratic above = numerator_of(unit * system.A, unit * system.B.col(input),
-                                           system.C.row(state), system.D(state, input));
-      row.push_back(formula(factors_of(above, step, slowest / unit), below,
-                            system.input_delay(input) / unit));
+      Quadratic above = numerator_of(unit * system.A, unit * system.B.col(input),
+                                     system.C.row(state), system.D(state, input));
+      // A state that has a gain does not feel the integrator.
+      if (integrates && std::isfinite(gain(state, input))) above[0] = 0;
+      if (is_round_off(system, state, input, model.dt)) above = {};
+      double delay = system.input_delay(input) / unit;
+      const Factors factors = factors_of(above, step, slowest / unit, delay);
+      row.push_back(formula(factors, below, delay));
     }
   }
   return result;

@@ -56,7 +56,7 @@ Vector from_some(const Conditioning& conditioning, const Vector& x) {
 }  // namespace
 
 Conditioning::Conditioning(const PairData& data) : offset(data.centred) {
-  const auto [k, l, delays] = data.layout;
+  const auto [k, l, delays, products] = data.layout;
   const Index next = data.layout.next();
   const double root_of_weight = data.size(0);
   coordinate_unit = data.scale.tail(k);

@@ -15,7 +15,7 @@ constexpr double beyond_chance_level = 1.5;
 
 // Takes the rows of `data.Z` to [φ[j] x[j+1]], with a channel's delays side by side.
 Matrix to_memory(const PairData& data, const Conditioning& conditioning) {
-  const auto [k, l, delays] = data.layout;
+  const auto [k, l, delays, products] = data.layout;
   const Index m = conditioning.outputs();
   Matrix map = Matrix::Zero((m + l) * delays + m, data.layout.width());
   for (Index age = 0; age < delays; ++age) {
@@ -38,7 +38,7 @@ Index count_telling(const Realisation& information) {
 std::optional<Identification> realise_summary(const PairData& data, const Settings& settings,
                                               Recorded recorded) {
   Conditioning conditioning(data);
-  const auto [k, l, delays] = data.layout;
+  const auto [k, l, delays, products] = data.layout;
   const Index m = conditioning.outputs();
   if (m == 0 || data.effective_pairs <= real((m + l) * delays + 1)) return std::nullopt;
 

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <utility>
 
+#include "core/settings/lift_rules.hpp"
 #include "core/settings/table.hpp"
 #include "core/support/text.hpp"
 
@@ -94,6 +95,11 @@ void check_unchanged(std::string_view key, Index before, Index after) {
   check_unchanged(key, std::optional(before), std::optional(after));
 }
 
+void check_unchanged(std::string_view key, const Lift& before, const Lift& after) {
+  if (before != after && std::max(before.degree, after.degree) > 1)
+    needs_past(text("changing ", key));
+}
+
 struct Equal {
   static bool values(const auto& one, const auto& other) { return one == other; }
   template <class Held>
@@ -124,6 +130,7 @@ void check_settings(const Settings& settings) {
   for_each_setting([&]<class Row>(const Row& setting) {
     if constexpr (Row::of_estimator) check_value(setting, settings.*setting.member);
   });
+  check_lift(settings);
   check_method(settings);
   if (settings.resample && !settings.dt)
     refuse(ErrorCode::bad_request, "resample needs dt; give the seconds between snapshots");
@@ -156,6 +163,7 @@ Settings resolve_settings(Settings settings, Index states, Index inputs) {
       settings.max_rank.value_or(states <= most_states_held ? states : std::min(states, wanted));
   if (tracked < states) check_tracked(settings, states, tracked);
   settings.max_rank = tracked;
+  check_lift_size(settings, states, inputs);
   return settings;
 }
 

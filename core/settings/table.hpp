@@ -101,6 +101,8 @@ inline constexpr std::tuple settings_table{
             "SECONDS", "Silence in any other channel that makes a break; 10 dt by default"),
     Setting("lateness", &Settings::lateness, rule::Seconds{largest_magnitude}, live::Yes(),
             "SECONDS", "How far a channel may lag behind the others"),
+    // It has two flags, one for each of its members.
+    Setting("lift", &Settings::lift, rule::Any(), live::No()),
     Setting("publish_interval", &Config::publish_interval, rule::Seconds{seconds_a_day}, live::Yes(),
             "SECONDS", "How far a poll may lag"),
     Setting("grid", &Config::grid, rule::Any(), live::Yes(),

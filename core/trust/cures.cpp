@@ -6,7 +6,7 @@
 #include "core/ingest/state.hpp"
 #include "core/methods/methods.hpp"
 #include "core/settings/checks.hpp"
-#include "core/trust/examination.hpp"
+#include "core/settings/lift_rules.hpp"
 #include "core/trust/fit_checks.hpp"
 
 namespace dmdc {
@@ -16,21 +16,22 @@ namespace {
 constexpr Index widest_tried = 600;
 
 Examination examine_with(const Settings& settings, const FitInput& input, const Subject& original,
-                         const Recorded& recorded) {
+                         const Recorded& recorded, const LiftedFit* lifted = nullptr) {
   const PairData data(input.all, input, settings);
   const Fit fit = describe(settings.method).fit(data, settings, Extent::modes);
-  const Subject subject{fit, data, settings, input, original.names, original.last_snapshot};
+  const Subject subject{fit, data, settings, input, original.names, original.last_snapshot, lifted};
   const EigenvalueErrors errors = eigenvalue_errors(fit, data);
   return examine(subject, errors, check_fit(subject, errors), recorded);
 }
 
 // A cure that needs the past again is tried on the record alone.
-std::optional<Examination> examine_afresh(const Settings& settings, const Subject& subject,
+std::optional<Examination> examine_afresh(Settings settings, const Subject& subject,
                                           const Recorded& recorded) {
   if (subject.data.tracked) return std::nullopt;
-  const FitInput input = fit_input_of(recorded, settings);
+  FitInput input = fit_input_of(recorded, settings);
   if (input.all.pairs == 0) return std::nullopt;
-  return examine_with(settings, input, subject, recorded);
+  const std::shared_ptr<const LiftedFit> lifted = linearise(input, settings);
+  return examine_with(settings, input, subject, recorded, lifted.get());
 }
 
 // The slight bias that a cure leaves, or none if it does not work.
@@ -63,10 +64,35 @@ std::vector<Remedy> best_of(const std::vector<Remedy>& remedies, WarningCode cod
   return best;
 }
 
+// The plainest lift that leaves no bias. Failing that, a much better free run is worth having too.
+std::vector<Remedy> best_lift(const std::vector<Remedy>& lifts, const Subject& subject,
+                              double free_run_fit) {
+  // The latest few thousand snapshots tell which, and bound the time.
+  constexpr Index most_snapshots = 4096;
+  constexpr double much_better = 0.5;
+  constexpr double clearly_better = 0.8;
+  std::vector<Remedy> best;
+  if (subject.data.layout.width() > widest_tried) return best;
+  const Recorded recorded = subject.input.record.latest(
+      snapshots_remembered(subject.settings, subject.data.layout.l, most_snapshots),
+      subject.data.layout.k);
+  double to_beat = much_better * (100 - free_run_fit);
+  for (const Remedy& lift : lifts) {
+    const std::optional<Examination> after = examine_afresh(lift.cure.settings, subject, recorded);
+    if (!after) continue;
+    if (after->checked && after->findings.empty()) return {lift};
+    if (!(100 - after->free_run_fit < to_beat)) continue;
+    best = {lift};
+    to_beat = clearly_better * (100 - after->free_run_fit);
+  }
+  return best;
+}
+
 // The switch to `auto`, unless it is refused, or something is seen that no method can mend.
 std::vector<Remedy> switch_to_auto(const Settings& settings, const Findings& findings) {
   constexpr Index least_record = 256;
-  if (settings.method == Method::automatic || settings.known_B ||
+  if (settings.method == Method::automatic || settings.known_B || is_lifted(settings) ||
+      findings.contains(WarningCode::nonlinear) ||
       findings.contains(WarningCode::not_identifiable) ||
       findings.contains(WarningCode::few_pairs) || findings.contains(WarningCode::rank_limit))
     return {};
@@ -85,7 +111,8 @@ std::vector<Remedy> switch_to_auto(const Settings& settings, const Findings& fin
 
 }  // namespace
 
-void try_remedies(const Subject& subject, const Recorded& recorded, Findings& findings) {
+void try_remedies(const Subject& subject, const Recorded& recorded, Examination& examination) {
+  Findings& findings = examination.findings;
   const std::vector<Remedy> automatic = switch_to_auto(subject.settings, findings);
   for (auto& entry : findings) {
     const WarningCode code = entry.first;
@@ -93,11 +120,17 @@ void try_remedies(const Subject& subject, const Recorded& recorded, Findings& fi
     const bool auto_cures = entry.second.for_auto && !automatic.empty();
     // A missing constant is best mended by that alone. Of the methods, `auto` assumes the least.
     std::erase_if(remedies, [&](const Remedy& remedy) {
+      const Cure& cure = remedy.cure;
+      if (code == WarningCode::nonlinear) return false;
+      // No live setting changes a polynomial.
+      if (subject.lifted != nullptr) return !cure.needs_reset || cure.settings.method != Method::ls;
       return describe(subject.settings.method).has_own_state ||
              (auto_cures &&
               (code != WarningCode::offset_suspected || remedy.cure.changed.size() > 1));
     });
-    remedies = best_of(remedies, code, subject, recorded);
+    remedies = code == WarningCode::nonlinear
+                   ? best_lift(remedies, subject, examination.free_run_fit)
+                   : best_of(remedies, code, subject, recorded);
     if (remedies.empty() && auto_cures) remedies = automatic;
     if (remedies.empty()) continue;
     std::erase_if(findings, [&](const auto& later) {

@@ -1,12 +1,12 @@
 #pragma once
 
-#include "core/trust/findings.hpp"
+#include "core/trust/examination.hpp"
 
 namespace dmdc {
 
 /// Tries each remedy, and leaves a finding only the best that works. One works if the model that
 /// it gives has lost that warning, and shows no bias. Findings that are only effects of a cured one
 /// are dropped. A trial of `auto` would be a whole search, so that is offered by the kind of flaw.
-void try_remedies(const Subject& subject, const Recorded& recorded, Findings& findings);
+void try_remedies(const Subject& subject, const Recorded& recorded, Examination& examination);
 
 }  // namespace dmdc

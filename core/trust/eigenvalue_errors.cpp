@@ -59,8 +59,9 @@ EigenvalueErrors eigenvalue_errors(const Fit& fit, const PairData& data) {
   const Vector noise = norms_along(unforced - Matrix(fit.U_hat.transpose() * fit.A_bar) * X, w);
   const Matrix sensitivity = fit.Omega_plus.inverse.leftCols(X.rows()) * fit.U_hat;
   const Vector spread = norms_along(sensitivity.transpose(), fit.eigen.right);
-  const double freedom =
-      data.effective_pairs - static_cast<double>(fit.Omega_plus.V.cols()) - (data.centred ? 1 : 0);
+  const double freedom = data.effective_pairs -
+                         static_cast<double>(fit.Omega_plus.V.cols() + data.products_fitted) -
+                         (data.centred ? 1 : 0);
 
   const Matrix now = fit.U_hat.transpose() * X;
   const Vector misfit = norms_along(unforced - fit.A_tilde * now, w);

@@ -1,8 +1,12 @@
 #include "core/trust/examination.hpp"
 
+#include <cmath>
+
+#include "core/trust/curvature.hpp"
 #include "core/trust/dead_time.hpp"
 #include "core/trust/fast_modes.hpp"
 #include "core/trust/feedback.hpp"
+#include "core/trust/lift_cures.hpp"
 #include "core/trust/outliers.hpp"
 #include "core/trust/prediction.hpp"
 #include "core/trust/residuals.hpp"
@@ -31,9 +35,8 @@ bool is_the_cause(const DeadTime& dead_time, const Replay& replay, const Group& 
 
 void examine_errors(const Replay& replay, const std::vector<Group>& groups,
                     const EigenvalueErrors& errors, const std::optional<DeadTime>& dead_time,
-                    Examination& result) {
+                    const Outliers& outliers, Examination& result) {
   Findings& findings = result.findings;
-  const Outliers outliers = find_outliers(replay);
   if (dead_time && is_the_cause(*dead_time, replay, groups.front(), outliers))
     return add(findings, WarningCode::residuals_correlated, describe(*dead_time, replay));
   // A fit that outliers have pulled away has errors that follow from that alone.
@@ -77,9 +80,16 @@ Examination examine(const Subject& subject, const EigenvalueErrors& errors, Find
   const std::optional<DeadTime> dead_time = find_dead_time(replay, groups.front());
   if (!dead_time || dead_time->lag > 0)
     add(findings, WarningCode::not_identifiable, find_feedback(replay));
-  examine_errors(replay, groups, errors, dead_time, result);
+  const Outliers outliers = find_outliers(replay);
+  examine_errors(replay, groups, errors, dead_time, outliers, result);
+  const bool has_other_flaw =
+      outliers.matter || findings.contains(WarningCode::residuals_correlated);
+  if (MaybeFinding curved = find_curvature(replay, outliers, has_other_flaw)) {
+    curved->remedies = lifts_to_try(subject, replay.lags, subject.settings.delays);
+    add(findings, WarningCode::nonlinear, curved);
+  }
   // Process noise alone can take a right model's free run far from the record.
-  if (findings.contains(WarningCode::residuals_correlated))
+  if (findings.contains(WarningCode::residuals_correlated) || std::isinf(result.free_run_fit))
     add(findings, WarningCode::poor_prediction, leaves_the_record(result.free_run_fit));
   if (findings.empty()) add(findings, WarningCode::modes_unresolved, find_unresolved_modes(replay));
   return result;

@@ -20,6 +20,14 @@ std::string name_of(const std::vector<std::string>& names, std::string_view kind
 std::string ChannelNames::state(Index i) const { return name_of(states, "state", i); }
 std::string ChannelNames::input(Index i) const { return name_of(inputs, "input", i); }
 
+std::string ChannelNames::plain_state(Index i) const {
+  return i < std::ssize(states) ? states[static_cast<std::size_t>(i)] : 'x' + std::to_string(i + 1);
+}
+
+std::string ChannelNames::plain_input(Index i) const {
+  return i < std::ssize(inputs) ? inputs[static_cast<std::size_t>(i)] : 'u' + std::to_string(i + 1);
+}
+
 std::vector<Remedy> also_with_tls(const Remedy& remedy) {
   if (remedy.cure.settings.method != Method::ls) return {remedy};
   Remedy with_tls = remedy;

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "core/fit/dmdc.hpp"
+#include "core/lift/lifted_fit.hpp"
 #include "dmdc/model.hpp"
 
 namespace dmdc {
@@ -15,6 +16,9 @@ namespace dmdc {
 struct ChannelNames {
   std::string state(Index i) const;
   std::string input(Index i) const;
+  /// For a table or a formula: the name alone, or else "x2" or "u2".
+  std::string plain_state(Index i) const;
+  std::string plain_input(Index i) const;
 
   std::vector<std::string> states, inputs;
 };
@@ -26,7 +30,8 @@ struct Subject {
   const Settings& settings;
   const FitInput& input;
   const ChannelNames& names;
-  std::uint64_t last_snapshot;  ///< Its number, counted from 1 and with the missing ones.
+  std::uint64_t last_snapshot;        ///< Its number, counted from 1 and with the missing ones.
+  const LiftedFit* lifted = nullptr;  ///< With `lift`. `fit` is then its tangent.
 };
 
 /// A change of settings that may help. It becomes a warning's cure once it is shown to.

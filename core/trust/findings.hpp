@@ -20,10 +20,13 @@ enum class WarningCode {
   input_cut,
   stalled,
   uneven_steps,
+  nonlinear,
   outliers,
   residuals_correlated,
   poor_prediction,
   modes_unresolved,
+  outside_data,
+  diverged,
 };
 
 struct WarningInfo {
@@ -50,6 +53,8 @@ constexpr WarningInfo describe(WarningCode code) {
       return {"stalled"};
     case WarningCode::uneven_steps:
       return {"uneven_steps"};
+    case WarningCode::nonlinear:
+      return {"nonlinear"};
     case WarningCode::outliers:
       return {"outliers"};
     case WarningCode::residuals_correlated:
@@ -58,6 +63,10 @@ constexpr WarningInfo describe(WarningCode code) {
       return {"poor_prediction"};
     case WarningCode::modes_unresolved:
       return {"modes_unresolved"};
+    case WarningCode::outside_data:
+      return {"outside_data"};
+    case WarningCode::diverged:
+      return {"diverged"};
   }
   return {};
 }

@@ -31,7 +31,8 @@ MaybeFinding few_pairs(const Case& c) {
   // With fewer pairs than these, a fit can follow their noise, and its residuals do not show that.
   constexpr Index least_pairs = 10;
   constexpr Index pairs_per_unknown = 2;
-  const Index unknowns = c.p() + (c.data.centred ? 1 : 0);
+  const Index products = c.lifted != nullptr ? c.lifted->polynomial.layout().products : 0;
+  const Index unknowns = c.p() + (c.data.centred ? 1 : 0) + products;
   const Index wanted = std::max(least_pairs, pairs_per_unknown * unknowns);
   const auto pairs = static_cast<Index>(std::lround(c.data.effective_pairs));
   if (pairs >= wanted) return std::nullopt;

@@ -8,6 +8,7 @@
 #include "core/search/orders.hpp"
 #include "core/support/real.hpp"
 #include "core/support/text.hpp"
+#include "core/trust/curvature.hpp"
 #include "core/trust/lagged.hpp"
 
 namespace dmdc {
@@ -23,12 +24,6 @@ constexpr Index spans_in_record = 8;
 constexpr double spread_of_sums = 1.3;
 // A share of the squared error below this is not worth a warning, however sure it is.
 constexpr double least_predicted = 0.02;
-// So many of the system's states, and of the inputs, are multiplied with one another.
-constexpr Index most_multiplied = 3;
-// Where the products predict this share, large errors in one corner of the range are the flaw
-// itself, and excuse no more than this many times what chance gives.
-constexpr double gross_share = 0.15;
-constexpr double gross_spread = 2;
 // The record is cut into so many parts, each with at least so many readings for an unknown.
 constexpr Index parts = 4;
 constexpr double readings_per_unknown_in_part = 8;
@@ -67,21 +62,6 @@ Sample sample_of(const Signals& signals, std::vector<Index>& depths) {
   }
   sample.weights = signals.weights(sample.rows).cwiseSqrt();
   return sample;
-}
-
-// Each product of two or three of the columns.
-Matrix products_of(const Matrix& columns) {
-  const Index count = columns.cols();
-  Matrix products(columns.rows(), count * (count + 1) * (count + 5) / 6);
-  Index at = 0;
-  for (Index a = 0; a < count; ++a) {
-    for (Index b = 0; b <= a; ++b) {
-      const Vector two = columns.col(a).cwiseProduct(columns.col(b));
-      products.col(at++) = two;
-      for (Index c = 0; c <= b; ++c) products.col(at++) = two.cwiseProduct(columns.col(c));
-    }
-  }
-  return products;
 }
 
 // The same signals from snapshot `first` to `end`.
@@ -143,41 +123,10 @@ MaybeFinding find_predictable_errors(const Subject& subject, const Identificatio
   return std::nullopt;
 }
 
-MaybeFinding find_curvature(const Subject& subject, const Identification& found,
-                            const Track& track) {
-  const Signals& signals = found.signals;
-  const System& system = found.plant.system;
+MaybeFinding find_curved_errors(const Subject& subject, const Identification& found,
+                                const Track& track, bool has_other_flaw) {
   std::vector<Index> depths;
-  const Sample all = sample_of(signals, depths);
-  const Sample sample = all.where([&](Index j) { return all.depth(j) > system.order(); });
-  const Index outputs = std::min(system.outputs(), errors_in_group);
-  const Matrix inputs = Aligned(signals, found.plant.lags)
-                            .u.values.topRows(std::min(signals.u.rows(), most_multiplied));
-  const Matrix states =
-      track.filtered.topRows(std::min(system.order(), most_multiplied)).transpose();
-  const Matrix factors = beside(states, inputs.transpose());
-  const Matrix products = products_of(factors);
-  if (sample.effective_size() < pairs_per_regressor * real(factors.cols() + products.cols()))
-    return std::nullopt;
-  const Matrix now = sample.now(track.noise.topRows(outputs).transpose());
-  const Gain gain = Regression(sample, {{Part(factors, 1, 1)}, {Part(products, 1, 1)}}, now,
-                               Vector::Constant(outputs, signals.floor))
-                        .gain(1);
-  // Where the errors are large, so may the products be, which adds to their chance likeness.
-  const Vector sizes = sample.lags(products, 1, 1).rowwise().squaredNorm();
-  const Vector errors = now.rowwise().squaredNorm().cwiseQuotient(sample.weights.cwiseAbs2());
-  const double spread = std::max(
-      1.0, sizes.dot(errors) * sample.weights.squaredNorm() / (sizes.sum() * now.squaredNorm()));
-  const double share = gain.share - gain.by_chance;
-  if (share <= least_predicted ||
-      !gain.is_significant(1, share > gross_share ? std::min(spread, gross_spread) : spread))
-    return std::nullopt;
-  return Finding{
-      .seen = text("products of the states and inputs predict ", per_cent(gain.target_share),
-                   errors_of(subject, found.plant.conditioning, gain.target),
-                   ", so the plant is not linear"),
-      .advice = "keep to a range in which it is, or use the model only near the middle of this one",
-      .biased = true};
+  return find_curvature(subject, found, track, sample_of(found.signals, depths), has_other_flaw);
 }
 
 MaybeFinding find_change(const Subject& subject, const Identification& found) {

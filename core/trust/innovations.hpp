@@ -12,8 +12,8 @@ MaybeFinding find_predictable_errors(const Subject& subject, const Identificatio
                                      const Track& track);
 
 /// Finds errors that products of the states and the inputs predict.
-MaybeFinding find_curvature(const Subject& subject, const Identification& found,
-                            const Track& track);
+MaybeFinding find_curved_errors(const Subject& subject, const Identification& found,
+                                const Track& track, bool has_other_flaw);
 
 /// Finds a part of the record that another system of the same order fits clearly better.
 MaybeFinding find_change(const Subject& subject, const Identification& found);

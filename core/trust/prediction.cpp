@@ -1,6 +1,7 @@
 #include "core/trust/prediction.hpp"
 
 #include <cmath>
+#include <limits>
 
 #include "core/support/text.hpp"
 #include "core/trust/figures.hpp"
@@ -14,11 +15,16 @@ constexpr double tie = 1.05;
 // share of its error over all the pairs.
 constexpr double least_share_of_usual = 0.5;
 
-// The model's path from the inputs alone, less the record's mean. It is zero where no pair ends.
+// The model's path from the inputs alone, less the record's mean. It counts only where a pair ends.
 Matrix free_run(const Replay& replay) {
   const Fit& fit = replay.subject.fit;
   const PairData& data = replay.subject.data;
   const Index k = replay.layout.k;
+  if (const LiftedFit* const lifted = replay.subject.lifted) {
+    const Matrix path =
+        lifted->free_run(replay.as_recorded, 0) * data.scale.tail(k).cwiseInverse().asDiagonal();
+    return path.rowwise() - replay.x_mean.transpose();
+  }
   const Vector to_next = data.mean(data.X_next_rows()) - data.mean(data.X_rows());
   const Vector constant = fit.B_tilde * (replay.u_mean - data.mean(data.Upsilon_rows())) +
                           fit.U_hat.transpose() * to_next;
@@ -48,6 +54,7 @@ double free_run_fit(const Replay& replay) {
   const Sample& pairs = replay.pairs;
   Matrix measured = pairs.now(replay.x);
   Vector missed = (pairs.now(free_run(replay)) - measured).colwise().squaredNorm();
+  if (!missed.allFinite()) return -std::numeric_limits<double>::infinity();
   const double weight = pairs.weights.squaredNorm();
   measured -= pairs.weights * (pairs.weights.transpose() * measured) / weight;
   Vector spread = measured.colwise().squaredNorm();
@@ -92,6 +99,10 @@ MaybeFinding loses_to_holding(const Replay& replay) {
 
 MaybeFinding leaves_the_record(double free_run_fit) {
   if (!(free_run_fit < 0)) return std::nullopt;
+  if (std::isinf(free_run_fit)) {
+    return Finding{.seen = "run from the inputs alone, the model diverges on the latest snapshots",
+                   .advice = "do not simulate with it, and let dmdc tune choose lift and delays"};
+  }
   return Finding{.seen = text("run from the inputs alone, the model ends up ",
                               rounded(1 - free_run_fit / 100, 1),
                               " times as far from the record as the record's own mean is"),

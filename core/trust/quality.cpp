@@ -5,6 +5,7 @@
 #include <ranges>
 
 #include "core/ingest/state.hpp"
+#include "core/lift/polynomial.hpp"
 #include "core/methods/methods.hpp"
 #include "core/support/real.hpp"
 #include "core/trust/figures.hpp"
@@ -84,6 +85,33 @@ Quality assess_quality(const Fit& fit, const PairData& data, const FitInput& inp
   Quality quality = unscored(fit, data, input);
   score(input, settings, quality);
   return quality;
+}
+
+Quality score_lifted(const FitInput& input, const Settings& settings) {
+  const Matrix& held = input.held_back.rows;
+  if (input.earlier.pairs == 0 || held.rows() == 0)
+    return {.one_step_error = unknown, .hold_error = unknown};
+  const Layout& layout = input.layout;
+  const Polynomial earlier(input.earlier, layout, input.lifter.value(), {});
+  Vector scale = settings.scale.automatic ? Vector(earlier.deviations().head(layout.k))
+                                          : settings.scale.states;
+  scale = scale.size() == 0 ? Vector(Vector::Ones(layout.k))
+                            : Vector((scale.array() > 0).select(scale, 1));
+  const Vector mean = earlier.means().head(layout.k);
+  double energy = 0;
+  double error = 0;
+  double steps = 0;
+  for (const auto& pair : held.rowwise()) {
+    const Vector row = pair;
+    const auto from = [&](const Vector& x) {
+      return (row.tail(layout.k) - x).cwiseQuotient(scale).squaredNorm();
+    };
+    energy += from(mean);
+    error += from(earlier.next(row));
+    steps += from(row.segment(layout.state(0), layout.k));
+  }
+  return {.one_step_error = std::sqrt(share_of(error, energy)),
+          .hold_error = std::sqrt(share_of(steps, energy))};
 }
 
 Quality assess_quality(const Fit& fit, const PairData& data, const FitInput& input,

@@ -10,7 +10,10 @@ namespace dmdc {
 Quality assess_quality(const Fit& fit, const PairData& data, const FitInput& input,
                        const Settings& settings);
 
-/// The same for a system with a state of its own, which is scored on the latest snapshots.
+/// The one-step and hold errors of a stream with `lift`, before `linearise`. The rest is not set.
+Quality score_lifted(const FitInput& input, const Settings& settings);
+
+/// As the first, for a system with a state of its own, which is scored on the latest snapshots.
 Quality assess_quality(const Fit& fit, const PairData& data, const FitInput& input,
                        const Identification& found, const Track& track);
 

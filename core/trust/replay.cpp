@@ -76,6 +76,7 @@ Matrix to_modes(const Fit& fit) {
 
 Replay::Replay(const Subject& checked, const Recorded& recorded)
     : subject(checked),
+      as_recorded(recorded),
       layout(checked.data.layout),
       lags(lags_of(checked.settings, layout.l)),
       input_lag(lags.empty() ? 1 : std::ranges::min(lags)),
@@ -110,6 +111,13 @@ Replay::Replay(const Subject& checked, const Recorded& recorded)
   for (Index j = 0; j < recorded.size(); ++j) {
     if (pairs.depth(j) < reach) errors.row(j).setZero();
   }
+  if (subject.lifted != nullptr) {
+    const Rows missed = recorded.x - subject.lifted->one_step(recorded);
+    curvature = errors;
+    errors(pairs.rows, Eigen::all) =
+        missed(pairs.rows, Eigen::all) * data.scale.tail(k).cwiseInverse().asDiagonal();
+    curvature -= errors;
+  }
   fit_errors = (data.Z.bottomRows(k) - on_stack * data.X() - on_input * data.Upsilon()).transpose();
 
   const double weight = std::max(1.0, pairs.weights.norm());
@@ -119,7 +127,7 @@ Replay::Replay(const Subject& checked, const Recorded& recorded)
 }
 
 Matrix Replay::of_stacks(const Matrix& M) const {
-  const auto [k, l, delays] = layout;
+  const auto [k, l, delays, products] = layout;
   const Index size = x.rows();
   const Vector means = stacked(x_mean.replicate(delays, 1), u_mean.replicate(delays - 1, 1));
   const Vector level = M * (means - subject.data.mean(subject.data.X_rows()));
@@ -223,6 +231,8 @@ std::vector<Group> groups_of(const Replay& replay) {
       fit.U_hat.transpose() * (data.mean(data.X_rows()) - data.mean(data.X_next_rows())) -
       fit.B_tilde * (replay.u_mean - data.mean(data.Upsilon_rows()));
   errors.rowwise() += level.transpose();
+  if (replay.curvature.size() != 0)
+    errors -= replay.curvature * Matrix(fit.U_hat.topRows(layout.k));
   const Matrix T = to_modes(fit);
   std::vector<Group> groups;
   for (Index first = 0; first < std::min(r, most_modes);) {

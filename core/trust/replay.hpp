@@ -7,7 +7,7 @@ namespace dmdc {
 
 /// The record as a fit sees it, and the fit's errors on it. Each matrix is a series: see `Sample`.
 struct Replay {
-  /// `recorded` ends with the latest snapshot.
+  /// `recorded` ends with the latest snapshot, and must outlive this.
   Replay(const Subject& checked, const Recorded& recorded);
   Replay(const Replay&) = delete;
   Replay& operator=(const Replay&) = delete;
@@ -33,6 +33,7 @@ struct Replay {
   std::pair<Index, double> largest_state(const Vector& coordinates) const;
 
   const Subject& subject;
+  const Recorded& as_recorded;
   const Layout& layout;
   std::vector<Index> lags;
   Index input_lag;  ///< The shortest of them. `u` has each input moved back by its further lag.
@@ -44,6 +45,7 @@ struct Replay {
   Matrix u_as_given;      ///< `u` before it was moved.
   Vector x_mean, u_mean;  ///< Those means.
   Matrix errors;          ///< Of the one-step prediction. Zero where there is no pair.
+  Matrix curvature;       ///< With `lift`: what the products add to the tangent's prediction.
   Matrix fit_errors;      ///< The same for all pairs of the fit, in the few rows of the summary.
   Vector steps;           ///< The root mean square change of each coordinate in one step.
   Vector floors;          ///< An error of each that is negligible.

@@ -15,6 +15,7 @@
 #include "core/trust/feedback.hpp"
 #include "core/trust/fit_checks.hpp"
 #include "core/trust/innovations.hpp"
+#include "core/trust/lift_cures.hpp"
 #include "core/trust/unseen_modes.hpp"
 
 namespace dmdc {
@@ -79,8 +80,14 @@ void check_recorded_inputs(const Subject& subject, const Identification& found,
   const PairData data(input.all, input, settings);
   const Fit fit = least_squares(data, settings, Extent::modes);
   const Subject plain{fit, data, settings, input, subject.names, subject.last_snapshot};
-  take(findings, check_fit(plain, eigenvalue_errors(fit, data)),
-       {WarningCode::input_not_excited, WarningCode::not_identifiable});
+  Findings on_record = check_fit(plain, eigenvalue_errors(fit, data));
+  if (const auto idle = on_record.find(WarningCode::input_not_excited);
+      idle != on_record.end() && std::cmp_greater(subject.last_snapshot, found.recorded.size())) {
+    idle->second.seen = text("in the latest ", found.recorded.size(),
+                             " snapshots, which are all that auto fits, ", idle->second.seen);
+    idle->second.advice = "vary each input, or raise record and wait";
+  }
+  take(findings, on_record, {WarningCode::input_not_excited, WarningCode::not_identifiable});
   add(findings, WarningCode::not_identifiable, feedback_in(plain, found.recorded));
 }
 
@@ -154,14 +161,18 @@ Examination examine_system(const Subject& subject, const Identification& found,
   if (found.plant.is_most_likely)
     add(findings, WarningCode::few_pairs, find_slower_than_record(found, eigen, known.errors));
   add(findings, WarningCode::residuals_correlated, find_predictable_errors(subject, found, track));
-  if (findings.contains(WarningCode::residuals_correlated)) return result;
+  const bool is_predictable = findings.contains(WarningCode::residuals_correlated);
+  if (MaybeFinding curved = find_curved_errors(subject, found, track, is_predictable)) {
+    curved->remedies = lifts_to_try(subject, found.plant.lags, system.order());
+    add(findings, WarningCode::nonlinear, curved);
+  }
+  if (is_predictable) return result;
 
   if (found.plant.is_most_likely) {
     add(findings, WarningCode::residuals_correlated, find_change(subject, found));
   } else {
     compare_with_most_likely(found, eigen, known.errors, result);
   }
-  add(findings, WarningCode::residuals_correlated, find_curvature(subject, found, track));
   return result;
 }
 

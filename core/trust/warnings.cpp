@@ -98,7 +98,7 @@ Judgement judge(const Subject& subject, const Evidence& evidence, const Counts& 
   } else {
     const Recorded recorded = record.latest(remembered, subject.data.layout.k);
     now.examination = evidence.examine(evidence, recorded);
-    try_remedies(subject, recorded, now.examination.findings);
+    try_remedies(subject, recorded, now.examination);
     judgement.checked = std::make_shared<const Checked>(std::move(now));
   }
 
@@ -117,8 +117,9 @@ Judgement judge(const Subject& subject, const Evidence& evidence, const Counts& 
     std_errors = (std_errors.cwiseAbs2() + bias.cwiseAbs2()).cwiseSqrt();
   for (const auto& [code, finding] : findings) {
     judgement.warnings.push_back(as_warning(code, finding));
-    if (finding.biased) std_errors.setConstant(unknown);
+    judgement.is_biased = judgement.is_biased || finding.biased;
   }
+  if (judgement.is_biased) std_errors.setConstant(unknown);
   if (examination.checked) judgement.verdict = Verdict::sound;
   if (!findings.empty()) judgement.verdict = Verdict::doubtful;
   return judgement;

@@ -27,6 +27,7 @@ struct Judgement {
   std::vector<Warning> warnings;
   Verdict verdict = Verdict::unchecked;
   EigenvalueErrors errors;
+  bool is_biased = false;  ///< Whether a warning makes every standard error meaningless.
   std::shared_ptr<const Checked> checked;
   int age = 0;  ///< The models before this one that `checked` has served.
 };

@@ -36,12 +36,13 @@ struct Recording {
   std::vector<Index> breaks;  ///< The rows that start a run, except row 0.
   Rows one_step;              ///< Each row of x, as predicted from the rows before it.
   /// The same from the inputs alone. It starts from the readings before row 0, and again after a
-  /// gap, but goes on through missing snapshots.
+  /// gap or a missing input, but goes on through missing states.
   Rows free_run;
   /// The row and column of each reading of x that lies far from `one_step`.
   std::vector<std::pair<Index, Index>> outliers;
   /// Whether x is only the part of the snapshots that lies within the tracked directions.
   bool projected = false;
+  std::vector<Warning> warnings{};  ///< Of the free run, as in a `Forecast`.
 };
 
 struct EstimatorState;

@@ -110,6 +110,32 @@ struct History {
   Rows x, u;
 };
 
+/// A value for each state and each input. Either may be left empty, for the mean of the data.
+struct OperatingPoint {
+  Vector x{}, u{};
+};
+
+/// One term of the equation for x[j+1] of a model with `lift`.
+struct Term {
+  /// (value − centre) to a power. The centre is 0 unless the channel's data lie far from that.
+  struct Factor {
+    Index channel = 0;  ///< From 0, the states first and then the inputs.
+    Index age = 0;      ///< The value is that of row j − `age`. It is −1 for an input's lag of 0.
+    double centre = 0;
+    Index power = 1;
+  };
+
+  std::string name;  ///< Such as "x1[j]^2*u1[j-1]", or "1" for the constant.
+  std::vector<Factor> factors;
+  Vector coefficients, std_errors;  ///< For each state.
+};
+
+/// A prediction, and the reasons not to trust this one. Rows are NaN once a run has diverged.
+struct Forecast {
+  Rows x;
+  std::vector<Warning> warnings;
+};
+
 struct ModelDetail;
 
 /// A reduced model z[j+1] = Ã z[j] + B̃ u[j], with x ≈ Û z. It does not change once made.
@@ -117,6 +143,9 @@ struct ModelDetail;
 /// With d delays, the x of `basis`, `modes` and `full` is the stack
 /// [x[j]; …; x[j−d+1]; u[j−1]; …; u[j−d+1]]. The methods `subspace` and `automatic` have a state of
 /// their own instead, which a Kalman filter estimates, and their x is one snapshot.
+///
+/// With `lift`, predictions come from a polynomial, and all that is linear here is its tangent at
+/// `operating_point`.
 struct Model {
   std::uint64_t pairs = 0;  ///< Pairs seen, forgotten ones too.
   Index n = 0, l = 0;       ///< States and inputs.
@@ -154,6 +183,9 @@ struct Model {
   /// that snapshot's input, or belongs to row 0 of the result when an input's lag is 0.
   Rows predict(const Rows& u) const;
   Rows predict(const Rows& u, const History& history) const;
+  /// The same, with a warning if a model with `lift` leaves the range of its data, or diverges.
+  Forecast forecast(const Rows& u) const;
+  Forecast forecast(const Rows& u, const History& history) const;
   /// `steps` rows of the latest input: what `predict` takes if nobody touches the plant.
   Rows held_input(Index steps) const;
   /// The singular values of the transfer matrix, a row for each frequency in Hz.
@@ -163,7 +195,7 @@ struct Model {
 
   /// How far each state moves in the end, for a rise of each input by 1. An entry is NaN if the
   /// state does not settle, or if the model's errors leave it open whether it does.
-  Matrix gain() const;
+  Matrix gain(const std::vector<Index>& states = {}) const;
   /// For each input, the change of the states from rest after it has risen by 1. There are `steps`
   /// rows, and row j is j × `every` snapshots after the one in which the input rises.
   std::vector<Rows> step_response(Index steps, const std::vector<Index>& states = {},
@@ -174,13 +206,19 @@ struct Model {
   /// Throws `bad_request`, and says why, if there is no real equivalent.
   Continuous continuous() const;
 
+  /// The same model, linearised at another point. One without `lift` is the same everywhere.
+  Model at(const OperatingPoint& point) const;
+  /// Their sum is x[j+1]. There are none without `lift`.
+  std::vector<Term> terms() const;
+
   /// Internal: what the functions above work from.
   std::shared_ptr<const ModelDetail> detail;
 
   Verdict verdict = Verdict::unchecked;
   /// The method that made it. That is `ls` while there are too few snapshots for the one asked for.
   Method method = Method::ls;
-  std::vector<Index> input_lag{};  ///< For each input, as it was set or found.
+  std::vector<Index> input_lag{};                   ///< For each input, as it was set or found.
+  std::optional<OperatingPoint> operating_point{};  ///< With `lift`.
 };
 
 }  // namespace dmdc

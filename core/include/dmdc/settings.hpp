@@ -54,6 +54,14 @@ enum class Method {
   automatic,
 };
 
+/// Products of the latest states and inputs, as further regressors. They make the model nonlinear.
+struct Lift {
+  Index degree = 1;  ///< The most factors in a product. With 1 there are no products.
+  Index delays = 1;  ///< The latest snapshots whose states and inputs are multiplied.
+
+  bool operator==(const Lift&) const = default;
+};
+
 /// How to fit x[j+1] = A x[j] + B u[j], for n states and l inputs.
 struct Settings {
   /// Seconds between snapshots. Unset, it is estimated from time stamps, or else is 1.
@@ -99,6 +107,9 @@ struct Settings {
   /// With `resample`: the seconds by which a channel may lag behind the others. Unset, it is
   /// `max_age`, kept between 5 and 100 `dt`.
   std::optional<double> lateness{};
+
+  /// With products, the fit always has a constant term, and cuts no direction unless `r` says so.
+  Lift lift{};
 };
 
 }  // namespace dmdc

@@ -5,6 +5,7 @@
 #include <numbers>
 
 #include "core/linalg/linalg.hpp"
+#include "core/model/continuous.hpp"
 #include "core/model/transfer_text.hpp"
 #include "core/support/real.hpp"
 #include "tests/support/field_plants.hpp"
@@ -132,7 +133,9 @@ TEST(Answers, TheContinuousModelPassesThroughEverySampleOfAStep) {
 }
 
 TEST(Answers, ADeadTimeWithinTheDelaysBecomesADelay) {
-  const Continuous system = first_order(0.6, 120, 3).fitted({.delays = 3}).continuous();
+  const Model model = first_order(0.6, 120, 3).fitted({.delays = 3});
+  EXPECT_EQ(dead_times(model)(0), 2 * answers_dt);
+  const Continuous system = model.continuous();
   EXPECT_LT(difference(system.A, Matrix{{-1.0 / 120}}), 1e-8);
   EXPECT_LT(difference(system.input_delay, Vector{{2 * answers_dt}}), 1e-12);
 }
@@ -180,6 +183,58 @@ TEST(TransferText, IsInTheFormOfAProcessEngineer) {
                            .lags = {1}};
   EXPECT_EQ(formula_of(series.fitted({})), "3 / ((40 s + 1) (10 s + 1))");
   EXPECT_FALSE(transfer_text(coupled_plant({1, 1}).fitted({})));
+}
+
+TEST(TransferText, TakesAFractionOfAStepAsDeadTime) {
+  // 2 exp(-3.25 s) / (10 s + 1), sampled every second.
+  const double a = std::exp(-0.1);
+  const double early = 2 * (1 - std::exp(-0.075));
+  for (std::uint64_t seed = 1; seed <= 4; ++seed) {
+    Random random(seed);
+    const Rows u = held_levels(random, 1500, 7);
+    const LaggedPlant plant{
+        .A = Matrix{{a}}, .B = Matrix{{early, 2 * (1 - a) - early}}, .lags = {4, 5}};
+    const Model model = fit({with_noise(random, plant.response_to(u.replicate(1, 2)), 0.002), u},
+                            {.method = Method::automatic});
+    EXPECT_THAT(formula_of(model),
+                testing::MatchesRegex(R"(2 exp\(-3\.2[0-9]* s\) / \(10 s \+ 1\))"));
+    EXPECT_NEAR(continuous_step(model.continuous(), 0, 13)(0), 2 * (1 - std::exp(-0.975)), 0.005);
+  }
+}
+
+TEST(TransferText, HasAnIntegratorOnlyWhereOneActs) {
+  const auto formulas = [](const LaggedPlant& plant) {
+    return transfer_text(plant.fitted({.dt = 1})).value().formulas;
+  };
+  const double a = std::exp(-0.25);
+  EXPECT_THAT(
+      formulas(
+          {.A = Matrix{{1, 0}, {0, a}}, .B = Matrix{{0.3, 0}, {0, 5 * (1 - a)}}, .lags = {1, 1}}),
+      ElementsAre(ElementsAre("0.3 / s", "0"), ElementsAre("0", "5 / (4 s + 1)")));
+  EXPECT_THAT(formulas({.A = Matrix{{1, 1}, {0, 1}}, .B = Matrix{{0.5}, {1}}, .lags = {1}}),
+              ElementsAre(ElementsAre("1 / s^2"), ElementsAre("1 / s")));
+}
+
+TEST(Answers, AutoFindsADirectEffectOfAHeldInput) {
+  for (const Index hold : {3, 15}) {
+    Random random(1);
+    const Rows u = held_levels(random, 1500, hold);
+    // (30 s + 1) / (10 s + 1)
+    const Rows x = 3 * u + first_order(-2, 10, 1, 1).response_to(u);
+    const Model model = fit({with_noise(random, x, 0.01), u}, {.method = Method::automatic});
+    EXPECT_THAT(model.input_lag, ElementsAre(0));
+    EXPECT_NEAR(model.gain()(0, 0), 1, 0.02);
+  }
+}
+
+TEST(Recording, PredictsNothingFromAnInputThatIsMissing) {
+  Snapshots run = plant_s().run(100);
+  run.u.middleRows(60, 5).setConstant(NAN);
+  const Estimator estimator = fed(run);
+  const Recording recording = estimator.record(estimator.model(), 50);
+  EXPECT_TRUE(recording.free_run.middleRows(11, 5).array().isNaN().all());
+  EXPECT_LT(difference(recording.free_run.bottomRows(34), run.x.bottomRows(34)), 1e-9);
+  EXPECT_TRUE(recording.outliers.empty());
 }
 
 TEST(Recording, FollowsAnExactPlantWithEveryMethodAndLag) {
