@@ -112,6 +112,18 @@ Scale read_as(std::string_view key, const Json& value, As<Scale> /*type*/) {
   return scale;
 }
 
+Lift read_as(std::string_view key, const Json& value, As<Lift> /*type*/) {
+  constexpr std::string_view wanted =
+      R"(an object such as {"degree":3} or {"degree":3,"delays":2})";
+  if (!value.is_object() || !value.contains("degree")) wrong(key, value, wanted);
+  Lift lift;
+  for (const auto& [name, count] : value.items()) {
+    if (name != "degree" && name != "delays") wrong(key, value, wanted);
+    (name == "degree" ? lift.degree : lift.delays) = read_count(text(key, '.', name), count);
+  }
+  return lift.degree == 1 ? Lift() : lift;
+}
+
 Method read_as(std::string_view key, const Json& value, As<Method> /*type*/) {
   const auto method = named<Method>(value.is_string() ? value.get<std::string>() : "");
   if (!method) wrong(key, value, '"' + names_of<Method>(R"(" or ")") + '"');
@@ -157,6 +169,10 @@ Json write(const Scale& scale) {
   if (scale.states.size() != 0) sizes["states"] = write(scale.states);
   if (scale.inputs.size() != 0) sizes["inputs"] = write(scale.inputs);
   return sizes.is_null() ? Json("none") : sizes;
+}
+
+Json write(const Lift& lift) {
+  return lift.degree == 1 ? Json() : Json{{"degree", lift.degree}, {"delays", lift.delays}};
 }
 
 Json write(const std::vector<Index>& counts) { return counts; }

@@ -14,6 +14,7 @@ struct Include {
   bool state_space = false;
   bool noise = false;
   bool continuous = false;
+  bool terms = false;
 
   /// Throws for a name that is not one of the parts.
   void add(std::string_view name);
@@ -32,6 +33,7 @@ inline constexpr auto include_parts = std::to_array<IncludePart>({
     {.name = "state_space", .wanted = &Include::state_space},
     {.name = "noise", .wanted = &Include::noise},
     {.name = "continuous", .wanted = &Include::continuous},
+    {.name = "terms", .wanted = &Include::terms},
 });
 static_assert(include_parts.size() == sizeof(Include), "each member of Include needs a row");
 

@@ -4,6 +4,7 @@
 #include <nlohmann/json.hpp>
 
 #include "core/methods/methods.hpp"
+#include "core/model/continuous.hpp"
 #include "core/model/extents.hpp"
 #include "core/model/stability.hpp"
 #include "core/model/transfer_text.hpp"
@@ -122,7 +123,38 @@ void append_continuous_forms(std::string& out, const Model& model, bool with_mat
   if (with_matrices) out.append(R"(,"continuous":)").append(matrices);
 }
 
+Json list_of(const Vector& values) { return std::vector(values.begin(), values.end()); }
+
+Json terms_json(const Model& model, const ChannelNames& names) {
+  Json terms;
+  for (const Term& term : model.terms()) {
+    Json factors = Json::array();
+    for (const auto& [channel, age, centre, power] : term.factors) {
+      factors.push_back({{"channel", channel < model.n ? names.plain_state(channel)
+                                                       : names.plain_input(channel - model.n)},
+                         {"age", age},
+                         {"centre", centre},
+                         {"power", power}});
+    }
+    terms.push_back({{"name", term.name},
+                     {"factors", factors},
+                     {"coefficients", list_of(term.coefficients)},
+                     {"std_errors", list_of(term.std_errors)}});
+  }
+  return terms;
+}
+
 }  // namespace
+
+Json warnings_json(const std::vector<Warning>& warnings) {
+  Json list = Json::array();
+  for (const Warning& warning : warnings) list.push_back(warning_json(warning));
+  return list;
+}
+
+Json point_json(const OperatingPoint& point) {
+  return {{"x", list_of(point.x)}, {"u", list_of(point.u)}};
+}
 
 double model_json_bytes(const Model& model, Include include, std::size_t byte_limit) {
   const ModelExtents extents = extents_of(model);
@@ -142,6 +174,9 @@ double model_json_bytes(const Model& model, Include include, std::size_t byte_li
   double numbers = size(model.r, model.r + model.l + 20);
   if (model.n <= most_states_with_gain) numbers += size(model.n, model.l);
   if (include.continuous) numbers += size(model.n + model.r + 1, model.r + model.l);
+  // A term's name and factors take about as much room as this many numbers.
+  constexpr Index numbers_naming_a_term = 24;
+  if (include.terms) numbers += size(extents.terms, 2 * model.n + numbers_naming_a_term);
   if (include.basis) numbers += size(stack, model.r);
   if (include.modes) numbers += 2 * size(stack, model.r);
   if (include.full) numbers += size(stack, stack + model.l + 1);
@@ -173,19 +208,21 @@ std::string model_json(const Model& model, const ModelLabel& label, Include incl
                              {"spectrum", spectrum_json(model, model.spectrum.size())}});
   append(out, R"(,"singular_values":{"omega":)", model.omega_singular_values);
   append(out, R"(,"x_next":)", model.x_next_singular_values);
-  Json warnings = Json::array();
-  for (const Warning& warning : model.warnings) warnings.push_back(warning_json(warning));
   out += '}';
   out += ',' + dump_members(
                    {{"states", model.n <= most_states_with_gain ? state_names(*label.names, model.n)
                                                                 : Json()},
                     {"inputs", input_names(*label.names, model.l)}});
+  if (model.operating_point)
+    out += R"(,"operating_point":)" + dump(point_json(*model.operating_point));
   append_gain(out, model);
+  append(out, R"(,"dead_time":)", dead_times(model));
   append_continuous_forms(out, model, include.continuous);
   out += ',' + dump_members({{"quality", quality_json(model.quality)},
                              {"drift_events", label.drift_events},
-                             {"warnings", warnings}});
+                             {"warnings", warnings_json(model.warnings)}});
 
+  if (include.terms) out += R"(,"terms":)" + dump(terms_json(model, *label.names));
   if (include.basis) append(out, R"(,"basis":)", model.basis());
   if (include.modes) {
     const Eigen::MatrixXcd Phi = model.modes();

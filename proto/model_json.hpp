@@ -6,6 +6,7 @@
 #include "core/trust/finding.hpp"
 #include "dmdc/model.hpp"
 #include "proto/include_parts.hpp"
+#include "proto/json.hpp"
 
 namespace dmdc {
 
@@ -22,6 +23,9 @@ struct ModelLabel {
   std::uint64_t drift_events = 0;
   std::shared_ptr<const ChannelNames> names = std::make_shared<const ChannelNames>();
 };
+
+Json warnings_json(const std::vector<Warning>& warnings);
+Json point_json(const OperatingPoint& point);
 
 /// The most that the model object can take. Throws `too_large` if that passes `byte_limit`.
 double model_json_bytes(const Model& model, Include include, std::size_t byte_limit);

@@ -100,12 +100,12 @@ constexpr OpInfo describe(Op op) {
               "stream, x, u, values, t, seq, producer, restart, no_gap, ack",
               {{{"POST", "/snapshots"}}}};
     case Op::model:
-      return {"model", Role::read, reads, "stream, fresh, include, if_newer_than",
+      return {"model", Role::read, reads, "stream, fresh, include, if_newer_than, operating_point",
               {{{"GET", "/model", View::model}, {"GET", "/spectrum", View::spectrum}}}};
     case Op::predict:
       return {"predict", Role::read, reads, "stream, u, steps, history", {{{"POST", "/predict"}}}};
     case Op::frequency_response:
-      return {"frequency_response", Role::read, reads, "stream, frequencies, include, states",
+      return {"frequency_response", Role::read, reads, "stream, frequencies, include, states, operating_point",
               {{{"POST", "/frequency_response"}}}};
     case Op::subscribe:
       return {"subscribe", Role::read, reads, "stream, include",
@@ -131,7 +131,7 @@ constexpr OpInfo describe(Op op) {
       return {"record", Role::read, reads, "stream, limit, states, fresh",
               {{{"GET", "/record"}, {"POST", "/record"}}}};
     case Op::step_response:
-      return {"step_response", Role::read, reads, "stream, steps, points, states",
+      return {"step_response", Role::read, reads, "stream, steps, points, states, operating_point",
               {{{"GET", "/step_response"}, {"POST", "/step_response"}}}};
   }
   return {};

@@ -56,6 +56,7 @@ struct ModelQuery {
   bool fresh = false;
   Include include;
   std::optional<std::uint64_t> if_newer_than;
+  std::optional<OperatingPoint> point;
 };
 
 struct PredictQuery {
@@ -77,12 +78,14 @@ struct ResponseQuery {
   Vector frequencies;
   bool bode = false;
   StateChoice states;
+  std::optional<OperatingPoint> point;
 };
 
 struct StepQuery {
   std::optional<Index> steps;   ///< Unset, the response goes on until it has settled.
   std::optional<Index> points;  ///< The most rows to give of those steps.
   StateChoice states;
+  std::optional<OperatingPoint> point;
 };
 
 struct RecordQuery {
@@ -133,5 +136,14 @@ void check_stream_name(std::string_view name);
 
 /// Throws if a request that has been read lacks something, or passes a limit.
 void check_request(const Request& request, const Limits& limits);
+
+/// Where a request has its `operating_point`, or null if its op takes none.
+auto* point_in(auto& request) {
+  auto* const model = request.op == Op::model ? std::get_if<ModelQuery>(&request.body) : nullptr;
+  auto* const response = std::get_if<ResponseQuery>(&request.body);
+  auto* const step = std::get_if<StepQuery>(&request.body);
+  if (model != nullptr) return &model->point;
+  return response != nullptr ? &response->point : (step != nullptr ? &step->point : nullptr);
+}
 
 }  // namespace dmdc

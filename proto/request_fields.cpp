@@ -41,6 +41,21 @@ struct FieldReader {
     return true;
   }
 
+  bool read_point(std::optional<OperatingPoint>& point) {
+    if (key != "operating_point") return false;
+    point.emplace();
+    for (auto member : object_in(key, value, R"({"x":[...],"u":[...]})")) {
+      const std::string name(std::string_view(member.unescaped_key()));
+      if (name != "x" && name != "u") {
+        refuse(ErrorCode::bad_request, "operating_point has the unknown field ", in_quotes(name),
+               "; it takes x and u");
+      }
+      (name == "x" ? point->x : point->u) =
+          read_rows(text(key, '.', name), member.value()).reshaped<Eigen::RowMajor>();
+    }
+    return true;
+  }
+
   bool operator()(std::monostate /*no fields*/) { return false; }
 
   bool operator()(Auth& auth) {
@@ -106,7 +121,7 @@ struct FieldReader {
     } else if (op == Op::model && key == "if_newer_than") {
       query.if_newer_than = read_whole(key, value, 0, largest_seq);
     } else {
-      return false;
+      return op == Op::model && read_point(query.point);
     }
     return true;
   }
@@ -143,13 +158,14 @@ struct FieldReader {
         query.bode = true;
       }
     } else {
-      return read_states(query.states);
+      return read_states(query.states) || read_point(query.point);
     }
     return true;
   }
 
   bool operator()(StepQuery& query) {
-    if (key != "steps" && key != "points") return read_states(query.states);
+    if (key != "steps" && key != "points")
+      return read_states(query.states) || read_point(query.point);
     (key == "steps" ? query.steps : query.points) = read_count();
     return true;
   }

@@ -107,7 +107,7 @@ void read_document(Document& document, std::string_view line, Known known, const
   if (known == Known::nothing) {
     read_op_and_id(document.get_object(), limits, request);
     document.rewind();
-  } else if (request.op == Op::create || request.op == Op::configure) {
+  } else if (std::holds_alternative<ConfigChange>(empty_body(request.op))) {
     // The settings may stand alone, without "config" around them.
     if (document["config"].error() == simdjson::NO_SUCH_FIELD) {
       check_json(line, limits.nesting);

@@ -9,11 +9,6 @@
 namespace dmdc {
 namespace {
 
-std::string shown_name(const std::vector<std::string>& names, char letter, Index i) {
-  return i < std::ssize(names) ? names[static_cast<std::size_t>(i)]
-                               : letter + std::to_string(i + 1);
-}
-
 // The number of an unnamed state, from a name such as x3.
 std::optional<Index> number_in(std::string_view name) {
   constexpr int most_digits = 9;
@@ -43,7 +38,7 @@ std::vector<Index> numbers_of(const StateChoice& choice, const ChannelNames& nam
       refuse(ErrorCode::out_of_range, "states holds ",
              state.number ? text(*state.number) : in_quotes(state.name),
              ", which is not among the stream's ", counted(n, "state"), "; use a name such as ",
-             in_quotes(shown_name(names.states, 'x', 0)), ", or a number from 0 to ", n - 1);
+             in_quotes(names.plain_state(0)), ", or a number from 0 to ", n - 1);
     }
     numbers.push_back(number);
   }
@@ -52,14 +47,14 @@ std::vector<Index> numbers_of(const StateChoice& choice, const ChannelNames& nam
 
 Json state_names(const ChannelNames& names, Index n, const std::vector<Index>& states) {
   Json list = Json::array();
-  for (const Index i : states) list.push_back(shown_name(names.states, 'x', i));
-  for (Index i = 0; i < n && states.empty(); ++i) list.push_back(shown_name(names.states, 'x', i));
+  for (const Index i : states) list.push_back(names.plain_state(i));
+  for (Index i = 0; i < n && states.empty(); ++i) list.push_back(names.plain_state(i));
   return list;
 }
 
 Json input_names(const ChannelNames& names, Index l) {
   Json list = Json::array();
-  for (Index i = 0; i < l; ++i) list.push_back(shown_name(names.inputs, 'u', i));
+  for (Index i = 0; i < l; ++i) list.push_back(names.plain_input(i));
   return list;
 }
 

@@ -66,6 +66,10 @@ void pass_states(auto& io, auto& states) {
   io.list(states, [&](auto& state) { io(state.name, state.number); });
 }
 
+void pass_point(auto& io, auto& point) {
+  pass_optional(io, point, [&](auto& given) { io(given.x, given.u); });
+}
+
 // Each binds all the members of a body, so that a new member, or a new body, does not compile until
 // it travels too.
 template <class Body>
@@ -75,14 +79,16 @@ void body_fields(auto& io, Body& body) {
     auto& [only] = body;
     if (!io.at_end()) io(only);  // An earlier release sends no config with a reset.
   } else if constexpr (std::is_same_v<Plain, ResponseQuery>) {
-    auto& [frequencies, bode, states] = body;
+    auto& [frequencies, bode, states, point] = body;
     io(frequencies);
     if (io.at_end()) return;
     io(bode);
+    pass_point(io, point);
     pass_states(io, states);
   } else if constexpr (std::is_same_v<Plain, StepQuery>) {
-    auto& [steps, points, states] = body;
+    auto& [steps, points, states, point] = body;
     io(steps, points);
+    pass_point(io, point);
     pass_states(io, states);
   } else if constexpr (std::is_same_v<Plain, RecordQuery>) {
     auto& [limit, fresh, states] = body;
@@ -103,10 +109,12 @@ void body_fields(auto& io, Body& body) {
     });
     pass(io, lines);
   } else if constexpr (std::is_same_v<Plain, ModelQuery>) {
-    auto& [fresh, include, if_newer_than] = body;
-    auto& [basis, modes, full, state_space, noise, continuous] = include;
+    auto& [fresh, include, if_newer_than, point] = body;
+    auto& [basis, modes, full, state_space, noise, continuous, terms] = include;
     io(fresh, basis, modes, full, state_space, if_newer_than);
-    if (!io.at_end()) io(noise, continuous);
+    if (io.at_end()) return;
+    io(noise, continuous, terms);
+    pass_point(io, point);
   } else if constexpr (std::is_same_v<Plain, PredictQuery>) {
     auto& [u, steps, history] = body;
     io(u, steps);

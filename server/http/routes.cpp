@@ -65,6 +65,17 @@ struct Parameter {
     return choice;
   }
 
+  Vector numbers() const {
+    std::vector<double> all;
+    std::istringstream parts(value);
+    for (std::string part; std::getline(parts, part, ',');) {
+      const auto number = whole_text_as<double>(part);
+      if (!number) wrong("numbers with commas between them");
+      all.push_back(*number);
+    }
+    return Vector::Map(all.data(), std::ssize(all));
+  }
+
   double time() const {
     // Grafana counts milliseconds. As seconds, that many would be past the year 5000.
     constexpr double latest_seconds = 1e11;
@@ -81,7 +92,11 @@ bool read_answer_parameter(const Parameter& parameter, Request& request) {
   const std::string& key = parameter.key;
   auto* const record = std::get_if<RecordQuery>(&request.body);
   auto* const step = std::get_if<StepQuery>(&request.body);
-  if (record != nullptr && key == "limit") {
+  std::optional<OperatingPoint>* const point = point_in(request);
+  if (point != nullptr && (key == "operating_point.x" || key == "operating_point.u")) {
+    OperatingPoint& given = *point ? **point : point->emplace();
+    (key.back() == 'x' ? given.x : given.u) = parameter.numbers();
+  } else if (record != nullptr && key == "limit") {
     record->limit = parameter.count();
   } else if (record != nullptr && key == "fresh") {
     record->fresh = parameter.flag();

@@ -16,7 +16,7 @@ void stored_fields(auto& config, bool is_format_1, const auto& field) {
   // docs/architecture.md tells how to make.
   auto& [settings, states, inputs, publish_interval, grid] = config;
   auto& [dt, r, p, max_rank, known_B, forgetting, half_life, window, offset, scale, delays,
-         input_lag, method, record, input_lags, resample, hold, max_age, lateness] = settings;
+         input_lag, method, record, input_lags, resample, hold, max_age, lateness, lift] = settings;
   field("states", states);
   field("inputs", inputs);
   field("dt", dt);
@@ -41,6 +41,7 @@ void stored_fields(auto& config, bool is_format_1, const auto& field) {
   field("hold", hold);
   field("max_age", max_age);
   field("lateness", lateness);
+  field("lift", lift);
 }
 
 struct ConfigWriter {
@@ -88,6 +89,11 @@ struct ConfigWriter {
     if (states.size() != 0) sizes["states"] = of(states);
     if (inputs.size() != 0) sizes["inputs"] = of(inputs);
     return sizes.is_null() ? Json("none") : sizes;
+  }
+
+  static Json of(const Lift& lift) {
+    const auto& [degree, delays] = lift;
+    return {degree, delays};
   }
 
   static Json of(Method method) {
@@ -170,6 +176,11 @@ struct ConfigReader {
     require_intact(scale.automatic || stored == "none" || stored.is_object(), "scale");
     if (stored.contains("states")) get(stored["states"], scale.states);
     if (stored.contains("inputs")) get(stored["inputs"], scale.inputs);
+  }
+
+  static void get(const Stored& stored, Lift& lift) {
+    get(stored.at(0), lift.degree);
+    get(stored.at(1), lift.delays);
   }
 
   static void get(const Stored& stored, Method& method) {

@@ -52,6 +52,13 @@ Reply named_reply(const Publication& publication, const ChosenStates& states, co
       .members = dump_members(head), .bulk = share(std::move(bulk)), .bulk_key = std::string(key)};
 }
 
+// A response of a model with `lift` holds only near one point, and says which.
+Json tangent_members(const Model& model) {
+  if (!model.operating_point) return Json::object();
+  return {{"operating_point", point_json(*model.operating_point)},
+          {"warnings", warnings_json(model.warnings)}};
+}
+
 void append_tables(std::string& out, const auto& tables) {
   out += '[';
   for (const auto& table : tables) {
@@ -82,8 +89,11 @@ Reply predict_reply(const Publication& publication, const PredictQuery& query, R
       static_cast<double>(steps) * static_cast<double>(std::max({model.n, model.l, model.r}));
   room.reserve(check_reply_size(numbers, room.limit(), "ask for fewer steps"));
   const Rows u = query.u ? *query.u : held_input(model, query);
-  return rows_reply("x", query.history ? model.predict(u, *query.history) : model.predict(u),
-                    publication);
+  const Forecast forecast = query.history ? model.forecast(u, *query.history) : model.forecast(u);
+  Reply reply = rows_reply("x", forecast.x, publication);
+  if (model.operating_point)
+    reply.members += R"(,"warnings":)" + dump(warnings_json(forecast.warnings));
+  return reply;
 }
 
 Reply response_reply(const Publication& publication, const ResponseQuery& query, ReplyRoom& room) {
@@ -101,7 +111,8 @@ Reply response_reply(const Publication& publication, const ResponseQuery& query,
   append_rows(json, singular_values);
   append_tables(json += R"(,"magnitude":)", bode.magnitude);
   append_tables(json += R"(,"phase":)", bode.phase);
-  return named_reply(publication, states, Json::object(), "singular_values", std::move(json));
+  return named_reply(publication, states, tangent_members(model), "singular_values",
+                     std::move(json));
 }
 
 Reply step_reply(const Publication& publication, const StepQuery& query, Index most_rows,
@@ -113,12 +124,15 @@ Reply step_reply(const Publication& publication, const StepQuery& query, Index m
   const Index points = query.points.value_or(steps);
   const Index every = (steps + points - 1) / points;
   const Index rows = (steps + every - 1) / every;
-  const double numbers = real(rows) * std::max(real(model.r), (states.count + 1) * real(model.l));
+  const double numbers =
+      real(rows + 1) * std::max(real(model.r), (states.count + 1) * real(model.l));
   room.reserve(check_reply_size(numbers, room.limit(), "ask for fewer steps, points or states"));
   std::string json;
   append_tables(json, model.step_response(rows, states.numbers, every));
-  return named_reply(publication, states, {{"dt", model.dt}, {"every", every}}, "x",
-                     std::move(json));
+  append_rows(json += R"(,"gain":)", Rows(model.gain(states.numbers)));
+  Json members = tangent_members(model);
+  members.update({{"dt", model.dt}, {"every", every}});
+  return named_reply(publication, states, members, "x", std::move(json));
 }
 
 Reply record_reply(const Publication& publication, const RecordQuery& query,
@@ -147,12 +161,14 @@ Reply record_reply(const Publication& publication, const RecordQuery& query,
                       {"first", recording.first},
                       {"projected", recording.projected},
                       {"breaks", recording.breaks},
-                      {"outliers", recording.outliers}},
+                      {"outliers", recording.outliers},
+                      {"warnings", warnings_json(recording.warnings)}},
                      "x", std::move(json));
 }
 
 std::optional<std::string> question_of(const Request& request) {
   constexpr Index most_frequencies = 4096;
+  if (const auto* const point = point_in(request); point != nullptr && *point) return std::nullopt;
   if (const auto* query = std::get_if<RecordQuery>(&request.body); query && !query->fresh)
     return text("record ", query->limit, ' ', choice_text(query->states));
   if (const auto* query = std::get_if<StepQuery>(&request.body)) {

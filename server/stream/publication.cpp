@@ -52,6 +52,7 @@ std::optional<Reply> Publication::ready_reply(const ModelQuery& query,
       *query.if_newer_than <= stream_version) {
     return Reply{.members = R"("unchanged":true,"version":)" + std::to_string(label.version)};
   }
+  if (query.point) return std::nullopt;
   if (SharedText kept = written(query.include)) return Reply{.bulk = std::move(kept)};
   return std::nullopt;
 }

@@ -30,6 +30,11 @@ class Publication {
   std::optional<Reply> kept_reply(const std::string& question) const;
   void keep_reply(const std::string& question, const Reply& reply) const;
 
+  /// The same version, linearised at another point.
+  Publication at(const OperatingPoint& point) const {
+    return {model.at(point), label, searches, started, finished};
+  }
+
   Clock::duration cost() const { return finished - started; }
 
   const Model model;

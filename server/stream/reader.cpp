@@ -143,8 +143,10 @@ void Reader::read_model(const JobPointer& job, Need need) {
       reply = ready_reply(outcome, job->request, question, state_.version);
       if (!reply) {
         answer_aside(resources_, job,
-                     [work = work_for(job->request), question = std::move(question),
+                     [job, work = work_for(job->request), question = std::move(question),
                       publication = outcome.publication](ReplyRoom& room) {
+                       const auto* const point = point_in(job->request);
+                       if (point != nullptr && *point) return work(publication->at(**point), room);
                        Reply made = work(*publication, room);
                        if (question) publication->keep_reply(*question, made);
                        return made;

@@ -19,7 +19,7 @@ ROUTES = [(m, path) for path, item in OPENAPI["paths"].items() for m in METHODS 
 # These answer as InfluxDB does, and have a test of their own.
 INFLUX_ROUTES = [("post", "/api/v2/write"), ("post", "/write"), ("get", "/ping")]
 X, U = (array.tolist() for array in plant_s(30))
-PARTS = ["basis", "modes", "full", "state_space", "continuous"]
+PARTS = ["basis", "modes", "full", "state_space", "continuous", "terms"]
 
 
 def validator(name):
@@ -188,6 +188,8 @@ PARAMETERS = {
     "to": "2999-01-01T00:00:00Z",
     "limit": "5",
     "steps": "9",
+    "operating_point.x": "0,1,-2.5",
+    "operating_point.u": "1",
     "points": "3",
     "states": "x1,2",
     "stream": "s",
