@@ -48,7 +48,7 @@ Json ask_for_states(Client& client, Json request, const Arguments& arguments) {
     if (number == 0) throw UsageError("--states counts from 1");
     request["states"].push_back(number ? Json(*number - 1) : Json(state));
   }
-  Json reply = client.request(request);
+  Json reply = client.request(at_point(request, arguments));
   reply.erase("ok");
   return reply;
 }
@@ -57,6 +57,9 @@ Json ask_for_states(Client& client, Json request, const Arguments& arguments) {
 void show_answer(Client& client, const Arguments& arguments, const Json& reply,
                  Csv (*table)(const Json&)) {
   show(arguments.json ? dump(reply) + '\n' : table(reply).text());
+  for (const Json& warning : reply.value("warnings", Json()))
+    tell(text("warning (", warning.at("code").get<std::string>(),
+              "): ", warning.at("message").get<std::string>()));
   const Json model = client.request({{"op", "model"}, {"stream", arguments.stream}}).at("model");
   if (model.value("verdict", "") == "doubtful")
     tell("the model is doubtful; see why with: dmdc model " + arguments.stream);
@@ -66,7 +69,7 @@ Csv prediction_table(const Json& reply) {
   const Rows x = to_rows(reply.at("x"));
   const Json& names = reply.at("states");
   Csv table;
-  table.add("step", counting(x.rows(), 1, 1));
+  table.add_counts("step", counting(x.rows(), 1, 1));
   for (Index i = 0; i < x.cols(); ++i)
     table.add(names.is_array() ? name_in(names, i) : text('x', i + 1), x.col(i));
   return table;
@@ -129,7 +132,7 @@ Csv record_table(const Json& reply) {
   const Rows one_step = to_rows(reply.at("one_step"));
   const Rows free_run = to_rows(reply.at("free_run"));
   Csv table;
-  table.add("snapshot", counting(x.rows(), reply.at("first"), 1));
+  table.add_counts("snapshot", counting(x.rows(), reply.at("first"), 1));
   if (reply.at("t").is_array()) table.add("t", to_rows(Json::array({reply["t"]})).row(0));
   for (Index i = 0; i < x.cols(); ++i) {
     const std::string name = name_in(reply.at("states"), i);
@@ -142,8 +145,8 @@ Csv record_table(const Json& reply) {
   Vector outliers = breaks;
   for (const Json& row : reply.at("breaks")) breaks(row.get<Index>()) = 1;
   for (const Json& place : reply.at("outliers")) outliers(place.at(0).get<Index>()) += 1;
-  table.add("break", breaks);
-  table.add("outliers", outliers);
+  table.add_counts("break", breaks);
+  table.add_counts("outliers", outliers);
   return table;
 }
 
@@ -159,7 +162,9 @@ int run_predict(const Arguments& arguments) {
     append_rows(rows, planned_inputs(arguments));
     request["u"] = Json::parse(rows);
   }
-  Json reply = {{"x", client.request(request).at("x")}};
+  Json reply = client.request(request);
+  reply.erase("ok");
+  reply.erase("version");
   if (!arguments.json) reply["states"] = client.status(arguments.stream).at("config").at("states");
   show_answer(client, arguments, reply, prediction_table);
   return 0;
@@ -177,10 +182,14 @@ int run_step(const Arguments& arguments) {
 int run_bode(const Arguments& arguments) {
   constexpr Index usual_points = 200;
   Client client(arguments.client);
+  const Json model = client.model(arguments.stream);
+  const double nyquist = 0.5 / model.at("dt").get<double>();
+  if (std::ranges::any_of(arguments.frequencies, [&](double f) { return std::abs(f) > nyquist; }))
+    tell(text("the model says nothing above ", nyquist,
+              " Hz, where its values only repeat those below"));
   const std::vector<double> frequencies =
-      arguments.frequencies.empty()
-          ? frequencies_for(client.model(arguments.stream), arguments.count.value_or(usual_points))
-          : arguments.frequencies;
+      arguments.frequencies.empty() ? frequencies_for(model, arguments.count.value_or(usual_points))
+                                    : arguments.frequencies;
   Json reply = ask_for_states(client,
                               {{"op", "frequency_response"},
                                {"frequencies", frequencies},

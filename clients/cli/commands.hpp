@@ -44,6 +44,7 @@ struct Arguments {
   std::optional<std::int64_t> steps;
   std::vector<double> input, frequencies;
   std::vector<std::string> states;
+  std::vector<double> at_x, at_u;  ///< The operating point.
 
   struct Mqtt {
     std::string broker = "127.0.0.1:1883";
@@ -72,6 +73,9 @@ int run_export(const Arguments& arguments);
 int run_import(const Arguments& arguments);
 int run_reset(const Arguments& arguments);
 int run_delete(const Arguments& arguments);
+
+/// The request with the operating point, if one was given.
+Json at_point(Json request, const Arguments& arguments);
 
 /// Creates the stream, or brings what `config` mentions into force on the one that exists.
 void ensure_stream(Client& client, const std::string& stream, const Json& config);

@@ -32,13 +32,23 @@ std::string csv_cell(std::string_view name) {
 void Csv::add(std::string_view name, Vector values) {
   header_.append(columns_.empty() ? "" : ",").append(csv_cell(name));
   columns_.push_back(std::move(values));
+  are_counts_.push_back(false);
+}
+
+void Csv::add_counts(std::string_view name, Vector counts) {
+  add(name, std::move(counts));
+  are_counts_.back() = true;
 }
 
 std::string Csv::text() const {
   std::string out = header_ + '\n';
   for (Index row = 0; !columns_.empty() && row < columns_.front().size(); ++row) {
-    for (const Vector& column : columns_) {
-      if (std::isfinite(column(row))) append_number(out, column(row));
+    for (std::size_t i = 0; i < columns_.size(); ++i) {
+      if (const double value = columns_[i](row); are_counts_[i]) {
+        out += std::to_string(std::llround(value));
+      } else if (std::isfinite(value)) {
+        append_number(out, value);
+      }
       out += ',';
     }
     out.back() = '\n';

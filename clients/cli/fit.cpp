@@ -35,10 +35,9 @@ void simulate_on(Files& files, Index rows, Index unscored, const Model& model,
   files.read([&](const Series& series) { validator.add(series, unscored); });
   if (scores) result["validation"] = validator.result();
   if (arguments.plot.empty()) return;
-  save(arguments.plot,
-       plot.picture(result["stream"].get<std::string>(),
-                    text("Free run on the ", scores ? "held-back" : "fitted", " rows: fit ",
-                         figure(validator.free_run_fit(), 3), " %")));
+  save(arguments.plot, plot.picture(result["stream"].get<std::string>(),
+                                    text("Free run on the ", scores ? "held-back" : "fitted",
+                                         " rows: ", fit_phrase(validator.free_run_fit()))));
 }
 
 }  // namespace
@@ -61,7 +60,13 @@ int run_fit(const Arguments& arguments) {
   Index left = training;
   files.read([&](const Series& series) { push_some(estimator, series, left); });
   tell_losses(estimator, arguments.files.size());
-  const Model model = named_model(estimator, files);
+  Model model = named_model(estimator, files);
+  const auto values = [](const std::vector<double>& given) {
+    return Vector::Map(given.data(), std::ssize(given));
+  };
+  if (!arguments.at_x.empty() || !arguments.at_u.empty())
+    model = model.at({.x = values(arguments.at_x), .u = values(arguments.at_u)});
+  include.terms = include.terms || !arguments.json;
   const std::string& first = arguments.files.front();
   const ModelLabel label{.stream = first.substr(first.rfind('/') + 1),
                          .version = estimator.counts().snapshots,

@@ -6,6 +6,7 @@
 #include "clients/cli/report.hpp"
 #include "clients/cli/setting_flags.hpp"
 #include "clients/cli/table_flags.hpp"
+#include "core/settings/table.hpp"
 #include "core/support/text.hpp"
 #include "proto/config.hpp"
 #include "proto/encoding.hpp"
@@ -99,6 +100,19 @@ class Commands {
         ->type_name("PARTS");
   }
 
+  void add_point(CLI::App& command) {
+    command
+        .add_option("--at-x", arguments_.at_x,
+                    "With a lift, linearise at these states; by default their means")
+        ->delimiter(',')
+        ->allow_extra_args(false)
+        ->type_name("VALUES");
+    command.add_option("--at-u", arguments_.at_u, "The same for the inputs")
+        ->delimiter(',')
+        ->allow_extra_args(false)
+        ->type_name("VALUES");
+  }
+
   void add_count(CLI::App& command, const char* flag, std::optional<std::int64_t>& count,
                  const char* help) {
     command.add_option(flag, count, help)
@@ -140,6 +154,7 @@ class Commands {
                    "Draw the fit, its residuals, the step response and the spectrum")
         ->type_name("FILE.svg");
     add_include(fit);
+    add_point(fit);
   }
 
   void add_sensors() {
@@ -223,7 +238,9 @@ class Commands {
 
   void add_views() {
     add_server(add("list", "List the streams", run_list), arguments_.client);
-    add_include(add_for_stream("model", "Show a stream's model", run_model));
+    CLI::App& model = add_for_stream("model", "Show a stream's model", run_model);
+    add_include(model);
+    add_point(model);
     CLI::App& watch = add_for_stream("watch", "Show each new model of a stream", run_watch);
     add_include(watch);
     add_count(watch, "--count", arguments_.count, "Stop after this many");
@@ -267,6 +284,8 @@ class Commands {
         "record", "Show the latest snapshots beside the model's values, as CSV", run_record);
     add_count(record, "--limit", arguments_.count, "How many; by default all that are kept");
 
+    add_point(step);
+    add_point(bode);
     for (CLI::App* command : {&step, &bode, &record}) {
       command->add_option("--states", arguments_.states, "Names, or numbers from 1; by default all")
           ->delimiter(',')
@@ -320,6 +339,8 @@ void check_usage(const Arguments& arguments) {
     Json settings = arguments.settings;
     settings.erase("hold");
     settings.erase("resample");
+    // A stream may have the delays that a lift needs, and tune finds them.
+    if (settings.contains("lift") && !settings.contains("delays")) settings["delays"] = largest_lag;
     changed(Config(), settings);
     if (!arguments.stream.empty()) check_stream_name(arguments.stream);
   } catch (const Error& error) {

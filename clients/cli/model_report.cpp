@@ -17,6 +17,8 @@ using TextRows = std::vector<std::vector<std::string>>;
 
 constexpr std::size_t most_modes_shown = 24;
 constexpr std::size_t most_gains_shown = 16;
+// An eigenvalue that is further from 1 is no integrator, however wide its error.
+constexpr double near_one = 0.1;
 // A slower oscillation is easier to picture by its period.
 constexpr double least_shown_frequency = 0.01;
 
@@ -47,21 +49,25 @@ std::vector<std::string> mode_row(const Json& e, double dt) {
   const double frequency = number("frequency");
   std::string value = complex_figure(number("re"), number("im"));
   if (number("im") > 0) value.replace(value.rfind('+'), 1, "±");
+  const double from_one = std::hypot(number("re") - 1, number("im"));
+  const bool may_be_one =
+      from_one < near_one && from_one <= std::fmax(2 * number("std_error"), stability_margin);
   std::string rate = "-";
   if (frequency >= least_shown_frequency) {
     rate = with_error(frequency, number("frequency_error"), "Hz");
   } else if (frequency > 0) {
     rate = "period " + duration(1 / frequency, number("frequency_error") / (frequency * frequency));
   }
-  return {value,
-          figure(e["std_error"], 2),
-          duration(time, time * time * number("std_error") / (number("magnitude") * dt)),
-          rate,
-          frequency > 0
-              ? with_error(100 * number("damping_ratio"), 100 * number("damping_error"), "%")
-              : "-",
-          figure(e["amplitude"], 3),
-          number("magnitude") >= 1 - stability_margin ? "unstable" : ""};
+  return {
+      value,
+      figure(e["std_error"], 2),
+      may_be_one ? "may integrate"
+                 : duration(time, time * time * number("std_error") / (number("magnitude") * dt)),
+      rate,
+      frequency > 0 ? with_error(100 * number("damping_ratio"), 100 * number("damping_error"), "%")
+                    : "-",
+      figure(e["amplitude"], 3),
+      number("magnitude") >= 1 - stability_margin && !may_be_one ? "unstable" : ""};
 }
 
 std::string modes_table(const Json& model) {
@@ -88,7 +94,9 @@ std::string modes_table(const Json& model) {
 }
 
 std::string gains_table(const Json& model) {
-  if (model.value("inputs", Json()).empty() || model.at("states").is_null()) return "";
+  if (model.value("inputs", Json()).empty()) return "";
+  if (model.at("states").is_null())
+    return "Gains: too many to list. A step response has those of the states that you choose.\n";
   const Json& gain = model.at("gain");
   if (gain.is_null()) return "Gains: none, as the states do not clearly settle after a step.\n";
   TextRows rows = {{""}};
@@ -111,13 +119,15 @@ std::string gains_table(const Json& model) {
 std::string dead_times(const Json& model) {
   std::string times;
   for (std::size_t i = 0; const Json& input : model.value("inputs", Json())) {
-    const double steps = std::max(model.at("input_lag").at(i++).get<double>() - 1, 0.0);
     times += text(times.empty() ? "" : ", ", input.get<std::string>(), ' ',
-                  duration(steps * model.at("dt").get<double>()));
+                  duration(number_or_nan(model.at("dead_time").at(i++))));
   }
   if (times.empty()) return "";
   const bool found = model.value("method", "") == "auto";
-  return wrapped(text(found ? "Dead times: " : "Dead times, as input_lag sets them: ", times), 2) +
+  return wrapped(text("Dead times in whole steps",
+                      model.at("n") == 1 ? "" : ", until the first state moves", ": ", times,
+                      found ? "" : " (only method auto searches for them)"),
+                 2) +
          '\n';
 }
 
@@ -139,6 +149,46 @@ std::string transfer_functions(const Json& model) {
   return text(rows.size() == 1 ? "Transfer function" : "Transfer functions", ", with times in ",
               unit == "s" ? "seconds" : (unit == "h" ? "hours" : "minutes"), ":\n",
               columns(rows, 2), '\n');
+}
+
+std::string operating_point(const Json& model) {
+  if (!model.contains("operating_point")) return "";
+  std::string values;
+  for (const auto& [part, names] : {std::pair("x", "states"), {"u", "inputs"}}) {
+    for (std::size_t i = 0; const Json& value : model["operating_point"].at(part))
+      values += text(values.empty() ? "" : ", ", model.at(names).at(i++).get<std::string>(), ' ',
+                     figure(value));
+  }
+  return wrapped(
+      "The model is a polynomial. Its stability, modes and gains are those at " + values + '.', 2);
+}
+
+// Only the terms that stand clear of their errors, for the first few states.
+std::string equations(const Json& model) {
+  constexpr std::size_t most_states = 4;
+  constexpr std::size_t most_terms = 24;
+  constexpr double clear_errors = 4;
+  const Json terms = model.value("terms", Json());
+  std::string out;
+  for (std::size_t state = 0;
+       !terms.is_null() && state < std::min(model.at("states").size(), most_states); ++state) {
+    TextRows rows;
+    for (const Json& term : terms) {
+      const double value = number_or_nan(term.at("coefficients").at(state));
+      const double error = number_or_nan(term.at("std_errors").at(state));
+      if (value == 0 || std::abs(value) < clear_errors * error) continue;
+      rows.push_back({term.at("name").get<std::string>(), with_error(value, error, "")});
+    }
+    if (rows.size() > most_terms)
+      return text("The equation has ", terms.size(),
+                  " terms, which --json --include terms lists.\n\n");
+    out += text("Terms of ", printable(model["states"][state].get<std::string>()), "[j+1]",
+                rows.size() < terms.size() ? text(", without ", terms.size() - rows.size(),
+                                                  " that are within their errors of 0")
+                                           : "",
+                ":\n", columns(rows), '\n');
+  }
+  return out;
 }
 
 std::string stability_lead(const Json& model) {
@@ -187,8 +237,9 @@ std::string model_report(const Json& model) {
            counted(count("n"), "state"), ", ", counted(count("l"), "input"), ", ",
            grouped(count("pairs")), count("pairs") == 1 ? " pair" : " pairs", ", dt ",
            figure(model.at("dt")), " s\n", stability_lead(model), ": spectral radius ",
-           figure(model.at("spectral_radius"), 5), order_phrase(model), "\n\n", modes_table(model),
-           gains_table(model), dead_times(model), transfer_functions(model), quality_lines(model));
+           figure(model.at("spectral_radius"), 5), order_phrase(model), '\n',
+           operating_point(model), '\n', modes_table(model), gains_table(model), dead_times(model),
+           transfer_functions(model), equations(model), quality_lines(model));
   if (out.ends_with("\n\n")) out.pop_back();
   return out;
 }

@@ -36,6 +36,12 @@ std::string health(const Json& stream) {
 
 }  // namespace
 
+Json at_point(Json request, const Arguments& arguments) {
+  if (!arguments.at_x.empty()) request["operating_point"]["x"] = arguments.at_x;
+  if (!arguments.at_u.empty()) request["operating_point"]["u"] = arguments.at_u;
+  return request;
+}
+
 void ensure_stream(Client& client, const std::string& stream, const Json& config) {
   try {
     client.create(stream, config);
@@ -84,7 +90,16 @@ int run_list(const Arguments& arguments) {
 }
 
 int run_model(const Arguments& arguments) {
-  const Json model = Client(arguments.client).model(arguments.stream, arguments.include);
+  Json request = {{"op", "model"},
+                  {"stream", arguments.stream},
+                  {"fresh", true},
+                  {"include", arguments.include}};
+  Client client(arguments.client);
+  Json model = client.request(at_point(request, arguments)).at("model");
+  if (!arguments.json && model.contains("operating_point")) {
+    request["include"] = Json::array({"terms"});
+    model = client.request(at_point(request, arguments)).at("model");
+  }
   show(arguments.json ? dump(model) + '\n' : model_report(model));
   return 0;
 }

@@ -133,6 +133,11 @@ std::string_view stability_word(const Json& model) {
 std::string as_flags(const Json& settings) {
   std::string flags;
   for (const auto& [key, value] : settings.items()) {
+    if (key == "lift" && value.is_object()) {
+      flags += text(flags.empty() ? "" : " ", "--lift-degree ", dump(value.at("degree")));
+      if (value.value("delays", 1) > 1) flags += " --lift-delays " + dump(value["delays"]);
+      continue;
+    }
     std::string flag = "--" + key;
     std::ranges::replace(flag, '_', '-');
     flags += (flags.empty() ? "" : " ") + flag;
@@ -143,13 +148,13 @@ std::string as_flags(const Json& settings) {
   return flags;
 }
 
+std::string fit_phrase(double fit) {
+  return std::isfinite(fit) && fit > -1e4 ? text(std::fixed, std::setprecision(1), fit, " %")
+                                          : "diverges";
+}
+
 std::string validation_report(const Json& validation, bool has_inputs) {
-  const auto fit = [&](const char* key) {
-    const double value = number_or_nan(validation.at(key));
-    return std::isfinite(value) && value > -1e4
-               ? text(std::fixed, std::setprecision(1), value, " %")
-               : "diverges";
-  };
+  const auto fit = [&](const char* key) { return fit_phrase(number_or_nan(validation.at(key))); };
   std::string out = text("Fit on ", grouped(validation.at("rows").get<std::uint64_t>()),
                          " held-back rows (100 % is perfect; their mean scores 0 %):\n",
                          columns({{"free run", fit("free_run_fit")},
@@ -158,6 +163,7 @@ std::string validation_report(const Json& validation, bool has_inputs) {
   if (std::isfinite(number_or_nan(validation.at("free_run_rmse"))))
     out += text("The free run's root mean square error is ", figure(validation["free_run_rmse"], 3),
                 ".\n");
+  out += warnings_report(validation.value("warnings", Json()));
   if (!(number_or_nan(validation.at("free_run_fit")) >= 50)) {
     out += has_inputs ? "The free run is poor, so do not rely on these dynamics, however good one "
                         "step looks.\n"

@@ -38,6 +38,8 @@ std::string warnings_report(const Json& warnings);
 std::string_view stability_word(const Json& model);
 /// Settings as the flags that set them.
 std::string as_flags(const Json& settings);
+/// A fit in per cent, or "diverges".
+std::string fit_phrase(double fit);
 std::string validation_report(const Json& validation, bool has_inputs);
 
 }  // namespace dmdc

@@ -67,6 +67,16 @@ void add_setting_flags(CLI::App& command, Json& changes) {
     if (!setting.help.empty() && command.get_option_no_throw(flag) == nullptr)
       add_flag_for(setting, command, changes)->group("Settings");
   });
+  for (const auto& [member, help] :
+       {std::pair("degree", "Add products of states and inputs, up to this degree"),
+        {"delays", "The latest snapshots that are multiplied; 1 by default"}}) {
+    const auto take = [&changes, key = member](const std::string& given) {
+      changes["lift"][key] = flag_as_json(given, false);
+    };
+    command.add_option_function<std::string>(text("--lift-", member), take, help)
+        ->type_name("N")
+        ->group("Settings");
+  }
 }
 
 }  // namespace dmdc

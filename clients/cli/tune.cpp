@@ -32,11 +32,13 @@ std::string leaders_table(const Tuner& tuner) {
   std::set<std::string> methods;
   for (auto trial = tried.begin(); trial != tried.end(); ++trial) {
     const bool repeats = trial != tried.begin() && (trial - 1)->fit - trial->fit < 1e-6;
-    if (!methods.insert(trial->config.value("method", "ls")).second &&
+    if (!methods
+             .insert(trial->config.contains("lift") ? "lift" : trial->config.value("method", "ls"))
+             .second &&
         (repeats || rows.size() > few))
       continue;
-    rows.push_back(
-        {changed_flags(trial->config), text(trial->order), figure(trial->fit, 3) + " %"});
+    rows.push_back({changed_flags(trial->config), text(trial->order),
+                    figure(trial->fit, trial->fit > 99 ? 4 : 3) + " %"});
   }
   return columns(rows);
 }

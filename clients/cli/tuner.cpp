@@ -9,6 +9,8 @@
 #include "core/search/automatic.hpp"
 #include "core/search/orders.hpp"
 #include "core/settings/checks.hpp"
+#include "core/settings/lift_rules.hpp"
+#include "core/support/real.hpp"
 #include "core/support/text.hpp"
 #include "proto/config.hpp"
 
@@ -19,6 +21,18 @@ namespace {
 constexpr double least_gain = 0.01;
 // and one that is not sound must have an error this much smaller than that of a sound `auto`.
 constexpr double margin_of_sound = 0.05;
+// A lift must leave no more than this share of the best linear free run's error, and a larger lift
+// this share of a smaller one's.
+constexpr double share_left_by_lift = 0.8;
+constexpr double share_left_by_larger_lift = 0.97;
+// A free run that fits less than this, in per cent, is no reason to prefer a model,
+constexpr double least_telling_fit = 50;
+// and errors below this are round-off.
+constexpr double exact_error = 1e-4;
+// A model without lag 0 that runs this well, in per cent, leaves a controller no part in the fit.
+constexpr double least_fit_of_an_open_loop = 95;
+constexpr std::size_t leaders_to_lift = 3;
+constexpr Index most_lifted_delays = 3;
 // Beyond this many regressors a trial takes too long. A realisation is quicker.
 constexpr Index most_regressors = 160;
 constexpr Index most_realised_regressors = 256;
@@ -43,6 +57,7 @@ void Tuner::try_all() {
                           std::ranges::count(automatic_->input_lag, 0) > 0;
   if (automatic_ && (!is_inverse || tried_.empty()))
     score(*automatic_, with_fixed({{"method", "auto"}}));
+  if (allows("ls") && !fixed_.contains("lift")) try_lifts();
   if (errors_are_terminal()) std::cerr << "\r\033[K";
 }
 
@@ -88,6 +103,10 @@ void Tuner::try_structures() {
     for (const Json& lag : choices("input_lag", lags)) {
       const Json structure = {{"delays", delays}, {"input_lag", lag}};
       Estimator estimator = trained(structure);
+      if (is_lift_fixed()) {
+        try_variants(estimator, structure, {{{"offset", true}}});
+        continue;
+      }
       try_variants(
           estimator, structure,
           {{{"r", "auto"}}, {{"r", "full"}, {"p", "full"}}, {{"r", "auto"}, {"method", "tls"}}});
@@ -97,7 +116,7 @@ void Tuner::try_structures() {
 
 // Lower ranks, for the most promising structures.
 void Tuner::try_ranks() {
-  if (fixed_.contains("r")) return;
+  if (fixed_.contains("r") || is_lift_fixed()) return;
   show_progress("least squares, with lower ranks");
   for (const Trial& leader : leaders(2)) {
     const Json structure = {{"delays", leader.config["delays"]},
@@ -130,6 +149,67 @@ void Tuner::try_subspaces() {
   }
 }
 
+// Each lift needs a pass over the rows, so only the lags of the best linear models are tried.
+void Tuner::try_lifts() {
+  show_progress("products of states and inputs");
+  Json lags = Json::array();
+  for (const Trial& leader : leaders(leaders_to_lift)) {
+    const Json lag = leader.config.value("input_lag", Json(1));
+    if (std::ranges::count(lags, lag) == 0) lags.push_back(lag);
+  }
+  // A linear model's lag can be a poor guide, as the products may be all that an input does.
+  if (std::ranges::count(lags, Json(1)) == 0) lags.push_back(1);
+  const auto try_lag = [&](const Json& lag) {
+    for (const Json& delays : choices("delays", {1, 2, 3, 4, 6, 10, 16}))
+      try_lifts_of({{"delays", delays}, {"input_lag", lag}, {"offset", true}});
+  };
+  for (const Json& lag : choices("input_lag", lags)) try_lag(lag);
+  if (tried_.empty() || !choice().config.contains("lift")) return;
+
+  // What a linear model took for feedback may have been its own misfit.
+  const auto seems_fed_back = [&] {
+    return checked_model(choice().config).has_warning("not_identifiable");
+  };
+  if (obstacle_ && seems_fed_back()) return;
+  const bool is_good = choice().free_run_fit > least_fit_of_an_open_loop;
+  if (!fixed_.contains("input_lag") && files_->inputs() > 0 &&
+      std::ranges::count(lags, Json(0)) == 0 && (may_act_at_once_ || is_good))
+    try_lag(0);
+  if (is_good && !seems_fed_back()) obstacle_.reset();
+}
+
+// A higher degree, or more snapshots in the products, is tried only while that has helped.
+void Tuner::try_lifts_of(const Json& structure) {
+  const Index delays = structure.at("delays");
+  const Index channels = files_->states() + files_->inputs();
+  const Trial* const linear = best_among(false);
+  const double plain = linear != nullptr ? linear->free_run_fit : 0;
+  for (Index snapshots = 1; snapshots <= std::min(delays, most_lifted_delays); ++snapshots) {
+    bool has_helped = false;
+    for (const Index degree : {2, 3, 5}) {
+      const double regressors = count_products({.degree = degree, .delays = snapshots}, channels) +
+                                real(delays * channels);
+      if (regressors > most_regressors || rows_per_regressor * regressors > real(training_) ||
+          (degree > 3 && !has_helped))
+        break;
+      Json config = structure;
+      config["lift"] = {{"degree", degree}, {"delays", snapshots}};
+      const std::size_t before = tried_.size();
+      try {
+        Estimator estimator = trained(config);
+        try_variants(estimator, config, {{{"offset", true}}});
+      } catch (const Error& error) {
+        // The fixed settings rule a lift out.
+        if (error.code() == ErrorCode::bad_request) return;
+        throw;
+      }
+      has_helped =
+          has_helped || (tried_.size() > before && tried_.back().free_run_fit > plain + least_gain);
+    }
+    if (!has_helped && snapshots > 1) return;
+  }
+}
+
 void Tuner::try_variants(Estimator& estimator, const Json& structure,
                          const std::vector<Json>& variants) {
   for (const Json& offset : choices("offset", {true, false})) {
@@ -156,7 +236,9 @@ void Tuner::try_variants(Estimator& estimator, const Json& structure,
 void Tuner::score(const Model& model, const Json& config) {
   const Validator validator = validated(model, config, one_step_);
   const double fit = one_step_ ? validator.one_step_fit() : validator.free_run_fit();
-  if (!std::isnan(fit)) tried_.push_back({.config = config, .fit = fit, .order = model.r});
+  if (!std::isnan(fit))
+    tried_.push_back(
+        {.config = config, .fit = fit, .order = model.r, .free_run_fit = validator.free_run_fit()});
 }
 
 void Tuner::show_progress(std::string_view stage) {
@@ -168,21 +250,44 @@ void Tuner::show_progress(std::string_view stage) {
   }
 }
 
+const Tuner::Trial* Tuner::best_among(bool lifted) const {
+  const Trial* best = nullptr;
+  for (const Trial& trial : tried_) {
+    if (trial.config.value("lift", Json()).is_null() == lifted) continue;
+    const bool gains =
+        best == nullptr ||
+        (lifted ? 100 - trial.fit < share_left_by_larger_lift * (100 - best->fit) - exact_error
+                : trial.fit > best->fit + least_gain);
+    if (gains) best = &trial;
+  }
+  return best;
+}
+
 const Tuner::Trial& Tuner::choice() const {
   if (tried_.empty())
     refuse(ErrorCode::not_ready,
            "no model could be fitted and scored on so few rows; give a longer record in which "
            "the states vary");
-  const Trial* best = tried_.data();
-  for (const Trial& trial : tried_) {
-    if (trial.fit > best->fit + least_gain) best = &trial;
-  }
-  const Trial& last = tried_.back();
-  const bool has_sound_auto = automatic_ && automatic_->verdict == Verdict::sound &&
-                              automatic_->method == Method::automatic &&
-                              last.config.value("method", "") == "auto";
-  const bool is_close = 100 - best->fit >= (1 - margin_of_sound) * (100 - last.fit);
-  return has_sound_auto && is_close ? last : *best;
+  const Trial* const linear = best_among(false);
+  const Trial* const lifted = best_among(true);
+  if (linear == nullptr) return *lifted;
+  const bool is_clearly_better =
+      lifted != nullptr && lifted->fit > linear->fit && lifted->free_run_fit > least_telling_fit &&
+      std::ranges::all_of(tried_, [&](const Trial& other) {
+        return other.config.contains("lift") ||
+               100 - lifted->free_run_fit <
+                   share_left_by_lift * (100 - other.free_run_fit) - exact_error;
+      });
+  if (is_clearly_better) return *lifted;
+
+  const auto automatic = std::ranges::find_if(
+      tried_, [](const Trial& trial) { return trial.config.value("method", "") == "auto"; });
+  const bool has_sound_auto = automatic != tried_.end() && automatic_ &&
+                              automatic_->verdict == Verdict::sound &&
+                              automatic_->method == Method::automatic;
+  return has_sound_auto && 100 - linear->fit >= (1 - margin_of_sound) * (100 - automatic->fit)
+             ? *automatic
+             : *linear;
 }
 
 std::vector<Tuner::Trial> Tuner::leaders(std::size_t count) const {
@@ -191,8 +296,8 @@ std::vector<Tuner::Trial> Tuner::leaders(std::size_t count) const {
   std::vector<Trial> different;
   for (const Trial& trial : all) {
     const auto is_alike = [&](const Trial& other) {
-      return other.config["delays"] == trial.config["delays"] &&
-             other.config["input_lag"] == trial.config["input_lag"];
+      return other.config.value("delays", Json()) == trial.config.value("delays", Json()) &&
+             other.config.value("input_lag", Json()) == trial.config.value("input_lag", Json());
     };
     if (different.size() < count && std::ranges::none_of(different, is_alike))
       different.push_back(trial);
@@ -215,8 +320,11 @@ Json Tuner::choices(const char* key, const Json& usual) const {
 }
 
 Json Tuner::with_fixed(Json config) const {
-  if (config.is_null()) return fixed_;
+  if (config.is_null()) config = Json::object();
   config.update(fixed_);
+  if (is_lift_fixed() && !fixed_.contains("delays"))
+    config["delays"] =
+        std::max(config.value("delays", Json(1)), fixed_["lift"].value("delays", Json(1)));
   return config;
 }
 

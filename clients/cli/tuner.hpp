@@ -16,6 +16,7 @@ class Tuner {
     Json config;
     double fit = 0;
     Index order = 0;
+    double free_run_fit = 0;
   };
 
   /// The settings in `fixed` are not varied.
@@ -41,13 +42,19 @@ class Tuner {
   void try_structures();
   void try_ranks();
   void try_subspaces();
+  void try_lifts();
+  void try_lifts_of(const Json& structure);
   void try_variants(Estimator& estimator, const Json& structure, const std::vector<Json>& variants);
   void score(const Model& model, const Json& config);
   void show_progress(std::string_view stage);
 
   bool allows(const char* method) const;
+  // The best of the trials with a lift, or of those without, unless a plainer one is nearly as
+  // good.
+  const Trial* best_among(bool lifted) const;
   // The best few trials that differ in their delays or lags.
   std::vector<Trial> leaders(std::size_t count) const;
+  bool is_lift_fixed() const { return !fixed_.value("lift", Json()).is_null(); }
   Json choices(const char* key, const Json& usual) const;
   Json with_fixed(Json config) const;
   Settings settings_of(const Json& config) const;

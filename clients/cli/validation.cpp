@@ -6,7 +6,9 @@
 
 #include "core/methods/methods.hpp"
 #include "core/model/extents.hpp"
+#include "core/model/model_detail.hpp"
 #include "core/support/text.hpp"
+#include "proto/model_json.hpp"
 
 namespace dmdc {
 namespace {
@@ -36,6 +38,8 @@ Validator::Validator(const Model& model, const Settings& settings, bool one_step
       free_run_(mean_),
       one_step_(mean_),
       hold_(mean_) {
+  if (const ModelDetail& detail = *model.detail; detail.lifted)
+    watch_.emplace(*detail.lifted, *detail.names, "row");
   if (!describe(model.method).has_own_state) return;
   rows_kept_ = std::max(rows_kept_, std::min(rows_filtered, numbers_filtered / model.n));
   gain_ = kalman_gain(model);
@@ -56,6 +60,7 @@ void Validator::add(const Series& series, Index unscored) {
       past_x_.clear();
       past_u_.clear();
       z_.reset();
+      inputs_.resize(0, 0);
     }
     if (missing) continue;
     if (row_ >= unscored && std::ssize(past_x_) >= model_.history_length()) score(x, u);
@@ -77,7 +82,7 @@ Vector Validator::start() const {
   return system_.A * z + system_.B * past_u_.back() + system_.state_offset;
 }
 
-void Validator::score(const Vector& x, const Vector& u) {
+Validator::Predicted Validator::step_linear(const Vector& x, const Vector& u) {
   const auto output = [&](const Vector& z) -> Vector {
     return system_.C * z + system_.D * u + system_.output_offset;
   };
@@ -85,14 +90,43 @@ void Validator::score(const Vector& x, const Vector& u) {
     return system_.A * z + system_.B * u + system_.state_offset;
   };
   if (!z_) z_ = predicted_ = start();
-  const Vector simulated = output(*z_);
+  Predicted values(output(*z_), Vector());
   z_ = next(*z_);
+  if (!with_one_step_) return values;
+  values.second = output(gain_ ? predicted_ : start());
+  if (gain_) predicted_ = next(predicted_) + *gain_ * (x - values.second);
+  return values;
+}
+
+Validator::Predicted Validator::step_lifted(const Vector& x, const Vector& u) {
+  const LiftedFit& lifted = *model_.detail->lifted;
+  const Index last = lifted.reach;
+  if (inputs_.rows() == 0) {
+    measured_ = simulated_ = stacked(as_rows(past_x_).bottomRows(last), x.transpose());
+    inputs_ = stacked(as_rows(past_u_).bottomRows(last), u.transpose());
+  } else {
+    for (Rows* rows : {&measured_, &simulated_, &inputs_})
+      std::shift_left(rows->data(), rows->data() + rows->size(), rows->cols());
+  }
+  measured_.row(last) = x;
+  inputs_.row(last) = u;
+  Vector simulated = lifted.polynomial.next(simulated_, inputs_, last);
+  const auto number = static_cast<std::uint64_t>(row_ + 1);
+  watch_.value().see(number, simulated, u);
+  if (lifted.has_diverged(simulated)) {
+    watch_.value().see_divergence(number);
+    simulated.setConstant(std::numeric_limits<double>::quiet_NaN());
+  }
+  simulated_.row(last) = simulated;
+  return {simulated, with_one_step_ ? lifted.polynomial.next(measured_, inputs_, last) : Vector()};
+}
+
+void Validator::score(const Vector& x, const Vector& u) {
+  const auto [simulated, predicted] = watch_ ? step_lifted(x, u) : step_linear(x, u);
   free_run_ += (x - simulated).cwiseAbs2();
   if (with_one_step_) {
-    const Vector error = x - output(gain_ ? predicted_ : start());
-    one_step_ += error.cwiseAbs2();
-    if (gain_) predicted_ = next(predicted_) + *gain_ * error;
-    if (on_row) on_row(row_, x, simulated, error);
+    one_step_ += (x - predicted).cwiseAbs2();
+    if (on_row) on_row(row_, x, simulated, x - predicted);
   }
   hold_ += (x - past_x_.back()).cwiseAbs2();
 
@@ -115,11 +149,13 @@ Json Validator::result() const {
            "the held-back rows cannot score a model: ", counted(scored_, "row"),
            " could be predicted, and no state varies in them; hold back more");
   }
-  return {{"one_step_fit", fit(one_step_)},
-          {"free_run_fit", fit(free_run_)},
-          {"hold_fit", fit(hold_)},
-          {"free_run_rmse", (free_run_ / static_cast<double>(scored_)).cwiseSqrt().mean()},
-          {"rows", scored_}};
+  Json scores = {{"one_step_fit", fit(one_step_)},
+                 {"free_run_fit", fit(free_run_)},
+                 {"hold_fit", fit(hold_)},
+                 {"free_run_rmse", (free_run_ / static_cast<double>(scored_)).cwiseSqrt().mean()},
+                 {"rows", scored_}};
+  if (watch_) scores["warnings"] = warnings_json(watch_->warnings());
+  return scores;
 }
 
 Index training_rows(Index rows, double held_back) {

@@ -5,6 +5,7 @@
 
 #include "clients/cli/offline.hpp"
 #include "core/ingest/timeline.hpp"
+#include "core/trust/run_watch.hpp"
 #include "dmdc/client.hpp"
 #include "dmdc/model.hpp"
 
@@ -32,7 +33,12 @@ class Validator {
   std::function<void(Index, const Vector&, const Vector&, const Vector&)> on_row;
 
  private:
+  // The free run's value for a row, and the one-step prediction if that is wanted.
+  using Predicted = std::pair<Vector, Vector>;
+
   void score(const Vector& x, const Vector& u);
+  Predicted step_linear(const Vector& x, const Vector& u);
+  Predicted step_lifted(const Vector& x, const Vector& u);
   Vector start() const;
   double fit(const Vector& squared_errors) const;
 
@@ -49,6 +55,10 @@ class Validator {
   // For a model with a state of its own: its Kalman gain, and the state that this predicts.
   std::optional<Matrix> gain_;
   Vector predicted_;
+  // For a model with `lift`: the latest rows of the run and one more, which are empty after a
+  // break.
+  std::optional<RunWatch> watch_;
+  Rows measured_, simulated_, inputs_;
 
   Index scored_ = 0;
   Vector mean_, spread_;

@@ -13,6 +13,13 @@ Json with_states(Json request, const std::vector<Index>& states) {
   return request;
 }
 
+std::vector<Warning> warnings_in(const Json& reply) {
+  std::vector<Warning> warnings;
+  for (const Json& warning : reply.value("warnings", Json()))
+    warnings.push_back({.code = warning.at("code"), .message = warning.at("message")});
+  return warnings;
+}
+
 template <class Table>
 std::vector<Table> to_tables(const Json& tables) {
   std::vector<Table> all;
@@ -95,11 +102,14 @@ Json Client::status(const std::string& stream) {
 
 std::vector<std::string> Client::list() { return request({{"op", "list"}}).at("streams"); }
 
-Rows Client::predict(const std::string& stream, const Rows& u) {
+Rows Client::predict(const std::string& stream, const Rows& u) { return forecast(stream, u).x; }
+
+Forecast Client::forecast(const std::string& stream, const Rows& u) {
   Json rows = Json::array();
   for (Index i = 0; i < u.rows(); ++i)
     rows.push_back(std::vector<double>(u.data() + i * u.cols(), u.data() + (i + 1) * u.cols()));
-  return to_rows(request({{"op", "predict"}, {"stream", stream}, {"u", rows}}).at("x"));
+  const Json reply = request({{"op", "predict"}, {"stream", stream}, {"u", rows}});
+  return {.x = to_rows(reply.at("x")), .warnings = warnings_in(reply)};
 }
 
 std::vector<Rows> Client::step_response(const std::string& stream, Index steps,
@@ -131,7 +141,8 @@ Recording Client::record(const std::string& stream, Index limit, const std::vect
           .one_step = to_rows(reply.at("one_step")),
           .free_run = to_rows(reply.at("free_run")),
           .outliers = reply.at("outliers"),
-          .projected = reply.at("projected")};
+          .projected = reply.at("projected"),
+          .warnings = warnings_in(reply)};
 }
 
 void Client::subscribe(const std::string& stream, const std::vector<std::string>& include) {

@@ -16,7 +16,8 @@ export function startChannelChoice(feed) {
   listen(".input-choice", (text) => ({ input: Number(text) }));
   listen("#span", (text) => ({ span: Number(text) }));
   // People count from 1.
-  listen(".state-entry", (text) => ({ state: /^\d*$/.test(text) ? Math.max(Number(text) - 1, 0) : text }));
+  const fromOne = (/** @type {number} */ number) => Math.max(Math.min(number, feed()?.model?.n ?? 1) - 1, 0);
+  listen(".state-entry", (text) => ({ state: /^\d*$/.test(text) ? fromOne(Number(text)) : text }));
 }
 
 /**

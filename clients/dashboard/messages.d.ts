@@ -54,8 +54,11 @@ interface Model {
   states: string[] | null;
   inputs: string[];
   gain: Real[][] | null;
+  dead_time: Real[];
   transfer_function: { time_unit: string; text: string[][] } | null;
   no_continuous?: string;
+  /** With the setting `lift`. */
+  operating_point?: { x: Real[]; u: Real[] };
 }
 
 interface Answer {
@@ -76,8 +79,9 @@ interface Answers {
     t: Real[] | null;
     one_step: Real[][];
     free_run: Real[][];
+    warnings: Warning[];
   };
-  step_response: Answer & { dt: Real; every: number; x: Real[][][] };
+  step_response: Answer & { dt: Real; every: number; x: Real[][][]; gain: Real[][] };
   frequency_response: Answer & { singular_values: Real[][]; magnitude: Real[][][]; phase: Real[][][] };
 }
 

@@ -26,12 +26,6 @@ const frequencyUnits = [
 const unitNames = { s: "seconds", min: "minutes", h: "hours" };
 
 /**
- * @param {Model} model
- * @param {number} input
- */
-const deadTime = ({ input_lag: lags, dt }, input) => Math.max((lags[input] ?? 1) - 1, 0) * (dt ?? 1);
-
-/**
  * Why there is nothing to plot, if that is so.
  * @param {Model} model
  * @param {{answer?: object, refusal?: Error} | undefined} fetched
@@ -45,20 +39,27 @@ function absence({ l, r }, fetched) {
 
 /**
  * @param {Model} model
+ * @param {import("./feed.js").Fetched<"step_response"> | undefined} step
  * @param {Choice} choice
  */
-export function showChannelFigures(model, { state, input }) {
+export function showChannelFigures(model, step, { state, input }) {
   const { gain, states, method, transfer_function: transfer, no_continuous: reason } = model;
-  const value = gain?.[Number(state)]?.[input];
+  const value = (states ? gain?.[Number(state)] : step?.answer?.gain[0])?.[input];
+  const deadTime = (model.n > 1 || method !== "auto" ? "at least " : "") + time(model.dead_time[input] ?? null);
   const formula = transfer?.text[Number(state)]?.[input];
   const figures = model.l === 0 || model.r === 0 ? [] : [
-    states && ["Gain", value == null ? "none, as it may not settle" : number(value, 4)],
-    [method === "auto" ? "Dead time" : "Dead time, as input_lag sets it", time(deadTime(model, input))],
+    (states || step?.answer) && ["Gain", value == null ? "none, as it may not settle" : number(value, 4)],
+    ["Dead time", deadTime],
     formula && [`Transfer function, with times in ${unitNames[transfer.time_unit]}`, formula],
     reason && ["No continuous model", sentence(reason)],
   ];
   setChildren(byId("figures"), figures.flatMap((figure) =>
     (figure ? [element("div", "", element("dt", "", figure[0]), element("dd", "", figure[1]))] : [])));
+  const point = model.operating_point;
+  const names = [...states ?? [], ...model.inputs];
+  const values = [...point?.x ?? [], ...point?.u ?? []].map((level, i) => `${names[i]} ${number(level, 4)}`);
+  const scope = "The model is a polynomial. Its stability, responses and modes hold for small changes about";
+  setText(byId("point-note"), point ? `${scope} ${values.join(", ")}.` : "");
   byId("response-plots").hidden = figures.length === 0;
 }
 
@@ -67,7 +68,7 @@ export function showChannelFigures(model, { state, input }) {
  * @param {import("./feed.js").Fetched<"step_response"> | undefined} fetched
  * @param {Choice} choice
  */
-export function showStep(model, fetched, { state, input }) {
+export function showStep(model, fetched, { input }) {
   const missing = absence(model, fetched);
   const answer = missing ? undefined : fetched?.answer;
   const rows = answer?.x[input] ?? [];
@@ -75,7 +76,7 @@ export function showStep(model, fetched, { state, input }) {
   const unit = timeUnit(rows.length * step / 2);
   const points = rows.map(([y], j) => ({ x: j * step / unit.seconds, y }));
   const end = points[points.length - 1]?.x ?? 1;
-  const gain = fetched?.model.gain?.[Number(state)]?.[input] ?? null;
+  const gain = answer?.gain[0][input] ?? null;
   const level = gain === null ? [] : [{ x: 0, y: gain }, { x: end, y: gain }];
   stepPlot.show(answer ? [
     series(answer.states[0], palette.first, points, { borderWidth: 2 }),
@@ -137,7 +138,8 @@ export function showBode(model, fetched, { input }) {
 
   magnitudePlot.show(answer ? [line("Magnitude", channel(answer.magnitude).map(positive))] : [],
     frequencyAxis(frequencies, false).scale, logAxis(aligned));
-  const phases = unwrapped(channel(answer?.phase ?? []), frequencies.map((f) => 360 * f * deadTime(asked, input)));
+  const lags = frequencies.map((frequency) => 360 * frequency * (asked.dead_time[input] ?? 0));
+  const phases = unwrapped(channel(answer?.phase ?? []), lags);
   const floor = 90 * Math.round((phases[0] ?? 0) / 90) - mostPhaseShown;
   const range = phases.some((phase) => phase !== null && phase < floor) ? { min: floor } : {};
   phasePlot.show(answer ? [line("Phase", phases)] : [], scale,

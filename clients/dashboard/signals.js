@@ -108,6 +108,10 @@ export function showSignals(fetched, input) {
   byId("input-strip").hidden = !hasInput;
   setText(byId("input-title"), `Input ${name}`);
   setText(byId("signal-legend"), free ? "Model, in a free run" : "Model, one step ahead");
+  const warnings = free ? record?.warnings ?? [] : [];
+  setText(byId("signal-warning"), warnings.map(({ message }) => sentence(message)).join(" "));
+  const diverged = warnings.some(({ code }) => code === "diverged");
+  const fit = diverged ? -Infinity : fitOf(measured, predicted);
   const waiting = fetched?.refusal ? sentence(fetched.refusal.message) : "Loading…";
-  setText(byId("signal-note"), record ? describe(record, free, fitOf(measured, predicted)) : waiting);
+  setText(byId("signal-note"), record ? describe(record, free, fit) : waiting);
 }

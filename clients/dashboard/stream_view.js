@@ -54,6 +54,7 @@ function showHeading({ stream, model, status, refusal }) {
     model ? count(model.pairs, "pair") : status && count(status.snapshots, "snapshot"),
     model && `order ${model.r}`,
     model && `method ${model.method}`,
+    model?.operating_point && "with products",
     model && `dt ${time(model.dt)}`,
     status?.gaps && count(status.gaps, "gap"),
     status?.missing && `${count(status.missing, "snapshot")} missing`,
@@ -72,10 +73,10 @@ function showHeading({ stream, model, status, refusal }) {
  * One state has no shape, the Bode plot is all there is to one channel, and only two methods cut singular values.
  * @param {Model} model
  */
-function hideIdleCards({ n, l, method }) {
+function hideIdleCards({ n, l, method, operating_point: point }) {
   byId("shape-card").hidden = n === 1;
   byId("gains-card").hidden = n * l <= 1;
-  byId("ranks-card").hidden = method !== "ls" && method !== "tls";
+  byId("ranks-card").hidden = Boolean(point) || (method !== "ls" && method !== "tls");
 }
 
 export class StreamView {
@@ -140,7 +141,7 @@ export class StreamView {
     showVerdict("trust", trust(model));
     hideIdleCards(model);
     showChannelChoice(model, choice);
-    showChannelFigures(model, choice);
+    showChannelFigures(model, derived.answers.step_response, choice);
     showModeShape(feed, this.modes.chosenId);
     if (touches("model", "history")) {
       showModeTable(modes, model.dt, this.choose);

@@ -25,10 +25,13 @@ const warningTitles = {
   input_cut: "The rank p cuts an input away",
   stalled: "Snapshots arrive, but the model learns nothing from them",
   uneven_steps: "The time stamps do not match the model's step",
+  nonlinear: "The plant is curved where the model is not",
   outliers: "A few readings distort the fit",
   residuals_correlated: "The model's errors follow a pattern, so it is biased",
   poor_prediction: "The model predicts poorly",
   modes_unresolved: "A fast mode may be missing from the spectrum",
+  outside_data: "The run leaves the range of the data",
+  diverged: "The run diverges",
 };
 
 export const warningTitle = (/** @type {string} */ code) => warningTitles[code] ?? code.replace(/_/g, " ");

@@ -28,7 +28,8 @@ function describeModel({ verdict, quality: { free_run_fit: fit } }) {
 /** @param {Warning} warning */
 function describeCure({ cure, needs_reset: reset }) {
   if (!cure) return "No setting is known to cure this, so follow the advice above.";
-  return `Cure: set ${describeSettings(cure)}. ${reset ? "That needs a reset, which drops" : "That keeps"} the data.`;
+  const kept = cure.method === "auto" ? "It starts from the stream's latest snapshots." : "That keeps the data.";
+  return `Cure: set ${describeSettings(cure)}. ${reset ? "That needs a reset, which drops the data." : kept}`;
 }
 
 export class Warnings {

@@ -81,7 +81,7 @@ def test_feed_and_the_views(daemon, table):
         fed = dmdc("feed", table, "--stream", "s", *COLUMNS, "--producer", "log", *server).stdout
     assert "300 had arrived before" in fed
     assert is_plant_s(json.loads(dmdc("model", "s", "--json", *server).stdout))
-    assert "frequency (Hz)" in dmdc("watch", "s", "--count", "1", *server).stdout
+    assert "time constant" in dmdc("watch", "s", "--count", "1", *server).stdout
     assert dmdc("list", *server).stdout.splitlines()[1].split()[:5] == [
         "s",
         "stable",

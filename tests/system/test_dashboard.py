@@ -395,7 +395,7 @@ def test_a_state_of_a_wide_stream_is_typed(daemon, page):
     page.expect("#signal-note", "works out x1 ")
     page.find("#signals .state-entry").send_keys("23\n")
     page.expect("#signal-note", "works out x123 ")
-    page.find("#signals .state-entry").send_keys("0\n")
+    page.find("#signals .state-entry").send_keys("z\n")
     page.expect("#signal-note", "not among the stream's 300 states")
     page.browser.get("about:blank")
     assert all("status of 400" in entry["message"] for entry in page.browser.get_log("browser"))
@@ -454,3 +454,14 @@ def test_a_cure_that_drops_the_data_asks_first(daemon, page):
     page.expect("#cure-report", "A model needs new snapshots")
     status = daemon.ask("status", stream="tank")["status"]
     assert (status["snapshots"], status["config"]["delays"]) == (0, 2)
+
+
+def test_a_lifted_model_shows_its_own_free_run_and_its_operating_point(daemon, page):
+    u, x = np.random.default_rng(1).uniform(-1, 1, (400, 1)), np.zeros((400, 1))
+    for j in range(399):
+        x[j + 1] = 0.8 * x[j] - 0.2 * x[j] ** 3 + 0.5 * u[j]
+    fill(daemon, "spring", x, u, lift={"degree": 3})
+    page.open(daemon, "spring")
+    page.expect("#point-note", "small changes about x1")
+    page.expect("#signal-note", "it fits")
+    assert page.plotted("signal")[0][1:] == pytest.approx(x[1:, 0])

@@ -6,7 +6,7 @@ with dmdc_client.connect("127.0.0.1:7740") as client:
     model = stream.model()
 """
 
-from ._answers import Bode, Record
+from ._answers import Bode, Record, RunWarning
 from ._client import Client, connect
 from ._errors import Disconnected, Error
 from ._model import Model
@@ -22,6 +22,7 @@ __all__ = [
     "Model",
     "PushResult",
     "Record",
+    "RunWarning",
     "Stream",
     "Subscription",
     "connect",

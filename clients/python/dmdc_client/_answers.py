@@ -1,16 +1,38 @@
 """What a model answers about its plant, with NumPy's arrays."""
 
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from operator import index
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ._arrays import Floats, floats
 from ._link import Json
 
 States = str | int | Iterable[str | int] | None
+Point = Mapping[str, ArrayLike] | None
+
+
+class RunWarning(UserWarning):
+    """A model with `lift` has left the range of its data, or has diverged. `code` says which."""
+
+    def __init__(self, code: str, message: str) -> None:
+        super().__init__(message)
+        self.code = code
+
+
+def warned(reply: Json) -> Json:
+    """The reply, once the warnings of its run have been issued."""
+    for warning in reply.get("warnings", []):
+        if warning["code"] in ("outside_data", "diverged"):
+            warnings.warn(RunWarning(warning["code"], warning["message"]), stacklevel=3)
+    return reply
+
+
+def as_point(point: Point) -> Json | None:
+    return None if point is None else {key: floats(v).ravel().tolist() for key, v in point.items()}
 
 
 def as_states(states: States) -> list[str | int] | None:

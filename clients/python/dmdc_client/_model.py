@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ._answers import as_point
 from ._arrays import Floats, floats, matrix
 from ._link import Json
 from ._session import Options, Session
@@ -53,8 +54,8 @@ class Model:
 
     The attributes are the protocol's fields, with NaN for a figure that the data cannot give.
     Read `verdict` before the rest: it is "sound", "doubtful" or "unchecked".
-    `basis`, `modes`, `A`, `B`, `offset`, `state_space`, `noise` and `continuous` are None unless
-    included. If there is no continuous form, `no_continuous` says why.
+    `basis`, `modes`, `A`, `B`, `offset`, `state_space`, `noise`, `continuous` and `terms` are None
+    unless included. If there is no continuous form, `no_continuous` says why.
     """
 
     # For a model that was pickled without them.
@@ -66,9 +67,12 @@ class Model:
     states: list[str] | None = None
     inputs: list[str] | None = None
     gain: Floats | None = None
+    dead_time: Floats | None = None
     transfer_function: Json | None = None
     continuous: dict[str, Floats] | None = None
     no_continuous: str | None = None
+    operating_point: dict[str, Floats] | None = None
+    terms: list[Json] | None = None
 
     def __init__(self, fields: Json, source: Options) -> None:
         self._source: Options | None = source
@@ -103,8 +107,14 @@ class Model:
         self.inputs = fields.get("inputs")
         if gain := fields.get("gain"):
             self.gain = matrix(gain)
+        self.dead_time = floats(fields["dead_time"]) if "dead_time" in fields else None
         self.transfer_function = fields.get("transfer_function")
         self.no_continuous = fields.get("no_continuous")
+        if point := fields.get("operating_point"):
+            self.operating_point = {key: floats(values) for key, values in point.items()}
+        if terms := fields.get("terms"):
+            arrays = ("coefficients", "std_errors")
+            self.terms = [term | {key: floats(term[key]) for key in arrays} for term in terms]
 
         self.basis: Floats | None = matrix(fields["basis"]) if "basis" in fields else None
         self.A: Floats | None = matrix(fields["A"]) if "A" in fields else None
@@ -151,7 +161,11 @@ class Model:
             raise ValueError('this copy has no state_space; ask for include="state_space"')
         # Its own connection, as the client may be closed by now.
         with closing(Session(self._source)) as session:
-            latest = session.request("model", stream=self.stream, include=["state_space"])["model"]
+            point = as_point(self.operating_point)
+            reply = session.request(
+                "model", stream=self.stream, include=["state_space"], operating_point=point
+            )
+        latest = reply["model"]
         system = _system(latest["state_space"])
         if latest["version"] == self.version:
             self.state_space = system

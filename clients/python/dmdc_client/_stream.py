@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._answers import Bode, Record, States, as_states, record_of
+from ._answers import Bode, Point, Record, States, as_point, as_states, record_of, warned
 from ._arrays import Floats, Rows, as_rows, as_time, as_times, floats, matrix, pack, snapshots
 from ._errors import Error
 from ._link import Json
@@ -102,17 +102,25 @@ class Stream:
             self._pushed_version = reply["version"]
         return _result_of([reply])
 
-    def model(self, *, include: str | Iterable[str] = (), fresh: bool = False) -> Model:
+    def model(
+        self,
+        *,
+        include: str | Iterable[str] = (),
+        fresh: bool = False,
+        operating_point: Point = None,
+    ) -> Model:
         """The latest model. It covers this client's pushes, and with `fresh` everyone's.
 
-        `include` names any of basis, modes, full, state_space, noise and continuous.
+        `include` names any of basis, modes, full, state_space, noise, continuous and terms.
+        With `lift`, `operating_point` has the "x" and "u" to linearise at, here and for responses.
         """
         parts = as_parts(include)
-        fields = self._poll(parts, fresh)
+        point = as_point(operating_point)
+        fields = self._poll(parts, fresh, point)
         # The daemon owes a connection its own pushes only, and this may be a new one.
         behind = fields["version"] < self._pushed_version
         if behind or (self._small and "state_space" not in fields):
-            fields = self._poll(parts, fresh or behind)
+            fields = self._poll(parts, fresh or behind, point)
         return Model(fields, self._session.options)
 
     def subscribe(
@@ -134,7 +142,8 @@ class Stream:
         """The states that follow from `u`, or from holding the last input for `steps`.
 
         Row i is the state i + 1 steps after the latest snapshot, or after `history`, a pair of
-        x and u. With one input, a 1-D `u` has a value for each step.
+        x and u. With one input, a 1-D `u` has a value for each step. With `lift`, a run that leaves
+        the range of the data or diverges issues a `RunWarning`.
         """
         past_x, past_u = history or (None, None)
         column = any(np.ndim(v) == 1 for v in (u, past_u) if v is not None) and self._one_input()
@@ -145,35 +154,50 @@ class Stream:
         past: Json | None = None
         if past_x is not None:
             past = {"x": pack(as_rows("history.x", past_x)), "u": packed("history.u", past_u) or []}
-        return matrix(self._ask("predict", u=packed("u", u), steps=steps, history=past)["x"])
+        return matrix(
+            warned(self._ask("predict", u=packed("u", u), steps=steps, history=past))["x"]
+        )
 
     def frequency_response(self, frequencies: ArrayLike) -> Floats:
         """The singular values of the transfer matrix, a row for each frequency in Hz."""
         packed = pack(as_rows("frequencies", frequencies))
         return matrix(self._ask("frequency_response", frequencies=packed)["singular_values"])
 
-    def bode(self, frequencies: ArrayLike, *, states: States = None) -> Bode:
+    def bode(
+        self, frequencies: ArrayLike, *, states: States = None, operating_point: Point = None
+    ) -> Bode:
         """The magnitude and phase from each input to each state, at these frequencies in Hz.
 
         Here and below, `states` chooses some, by name or by number from 0.
         """
         rows = as_rows("frequencies", frequencies)
         reply = self._ask(
-            "frequency_response", frequencies=pack(rows), include=["bode"], states=as_states(states)
+            "frequency_response",
+            frequencies=pack(rows),
+            include=["bode"],
+            states=as_states(states),
+            operating_point=as_point(operating_point),
         )
+        warned(reply)
         magnitude, phase = floats(reply["magnitude"]), floats(reply["phase"])
         return Bode(floats(rows).ravel(), magnitude, phase, reply["states"], reply["inputs"])
 
-    def step_response(self, steps: int | None = None, *, states: States = None) -> Floats:
+    def step_response(
+        self, steps: int | None = None, *, states: States = None, operating_point: Point = None
+    ) -> Floats:
         """The change from rest after an input has risen by 1, indexed by input, step and state.
 
         The input rises in step 0. Without `steps`, the response goes on until it has settled.
         """
-        return floats(self._ask("step_response", steps=steps, states=as_states(states))["x"])
+        point = as_point(operating_point)
+        reply = self._ask(
+            "step_response", steps=steps, states=as_states(states), operating_point=point
+        )
+        return floats(warned(reply)["x"])
 
     def record(self, limit: int | None = None, *, states: States = None) -> Record:
         """The latest snapshots that the daemon keeps, beside the model's predictions of them."""
-        return record_of(self._ask("record", limit=limit, states=as_states(states)))
+        return record_of(warned(self._ask("record", limit=limit, states=as_states(states))))
 
     def configure(self, **settings: Any) -> dict[str, Any]:
         """Changes these settings, and returns them all. None restores a default."""
@@ -219,15 +243,17 @@ class Stream:
     def _ask(self, op: str, **fields: Any) -> Json:
         return self._session.request(op, stream=self.name, **fields)
 
-    def _poll(self, parts: list[str], fresh: bool) -> Json:
+    def _poll(self, parts: list[str], fresh: bool, point: Json | None) -> Json:
         include = parts + ["state_space"] * self._small
         try:
-            fields: Json = self._ask("model", include=include, fresh=fresh)["model"]
+            fields: Json = self._ask("model", include=include, fresh=fresh, operating_point=point)[
+                "model"
+            ]
         except Error as error:
             # What the caller did not ask for must not cost it the model.
             if error.code != "too_large" or not self._small:
                 raise
-            fields = self._ask("model", include=parts, fresh=fresh)["model"]
+            fields = self._ask("model", include=parts, fresh=fresh, operating_point=point)["model"]
         self._small = is_small(fields)
         return fields
 
