@@ -179,6 +179,24 @@ class Bench:
                 ratio = taken / core[f"{theirs}/{n}"]["real_time"]
                 row(f"{work}, n = {n:,}", f"{taken / 1e6:.2g} ms", ratio, target, True)
 
+    def run_lift(self):
+        flags = ["format=json", "filter=ingest_lifted", "repetitions=3"]
+        command = [BIN / "core_bench", *(f"--benchmark_{flag}" for flag in flags)]
+        runs = json.loads(subprocess.check_output(command, stderr=subprocess.DEVNULL))["benchmarks"]
+        ours = max(run["snapshots"] for run in runs if run["run_type"] == "iteration")
+        rows = int(runs[0]["name"].split("/")[1])
+        figures = f"{rate(ours)}; {rows / ours:.2g} s with the model"
+        row(f"lift, 51 terms, {rows:,} rows, against 300,000 /s", figures, ours / 300_000, 1)
+        script = Path(__file__).with_name("koopman.py")
+        try:
+            theirs = float(
+                subprocess.check_output([ROOT / "build/venv/bin/python", "-B", script, str(rows)])
+            )
+        except (OSError, subprocess.CalledProcessError):
+            print("pykoop cannot be had, so there is no ratio to it.")
+            return
+        row("  against pykoop", f"{theirs:.2g} s", theirs * ours / rows)
+
     def run_clocks(self):
         x, u, _ = noisy_plant(8, 2, 1024)
         names = [f"channel{i}" for i in range(10)]

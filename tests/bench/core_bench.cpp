@@ -69,6 +69,18 @@ void ingest_with(benchmark::State& state, const Settings& settings) {
 void ingest(benchmark::State& state) { ingest_with(state, {}); }
 void ingest_unrecorded(benchmark::State& state) { ingest_with(state, {.record = 0}); }
 
+// The 51 terms that fit the Silverbox record. The time does not depend on the values.
+void ingest_lifted(benchmark::State& state) {
+  const Snapshots run = noisy_plant(2).run(state.range(0));
+  const Settings settings{.delays = 10, .input_lag = 0, .lift = {.degree = 3, .delays = 2}};
+  while (state.KeepRunning()) {
+    Estimator estimator(1, 1, settings);
+    estimator.push_rows(run.x.leftCols(1), run.u.leftCols(1));
+    benchmark::DoNotOptimize(estimator.model());
+  }
+  count_snapshots(state, run.x.rows());
+}
+
 // A call for each snapshot, which is all that some peers offer.
 void ingest_singly(benchmark::State& state) {
   const Snapshots& run = noisy_run(state.range(0));
@@ -134,6 +146,7 @@ BENCHMARK(ingest)->Name("ingest_short")->Arg(1024)->Iterations(2)->UseRealTime()
 BENCHMARK(ingest)->Name("ingest_long")->Arg(1024)->Iterations(29)->UseRealTime();
 BENCHMARK(ingest)->Name("ingest_huge")->Arg(100'000)->Arg(1'000'000)->Iterations(1)->UseRealTime();
 BENCHMARK(ingest_singly)->Arg(8)->Arg(64)->UseRealTime();
+BENCHMARK(ingest_lifted)->Arg(65'062)->UseRealTime();
 BENCHMARK(bare_product)->Arg(16384)->UseRealTime();
 BENCHMARK(publish)->Apply(usual_sizes)->UseRealTime();
 BENCHMARK(follow_checked)->Apply(usual_sizes)->Iterations(200)->UseRealTime();
