@@ -22,7 +22,7 @@ std::string changed_flags(const Json& config) {
   return changes.empty() ? "the defaults" : as_flags(changes);
 }
 
-// The best few trials, and the best of each method that is not among them.
+// The best few trials, the chosen one, and the best of each method that is not among them.
 std::string leaders_table(const Tuner& tuner) {
   constexpr std::size_t few = 5;
   std::vector<Tuner::Trial> tried = tuner.tried();
@@ -35,7 +35,7 @@ std::string leaders_table(const Tuner& tuner) {
     if (!methods
              .insert(trial->config.contains("lift") ? "lift" : trial->config.value("method", "ls"))
              .second &&
-        (repeats || rows.size() > few))
+        (repeats || rows.size() > few) && trial->config != tuner.choice().config)
       continue;
     rows.push_back({changed_flags(trial->config), text(trial->order),
                     figure(trial->fit, trial->fit > 99 ? 4 : 3) + " %"});

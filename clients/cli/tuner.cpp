@@ -25,6 +25,8 @@ constexpr double margin_of_sound = 0.05;
 // this share of a smaller one's.
 constexpr double share_left_by_lift = 0.8;
 constexpr double share_left_by_larger_lift = 0.97;
+// Where trials are compared one step ahead, it is enough to leave this share of that error.
+constexpr double share_left_one_step = 0.5;
 // A free run that fits less than this, in per cent, is no reason to prefer a model,
 constexpr double least_telling_fit = 50;
 // and errors below this are round-off.
@@ -92,8 +94,7 @@ void Tuner::try_structures() {
   show_progress("least squares, with delays and lags");
   Json lags = may_act_at_once_ ? Json{1, 0, 2, 3, 5} : Json{1, 2, 3, 5};
   if (automatic_ && std::ranges::any_of(automatic_->input_lag, [](Index lag) { return lag > 1; }))
-    lags.push_back(files_->inputs() == 1 ? Json(automatic_->input_lag[0])
-                                         : Json(automatic_->input_lag));
+    lags.push_back(found_lags());
   if (files_->inputs() == 0) lags = Json::array({1});
   for (const Json& delays : choices("delays", {1, 2, 3, 4, 6, 8, 12, 16})) {
     const Index regressors = delays.get<Index>() * regressors_per_delay();
@@ -153,6 +154,8 @@ void Tuner::try_subspaces() {
 void Tuner::try_lifts() {
   show_progress("products of states and inputs");
   Json lags = Json::array();
+  if (automatic_ && std::ranges::any_of(automatic_->input_lag, [](Index lag) { return lag > 1; }))
+    lags.push_back(found_lags());
   for (const Trial& leader : leaders(leaders_to_lift)) {
     const Json lag = leader.config.value("input_lag", Json(1));
     if (std::ranges::count(lags, lag) == 0) lags.push_back(lag);
@@ -183,7 +186,7 @@ void Tuner::try_lifts_of(const Json& structure) {
   const Index delays = structure.at("delays");
   const Index channels = files_->states() + files_->inputs();
   const Trial* const linear = best_among(false);
-  const double plain = linear != nullptr ? linear->free_run_fit : 0;
+  const double plain = linear != nullptr ? linear->fit : 0;
   for (Index snapshots = 1; snapshots <= std::min(delays, most_lifted_delays); ++snapshots) {
     bool has_helped = false;
     for (const Index degree : {2, 3, 5}) {
@@ -203,8 +206,7 @@ void Tuner::try_lifts_of(const Json& structure) {
         if (error.code() == ErrorCode::bad_request) return;
         throw;
       }
-      has_helped =
-          has_helped || (tried_.size() > before && tried_.back().free_run_fit > plain + least_gain);
+      has_helped = has_helped || (tried_.size() > before && tried_.back().fit > plain + least_gain);
     }
     if (!has_helped && snapshots > 1) return;
   }
@@ -254,6 +256,7 @@ const Tuner::Trial* Tuner::best_among(bool lifted) const {
   const Trial* best = nullptr;
   for (const Trial& trial : tried_) {
     if (trial.config.value("lift", Json()).is_null() == lifted) continue;
+    if (lifted && best != nullptr && !std::isfinite(trial.free_run_fit)) continue;
     const bool gains =
         best == nullptr ||
         (lifted ? 100 - trial.fit < share_left_by_larger_lift * (100 - best->fit) - exact_error
@@ -278,7 +281,12 @@ const Tuner::Trial& Tuner::choice() const {
                100 - lifted->free_run_fit <
                    share_left_by_lift * (100 - other.free_run_fit) - exact_error;
       });
-  if (is_clearly_better) return *lifted;
+  // No free run follows a chaotic or a disturbed plant for long, so there it only has to stay
+  // finite.
+  const bool is_far_better_ahead =
+      one_step_ && lifted != nullptr && std::isfinite(lifted->free_run_fit) &&
+      100 - lifted->fit < share_left_one_step * (100 - linear->fit) - exact_error;
+  if (is_clearly_better || is_far_better_ahead) return *lifted;
 
   const auto automatic = std::ranges::find_if(
       tried_, [](const Trial& trial) { return trial.config.value("method", "") == "auto"; });
@@ -303,6 +311,11 @@ std::vector<Tuner::Trial> Tuner::leaders(std::size_t count) const {
       different.push_back(trial);
   }
   return different;
+}
+
+Json Tuner::found_lags() const {
+  const std::vector<Index>& lags = automatic_.value().input_lag;
+  return lags.size() == 1 ? Json(lags[0]) : Json(lags);
 }
 
 bool Tuner::allows(const char* method) const {

@@ -112,12 +112,25 @@ Vector Polynomial::of_columns(const Vector& channels) const {
   return columns;
 }
 
-Vector Polynomial::next(const Vector& row) const {
+Vector Polynomial::regressors_of(const Vector& row) const {
   const Index first = monomials_.first();
   Vector regressors(layout_.next());
   regressors.head(first) = (row.head(first) - centring_.origin).cwiseQuotient(centring_.unit);
   monomials_.fill(regressors);
+  return regressors;
+}
+
+Vector Polynomial::next(const Vector& row) const {
+  const Vector regressors = regressors_of(row);
   return coefficients_.transpose().lazyProduct(regressors);
+}
+
+double Polynomial::strangeness(const Vector& channels) const {
+  Vector row = of_columns(channels);
+  row(0) = 1;
+  const Vector kept = regressors_of(row)(selection_.kept);
+  return invert_upper(selection_.R).transpose().lazyProduct(kept).squaredNorm() * data_.weight /
+         real(kept.size());
 }
 
 Vector Polynomial::next(const Rows& x, const Rows& u, Index j) const {

@@ -26,6 +26,10 @@ class Polynomial {
   /// Row j of `x`, from the rows of `x` and `u` that a pair reaches back over.
   Vector next(const Rows& x, const Rows& u, Index j) const;
 
+  /// How unlike the data it is that the channels stay at these values: the variance of the fit
+  /// there, over its mean on the data.
+  double strangeness(const Vector& channels) const;
+
   /// A summary without products, whose linear fit is this one's tangent where the channels have
   /// these values. What the products could explain is taken out of it, so that the standard errors
   /// of that fit hold too.
@@ -41,6 +45,7 @@ class Polynomial {
  private:
   void centre(const Factor& factor, const Lifter& lifter);
   void select(double pairs);
+  Vector regressors_of(const Vector& row) const;
   Vector of_channels(const Vector& columns) const;
   Vector of_columns(const Vector& channels) const;
 

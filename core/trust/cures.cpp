@@ -7,6 +7,7 @@
 #include "core/methods/methods.hpp"
 #include "core/settings/checks.hpp"
 #include "core/settings/lift_rules.hpp"
+#include "core/support/real.hpp"
 #include "core/trust/fit_checks.hpp"
 
 namespace dmdc {
@@ -69,6 +70,8 @@ std::vector<Remedy> best_lift(const std::vector<Remedy>& lifts, const Subject& s
                               double free_run_fit) {
   // The latest few thousand snapshots tell which, and bound the time.
   constexpr Index most_snapshots = 4096;
+  // With fewer, doing well on the fitted snapshots says little of others.
+  constexpr double snapshots_per_term = 20;
   constexpr double much_better = 0.5;
   constexpr double clearly_better = 0.8;
   std::vector<Remedy> best;
@@ -78,7 +81,11 @@ std::vector<Remedy> best_lift(const std::vector<Remedy>& lifts, const Subject& s
       subject.data.layout.k);
   double to_beat = much_better * (100 - free_run_fit);
   for (const Remedy& lift : lifts) {
-    const std::optional<Examination> after = examine_afresh(lift.cure.settings, subject, recorded);
+    const Settings& cured = lift.cure.settings;
+    const Index channels = recorded.x.cols() + recorded.u.cols();
+    const double terms = count_products(cured.lift, channels) + real(cured.delays * channels);
+    if (real(recorded.size()) < snapshots_per_term * terms) continue;
+    const std::optional<Examination> after = examine_afresh(cured, subject, recorded);
     if (!after) continue;
     if (after->checked && after->findings.empty()) return {lift};
     if (!(100 - after->free_run_fit < to_beat)) continue;

@@ -1,7 +1,7 @@
 #include "core/trust/examination.hpp"
 
-#include <cmath>
-
+#include "core/settings/checks.hpp"
+#include "core/support/text.hpp"
 #include "core/trust/curvature.hpp"
 #include "core/trust/dead_time.hpp"
 #include "core/trust/fast_modes.hpp"
@@ -52,6 +52,24 @@ void examine_errors(const Replay& replay, const std::vector<Group>& groups,
   result.slight_bias = std::move(residuals.slight_bias);
 }
 
+// While a linear fit keeps its B from faded pairs, a polynomial bends to the noise of the new ones.
+MaybeFinding find_faded_input(const Replay& replay) {
+  const Subject& subject = replay.subject;
+  const Index kept = replay.as_recorded.size();
+  if (subject.lifted == nullptr || forgetting_factor(subject.settings) == 1 ||
+      snapshots_remembered(subject.settings, replay.layout.l, kept + 1) > kept)
+    return std::nullopt;
+  for (Index i = 0; i < replay.layout.l; ++i) {
+    const Vector values = replay.u(replay.pairs.rows, i);
+    if (values.minCoeff() < values.maxCoeff()) continue;
+    return Finding{.seen = text(subject.names.input(i), " has not moved in the latest ", kept,
+                                " snapshots, and the fit has forgotten what it does"),
+                   .advice = "vary it, or lengthen the memory",
+                   .biased = true};
+  }
+  return std::nullopt;
+}
+
 }  // namespace
 
 Examination examine(const Subject& subject, const EigenvalueErrors& errors, Findings of_fit,
@@ -68,6 +86,8 @@ Examination examine(const Subject& subject, const EigenvalueErrors& errors, Find
   }
   result.free_run_fit = free_run_fit(replay);
   add(findings, WarningCode::poor_prediction, loses_to_holding(replay));
+  add(findings, WarningCode::poor_prediction, find_divergence(replay));
+  add(findings, WarningCode::input_not_excited, find_faded_input(replay));
   if (replay.is_exact()) {
     // A record without errors does not explain those of the pairs before it.
     result.checked = replay.fit_is_exact();
@@ -89,7 +109,7 @@ Examination examine(const Subject& subject, const EigenvalueErrors& errors, Find
     add(findings, WarningCode::nonlinear, curved);
   }
   // Process noise alone can take a right model's free run far from the record.
-  if (findings.contains(WarningCode::residuals_correlated) || std::isinf(result.free_run_fit))
+  if (findings.contains(WarningCode::residuals_correlated))
     add(findings, WarningCode::poor_prediction, leaves_the_record(result.free_run_fit));
   if (findings.empty()) add(findings, WarningCode::modes_unresolved, find_unresolved_modes(replay));
   return result;

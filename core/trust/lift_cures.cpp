@@ -12,9 +12,9 @@ namespace {
 
 constexpr auto usual_lifts = std::to_array<Lift>({{.degree = 2},
                                                   {.degree = 3},
+                                                  {.degree = 5},
                                                   {.degree = 2, .delays = 2},
-                                                  {.degree = 3, .delays = 2},
-                                                  {.degree = 5}});
+                                                  {.degree = 3, .delays = 2}});
 // Each is one more fit to the record, so they must be quick.
 constexpr double most_products_in_a_cure = 120;
 // So many more delays make up for noise, and for states that are not measured.

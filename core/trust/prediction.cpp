@@ -43,7 +43,25 @@ Matrix free_run(const Replay& replay) {
   return (Matrix(newest * path).colwise() + level).transpose();
 }
 
+Finding diverging_run() {
+  return {.seen =
+              "the model's free run diverges on the latest snapshots, so its terms may cancel only "
+              "on the very data that it was fitted to",
+          .advice = "use fewer delays or a smaller lift, unless the plant itself is unstable",
+          .biased = true};
+}
+
 }  // namespace
+
+MaybeFinding find_divergence(const Replay& replay) {
+  const Subject& subject = replay.subject;
+  // Only delayed snapshots can stand in for one another. Without them, growth is the plant's own.
+  const bool plant_grows = replay.layout.delays == 1 && std::abs(subject.fit.eigen.values(0)) > 1;
+  if (subject.lifted == nullptr || plant_grows ||
+      !subject.lifted->free_run(replay.as_recorded, 0).array().isInf().any())
+    return std::nullopt;
+  return diverging_run();
+}
 
 double free_run_fit(const Replay& replay) {
   const Fit& fit = replay.subject.fit;
@@ -99,10 +117,7 @@ MaybeFinding loses_to_holding(const Replay& replay) {
 
 MaybeFinding leaves_the_record(double free_run_fit) {
   if (!(free_run_fit < 0)) return std::nullopt;
-  if (std::isinf(free_run_fit)) {
-    return Finding{.seen = "run from the inputs alone, the model diverges on the latest snapshots",
-                   .advice = "do not simulate with it, and let dmdc tune choose lift and delays"};
-  }
+  if (std::isinf(free_run_fit)) return diverging_run();
   return Finding{.seen = text("run from the inputs alone, the model ends up ",
                               rounded(1 - free_run_fit / 100, 1),
                               " times as far from the record as the record's own mean is"),

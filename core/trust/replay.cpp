@@ -18,6 +18,8 @@ constexpr double least_exact_pairs = 20;
 constexpr double exact_pairs_per_regressor = 2;
 // An error below this share of a step, such as that of numbers in single precision, moves nothing.
 constexpr double negligible_share = 1e-5;
+// A polynomial only comes near a smooth curve, and what it misses always follows a pattern.
+constexpr double negligible_lifted_share = 1e-4;
 // A fit magnifies the round-off of its data by up to this.
 constexpr double magnified_round_off = 100;
 // A test of more directions at once would need many regressors, and so lose its power.
@@ -123,7 +125,8 @@ Replay::Replay(const Subject& checked, const Recorded& recorded)
   const double weight = std::max(1.0, pairs.weights.norm());
   steps = (pairs.now(x) - pairs.lags(x, 1, 1)).colwise().norm() / weight;
   const double round_off = magnified_round_off * data.round_off(data.X_next_rows()) / data.size(0);
-  floors = (negligible_share * steps).cwiseMax(round_off);
+  floors = ((subject.lifted != nullptr ? negligible_lifted_share : negligible_share) * steps)
+               .cwiseMax(round_off);
 }
 
 Matrix Replay::of_stacks(const Matrix& M) const {

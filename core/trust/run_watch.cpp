@@ -8,6 +8,9 @@
 namespace dmdc {
 namespace {
 
+// The corners of data that fill their range have up to a few dozen.
+constexpr double most_strangeness = 300;
+
 // Describes the first of these channels that is outside. They are numbered from `first`.
 std::optional<std::string> first_outside(const LiftedFit& lifted, const ChannelNames& names,
                                          const Vector& values, Index first) {
@@ -61,7 +64,13 @@ std::vector<Warning> RunWatch::warnings() const {
 std::optional<Warning> check_operating_point(const LiftedFit& lifted, const ChannelNames& names,
                                              const Vector& channels) {
   const std::optional<std::string> outside = first_outside(lifted, names, channels, 0);
-  if (!outside) return std::nullopt;
+  if (!outside && lifted.polynomial.strangeness(channels) < most_strangeness) return std::nullopt;
+  if (!outside) {
+    return run_warning(
+        WarningCode::outside_data,
+        "the data never come near these states and inputs together, so the polynomial may be far "
+        "off there; give both x and u, of a point at which the plant can rest");
+  }
   return run_warning(WarningCode::outside_data,
                      text("at the operating point, ", *outside,
                           ", and a polynomial may be far off outside them; choose a point within "

@@ -113,6 +113,15 @@ def test_tune_takes_the_plainest_lift_that_fits(file):
     assert as_json("tune", *file, "--lift-degree", 2, "--lift-delays", 2)["config"]["delays"] >= 2
 
 
+@large
+def test_tune_lifts_a_chaotic_map(tmp_path):
+    x = [0.3]
+    for _ in range(999):
+        x.append(3.9 * x[-1] * (1 - x[-1]))
+    np.savetxt(tmp_path / "map.csv", x)
+    assert as_json("tune", tmp_path / "map.csv", "--states", 1)["config"]["lift"]["degree"] == 2
+
+
 def silverbox_millivolts(*flags):
     test = ["--test", record("silverbox/test_multisine.csv")]
     model = as_json("fit", record("silverbox/train.csv"), *SILVERBOX, *test, *flags)

@@ -65,10 +65,10 @@ def test_tune_matches_or_beats_the_reference(name):
     [
         (0, []),
         (1, ["residuals_correlated"]),
-        (2, ["outliers"]),
-        (4, ["outliers"]),
+        (2, ["nonlinear", "outliers"]),
+        (4, ["nonlinear", "outliers"]),
         (5, ["outliers"]),
-        (6, ["outliers"]),
+        (6, ["nonlinear", "outliers"]),
         (7, ["residuals_correlated"]),
     ],
 )
@@ -152,6 +152,7 @@ def test_measles_through_the_daemon_equals_the_batch_fit(daemon):
     assert distance(eigenvalues(model), batch) < 0.02
     assert [warning["code"] for warning in model["warnings"]] == [
         "rank_limit",
+        "nonlinear",
         "residuals_correlated",
         "poor_prediction",
     ]

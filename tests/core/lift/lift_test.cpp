@@ -215,6 +215,36 @@ TEST(Lift, ACheckpointGoesOnExactlyAndAWildReadingIsForgotten) {
   EXPECT_LT(distance(first.model().eigenvalues(), calm.eigenvalues()), 1e-8);
 }
 
+TEST(Lift, DoubtsTermsThatCancelOnlyOnTheData) {
+  const PlantStep pendulum = [](Vector x, const Vector& u) {
+    for (int part = 0; part < 10; ++part) {
+      x(1) += 0.02 * (u(0) - std::sin(x(0)) - 0.4 * x(1));
+      x(0) += 0.02 * x(1);
+    }
+    return x;
+  };
+  Random random(1);
+  const Snapshots run = run_of(pendulum, 2, 0.6 * held_levels(random, 2000, 8));
+  const Model redundant = fit(run, {.delays = 2, .lift = {.degree = 3, .delays = 2}});
+  EXPECT_TRUE(redundant.has_warning("poor_prediction")) << redundant.spectral_radius;
+  const Model cured = fit(run, fit(run, {.offset = true}).warnings.at(0).cure.value().settings);
+  EXPECT_NEAR(cured.spectral_radius, std::pow(1 - 0.02 * 0.4, 5), 1e-3);
+}
+
+TEST(Lift, DoubtsAnInputThatItHasForgottenAndAPointFarFromRest) {
+  const PlantStep plant = [](const Vector& x, const Vector& u) -> Vector {
+    return 0.8 * x + u + 0.3 * u.cwiseAbs2();
+  };
+  Rows u = uniform_inputs(2500, 1, 1);
+  const Model delayed =
+      fit(run_of(plant, 1, u, 0.01), {.delays = 2, .lift = {.degree = 2, .delays = 2}});
+  EXPECT_TRUE(delayed.at({.u = Vector{{0.8}}}).has_warning("outside_data"));
+  EXPECT_EQ(delayed.at({.x = Vector{{1.06}}, .u = Vector{{0.2}}}).verdict, Verdict::sound);
+  u.bottomRows(2000).setConstant(0.5);
+  EXPECT_TRUE(fit(run_of(plant, 1, u, 0.01), {.half_life = 50, .lift = {.degree = 2}})
+                  .has_warning("input_not_excited"));
+}
+
 TEST(Lift, LargeNumbersOfTermsWork) {
   const PlantStep ring = [](const Vector& x, const Vector& u) -> Vector {
     return 0.4 * x + 0.1 * x.cwiseProduct(x.reverse()).cwiseProduct(u) + u;
