@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <numeric>
 
 #include "clients/cli/report.hpp"
 #include "clients/cli/svg.hpp"
@@ -137,8 +138,8 @@ std::string Plot::draw_steps() const {
     return title + label(30, 92 + row_pitch, "There is none, as there are no inputs.");
   const Index steps = model_.settling_steps();
   const Index every = steps / most_step_points + 1;
-  std::vector<Index> states;
-  for (Index i = 0; i < std::ssize(traces_); ++i) states.push_back(i);
+  std::vector<Index> states(traces_.size());
+  std::iota(states.begin(), states.end(), 0);
   const std::vector<Rows> responses = model_.step_response(steps / every + 1, states, every);
   const TimeUnit unit = time_unit_for(real(steps) * model_.dt);
   std::vector<double> times;

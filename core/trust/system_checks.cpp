@@ -163,7 +163,8 @@ Examination examine_system(const Subject& subject, const Identification& found,
   add(findings, WarningCode::residuals_correlated, find_predictable_errors(subject, found, track));
   const bool is_predictable = findings.contains(WarningCode::residuals_correlated);
   if (MaybeFinding curved = find_curved_errors(subject, found, track, is_predictable)) {
-    curved->remedies = lifts_to_try(subject, found.plant.lags, system.order());
+    const Index delays = (system.order() + system.outputs() - 1) / system.outputs();
+    curved->remedies = lifts_to_try(subject, found.plant.lags, delays);
     add(findings, WarningCode::nonlinear, curved);
   }
   if (is_predictable) return result;

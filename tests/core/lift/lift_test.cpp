@@ -188,7 +188,7 @@ TEST(Lift, ARunSaysWhenItLeavesTheDataOrDiverges) {
   const auto codes_under = [&](double input) {
     std::vector<std::string> codes;
     const Forecast forecast = model.forecast(Rows::Constant(50, 1, input));
-    for (const Warning& warning : forecast.warnings) codes.push_back(warning.code);
+    std::ranges::transform(forecast.warnings, std::back_inserter(codes), &Warning::code);
     EXPECT_EQ(forecast.x.hasNaN(), codes.size() == 2);
     return codes;
   };
