@@ -35,6 +35,24 @@ def test_any_daemon_answers_any_request(stack, nats):
     assert other.ask("status", stream="s0")["error"]["code"] == "unknown_stream"
 
 
+def test_any_daemon_gives_the_answers_of_a_lifted_stream(stack, nats):
+    daemons = join(stack, [nats], 2)
+    x, u = plant_s(200, noise=0.01)
+    persist(daemons[0], "create", stream="s")
+    persist(daemons[1], "reset", stream="s", config={"lift": {"degree": 2}})
+    persist(daemons[0], "push", stream="s", x=x, u=u)
+    point = {"operating_point": {"u": [0.5]}}
+    for op, fields in [
+        ("model", {"fresh": True, "include": ["terms", "continuous"], **point}),
+        ("step_response", {"steps": 9, "points": 3, "states": ["x2"], **point}),
+        ("frequency_response", {"frequencies": [0.1], "include": ["bode"], "states": [2], **point}),
+        ("record", {"limit": 4, "states": [1], "fresh": False}),
+    ]:
+        first, second = (persist(daemon, op, stream="s", **fields) for daemon in daemons)
+        assert first == second
+        assert op == "record" or first.get("model", first)["operating_point"]["u"] == [0.5]
+
+
 def test_subscriptions_follow_their_streams(stack, nats):
     staying, leaving = join(stack, [nats], 2)
     x, u = plant_s(40)

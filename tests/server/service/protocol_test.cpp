@@ -278,6 +278,25 @@ TEST_F(Protocol, WhatIsNotFiniteIsNull) {
   EXPECT_EQ(model["modes"]["re"], Json::parse("[[1.0]]"));
 }
 
+TEST_F(Protocol, TheClientGetsTheAnswersOfTheLibrary) {
+  const Snapshots run = plant_s().run(100);
+  Client client({.server = daemon_.address()});
+  client.create("s", {{"lift", {{"degree", 2}}}});
+  wire_.push(run);
+  const Estimator estimator = fed(run, {.lift = {.degree = 2}});
+  const Model model = estimator.model();
+  EXPECT_LT(difference(client.step_response("s", 9, {2}).at(0), model.step_response(9, {2})[0]),
+            1e-9);
+  EXPECT_LT(
+      difference(client.bode("s", Vector{{0.1}}).phase.at(0), model.bode(Vector{{0.1}}).phase[0]),
+      1e-9);
+  const Recording recording = client.record("s", 20, {1});
+  EXPECT_EQ(recording.first, 81);
+  EXPECT_TRUE(recording.t.empty());
+  EXPECT_LT(difference(recording.free_run, estimator.record(model, 20, {1}).free_run), 1e-9);
+  EXPECT_EQ(client.forecast("s", Rows{{50}}).warnings.at(0).code, "outside_data");
+}
+
 TEST_F(Protocol, PredictionsAndResponsesMatchThePlant) {
   Plant plant = plant_s();
   const Snapshots run = plant.run(106);
