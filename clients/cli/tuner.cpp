@@ -93,8 +93,7 @@ void Tuner::look_at_the_record() {
 void Tuner::try_structures() {
   show_progress("least squares, with delays and lags");
   Json lags = may_act_at_once_ ? Json{1, 0, 2, 3, 5} : Json{1, 2, 3, 5};
-  if (automatic_ && std::ranges::any_of(automatic_->input_lag, [](Index lag) { return lag > 1; }))
-    lags.push_back(found_lags());
+  add_found_lags(lags);
   if (files_->inputs() == 0) lags = Json::array({1});
   for (const Json& delays : choices("delays", {1, 2, 3, 4, 6, 8, 12, 16})) {
     const Index regressors = delays.get<Index>() * regressors_per_delay();
@@ -154,8 +153,7 @@ void Tuner::try_subspaces() {
 void Tuner::try_lifts() {
   show_progress("products of states and inputs");
   Json lags = Json::array();
-  if (automatic_ && std::ranges::any_of(automatic_->input_lag, [](Index lag) { return lag > 1; }))
-    lags.push_back(found_lags());
+  add_found_lags(lags);
   for (const Trial& leader : leaders(leaders_to_lift)) {
     const Json lag = leader.config.value("input_lag", Json(1));
     if (std::ranges::count(lags, lag) == 0) lags.push_back(lag);
@@ -313,9 +311,11 @@ std::vector<Tuner::Trial> Tuner::leaders(std::size_t count) const {
   return different;
 }
 
-Json Tuner::found_lags() const {
-  const std::vector<Index>& lags = automatic_.value().input_lag;
-  return lags.size() == 1 ? Json(lags[0]) : Json(lags);
+void Tuner::add_found_lags(Json& lags) const {
+  if (!automatic_) return;
+  const std::vector<Index>& found = automatic_->input_lag;
+  if (std::ranges::any_of(found, [](Index lag) { return lag > 1; }))
+    lags.push_back(found.size() == 1 ? Json(found[0]) : Json(found));
 }
 
 bool Tuner::allows(const char* method) const {

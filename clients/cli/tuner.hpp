@@ -54,8 +54,8 @@ class Tuner {
   const Trial* best_among(bool lifted) const;
   // The best few trials that differ in their delays or lags.
   std::vector<Trial> leaders(std::size_t count) const;
-  // Those of the method auto, as a setting.
-  Json found_lags() const;
+  // Adds those of the method auto, as a setting, if it has found a dead time.
+  void add_found_lags(Json& lags) const;
   bool is_lift_fixed() const { return !fixed_.value("lift", Json()).is_null(); }
   Json choices(const char* key, const Json& usual) const;
   Json with_fixed(Json config) const;

@@ -93,11 +93,9 @@ void drop_vanishing_poles(Sampled& system, const Model& model, bool positive_too
   if (std::ranges::none_of(model.spectrum, is_dropped)) return;
   const Eigensystem eigen = eigensystem(system.A);
   for (Index i = 0; i < eigen.values.size(); ++i) {
-    const auto distance = [&](const Eigenvalue& e) { return std::abs(e.value - eigen.values(i)); };
     const Matrix P = eigen.right.col(i).lazyProduct(eigen.left.row(i)).real();
     // The zeros that delays bring are there already, and have no such part.
-    if (!is_dropped(*std::ranges::min_element(model.spectrum, {}, distance)) ||
-        !(P.norm() < most_oblique))
+    if (!is_dropped(nearest_eigenvalue(model, eigen.values(i))) || !(P.norm() < most_oblique))
       continue;
     const double value = eigen.values(i).real();
     system.A -= value * P;

@@ -33,6 +33,11 @@ Matrix expand(const ModelDetail& detail, const Matrix& stacks, const Vector& sta
 
 }  // namespace
 
+const Eigenvalue& nearest_eigenvalue(const Model& model, std::complex<double> value) {
+  return *std::ranges::min_element(model.spectrum, {},
+                                   [&](const Eigenvalue& e) { return std::abs(e.value - value); });
+}
+
 void check_states(const std::vector<Index>& states, Index n) {
   for (const Index i : states) {
     if (i < 0 || i >= n) {

@@ -79,6 +79,9 @@ struct ModelDetail {
   std::shared_ptr<const Judgement> judgement;
 };
 
+/// The entry of the spectrum for an eigenvalue of Ã that has been worked out again.
+const Eigenvalue& nearest_eigenvalue(const Model& model, std::complex<double> value);
+
 /// Throws unless each of `states` is one of the n.
 void check_states(const std::vector<Index>& states, Index n);
 /// Throws, naming the answer that was asked for, unless the model has inputs.

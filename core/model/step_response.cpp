@@ -53,8 +53,7 @@ Matrix integrating_part(const Model& model) {
   if (std::ranges::none_of(model.spectrum, integrates)) return P;
   const Eigensystem eigen = eigensystem(model.A_tilde);
   for (Index i = 0; i < model.r; ++i) {
-    const auto distance = [&](const Eigenvalue& e) { return std::abs(e.value - eigen.values(i)); };
-    if (integrates(*std::ranges::min_element(model.spectrum, {}, distance)))
+    if (integrates(nearest_eigenvalue(model, eigen.values(i))))
       P += eigen.right.col(i).lazyProduct(eigen.left.row(i)).real();
   }
   return P;
