@@ -338,6 +338,67 @@ def test_passing_refusals_are_resent(daemon):
         assert (codes, counts(stream)) == ([], (20, 19))
 
 
+def test_a_sender_gives_the_model_of_one_push_through_kills(daemon):
+    x, u = plant_s(6000, noise=0.1)
+    x[77, 1] = np.nan
+    pushes = itertools.count(1)
+
+    def answer(request, forward):
+        number = next(pushes) if request["op"] == "push" else 0
+        if number not in (2, 4):
+            return forward(request)
+        if number == 2:
+            forward(request)
+        daemon.kill()
+        daemon.start()
+        return None
+
+    with relay(daemon, answer) as address, connect(address) as client:
+        stream, whole = client.stream("s"), client.stream("whole")
+        reused = np.empty(3)
+        with stream.sender(buffer=200_000) as sender:
+            for j in range(len(x)):
+                reused[:] = x[j]
+                sender.push(reused, u[j], t=0.5 * j, restart=j == 3000)
+                assert sender.unacknowledged < 500
+        assert sender.unacknowledged == 0
+        assert 4 < next(pushes) < len(x) / 10
+        whole.push(x[:3000], u[:3000], t=0.5 * np.arange(3000))
+        whole.push(x[3000:], u[3000:], t=0.5 * np.arange(3000, 6000), restart=True)
+        assert counts(stream) == counts(whole) == (5999, 5996)
+        assert np.array_equal(stream.model().A_tilde, whole.model().A_tilde)
+
+
+def test_a_sender_refuses_a_bad_call_at_once_and_no_pair_spans_it(tank):
+    x, u = plant_s(4)
+    with tank.sender() as sender:
+        with refused("shape_mismatch"):
+            sender.push(x[0, :2], u[0])
+        for code, bad in (("shape_mismatch", x[0, :2]), ("out_of_range", np.full(3, 1e101))):
+            sender.push(x[:2], u[:2])
+            sender.push(x[2].tolist(), u[2, 0])
+            with refused(code):
+                sender.push(bad, u[0])
+        sender.push(x[3].astype(np.float32), u[3])
+    assert counts(tank) == (207, 203)
+    with pytest.raises(ValueError, match="closed"):
+        sender.push(x[0], u[0])
+
+
+def test_a_sender_that_gives_up_says_so(daemon, caplog):
+    x, u = plant_s(5)
+    with connect(daemon.address, retry=0.05) as client:
+        sender = client.stream("s").sender()
+        sender.push(x[0], u[0])
+        daemon.kill()
+        sender.push(x[1:], u[1:])
+        for call in (sender.flush, lambda: sender.push(x[0], u[0]), sender.close):
+            with pytest.raises(Disconnected):
+                call()
+    assert sender.unacknowledged == 4
+    assert "4 snapshots unacknowledged" in caplog.text
+
+
 def test_a_daemon_without_a_store_gets_the_settings_again():
     with Daemon("--no-store") as daemon, connect(daemon.address) as client:
         stream = client.stream("s", dt=0.25, window=50)

@@ -10,6 +10,7 @@ from ._answers import Bode, Record, RunWarning
 from ._client import Client, connect
 from ._errors import Disconnected, Error
 from ._model import Model
+from ._sender import Sender
 from ._stream import PushResult, Stream
 from ._subscription import Drift, Subscription
 
@@ -23,6 +24,7 @@ __all__ = [
     "PushResult",
     "Record",
     "RunWarning",
+    "Sender",
     "Stream",
     "Subscription",
     "connect",

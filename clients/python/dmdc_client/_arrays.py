@@ -1,6 +1,7 @@
 """From the caller's arrays to the protocol's, and back."""
 
 import base64
+import math
 from datetime import datetime
 from typing import Any
 
@@ -14,11 +15,21 @@ Floats = NDArray[np.float64]
 Rows = NDArray[np.floating[Any]]
 
 LARGEST_MAGNITUDE = 1e100
+FLOATS = (np.dtype(np.float64), np.dtype(np.float32))
 
 
 def as_rows(name: str, values: ArrayLike, *, column: bool = False) -> Rows:
     """A matrix of 32- or 64-bit floats. A 1-D array is one row, unless `column` is set."""
     array = np.asarray(values)
+    # A quick way for the usual snapshot. NaN fails the comparison, and so takes the long way.
+    if (
+        array.ndim == 1
+        and array.dtype in FLOATS
+        and array.size
+        and not isinstance(values, np.ma.MaskedArray)
+        and float(np.maximum.reduce(np.abs(array))) <= LARGEST_MAGNITUDE
+    ):
+        return array[:, None] if column else array[None]
     if array.dtype.kind not in "biufO":
         raise Error("bad_request", f"{name} holds {array.dtype}; give real numbers")
     if array.ndim > 2:
@@ -55,12 +66,14 @@ def as_time(value: Any) -> float | str:
     if isinstance(value, np.datetime64):
         value = (value - np.datetime64(0, "s")) / np.timedelta64(1, "s")
     seconds = value.timestamp() if isinstance(value, datetime) else float(value)
-    if not np.isfinite(seconds):
+    if not math.isfinite(seconds):
         raise Error("bad_request", f"a time is {seconds}; give a finite one")
     return seconds
 
 
 def as_times(t: Any, rows: int) -> list[float | str]:
+    if rows == 1 and isinstance(t, float):
+        return [as_time(t)]
     array = np.asarray(t).ravel()
     if len(array) != rows:
         raise Error("shape_mismatch", f"x has {rows} rows but t has {len(array)}; stamp each")

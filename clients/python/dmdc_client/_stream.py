@@ -15,6 +15,7 @@ from ._arrays import Floats, Rows, as_rows, as_time, as_times, floats, matrix, p
 from ._errors import Error
 from ._link import Json
 from ._model import Model, as_parts, is_small
+from ._sender import Sender
 from ._session import Session
 from ._subscription import Subscription
 
@@ -101,6 +102,13 @@ class Stream:
             reply = self._push_batch({"values": numbers, "t": time, "seq": seq})
             self._pushed_version = reply["version"]
         return _result_of([reply])
+
+    def sender(self, *, buffer: int = 64 << 20) -> Sender:
+        """For pushes that do not wait for the daemon. Use it in a `with` statement.
+
+        It holds about `buffer` bytes of snapshots at most, and then makes its caller wait.
+        """
+        return Sender(self.push, buffer)
 
     def model(
         self,
