@@ -18,7 +18,7 @@ set(service stream/admission.cpp stream/allowance.cpp stream/answers.cpp stream/
             stream/publisher.cpp stream/reader.cpp stream/searcher.cpp stream/stream.cpp stream/stream_status.cpp
             stream/subscriptions.cpp stream/transfers.cpp stream/writer.cpp service/metrics.cpp service/registry.cpp
             service/service.cpp daemon.cpp)
-set(cluster cluster/bus.cpp cluster/cluster.cpp cluster/cluster_store.cpp cluster/jetstream.cpp
+set(cluster cluster/bundles.cpp cluster/bus.cpp cluster/cluster.cpp cluster/cluster_store.cpp cluster/jetstream.cpp
             cluster/log_format.cpp cluster/log_index.cpp cluster/log_replay.cpp
             cluster/members.cpp cluster/ownership.cpp cluster/partition.cpp
             cluster/peers.cpp cluster/relays.cpp cluster/wire.cpp)

@@ -15,6 +15,7 @@ void heartbeat_fields(auto& io, auto& heartbeat) {
   if (io.at_end()) return;  // That of an earlier release.
   io(heartbeat.full_partitions);
   io.list(heartbeat.marks, [&](auto& mark) { io(mark.epoch, mark.last); });
+  if (!io.at_end()) io(heartbeat.takes_bundles);
 }
 
 }  // namespace
@@ -104,6 +105,12 @@ std::optional<std::uint64_t> Members::generation(const std::string& id) const {
   const std::scoped_lock lock(mutex_);
   const auto found = members_.find(id);
   return found == members_.end() ? std::nullopt : std::optional(found->second.heartbeat.generation);
+}
+
+bool Members::takes_bundles(const std::string& id) const {
+  const std::scoped_lock lock(mutex_);
+  const auto found = members_.find(id);
+  return found != members_.end() && found->second.heartbeat.takes_bundles;
 }
 
 // Rendezvous hashing with a bound on the load: the best liked pairs are matched first.

@@ -32,6 +32,8 @@ struct Heartbeat {
   std::size_t full_partitions = 0;  ///< Of those.
   std::vector<LogMark> marks{};     ///< Of every partition.
 
+  bool takes_bundles = false;  ///< Of several letters in one message.
+
   std::string encode() const;
   static Heartbeat decode(std::string_view bytes);
 };
@@ -72,6 +74,7 @@ class Members {
   std::vector<LogMark> marks() const;
   /// The generation of a live daemon.
   std::optional<std::uint64_t> generation(const std::string& id) const;
+  bool takes_bundles(const std::string& id) const;
   /// The daemon that should own each partition, or nothing if none is willing. Every daemon works
   /// out the same, loads differ by at most one, and few partitions move when a daemon comes or
   /// goes.

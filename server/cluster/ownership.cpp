@@ -67,8 +67,10 @@ void Ownership::announce() {
   // Without one of its connections a daemon cannot serve, and the others should take over.
   if (!buses_.connected()) return;
   const std::scoped_lock in_order(announce_mutex_);
-  Heartbeat heartbeat{
-      .id = buses_.id, .generation = buses_.peers.generation(), .willing = entered_};
+  Heartbeat heartbeat{.id = buses_.id,
+                      .generation = buses_.peers.generation(),
+                      .willing = entered_,
+                      .takes_bundles = true};
   const Partitions owned = serving();
   for (std::size_t p = 0; p < owned.size(); ++p) {
     if (!owned[p]) continue;

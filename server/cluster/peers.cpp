@@ -1,6 +1,7 @@
 #include "server/cluster/peers.hpp"
 
-#include "core/support/bytes.hpp"
+#include <utility>
+
 #include "proto/limits.hpp"
 #include "server/cluster/partition.hpp"
 
@@ -39,7 +40,9 @@ Peers::Peers(Buses& buses, const Members& members, const Limits& limits, const s
       members_(members),
       prefix_(cluster + ".daemon."),
       handlers_(std::move(handlers)) {
-  bus_.listen(prefix_ + id_, [this](std::string_view chunk) { receive(chunk); });
+  bus_.listen(prefix_ + id_, [this](std::string_view message) {
+    for (Chunk& chunk : chunks_in(message)) run_guarded([&] { receive(std::move(chunk)); });
+  });
 }
 
 void Peers::call(const Tenure& owner, Job job, std::uint64_t relay) {
@@ -102,27 +105,27 @@ void Peers::check(Clock::time_point now) {
   }
 }
 
+// The letters that come while others are being sent go together.
 void Peers::send(const std::string& to, std::string letter) {
-  sending_thread_.post([this, subject = prefix_ + to, letter = std::move(letter)] {
-    const std::size_t chunk_bytes = bus_.chunk_bytes();
-    const std::size_t count = letter.size() / chunk_bytes + 1;
-    std::string chunk;
-    for (std::size_t index = 0; index < count; ++index) {
-      chunk.clear();
-      ByteWriter writer(chunk);
-      writer(id_, index, count, letter.substr(index * chunk_bytes, chunk_bytes));
-      if (!bus_.publish(subject, chunk)) return;
-    }
-  });
+  const std::scoped_lock lock(outgoing_mutex_);
+  if (outgoing_.empty()) sending_thread_.post([this] { send_outgoing(); });
+  outgoing_[to].push_back(std::move(letter));
 }
 
-void Peers::receive(std::string_view chunk) {
-  std::string from;
-  std::string bytes;
-  std::uint64_t index = 0;
-  std::uint64_t count = 0;
-  ByteReader reader(chunk);
-  reader(from, index, count, bytes);
+void Peers::send_outgoing() {
+  std::unique_lock lock(outgoing_mutex_);
+  const auto outgoing = std::exchange(outgoing_, {});
+  lock.unlock();
+  for (const auto& [to, letters] : outgoing) {
+    for (const std::string& message :
+         messages_of(id_, letters, bus_.chunk_bytes(), members_.takes_bundles(to))) {
+      if (!bus_.publish(prefix_ + to, message)) break;
+    }
+  }
+}
+
+void Peers::receive(Chunk chunk) {
+  auto& [from, index, count, bytes] = chunk;
   if (count > 1) {
     const std::scoped_lock lock(mutex_);
     Partial& partial = partial_[from];

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "server/base/workers.hpp"
+#include "server/cluster/bundles.hpp"
 #include "server/cluster/bus.hpp"
 #include "server/cluster/members.hpp"
 #include "server/cluster/wire.hpp"
@@ -50,7 +51,8 @@ class Peers {
   };
 
   void send(const std::string& to, std::string letter);
-  void receive(std::string_view chunk);
+  void send_outgoing();
+  void receive(Chunk chunk);
   void serve(const std::string& from, Call call);
   void cancel(const std::string& from, std::uint64_t number);
   void finish(std::uint64_t number, Reply reply);
@@ -71,6 +73,8 @@ class Peers {
   std::map<std::pair<std::string, std::uint64_t>, Guest> guests_;
   // The reads that are being answered for other daemons.
   std::map<std::pair<std::string, std::uint64_t>, std::stop_source> reads_;
+  std::mutex outgoing_mutex_;
+  std::map<std::string, std::vector<std::string>> outgoing_;
   // Its own thread, since a write to a slow link blocks.
   Workers sending_thread_{1};
 };
