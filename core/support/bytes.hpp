@@ -1,7 +1,7 @@
 #pragma once
 
 // Values as bytes that do not depend on the processor or the build: 64-bit little-endian integers
-// and IEEE doubles. A `ByteWriter` and a `ByteReader` take the same calls, so that one function can
+// and IEEE floats. A `ByteWriter` and a `ByteReader` take the same calls, so that one function can
 // list a format's fields for both.
 
 #include <bit>
@@ -66,7 +66,7 @@ class ByteWriter {
   void put(const Eigen::PlainObjectBase<Dense>& M) {
     put(M.rows());
     put(M.cols());
-    put_bytes(M.data(), static_cast<std::size_t>(M.size()) * sizeof(double));
+    put_bytes(M.data(), static_cast<std::size_t>(M.size()) * sizeof(typename Dense::Scalar));
   }
   template <class Held>
   void put(const std::optional<Held>& value) {
@@ -133,11 +133,11 @@ class ByteReader {
     std::size_t cols = 0;
     (*this)(rows, cols);
     require_intact(rows <= longest_side && cols <= longest_side &&
-                       rows * cols <= bytes_.size() / sizeof(double) &&
+                       rows * cols <= bytes_.size() / sizeof(typename Dense::Scalar) &&
                        (Dense::ColsAtCompileTime != 1 || cols == 1),
                    "matrix size");
     M.resize(static_cast<Index>(rows), static_cast<Index>(cols));
-    get_bytes(M.data(), rows * cols * sizeof(double));
+    get_bytes(M.data(), rows * cols * sizeof(typename Dense::Scalar));
   }
   template <class Held>
   void get(std::optional<Held>& value) {

@@ -2,6 +2,10 @@
 
 #include <xxhash.h>
 
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
 #include "core/checks/snapshots.hpp"
 #include "core/ingest/checkpoint.hpp"
 #include "core/ingest/footprint.hpp"
@@ -12,6 +16,8 @@
 namespace dmdc {
 namespace {
 
+using FloatRows = Eigen::Matrix<float, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+
 constexpr std::size_t checksum_size = sizeof(XXH64_hash_t);
 
 // Stands for the kind of a push that comes with a config.
@@ -20,6 +26,10 @@ constexpr int push_with_config = 5;
 constexpr int extended_push = 6;
 constexpr int extended_push_with_config = 7;
 
+// It is added to the kind of a push whose states are stored as 32-bit floats, which hold them
+// exactly.
+constexpr int narrow_states = 16;
+
 struct Unsealed {
   ByteReader reader;
   std::uint64_t format;
@@ -27,9 +37,8 @@ struct Unsealed {
 
 Unsealed unseal(std::uint64_t number, std::string_view bytes) {
   require_intact(bytes.size() >= checksum_size, "length");
-  const std::string_view content = bytes.substr(0, bytes.size() - checksum_size);
-  require_intact(XXH3_64bits(content.data(), content.size()) == checksum_of(bytes), "checksum");
-  ByteReader reader(content);
+  require_intact(is_sealed(bytes), "checksum");
+  ByteReader reader(bytes.substr(0, bytes.size() - checksum_size));
   std::uint64_t format = 0;
   std::uint64_t stored_number = 0;
   reader(format);
@@ -39,8 +48,17 @@ Unsealed unseal(std::uint64_t number, std::string_view bytes) {
   return {.reader = reader, .format = format};
 }
 
+bool fits_floats(const Rows& values) {
+  return values.size() > 0 &&
+         std::all_of(values.data(), values.data() + values.size(), [](double value) {
+           return std::isnan(value) || (std::abs(value) <= std::numeric_limits<float>::max() &&
+                                        static_cast<float>(value) == value);
+         });
+}
+
+// What follows the states.
 void push_fields(auto& io, auto& push) {
-  io(push.x, push.u, push.t, push.seq, push.producer, push.restart, push.no_gap);
+  io(push.u, push.t, push.seq, push.producer, push.restart, push.no_gap);
 }
 
 void extension_fields(auto& io, auto& change) {
@@ -63,6 +81,8 @@ int stored_kind(const Change& change) {
 void read_change(ByteReader& reader, std::uint64_t format, Change& change) {
   int kind = 0;
   reader(kind);
+  const bool is_narrow = format > 1 && kind > narrow_states;
+  if (is_narrow) kind -= narrow_states;
   const bool is_extended = kind == extended_push || kind == extended_push_with_config;
   change.kind = kind == push_with_config || is_extended ? Change::Kind::push
                                                         : static_cast<Change::Kind>(kind);
@@ -74,6 +94,13 @@ void read_change(ByteReader& reader, std::uint64_t format, Change& change) {
   }
   switch (change.kind) {
     case Change::Kind::push:
+      if (is_narrow) {
+        FloatRows x;
+        reader(x);
+        change.push.x = x.cast<double>();
+      } else {
+        reader(change.push.x);
+      }
       push_fields(reader, change.push);
       if (is_extended) extension_fields(reader, change);
       require_intact(is_extended || change.push.x.size() > 0, "snapshot");
@@ -111,6 +138,11 @@ std::uint64_t checksum_of(std::string_view sealed) {
   return checksum;
 }
 
+bool is_sealed(std::string_view bytes) {
+  return bytes.size() >= checksum_size &&
+         XXH3_64bits(bytes.data(), bytes.size() - checksum_size) == checksum_of(bytes);
+}
+
 void seal(std::string& bytes) {
   const XXH64_hash_t checksum = XXH3_64bits(bytes.data(), bytes.size());
   bytes.append(reinterpret_cast<const char*>(&checksum), checksum_size);
@@ -130,10 +162,16 @@ std::string encode_record(std::uint64_t number, std::span<const Change> changes)
   writer(storage_format, number);
   writer.list(changes, [&](const Change& change) {
     const int kind = stored_kind(change);
-    writer(kind);
+    const bool is_narrow = fits_floats(change.push.x);
+    writer(is_narrow ? kind + narrow_states : kind);
     if (change.config) writer(encode_config(*change.config));
     switch (change.kind) {
       case Change::Kind::push:
+        if (is_narrow) {
+          writer(FloatRows(change.push.x.cast<float>()));
+        } else {
+          writer(change.push.x);
+        }
         push_fields(writer, change.push);
         if (kind >= extended_push) extension_fields(writer, change);
         break;

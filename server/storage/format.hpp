@@ -32,6 +32,7 @@ StreamState decode_checkpoint(std::uint64_t number, std::string_view bytes,
 
 /// The checksum that a record or checkpoint ends with.
 std::uint64_t checksum_of(std::string_view sealed);
+bool is_sealed(std::string_view bytes);
 /// Appends the checksum of `bytes` to them.
 void seal(std::string& bytes);
 

@@ -45,6 +45,22 @@ TEST(Checkpoint, ResumesBitForBitFromAnywhere) {
   }
 }
 
+TEST(Record, TakesHalfTheRoomForStatesThatAreFloats) {
+  Change change = push_of(mapped(plant_s(), 100).run(20), 0);
+  const auto stored_size = [&] {
+    const std::string bytes = encode_record(1, {&change, 1});
+    EXPECT_EQ(difference(decode_record(1, bytes).at(0).push.x, change.push.x), 0);
+    return bytes.size();
+  };
+  const std::size_t of_doubles = stored_size();
+  change.push.x = change.push.x.cast<float>().cast<double>().eval();
+  EXPECT_EQ(stored_size(), of_doubles - sizeof(float) * 100 * 20);
+  for (const double no_float : {0.1, 1e-50, 1e50}) {
+    change.push.x(19, 99) = no_float;
+    EXPECT_EQ(stored_size(), of_doubles);
+  }
+}
+
 TEST(Checkpoint, DamageAndNewerFormatsAreToldApart) {
   StreamState state;
   state.apply(push_of(plant_s().run(5), 0));
