@@ -10,7 +10,7 @@ add_custom_command(OUTPUT assets.cpp DEPENDS ${assets} http/embed.cmake VERBATIM
 set_source_files_properties(assets.cpp PROPERTIES COMPILE_OPTIONS -Wno-overlength-strings)
 
 set(storage base/current_error.cpp base/tokens.cpp state/resends.cpp state/stream_state.cpp
-            storage/format.cpp storage/journal.cpp
+            storage/format.cpp storage/journal.cpp storage/overflow.cpp
             storage/memory_store.cpp storage/recovery.cpp storage/spare_space.cpp storage/sqlite.cpp storage/sqlite_store.cpp
             storage/stored_config.cpp)
 set(service stream/admission.cpp stream/allowance.cpp stream/answers.cpp stream/job.cpp stream/line_write.cpp

@@ -2,31 +2,64 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <optional>
+
+#include "server/base/clock.hpp"
 
 namespace dmdc {
 
-/// Tells when a stream's journal should be replaced by a checkpoint.
+/// Tells when a stream's records come too fast for the database, and when its journal should be
+/// replaced by a checkpoint. It is told the time.
 class CheckpointSchedule {
  public:
+  /// Takes note of a record that is about to be written, and tells whether it is part of a burst.
+  bool is_burst(std::size_t bytes, Clock::time_point now) {
+    const double drained = steady_rate * as_seconds(now - last_record_);
+    backlog_ = std::min(std::max(backlog_ - drained, 0.0) + static_cast<double>(bytes), 2 * slack);
+    last_record_ = now;
+    return backlog_ > slack;
+  }
+  /// From now until the next checkpoint, the journal lies partly outside the database.
+  void count_overflow(Clock::time_point now) { overflowed_ = overflowed_.value_or(now); }
   void count_record(std::size_t bytes) { journal_bytes_ += bytes; }
   /// After a checkpoint that failed, the journal stays whole and the next is tried as much later.
-  void count_failure() { journal_bytes_ = 0; }
+  void count_failure() { count_checkpoint(checkpoint_bytes_); }
   void count_checkpoint(std::size_t bytes) {
     journal_bytes_ = 0;
     checkpoint_bytes_ = bytes;
+    overflowed_.reset();
   }
 
-  bool is_due(std::size_t least_bytes) const {
-    return journal_bytes_ >= std::max(least_bytes, journal_per_checkpoint * checkpoint_bytes_);
+  /// When a checkpoint has to bring the database up to date, even if nothing more comes.
+  std::optional<Clock::time_point> deadline() const {
+    if (!overflowed_) return std::nullopt;
+    const Clock::duration to_write =
+        as_duration(static_cast<double>(checkpoint_bytes_) / steady_rate);
+    return *overflowed_ + std::max<Clock::duration>(least_pause, to_write);
+  }
+
+  bool is_due(std::size_t least_bytes, Clock::time_point now) const {
+    const bool is_long =
+        journal_bytes_ >= std::max(least_bytes, journal_per_checkpoint * checkpoint_bytes_);
+    if (!overflowed_) return is_long;
+    return now >= deadline() || (is_long && now >= *overflowed_ + least_pause);
   }
 
  private:
   // The journal may grow to this many checkpoints' worth, so that they add little to what is
   // written.
   static constexpr std::size_t journal_per_checkpoint = 8;
+  // The bytes a second that SQLite takes with ease, and those that may come on top at once.
+  static constexpr double steady_rate = 16 << 20;
+  static constexpr double slack = 64 << 20;
+  // Checkpoints go through the database, so in a burst there is only one in this time.
+  static constexpr std::chrono::seconds least_pause{1};
 
   std::size_t journal_bytes_ = 0;
   std::size_t checkpoint_bytes_ = 0;
+  double backlog_ = 0;
+  Clock::time_point last_record_;
+  std::optional<Clock::time_point> overflowed_;
 };
 
 }  // namespace dmdc

@@ -19,6 +19,7 @@ class Journal {
   ~Journal() { stop(); }
 
   bool durable() const { return durable_; }
+  bool takes_overflow() const { return store_->takes_overflow(); }
   /// Whether the latest commit succeeded.
   bool healthy() const { return healthy_; }
 

@@ -19,6 +19,7 @@ RecoveredStream recover(Store& store, const std::string& stream) {
     recovered.last_record = number;
   });
   require_intact(recovered.state.exists(), "journal");
+  if (store.has_overflow(stream)) recovered.checkpoints.count_overflow(Clock::now());
   const PastSpectraQuery all;
   for (std::string& entry : store.past_spectra(stream, all.from, all.to, 1))
     recovered.last_spectrum = std::move(entry);

@@ -4,11 +4,15 @@
 
 #include <algorithm>
 #include <filesystem>
+#include <map>
+#include <set>
 #include <utility>
 
 #include "core/support/text.hpp"
 #include "server/base/current_error.hpp"
+#include "server/base/log.hpp"
 #include "server/storage/format.hpp"
+#include "server/storage/overflow.hpp"
 #include "server/storage/spare_space.hpp"
 #include "server/storage/sqlite.hpp"
 #include "server/storage/store.hpp"
@@ -23,6 +27,8 @@ constexpr std::int64_t page_bytes = 16384;
 constexpr std::int64_t most_pages = (1 << 30) - 1;  // SQLite's own default.
 // No stream can have this name.
 constexpr const char* trial_stream = "?";
+// Records overflow only while the disk has room for several seconds of them.
+constexpr std::uintmax_t room_for_overflow = 4096 * mebibyte;
 
 // Held for the daemon's life. It is not SQLite's own lock, so that a backup can read meanwhile.
 class DirectoryLock {
@@ -50,10 +56,14 @@ class DirectoryLock {
   int descriptor_;
 };
 
+// A stream's later records may be in an `Overflow`. Its record 0 then holds that file's name, and
+// goes with the other records at a checkpoint or a deletion.
 class SqliteStore : public Store {
  public:
   SqliteStore(const std::filesystem::path& directory, bool power_safe, std::size_t history_length)
-      : lock_(directory),
+      : directory_(directory),
+        power_safe_(power_safe),
+        lock_(directory),
         database_(directory / "dmdcd.sqlite"),
         spare_(directory / "spare"),
         history_length_(static_cast<std::int64_t>(history_length)) {
@@ -74,6 +84,7 @@ class SqliteStore : public Store {
                        std::max<std::uintmax_t>(1, spare_.size() / 2 / page_bytes)));
     database_.run("PRAGMA secure_delete = FAST");
     database_.run("PRAGMA temp_store = MEMORY");
+    if (!is_new) find_overflows();
     if (std::cmp_equal(format, storage_format) && !is_new) return;
     // Before anything is written in this format, so that an earlier release refuses the store.
     database_.transaction([&] {
@@ -82,17 +93,34 @@ class SqliteStore : public Store {
     });
   }
 
+  bool takes_overflow() const override {
+    std::error_code error;
+    return !power_safe_ && file_size_limit() >= room_for_overflow &&
+           std::filesystem::space(directory_, error).available >= room_for_overflow && !error;
+  }
+
+  bool has_overflow(const std::string& stream) const override {
+    return overflows_.contains(stream);
+  }
+
   void commit(std::span<Write> writes) override {
     // A checkpoint that is too large for the disk must fail no snapshot, and a snapshot no
     // deletion.
-    const auto goes_alone = [](const Write& write) {
-      return write.kind == Write::Kind::checkpoint || is_deletion(write);
+    const auto goes_alone = [this](const Write& write) {
+      return ends_journal(write) || goes_to_overflow(write);
     };
     while (!writes.empty()) {
       const std::span<Write> group = next_group(writes, goes_alone);
       try {
-        transact(group);
+        const Write& first = group.front();
+        if (goes_to_overflow(first)) {
+          overflow(first);
+        } else {
+          transact(group);
+        }
+        if (ends_journal(first)) drop_overflow(first.stream);
       } catch (...) {
+        named_.clear();
         for (Write& write : group) write.error = current_error();
       }
       writes = writes.subspan(group.size());
@@ -133,8 +161,22 @@ class SqliteStore : public Store {
     database_.run(
         "SELECT number, bytes FROM journal WHERE stream = ? AND number > ? ORDER BY number",
         {stream, number}, [&](const Database::Row& row) {
-          replay(Write::Kind::record, static_cast<std::uint64_t>(row.whole(0)), row.bytes(1));
+          number = row.whole(0);
+          replay(Write::Kind::record, static_cast<std::uint64_t>(number), row.bytes(1));
         });
+    const auto found = overflows_.find(stream);
+    if (found == overflows_.end()) return;
+    const bool intact = found->second.read([&](std::uint64_t next, std::string_view bytes) {
+      if (std::cmp_less_equal(next, number)) return;
+      replay(Write::Kind::record, next, bytes);
+      number = static_cast<std::int64_t>(next);
+    });
+    if (!intact) {
+      log::warn(text("stream ", stream, " lacks its latest pushes, because ",
+                     found->second.file().string(),
+                     " is missing or damaged; that is to be expected in a backup made during a "
+                     "burst, or after a power cut"));
+    }
   }
 
   std::string set_aside(const std::string& stream) override {
@@ -143,6 +185,8 @@ class SqliteStore : public Store {
       for (const char* table : tables)
         database_.run(text("UPDATE ", table, " SET stream = ? WHERE stream = ?"), {name, stream});
     });
+    if (auto moved = overflows_.extract(stream))
+      overflows_.emplace(name, std::move(moved.mapped()));
     return name;
   }
 
@@ -151,6 +195,52 @@ class SqliteStore : public Store {
 
   static bool is_deletion(const Write& write) {
     return write.kind == Write::Kind::remove && write.stream != trial_stream;
+  }
+
+  static bool ends_journal(const Write& write) {
+    return write.kind == Write::Kind::checkpoint || is_deletion(write);
+  }
+
+  bool goes_to_overflow(const Write& write) const {
+    return write.kind == Write::Kind::record && (write.overflows || has_overflow(write.stream));
+  }
+
+  void overflow(const Write& write) {
+    auto found = overflows_.find(write.stream);
+    if (found == overflows_.end())
+      found = overflows_.emplace(write.stream, directory_ / Overflow::new_name()).first;
+    if (!named_.contains(write.stream)) {
+      const std::string name = found->second.file().filename();
+      limit_growth();
+      database_.transaction([&] {
+        database_.run("DELETE FROM journal WHERE stream = ? AND number >= ?",
+                      {write.stream, static_cast<std::int64_t>(write.number)});
+        make({.stream = write.stream, .bytes = name});
+      });
+      named_.insert(write.stream);
+    }
+    found->second.append(write.number, write.bytes);
+  }
+
+  void drop_overflow(const std::string& stream) {
+    if (const auto dropped = overflows_.extract(stream)) dropped.mapped().remove();
+    named_.erase(stream);
+  }
+
+  // Also removes those that a crash left behind.
+  void find_overflows() {
+    std::set<std::string> names;
+    database_.run("SELECT stream, bytes FROM journal WHERE number = 0", {},
+                  [&](const Database::Row& row) {
+                    if (!Overflow::is_name(row.bytes(1))) return;
+                    names.emplace(row.bytes(1));
+                    overflows_.emplace(row.bytes(0), directory_ / row.bytes(1));
+                  });
+    std::error_code ignored;
+    for (const auto& entry : std::filesystem::directory_iterator(directory_, ignored)) {
+      const std::string name = entry.path().filename();
+      if (Overflow::is_name(name) && !names.contains(name)) Overflow(entry.path()).remove();
+    }
   }
 
   void transact(std::span<const Write> group) {
@@ -255,9 +345,14 @@ class SqliteStore : public Store {
     return found;
   }
 
+  const std::filesystem::path directory_;
+  const bool power_safe_;
   DirectoryLock lock_;
   Database database_;
   SpareSpace spare_;
+  std::map<std::string, Overflow> overflows_;
+  // Those whose record 0 is known to be there. After a commit that was reported as failed, none is.
+  std::set<std::string> named_;
   bool spare_used_ = false;
   std::int64_t page_limit_ = most_pages;
   std::int64_t history_length_;

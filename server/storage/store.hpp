@@ -32,12 +32,14 @@ struct Write {
   /// Becomes true if the stream is let go. A store that can take it back must then refuse the
   /// write.
   std::shared_ptr<const std::atomic<bool>> withdrawn{};
+  /// Of a record: it may lie outside the database until the stream's next checkpoint.
+  bool overflows = false;
   /// Set by `Store::commit` if this write failed.
   std::optional<Error> error{};
 };
 
 /// The writes to commit next: those before the first that goes alone, or else that one.
-inline std::span<Write> next_group(std::span<Write> writes, bool (*goes_alone)(const Write&)) {
+std::span<Write> next_group(std::span<Write> writes, const auto& goes_alone) {
   const auto together = std::ranges::find_if(writes, goes_alone) - writes.begin();
   return writes.first(std::max<std::size_t>(static_cast<std::size_t>(together), 1));
 }
@@ -58,6 +60,8 @@ class Store {
 
   /// Whether records and checkpoints are kept at all.
   virtual bool durable() const { return true; }
+  /// Whether records may overflow now. Any thread may ask.
+  virtual bool takes_overflow() const { return false; }
   /// Makes the writes, in order. Those that come back without an error are safe.
   virtual void commit(std::span<Write> writes) = 0;
   /// Writes that change nothing, to learn whether a fault has cleared.
@@ -70,6 +74,7 @@ class Store {
 
   virtual std::vector<std::string> streams() { return {}; }
   virtual void load(const std::string& /*stream*/, const Replay& /*replay*/) {}
+  virtual bool has_overflow(const std::string& /*stream*/) const { return false; }
   /// Keeps a damaged stream's data under another name, which it returns, and frees its own.
   virtual std::string set_aside(const std::string& stream) { return stream; }
   /// Those other names.

@@ -142,7 +142,7 @@ void Stream::set_timer() {
   for (const std::optional<Clock::time_point>& time :
        {writer_.stopped() ? std::nullopt : publisher_.due(Clock::now()),
         writer_.needs_reload() && !loading_ ? std::optional(next_reload_) : std::nullopt,
-        writer_.upload().expiry(), reader_.download().expiry()}) {
+        writer_.checkpoint_deadline(), writer_.upload().expiry(), reader_.download().expiry()}) {
     if (time && (!due || *time < *due)) due = time;
   }
   if (!due || (timer_ && *timer_ <= *due)) return;
@@ -162,6 +162,7 @@ void Stream::tick(Clock::time_point now) {
   if (is_past(writer_.upload().expiry())) writer_.upload().clear();
   if (is_past(reader_.download().expiry())) reader_.download().clear();
   if (writer_.needs_reload() && !loading_ && is_past(next_reload_)) reload();
+  if (is_past(writer_.checkpoint_deadline())) save_checkpoint();
   if (!writer_.stopped()) publisher_.tick(now);
   work();
 }

@@ -56,6 +56,11 @@ std::optional<Write> Writer::start_group() {
   try {
     Write write = write_of_group();
     group_.written_bytes = write.bytes.size();
+    const Clock::time_point now = Clock::now();
+    write.overflows = write.kind == Write::Kind::record && state_.exists() &&
+                      checkpoints_.is_burst(write.bytes.size(), now) &&
+                      resources_.journal.takes_overflow();
+    if (write.overflows) checkpoints_.count_overflow(now);
     return write;
   } catch (...) {
     fail_group(current_error());
@@ -97,7 +102,7 @@ void Writer::finish_group(const std::optional<Error>& error) {
 std::optional<Write> Writer::take_checkpoint() {
   if (committing()) return std::nullopt;
   const bool due = std::exchange(checkpoint_wanted_, false) ||
-                   checkpoints_.is_due(resources_.saving.checkpoint_bytes);
+                   checkpoints_.is_due(resources_.saving.checkpoint_bytes, Clock::now());
   if (!due || stopped_ || !state_.exists()) return std::nullopt;
   try {
     Write write{.kind = Write::Kind::checkpoint,

@@ -32,6 +32,10 @@ class Writer {
   void finish_group(const std::optional<Error>& error);
 
   void want_checkpoint() { checkpoint_wanted_ = true; }
+  /// When `take_checkpoint` has to be called, if nothing else happens.
+  std::optional<Clock::time_point> checkpoint_deadline() const {
+    return committing() || stopped_ ? std::nullopt : checkpoints_.deadline();
+  }
   /// The checkpoint to write now, if one is due.
   std::optional<Write> take_checkpoint();
 

@@ -1,0 +1,152 @@
+// The records of a burst, which lie in a file beside the database.
+
+#include "server/storage/overflow.hpp"
+
+#include <fstream>
+
+#include "server/storage/checkpoint_schedule.hpp"
+#include "server/storage/format.hpp"
+#include "tests/support/clock.hpp"
+#include "tests/support/daemon.hpp"
+
+namespace dmdc::test {
+namespace {
+
+namespace fs = std::filesystem;
+
+class Burst : public testing::Test {
+ protected:
+  Burst() { reopen(); }
+
+  // Returns the snapshots that the stream then has.
+  Index reopen() {
+    store_.reset();
+    store_ = open_sqlite_store(directory_ / "data", false, 10);
+    if (store_->streams().empty()) return 0;
+    RecoveredStream recovered = recover(*store_, "s");
+    state_ = std::move(recovered.state);
+    last_ = recovered.last_record;
+    return state_.counts().snapshots;
+  }
+
+  std::optional<Error> commit(Write write) {
+    write.stream = "s";
+    store_->commit({&write, 1});
+    return write.error;
+  }
+
+  std::optional<Error> push(bool overflows) {
+    const Snapshots run = plant_.run(10);
+    Change change;
+    change.push.x = run.x;
+    change.push.u = run.u;
+    std::optional<Error> error = commit({.stream = {},
+                                         .number = last_ + 1,
+                                         .bytes = encode_record(last_ + 1, {&change, 1}),
+                                         .overflows = overflows});
+    if (!error) state_.apply(change), ++last_;
+    return error;
+  }
+
+  // The last goes to the file too, since the journal keeps its order.
+  void push_a_burst() {
+    for (const bool overflows : {false, true, true, false}) ASSERT_FALSE(push(overflows));
+  }
+
+  std::vector<fs::path> files() const {
+    std::vector<fs::path> found;
+    for (const auto& entry : fs::directory_iterator(directory_ / "data")) {
+      if (Overflow::is_name(entry.path().filename().string())) found.push_back(entry);
+    }
+    return found;
+  }
+
+  TemporaryDirectory directory_;
+  std::unique_ptr<Store> store_;
+  Plant plant_ = plant_s();
+  StreamState state_;
+  std::uint64_t last_ = 0;
+};
+
+TEST_F(Burst, SurvivesRestartsUntilACheckpointTakesItIn) {
+  push_a_burst();
+  const std::string before = encode_checkpoint(last_, state_);
+  EXPECT_EQ(reopen(), 40);
+  EXPECT_TRUE(encode_checkpoint(last_, state_) == before);
+  EXPECT_FALSE(push(false));
+  EXPECT_EQ(reopen(), 50);
+  EXPECT_EQ(files().size(), 1);
+  EXPECT_FALSE(commit({.kind = Write::Kind::checkpoint,
+                       .stream = {},
+                       .number = last_,
+                       .bytes = encode_checkpoint(last_, state_)}));
+  EXPECT_FALSE(push(false));
+  EXPECT_TRUE(files().empty());
+  EXPECT_EQ(reopen(), 60);
+}
+
+TEST_F(Burst, LosesOnlyAnUnfinishedWrite) {
+  push_a_burst();
+  const std::uintmax_t whole = fs::file_size(files().at(0));
+  for (const std::uintmax_t written : {1U, 16U, 100U}) {
+    EXPECT_FALSE(push(true));
+    fs::resize_file(files().at(0), whole + written);
+    EXPECT_EQ(reopen(), 40);
+  }
+  EXPECT_FALSE(push(true));
+  EXPECT_EQ(reopen(), 50);
+}
+
+TEST_F(Burst, ResumesBeforeDamage) {
+  push_a_burst();
+  std::fstream(files().at(0)).seekp(-30, std::ios::end) << "damage";
+  EXPECT_EQ(reopen(), 30);
+  fs::remove(files().at(0));
+  EXPECT_EQ(reopen(), 10);
+  EXPECT_FALSE(push(false));
+  EXPECT_EQ(reopen(), 20);
+}
+
+TEST_F(Burst, IsRefusedOnceItsFileIsGone) {
+  push_a_burst();
+  fs::remove(files().at(0));
+  EXPECT_EQ(push(true).value().code(), ErrorCode::storage);
+}
+
+TEST_F(Burst, GoesWithItsStreamOrAtTheNextStart) {
+  push_a_burst();
+  const fs::path file = files().at(0);
+  fs::copy_file(file, directory_ / "kept");
+  EXPECT_FALSE(commit({.kind = Write::Kind::remove, .stream = {}}));
+  EXPECT_TRUE(files().empty());
+  fs::copy_file(directory_ / "kept", file);
+  EXPECT_EQ(reopen(), 0);
+  EXPECT_TRUE(files().empty());
+}
+
+TEST(CheckpointSchedule, TellsABurstFromASteadyStream) {
+  CheckpointSchedule schedule;
+  constexpr std::size_t megabyte = 1 << 20;
+  int ms = 0;
+  for (; ms < 60'000; ms += 100) ASSERT_FALSE(schedule.is_burst(megabyte, at_ms(ms)));
+  int calm = 0;
+  for (int i = 0; i < 1000; ++i) calm += schedule.is_burst(megabyte, at_ms(++ms)) ? 0 : 1;
+  EXPECT_NEAR(calm, 64, 2);
+  EXPECT_FALSE(schedule.is_burst(megabyte, at_ms(ms + 5000)));
+}
+
+TEST(CheckpointSchedule, EndsAnOverflowWithinASecond) {
+  CheckpointSchedule schedule;
+  EXPECT_FALSE(schedule.deadline());
+  schedule.count_overflow(at_ms(0));
+  schedule.count_overflow(at_ms(500));
+  EXPECT_EQ(schedule.deadline(), at_ms(1000));
+  EXPECT_TRUE(schedule.is_due(100, at_ms(1000)));
+  schedule.count_record(1000);
+  EXPECT_FALSE(schedule.is_due(100, at_ms(999)));
+  schedule.count_checkpoint(10);
+  EXPECT_FALSE(schedule.deadline());
+}
+
+}  // namespace
+}  // namespace dmdc::test
