@@ -33,6 +33,10 @@ struct Loops {
 
   // NOLINTNEXTLINE(readability-non-const-parameter): callers write through the result.
   DMDC_INLINE static Pack& at(double* place) { return *reinterpret_cast<Pack*>(place); }
+  // GCC would otherwise load a vector again for each use, and that halves the rate of `dots`.
+  DMDC_INLINE static void load_once(Pack& to, double* place) {
+    to = *reinterpret_cast<volatile Pack*>(place);
+  }
   DMDC_INLINE static double* column(const Columns& M, Size c) { return M.data + c * M.stride; }
 
   DMDC_INLINE static double sum(const Pack& v) {
@@ -62,10 +66,12 @@ struct Loops {
         B.data + std::min(b + j, B.cols - 1) * step;
     for (Size s = 0; s < A.count; ++s) {
       _Pragma("GCC unroll 4") for (Size row = 0; row < height; row += Lanes) {
+        Pack w[tile];
+        DMDC_UNROLL for (int j = 0; j < tile; ++j) load_once(w[j], right[j] + s * B.stride + row);
         DMDC_UNROLL for (int i = 0; i < 4; ++i) {
-          const Pack v = at(left[i] + s * A.stride + row);
-          DMDC_UNROLL for (int j = 0; j < tile; ++j) sums[i][j] +=
-              v * at(right[j] + s * B.stride + row);
+          Pack v;
+          load_once(v, left[i] + s * A.stride + row);
+          DMDC_UNROLL for (int j = 0; j < tile; ++j) sums[i][j] += v * w[j];
         }
       }
     }
@@ -119,6 +125,26 @@ struct Loops {
           }
         }
       }
+    }
+  }
+
+  DMDC_INLINE static void add_energies(Strips A, double* energy, double* steps) {
+    for (Size c = 0; c < A.cols; ++c) {
+      const Size to_next = c + 1 < A.cols ? strip_rows : 0;
+      Pack energies[4] = {};
+      Pack differences[4] = {};
+      for (Size s = 0; s < A.count; ++s) {
+        double* from = A.data + s * A.stride + c * strip_rows;
+        DMDC_UNROLL for (Size i = 0; i < strip_rows / Lanes; ++i) {
+          const Pack v = at(from + i * Lanes);
+          const Pack step = at(from + to_next + i * Lanes) - v;
+          energies[i % 4] += v * v;
+          differences[i % 4] += step * step;
+        }
+      }
+      energy[c] += sum(energies[0] + energies[1] + energies[2] + energies[3]);
+      if (to_next > 0)
+        steps[c] += sum(differences[0] + differences[1] + differences[2] + differences[3]);
     }
   }
 
@@ -335,6 +361,7 @@ template <int Lanes, template <auto> class Entry>
 constexpr Table table = {.fold = Entry<Loops<Lanes>::fold>::call,
                          .add_inner = Entry<Loops<Lanes>::add_inner>::call,
                          .add_product = Entry<Loops<Lanes>::add_product>::call,
+                         .add_energies = Entry<Loops<Lanes>::add_energies>::call,
                          .add_errors = Entry<Loops<Lanes>::add_errors>::call,
                          .transpose = Entry<Loops<Lanes>::transpose>::call,
                          .all_within = Entry<Loops<Lanes>::all_within>::call};

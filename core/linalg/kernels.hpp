@@ -36,6 +36,8 @@ struct Table {
   void (*add_inner)(Strips A, Strips B, Columns out, bool upper);
   /// out += A M
   void (*add_product)(Strips A, Columns M, Strips out);
+  /// Adds each column's energy to `energy`, and that of its difference from the next to `steps`.
+  void (*add_energies)(Strips A, double* energy, double* steps);
   /// For rows = [Ω Y]: adds the energy of each column of Y − Ω G to `error`, and of Y to `energy`.
   void (*add_errors)(Columns rows, Columns G, double* error, double* energy);
   /// out = inᵀ

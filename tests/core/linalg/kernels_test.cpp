@@ -53,6 +53,19 @@ TEST_P(Kernels, TallProductsMatch) {
   }
 }
 
+TEST_P(Kernels, EnergiesMatch) {
+  for (Index count = 1; count <= 9; ++count) {
+    Matrix A = random_.normal(kernels::strip_rows, count);
+    Vector energy = Vector::Ones(count);
+    Vector steps = Vector::Ones(count - 1);
+    table_->add_energies({.data = A.data(), .count = 1, .cols = count, .stride = A.size()},
+                         energy.data(), steps.data());
+    for (Index c = 0; c < count; ++c) EXPECT_NEAR(energy(c), 1 + A.col(c).squaredNorm(), 1e-12);
+    for (Index c = 1; c < count; ++c)
+      EXPECT_NEAR(steps(c - 1), 1 + (A.col(c) - A.col(c - 1)).squaredNorm(), 1e-12);
+  }
+}
+
 TEST_P(Kernels, ErrorsAndTransposesMatch) {
   for (const Index height : {1, 31, 64, 75}) {
     for (Index k = 1; k <= 6; ++k) {
