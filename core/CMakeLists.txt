@@ -2,9 +2,9 @@
 # again. Each decomposition stays alone, since it takes as long as a whole group.
 set(settings checks/snapshots.cpp settings/checks.cpp settings/lift_rules.cpp settings/rules.cpp settings/table.cpp
              support/error.cpp)
-set(ingest estimator.cpp ingest/basis.cpp ingest/block.cpp ingest/checkpoint.cpp ingest/drift.cpp
-           ingest/footprint.cpp ingest/lifter.cpp ingest/monomials.cpp ingest/record.cpp ingest/state.cpp
-           ingest/summary.cpp linalg/fold.cpp linalg/tall.cpp)
+set(ingest estimator.cpp ingest/basis.cpp ingest/block.cpp ingest/checkpoint.cpp
+           ingest/drift.cpp ingest/footprint.cpp ingest/lifter.cpp ingest/monomials.cpp
+           ingest/record.cpp ingest/state.cpp ingest/summary.cpp linalg/fold.cpp linalg/tall.cpp)
 set(resample resample/grid_rules.cpp resample/half_steps.cpp resample/resampler.cpp
              resample/resampler_checkpoint.cpp resample/stamp_gate.cpp)
 set(fit fit/dmdc.cpp fit/pair_data.cpp fit/rank.cpp fit/regression.cpp fit/subspaces.cpp
@@ -25,8 +25,8 @@ set(search search/automatic.cpp search/banks.cpp search/conditioning.cpp search/
            search/orders.cpp search/realisation.cpp search/rounding.cpp search/spikes.cpp search/starts.cpp
            search/subspace.cpp)
 add_library(dmdc_core STATIC ${settings} ${resample} ${ingest} ${fit} ${model} ${answers} ${trust} ${verdict}
-                             ${likelihood} ${search} ingest/timeline.cpp linalg/eigensystem.cpp linalg/kernels.cpp
-                             linalg/logarithm.cpp linalg/solve.cpp linalg/svd.cpp)
+                             ${likelihood} ${search} ingest/timeline.cpp linalg/eigensystem.cpp linalg/gram_svd.cpp
+                             linalg/kernels.cpp linalg/logarithm.cpp linalg/solve.cpp linalg/svd.cpp)
 add_library(dmdc::core ALIAS dmdc_core)
 dmdc_compile_together(dmdc_core settings resample ingest fit model answers trust verdict likelihood search)
 if(DMDC_SANITIZE STREQUAL "thread")
@@ -40,3 +40,5 @@ target_link_libraries(dmdc_core PUBLIC Eigen3::Eigen)
 # flags free the matrices that this library returns.
 target_compile_definitions(dmdc_core PUBLIC EIGEN_MAX_ALIGN_BYTES=64)
 set_source_files_properties(linalg/kernels.cpp PROPERTIES COMPILE_OPTIONS "-O2;-ffp-contract=fast;-fno-math-errno;-Wno-psabi")
+# Eigen 3.4 leaves the loop of a plane rotation for the compiler to vectorise.
+set_source_files_properties(linalg/gram_svd.cpp PROPERTIES COMPILE_OPTIONS "-ftree-vectorize;-fno-math-errno")

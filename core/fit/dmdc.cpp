@@ -24,6 +24,7 @@ Fit fit_within(const Subspaces& spaces, const PairData& data) {
   fit.U_hat = spaces.U_hat;
   fit.omega_sigma = spaces.omega.sigma.head(std::min(spaces.omega.sigma.size(), data.pairs));
   fit.x_next_sigma = spaces.x_next.sigma.head(std::min(spaces.x_next.sigma.size(), data.pairs));
+  fit.x = spaces.x;
   fit.states_used = spaces.states.cols();
   return fit;
 }
@@ -36,7 +37,7 @@ Fit fit_dmdc(const PairData& data, const Settings& settings, Regressors regresso
 
   // 2. The SVD of the input space: Ω ≈ Ũ Σ̃ Ṽᵀ.
   Subspaces spaces;
-  spaces.decompose_input(matrices);
+  spaces.decompose_input(matrices, settings, extent == Extent::modes);
 
   // 3. The SVD of the output space: X′ ≈ Û Σ̂ V̂ᵀ.
   spaces.decompose_output(matrices, settings, data);

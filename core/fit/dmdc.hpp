@@ -14,6 +14,7 @@ struct Fit {
   Matrix A_tilde, B_tilde;
   PseudoInverse Omega_plus;
   Vector omega_sigma, x_next_sigma;
+  Svd x;                  ///< Of X, without V.
   Index states_used = 0;  ///< The state directions that the regression saw.
   Eigensystem eigen;      ///< Of Ã. This and Φ are empty unless `Extent::modes` was asked for.
   ComplexMatrix Phi;

@@ -67,8 +67,10 @@ DataMatrices::DataMatrices(const PairData& data)
       Omega(stacked(X, Upsilon)),
       target(data.known_B ? Matrix(X_next - *data.known_B * data.Upsilon()) : X_next) {}
 
-void Subspaces::decompose_input(const DataMatrices& matrices) {
+void Subspaces::decompose_input(const DataMatrices& matrices, const Settings& settings,
+                                bool wanted) {
   x = left_svd(matrices.X);
+  if (!wanted && p_follows_r(settings)) return;
   omega = matrices.Upsilon.rows() == 0 ? x : left_svd(matrices.Omega);
 }
 

@@ -17,8 +17,8 @@ struct DataMatrices {
 
 /// The left singular vectors of X, Ω and X′, and the leading ones among them.
 struct Subspaces {
-  /// Takes the SVDs of Ω and of X.
-  void decompose_input(const DataMatrices& matrices);
+  /// Takes the SVD of X, and that of Ω if `p` needs it or it is `wanted`.
+  void decompose_input(const DataMatrices& matrices, const Settings& settings, bool wanted);
   /// Takes the SVD of X′, and cuts it to `r` for Û. Plain DMD cuts that of X.
   void decompose_output(const DataMatrices& matrices, const Settings& settings,
                         const PairData& data);

@@ -22,8 +22,6 @@ constexpr int most_sweeps = 20;
 // For each eigenvalue: ten times Eigen's default, which leaves room for the slow convergence at the
 // repeated eigenvalues of delayed inputs.
 constexpr Index most_iterations = 400;
-// A Gram matrix keeps only about four digits of an eigenvalue this far below its largest.
-constexpr double weakest_square = 1e-12;
 
 Eigensystem right_eigensystem(const Matrix& A) {
   interruption_point();
@@ -84,16 +82,6 @@ Vector balance(Matrix& A) {
     }
   }
   return D;
-}
-
-Svd principal_directions(const Matrix& M) {
-  const Eigen::SelfAdjointEigenSolver<Matrix> gram(M.transpose() * M);
-  const Vector& squares = gram.eigenvalues();
-  if (gram.info() != Eigen::Success || !(squares(0) > weakest_square * squares(squares.size() - 1)))
-    return svd(M);
-  return {.U = {},
-          .sigma = squares.reverse().cwiseSqrt(),
-          .V = gram.eigenvectors().rowwise().reverse()};
 }
 
 Eigensystem eigensystem(const Matrix& A) {

@@ -22,10 +22,14 @@ struct Svd {
 };
 
 Svd svd(const Matrix& M);
-/// Leaves out V, which is quicker for a wide matrix.
+/// These leave out V, or U. They are as accurate, and several times quicker.
 Svd left_svd(const Matrix& M);
+Svd right_svd(const Matrix& M);
 
-/// Leaves out U. It is several times quicker while M is well conditioned.
+/// `right_svd` for a square M with entries up to 1, unless it fails to converge.
+std::optional<Svd> polished_directions(const Matrix& M);
+/// Quicker than `right_svd` while M is well conditioned, but a weak value may keep only four
+/// digits.
 Svd principal_directions(const Matrix& M);
 
 /// Updates the upper triangle R so that RᵀR grows by rowsᵀ rows. It uses `rows` as scratch.

@@ -17,6 +17,13 @@ constexpr double orthogonality_leeway = 10;
 constexpr double least_scalable = 1e-290;
 // Entries below this share of the largest cannot show in the result, and their powers underflow.
 constexpr double vanishing_share = 1e-40;
+// The sizes at which the way through the Gram matrix is the quicker one.
+constexpr Index least_polished = 16;
+constexpr Index most_polished = 256;
+
+Matrix to_unit(const Matrix& M, double largest) {
+  return (M.array().abs() < vanishing_share * largest).select(0, M / largest);
+}
 
 bool is_orthonormal(const Matrix& U, double tolerance) {
   return (U.transpose() * U - Matrix::Identity(U.cols(), U.cols())).norm() <= tolerance;
@@ -55,7 +62,7 @@ Svd svd(const Matrix& M) {
   }
   // Eigen 3.4's divide and conquer mishandles values near underflow, and now and then loses
   // accuracy on clustered singular values. So drop the former, and check its answer.
-  const Matrix unit = (M.array().abs() < vanishing_share * largest).select(0, M / largest);
+  const Matrix unit = to_unit(M, largest);
   Svd found = decompose<DivideAndConquer>(unit);
   if (!decomposes(found, unit)) found = decompose<Eigen::JacobiSVD<Matrix>>(unit);
   found.sigma *= largest;
@@ -69,9 +76,27 @@ std::vector<Index> pivot_order(const Matrix& M) {
 }
 
 Svd left_svd(const Matrix& M) {
-  Svd found = M.cols() > M.rows() ? svd(triangle_of(M.transpose()).transpose()) : svd(M);
-  found.V = Matrix();
+  Svd found = right_svd(M.transpose());
+  found.U.swap(found.V);
   return found;
+}
+
+Svd right_svd(const Matrix& M) {
+  const Matrix square = M.rows() > M.cols() ? triangle_of(M) : M;
+  const Index size = square.cols();
+  if (square.rows() == size && size >= least_polished && size <= most_polished &&
+      square.allFinite()) {
+    interruption_point();
+    const double largest = square.cwiseAbs().maxCoeff();
+    if (std::optional<Svd> found = largest < least_scalable
+                                       ? std::nullopt
+                                       : polished_directions(to_unit(square, largest))) {
+      found->sigma *= largest;
+      return *std::move(found);
+    }
+  }
+  const Svd found = svd(square.transpose());
+  return {.U = {}, .sigma = found.sigma, .V = found.U};
 }
 
 }  // namespace dmdc

@@ -134,7 +134,8 @@ MaybeFinding not_identifiable(const Case& c) {
   }
   if (data.known_B || inputs.rows() == 0) return std::nullopt;
 
-  const Svd x = svd(data.X().topRows(data.layout.delays * data.layout.k));
+  const Matrix X = data.X().topRows(data.layout.delays * data.layout.k);
+  const Svd x = X.rows() == c.fit.x.U.rows() ? c.fit.x : left_svd(X);
   const Index states = std::min(x.count_above(data.round_off(data.X_rows())),
                                 std::max(c.fit.states_used, c.p() - inputs.rows()));
   // With so few pairs anything follows from anything, which `few_pairs` says.
@@ -148,7 +149,10 @@ MaybeFinding not_identifiable(const Case& c) {
                    .advice = "vary them separately, or keep one of them",
                    .biased = true};
   }
-  Matrix own = without(inputs, x.V.leftCols(states));
+  const Matrix V = Matrix(X.transpose() * x.U.leftCols(states)) *
+                   x.sigma.head(states).cwiseInverse().asDiagonal();
+  // Twice, since the weak columns of such a V are not quite orthogonal.
+  Matrix own = without(without(inputs, V), V);
   const bool follows_states = left_svd(own).sigma.minCoeff() < least;
   if (!follows_states) {
     const Index regressors = c.r() + inputs.rows() + (data.centred ? 1 : 0);
