@@ -2,9 +2,9 @@
 # again. Each decomposition stays alone, since it takes as long as a whole group.
 set(settings checks/snapshots.cpp settings/checks.cpp settings/lift_rules.cpp settings/rules.cpp settings/table.cpp
              support/error.cpp)
-set(ingest estimator.cpp ingest/basis.cpp ingest/block.cpp ingest/checkpoint.cpp
+set(ingest estimator.cpp ingest/basis.cpp ingest/block.cpp ingest/checkpoint.cpp ingest/coast.cpp
            ingest/drift.cpp ingest/footprint.cpp ingest/lifter.cpp ingest/monomials.cpp
-           ingest/record.cpp ingest/state.cpp ingest/summary.cpp linalg/fold.cpp linalg/tall.cpp)
+           ingest/noise_watch.cpp ingest/record.cpp ingest/state.cpp ingest/summary.cpp linalg/fold.cpp linalg/tall.cpp)
 set(resample resample/grid_rules.cpp resample/half_steps.cpp resample/resampler.cpp
              resample/resampler_checkpoint.cpp resample/stamp_gate.cpp)
 set(fit fit/dmdc.cpp fit/pair_data.cpp fit/rank.cpp fit/regression.cpp fit/subspaces.cpp

@@ -77,7 +77,7 @@ void Block::set_last_coordinates(const Eigen::Ref<const Rows>& rows) {
 
 void Block::rotate(const Matrix& W) {
   Matrix rotated = Matrix::Zero(states_.rows(), W.cols());
-  rotated.topRows(reach_).noalias() = states_.topRows(reach_) * W;
+  rotated.topRows(reach_ + size_).noalias() = states_.topRows(reach_ + size_) * W;
   states_ = std::move(rotated);
 }
 

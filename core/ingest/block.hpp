@@ -47,7 +47,7 @@ class Block {
   /// Gives the coordinates of the snapshots appended last.
   void set_last_coordinates(const Eigen::Ref<const Rows>& rows);
   void break_run() { broken_ = true; }
-  /// Moves the snapshots of the block before to a new basis.
+  /// Moves the snapshots that have coordinates to a new basis.
   void rotate(const Matrix& W);
 
   /// Writes out the block's pairs and starts the next block. `untracked` is of its snapshots.

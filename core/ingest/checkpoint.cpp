@@ -105,7 +105,7 @@ struct Checkpoint {
        monitor.excess_);
   }
 
-  static void check(const DriftMonitor& monitor, const Layout& layout, bool tracked) {
+  static void check(const DriftMonitor& monitor, const Layout& layout) {
     const Index watched = monitor.usual_.size();
     const bool fits = monitor.predictor_.rows() == layout.next() &&
                       monitor.predictor_.cols() == layout.k &&
@@ -114,10 +114,10 @@ struct Checkpoint {
     if (monitor.own_memory_) check(*monitor.own_memory_, layout.width());
     require_intact(
         monitor.past_mean_.size() == fitted && monitor.past_error_.size() == fitted &&
-            (tracked || monitor.predictor_.size() == 0 || fits) &&
-            monitor.span_error_.size() == watched && monitor.span_energy_.size() == watched &&
-            monitor.excess_.size() == watched && monitor.span_pairs_ >= 0 &&
-            monitor.span_pairs_ < DriftMonitor::span_length && monitor.spans_learned_ >= 0,
+            (monitor.predictor_.size() == 0 || fits) && monitor.span_error_.size() == watched &&
+            monitor.span_energy_.size() == watched && monitor.excess_.size() == watched &&
+            monitor.span_pairs_ >= 0 && monitor.span_pairs_ < DriftMonitor::span_length &&
+            monitor.spans_learned_ >= 0,
         "drift monitor");
   }
 
@@ -173,7 +173,11 @@ struct Checkpoint {
   // A column at a time, so that the format does not depend on how a `Tall` is stored.
   static void columns(ByteWriter& writer, const Tall& tall, Index /*most*/) {
     writer(tall.cols());
-    for (Index c = 0; c < tall.cols(); ++c) writer(tall.column(c));
+    Vector column;
+    for (Index c = 0; c < tall.cols(); ++c) {
+      tall.copy_column(c, column);
+      writer(column);
+    }
   }
 
   static void columns(ByteReader& reader, Tall& tall, Index most) {
@@ -210,11 +214,41 @@ struct Checkpoint {
     columns(io, tracking.snapshots, tracked_block);
   }
 
+  static void coast_fields(auto& io, auto& tracking) {
+    auto& coast = tracking.basis.coast_;
+    bool coasts = coast.has_value();
+    auto& watch = tracking.basis.watch_;
+    io(watch.learned_, watch.usual_, watch.scatter_, watch.likeness_, watch.excess_);
+    io(tracking.untracked.energy, tracking.untracked.squared_step, coasts);
+    if constexpr (std::remove_cvref_t<decltype(io)>::reads) {
+      if (coasts) coast.emplace();
+    }
+    if (coast) {
+      io(coast->sums_, coast->usual_, coast->snapshots_, coast->fade_, coast->triangle_);
+      io(coast->noise_directions_, coast->by_chance_);
+    }
+  }
+
+  static void check(const Coast& coast, Index k) {
+    check_numbers(coast.triangle_, k, k);
+    check_numbers(coast.by_chance_, coast.sums_, 1, largest_energy);
+    require_intact(coast.sums_ > 0 && coast.sums_ <= k &&
+                       coast.sums_ + coast.piece_size() <= tracked_block &&
+                       coast.noise_directions_ > 0 && coast.usual_ > 0 &&
+                       coast.usual_ <= largest_energy && coast.fade_ > 0 && coast.fade_ <= 1,
+                   "basis");
+  }
+
   static void check(const Tracking& tracking, const EstimatorState& state) {
     const Basis& basis = tracking.basis;
     check_numbers(basis.energy_, state.layout.k, state.layout.k);
     check_numbers(tracking.last, state.n, 1);
-    require_intact(tracking.snapshots.cols() == state.block.size() && basis.discarded_.total >= 0,
+    if (basis.coast_) check(*basis.coast_, state.layout.k);
+    const Index taken = state.block.size() - tracking.waiting();
+    check_numbers(tracking.untracked.energy, taken, 1, largest_energy);
+    check_numbers(tracking.untracked.squared_step, taken, 1, largest_energy);
+    require_intact(tracking.waiting() >= 0 && tracking.snapshots.cols() < basis.full_block() &&
+                       basis.discarded_.total >= 0 && basis.watch_.learned_ >= 0,
                    "basis");
     const Matrix gram = basis.Q_.inner(basis.Q_);
     require_intact((gram - Matrix::Identity(gram.rows(), gram.cols())).norm() < worst_orthogonality,
@@ -253,6 +287,7 @@ struct Checkpoint {
     if (monitor.own_memory_) fields(io, *monitor.own_memory_, &*monitor.own_memory_);
     if (state.grid) pass_resampler(io, *state.grid);
     if (state.lifter) fields(io, *state.lifter, &*state.lifter);
+    if (state.tracking) coast_fields(io, *state.tracking);
   }
 
   // Format 1 has each state's energy in place of its variance, which is the same for a mean of 0.
@@ -270,7 +305,7 @@ struct Checkpoint {
     check(state.summary, state.layout.width());
     check(state.record);
     check(state.timeline);
-    check(state.monitor, state.layout, tracked);
+    check(state.monitor, state.layout);
     if (state.lifter) check(*state.lifter, state.layout, state.counts.pairs > held_block);
   }
 };

@@ -68,7 +68,7 @@ std::optional<Drift> DriftMonitor::observe(const Pairs& pairs, const Summary& su
   choose_memory(summary, layout);
   // While a change is suspected, the predictor is not allowed to learn it away.
   const bool suspicious = excess_.size() != 0 && excess_.maxCoeff() > allowance / 2;
-  if (together || (until_refit_ <= 0 && !suspicious))
+  if (until_refit_ <= 0 && (!suspicious || predictor_.size() == 0))
     refit(own_memory_ ? *own_memory_ : summary.factor(0), layout, noise_floor.value_or(0));
   until_refit_ -= pairs.rows.rows();
 
@@ -84,6 +84,8 @@ std::optional<Drift> DriftMonitor::observe(const Pairs& pairs, const Summary& su
 }
 
 void DriftMonitor::rotate(const Layout& layout, const Matrix& W) {
+  predictor_ = Matrix();
+  until_refit_ = 0;
   if (own_memory_) own_memory_->R = triangle_of(layout.rotated(own_memory_->R, W));
 }
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <utility>
 
 #include "core/settings/checks.hpp"
 #include "core/settings/lift_rules.hpp"
@@ -26,17 +27,17 @@ struct InBasis {
   DriftMonitor* monitor = nullptr;
 };
 
-// Takes a block of snapshots into the basis, and brings `parts` along. Returns what the
-// snapshots' coordinates leave out.
-Untracked absorb(Tracking& tracking, const InBasis& parts) {
+// Takes the waiting snapshots into the basis by `step`, and brings `parts` along.
+void absorb(Tracking& tracking, const InBasis& parts, Basis::Update (Basis::*step)(Tall&, double)) {
   Tall& snapshots = tracking.snapshots;
-  const Index size = snapshots.cols();
-  Vector squared_steps(size);
-  squared_steps(0) = (snapshots.column(0) - tracking.last).squaredNorm();
-  tracking.last = snapshots.column(size - 1);
+  Vector first_step;
+  if (tracking.waiting() > 0) {
+    first_step.setConstant(1,
+                           snapshots.squared_distance(tracking.basis.own_columns(), tracking.last));
+    snapshots.copy_column(snapshots.cols() - 1, tracking.last);
+  }
 
-  const Basis::Update update = tracking.basis.absorb(snapshots, parts.summary.forgetting());
-  snapshots.clear();
+  const Basis::Update update = (tracking.basis.*step)(snapshots, parts.summary.forgetting());
   if (update.W) {
     const Vector before = parts.waiting.rows.rightCols(parts.layout.k).rowwise().squaredNorm();
     parts.summary.rotate(parts.layout, *update.W);
@@ -51,8 +52,8 @@ Untracked absorb(Tracking& tracking, const InBasis& parts) {
   }
   parts.block.set_last_coordinates(update.coordinates);
   parts.record.take_block(update.coordinates, update.W);
-  squared_steps.tail(size - 1) = update.steps;
-  return {.energy = update.outside, .squared_step = squared_steps};
+  tracking.untracked.append(
+      {.energy = update.outside, .squared_step = stacked(first_step, update.steps)});
 }
 
 bool is_tracked(const Settings& settings, Index states) {
@@ -137,7 +138,9 @@ void EstimatorState::append(const Eigen::Ref<const Rows>& x, const Eigen::Ref<co
   if (x.rows() > 0 && counts.snapshots > 0 && !block.in_run()) ++counts.gaps;
   if (!tracking) record.append(x, u, t);
   for (Index first = 0; first < x.rows();) {
-    const Index count = std::min(block.room(), x.rows() - first);
+    Index count = std::min(block.room(), x.rows() - first);
+    if (tracking)
+      count = std::min(count, tracking->basis.full_block() - tracking->snapshots.cols());
     const auto rows = x.middleRows(first, count);
     if (tracking) {
       record.append(Rows(count, 0), u.middleRows(first, count),
@@ -154,6 +157,7 @@ void EstimatorState::append(const Eigen::Ref<const Rows>& x, const Eigen::Ref<co
           tracking->snapshots.append(rows.row(j).transpose().cwiseQuotient(scale));
         }
       }
+      if (tracking->snapshots.cols() == tracking->basis.full_block()) track_waiting();
     } else {
       block.set_last_coordinates(rows);
     }
@@ -174,16 +178,24 @@ void EstimatorState::append_missing(const Eigen::Ref<const Rows>& x,
   }
 }
 
+void EstimatorState::track_waiting() {
+  if (!tracking || tracking->waiting() == 0) return;
+  absorb(*tracking,
+         {.layout = layout,
+          .block = block,
+          .waiting = waiting,
+          .summary = summary,
+          .record = record,
+          .monitor = &monitor},
+         &Basis::absorb);
+}
+
 void EstimatorState::finish_block() {
   Untracked untracked;
   std::optional<double> noise_floor;
   if (tracking) {
-    untracked = absorb(*tracking, {.layout = layout,
-                                   .block = block,
-                                   .waiting = waiting,
-                                   .summary = summary,
-                                   .record = record,
-                                   .monitor = &monitor});
+    track_waiting();
+    untracked = std::exchange(tracking->untracked, {});
     noise_floor = tracking->basis.noise_floor();
   }
   summary.add(waiting.rows);
@@ -225,14 +237,18 @@ FitInput EstimatorState::fit_input() const {
   if (tracking) {
     Tracking copy{.basis = tracking->basis,
                   .snapshots = tracking->snapshots.trimmed(),
-                  .last = tracking->last};
-    if (block.size() > 0) {
-      untracked = absorb(copy, {.layout = input.layout,
-                                .block = last_block,
-                                .waiting = unfolded,
-                                .summary = rotated.emplace(summary),
-                                .record = input.record});
+                  .last = tracking->last,
+                  .untracked = tracking->untracked};
+    if (copy.snapshots.cols() > 0) {
+      absorb(copy,
+             {.layout = input.layout,
+              .block = last_block,
+              .waiting = unfolded,
+              .summary = rotated.emplace(summary),
+              .record = input.record},
+             &Basis::absorb_last);
     }
+    untracked = copy.untracked;
     input.discarded = copy.basis.discarded();
     if (const double lost = input.discarded.total; lost > 0) {
       input.discarded_share = lost / (lost + copy.basis.kept_energy());

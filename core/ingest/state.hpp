@@ -15,16 +15,18 @@
 namespace dmdc {
 
 /// Snapshots in a block. Blocks are cut by count alone, which makes the state reproducible, and so
-/// these are part of the stored format. A longer block folds faster, but while directions are
-/// tracked each of its snapshots also widens the small SVD.
+/// their lengths are part of the stored format. A longer block folds faster, but while directions
+/// are tracked each of its snapshots also widens the small SVD, so `tracked_block` is shorter.
 inline constexpr Index held_block = 128;
-inline constexpr Index tracked_block = 32;
 
 /// The extra state of a stream that tracks fewer directions than it has states.
 struct Tracking {
+  Index waiting() const { return snapshots.cols() - basis.own_columns(); }
+
   Basis basis;
-  Tall snapshots;  ///< The unfinished block, scaled, a column a snapshot.
-  Vector last;     ///< The snapshot before the block.
+  Tall snapshots;         ///< After the basis's own columns, those that it has yet to take, scaled.
+  Vector last;            ///< The snapshot before those.
+  Untracked untracked{};  ///< Of the snapshots in the unfinished block that it has taken.
 };
 
 /// An estimator's whole state. Snapshots fill `block`. Its pairs then wait for one more block
@@ -75,6 +77,7 @@ struct EstimatorState {
 
  private:
   void take_from_grid(double t, const Vector& values);
+  void track_waiting();
   void finish_block();
 };
 

@@ -10,8 +10,8 @@ namespace {
 using kernels::columns_of;
 using kernels::strip_rows;
 
-// Strips that are worked on together, in the second-level cache.
-constexpr Index panel_strips = 16;
+// Strips that are worked on together, so that a few columns of each stay in the first-level cache.
+constexpr Index panel_strips = 8;
 
 }  // namespace
 
@@ -39,9 +39,27 @@ void Tall::append(const Tall& columns) {
   cols_ += columns.cols_;
 }
 
-Vector Tall::column(Index c) const {
-  const Matrix pieces = storage_.middleRows(c * strip_rows, strip_rows);
-  return Vector::Map(pieces.data(), rows_);
+void Tall::set_zero(Index count) {
+  storage_.topRows(count * strip_rows).setZero();
+  cols_ = count;
+}
+
+void Tall::copy_column(Index c, Vector& to) const {
+  const Index whole = rows_ / strip_rows;
+  to.resize(rows_);
+  Matrix::Map(to.data(), strip_rows, whole) = storage_.block(c * strip_rows, 0, strip_rows, whole);
+  if (const Index rest = rows_ % strip_rows; rest > 0)
+    to.tail(rest) = storage_.col(whole).segment(c * strip_rows, rest);
+}
+
+double Tall::squared_distance(Index c, const Vector& other) const {
+  double sum = 0;
+  for (Index s = 0; s < strips(); ++s) {
+    const Index count = std::min(strip_rows, rows_ - s * strip_rows);
+    sum += (storage_.col(s).segment(c * strip_rows, count) - other.segment(s * strip_rows, count))
+               .squaredNorm();
+  }
+  return sum;
 }
 
 Matrix Tall::matrix() const {
@@ -71,6 +89,36 @@ Matrix Tall::inner(const Tall& B) const {
   return product;
 }
 
+Tall::Projection Tall::project(const Tall& B, Index first) const {
+  const Index count = B.cols_ - first;
+  Projection found{.inner = Matrix::Zero(cols_, count),
+                   .energy = Vector::Zero(count),
+                   .steps = Vector::Zero(count - 1)};
+  for (Index s = 0; s < strips(); s += panel_strips) {
+    const kernels::Strips panel = B.part(s, panel_strips, first);
+    kernels::best().add_inner(part(s, panel_strips), panel, columns_of(found.inner), false);
+    kernels::best().add_energies(panel, found.energy.data(), found.steps.data());
+  }
+  return found;
+}
+
+Vector Tall::energies(Index first, Index end) const {
+  Vector found = Vector::Zero(end - first);
+  for (Index s = 0; s < strips(); ++s) {
+    found += Matrix::Map(&storage_(first * strip_rows, s), strip_rows, end - first)
+                 .colwise()
+                 .squaredNorm()
+                 .transpose();
+  }
+  return found;
+}
+
+void Tall::add_to_front(const Matrix& M) {
+  assert(M.rows() + M.cols() <= cols_);
+  kernels::best().add_product(part(0, strips(), cols_ - M.rows()), columns_of(M),
+                              part(0, strips()));
+}
+
 Matrix Tall::subtract(const Tall& A, const Matrix& M) {
   const Matrix negated = -M;
   Matrix gram = Matrix::Zero(cols_, cols_);
@@ -83,6 +131,7 @@ Matrix Tall::subtract(const Tall& A, const Matrix& M) {
 }
 
 void Tall::combine(const Matrix& own, const Tall& B, const Matrix& M) {
+  if (own.cols() == 0) return keep(0);
   Tall strip(strip_rows, own.cols());
   strip.cols_ = own.cols();
   const auto bytes = static_cast<std::size_t>(strip.storage_.size()) * sizeof(double);
@@ -96,10 +145,11 @@ void Tall::combine(const Matrix& own, const Tall& B, const Matrix& M) {
   cols_ = own.cols();
 }
 
-kernels::Strips Tall::part(Index first, Index most) const {
-  return {.data = const_cast<double*>(storage_.data()) + first * storage_.rows(),
+kernels::Strips Tall::part(Index first, Index most, Index first_column) const {
+  return {.data = const_cast<double*>(storage_.data()) + first * storage_.rows() +
+                  first_column * strip_rows,
           .count = std::min(most, strips() - first),
-          .cols = cols_,
+          .cols = cols_ - first_column,
           .stride = storage_.rows(),
           .following = std::max<Index>(0, strips() - first - most)};
 }

@@ -34,7 +34,8 @@ def assert_holds(daemon, expected):
 
 @every_format
 def test_a_store_opens_whole(tmp_path, fixture):
-    shutil.copy(fixture / "dmdcd.sqlite", tmp_path)
+    for file in (fixture / "dmdcd.sqlite", *fixture.glob("overflow-*")):
+        shutil.copy(file, tmp_path)
     with Daemon("--data-dir", tmp_path) as daemon:
         assert_holds(daemon, json.loads((fixture / "expected.json").read_text()))
         assert "damaged" not in daemon.ask("list")
