@@ -17,7 +17,7 @@ set(answers model/continuous.cpp model/forecast.cpp model/frequency_response.cpp
 set(trust trust/bias.cpp trust/curvature.cpp trust/dead_time.cpp trust/fast_modes.cpp trust/feedback.cpp
           trust/lagged.cpp trust/outliers.cpp trust/prediction.cpp trust/replay.cpp trust/residuals.cpp)
 set(verdict trust/cures.cpp trust/examination.cpp trust/finding.cpp trust/fit_checks.cpp trust/grid_checks.cpp
-            trust/innovations.cpp trust/lift_cures.cpp trust/run_watch.cpp
+            trust/innovations.cpp trust/lift_cures.cpp trust/run_watch.cpp trust/same_row.cpp
             trust/steps.cpp trust/system_checks.cpp trust/unseen_modes.cpp trust/warnings.cpp)
 set(likelihood likelihood/cost.cpp likelihood/filter.cpp likelihood/first_state.cpp likelihood/refinement.cpp
                likelihood/signals.cpp likelihood/slopes.cpp likelihood/system.cpp likelihood/track.cpp)

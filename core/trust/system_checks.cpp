@@ -16,6 +16,7 @@
 #include "core/trust/fit_checks.hpp"
 #include "core/trust/innovations.hpp"
 #include "core/trust/lift_cures.hpp"
+#include "core/trust/same_row.hpp"
 #include "core/trust/unseen_modes.hpp"
 
 namespace dmdc {
@@ -49,18 +50,6 @@ MaybeFinding feedback_in(const Subject& subject, const Recorded& recorded) {
   return replay.is_long_enough() ? find_feedback(replay) : std::nullopt;
 }
 
-// Of a series with a mean of zero.
-bool is_white(const Vector& series) {
-  constexpr Index lags = 4;
-  constexpr double chance_deviations = 4;
-  const double bound = chance_deviations / std::sqrt(real(series.size())) * series.squaredNorm();
-  for (Index lag = 1; lag <= std::min(lags, series.size()); ++lag) {
-    const Index count = series.size() - lag;
-    if (std::abs(series.head(count).dot(series.tail(count))) > bound) return false;
-  }
-  return true;
-}
-
 // `auto` rests on the record alone, and so the inputs are judged on that.
 void check_recorded_inputs(const Subject& subject, const Identification& found,
                            Findings& findings) {
@@ -72,8 +61,13 @@ void check_recorded_inputs(const Subject& subject, const Identification& found,
   const Matrix inputs = bridged(found.signals.u, found.signals.runs).values;
   for (std::size_t i = 0; i < settings.input_lags.size(); ++i) {
     Index& lag = settings.input_lags[i];
-    lag = lag == 0 || (found.plant.lags[i] == 0 && is_white(inputs.row(static_cast<Index>(i)))) ? 0
-                                                                                                : 1;
+    if (lag == 0) continue;
+    const Vector input = inputs.row(static_cast<Index>(i));
+    lag = found.plant.lags[i] == 0 && is_white(input) ? 0 : 1;
+    if (lag == 0) {
+      add(findings, WarningCode::not_identifiable,
+          find_static_law(found.signals, input, subject.names.input(static_cast<Index>(i))));
+    }
   }
   const FitInput input = fit_input_of(found.recorded, settings);
   if (input.all.pairs == 0) return;

@@ -52,6 +52,34 @@ TEST(Auto, FindsEachInputsLag) {
   EXPECT_EQ(model.verdict, Verdict::sound) << all_messages(model);
 }
 
+TEST(LargeAuto, NeverCallsTheInverseOfAControllerSound) {
+  for (const auto& [gain, sensor_noise] : {std::pair{0.5, 1.0}, std::pair{0.9, 0.0}}) {
+    for (std::uint64_t seed = 1; seed <= seeds(3); ++seed) {
+      const Matrix noise = Random(seed).normal(3000, 3);
+      Snapshots run{Rows(3000, 1), Rows(3000, 1)};
+      double state = 0;
+      for (Index j = 0; j < 3000; ++j) {
+        run.x(j) = state + sensor_noise * noise(j, 0);
+        run.u(j) = -gain * run.x(j) + 0.03 * noise(j, 1);
+        state = 0.9 * state + run.u(j) + noise(j, 2);
+      }
+      EXPECT_THAT(warning_codes(fit(run, automatic())), Contains("not_identifiable"))
+          << gain << ", " << seed;
+    }
+  }
+}
+
+TEST(Auto, TrustsALagOfZeroThatTheMemoryOrTheUserConfirms) {
+  Random random(1);
+  const Rows u = random.normal(1000, 1);
+  const Rows instant = 2 * u + 0.05 * random.normal(1000, 1);
+  const Model with_memory = fit({instant + lagged_response(u, 0.5, 0.3, 1), u}, automatic());
+  EXPECT_THAT(with_memory.input_lag, ElementsAre(0));
+  EXPECT_EQ(with_memory.verdict, Verdict::sound) << all_messages(with_memory);
+  const Model told = fit({instant, u}, {.input_lag = 0, .method = Method::automatic});
+  EXPECT_THAT(warning_codes(told), testing::Not(Contains("not_identifiable")));
+}
+
 TEST(LargeAuto, FindsALongDeadTimeFromManyStepsOrFromOne) {
   for (const bool one_step : {false, true}) {
     Random random(2);
