@@ -1,8 +1,36 @@
 #include "server/cluster/cluster_store.hpp"
 
+#include <future>
+
 #include "server/cluster/log_format.hpp"
 
 namespace dmdc {
+namespace {
+
+// The partitions whose round trips can overlap.
+constexpr std::size_t most_committers = 64;
+// A message costs NATS far more than a write in it. So after a commit for this many streams, the
+// next waits as long as that one took, up to a limit. A few sensors never wait.
+constexpr std::size_t writes_when_busy = 8;
+constexpr std::chrono::milliseconds longest_gathering(10);
+
+void commit_to(Partition& partition, const std::vector<Write*>& writes) {
+  std::vector<Write> together;
+  together.reserve(writes.size());
+  for (Write* write : writes)
+    together.push_back({.kind = write->kind,
+                        .stream = write->stream,
+                        .number = write->number,
+                        .bytes = std::move(write->bytes),
+                        .time = write->time});
+  partition.commit(together);
+  for (std::size_t i = 0; i < together.size(); ++i) writes[i]->error = together[i].error;
+}
+
+}  // namespace
+
+ClusterStore::ClusterStore(std::size_t partitions)
+    : owned_(partitions), committers_(std::min(partitions, most_committers)) {}
 
 std::shared_ptr<Partition> ClusterStore::owned(std::size_t partition) const {
   const std::scoped_lock lock(mutex_);
@@ -25,27 +53,21 @@ void ClusterStore::commit(std::span<Write> writes) {
       write.error = no_owner();
     }
   }
-  // The partitions' round trips overlap.
-  std::vector<std::future<void>> commits;
+  const Clock::time_point start = Clock::now();
+  std::vector<std::shared_future<void>> commits;
   commits.reserve(groups.size());
-  for (const auto& group : groups) {
-    commits.push_back(std::async(
-        groups.size() > 1 ? std::launch::async | std::launch::deferred : std::launch::deferred,
-        [&group] {
-          std::vector<Write> together;
-          together.reserve(group.second.size());
-          for (Write* write : group.second)
-            together.push_back({.kind = write->kind,
-                                .stream = write->stream,
-                                .number = write->number,
-                                .bytes = std::move(write->bytes),
-                                .time = write->time});
-          group.first->commit(together);
-          for (std::size_t i = 0; i < together.size(); ++i)
-            group.second[i]->error = together[i].error;
-        }));
-  }
-  for (std::future<void>& commit : commits) commit.get();
+  for (const auto& [partition, group] : groups)
+    commits.push_back(
+        std::async(std::launch::deferred, commit_to, std::ref(*partition), std::cref(group)));
+  // The first thread that waits for a commit makes it. This one starts from the other end.
+  run_guarded([&] {
+    for (std::size_t i = commits.size(); i > 1; --i)
+      committers_.post([commit = commits[i - 1]] { commit.wait(); });
+  });
+  for (const std::shared_future<void>& commit : commits) commit.wait();
+  const Clock::duration taken = std::min<Clock::duration>(Clock::now() - start, longest_gathering);
+  pause_ = writes.size() < writes_when_busy ? Clock::duration() : taken;
+  for (const std::shared_future<void>& commit : commits) commit.get();
 }
 
 // Only a claim reads the log, so the whole partition is loaded again.

@@ -70,6 +70,7 @@ void Journal::run() {
     }
     if (!batch.writes.empty()) commit(batch);
     for (const auto& task : batch.tasks) run_guarded([&] { task(*store_); });
+    if (!batch.writes.empty() && !last) std::this_thread::sleep_for(store_->pause());
   }
 }
 

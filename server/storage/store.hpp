@@ -12,6 +12,7 @@
 
 #include "dmdc/error.hpp"
 #include "proto/time.hpp"
+#include "server/base/clock.hpp"
 
 namespace dmdc {
 
@@ -64,6 +65,8 @@ class Store {
   virtual bool takes_overflow() const { return false; }
   /// Makes the writes, in order. Those that come back without an error are safe.
   virtual void commit(std::span<Write> writes) = 0;
+  /// How long to let writes gather before the next commit.
+  virtual Clock::duration pause() const { return {}; }
   /// Writes that change nothing, to learn whether a fault has cleared.
   virtual std::vector<Write> trial_writes() const { return {}; }
   /// The latest `limit` past spectra between two times, oldest first.
