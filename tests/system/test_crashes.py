@@ -2,15 +2,30 @@
 
 import base64
 import contextlib
+import json
 import os
 import random
 import resource
+import shutil
 import subprocess
+import tempfile
 import threading
 import time
 
 import numpy as np
-from support import BIN, ROOT, Daemon, distance, eigenvalues, plant_s, running, wait_for
+import pytest
+from support import (
+    BIN,
+    ROOT,
+    SANITIZED,
+    Daemon,
+    distance,
+    eigenvalues,
+    packed,
+    plant_s,
+    running,
+    wait_for,
+)
 
 ROUNDS = int(os.environ.get("DMDC_KILL_ROUNDS", "20"))
 ROWS = 8
@@ -119,3 +134,37 @@ def test_a_backup_of_a_running_daemon_restores(daemon, tmp_path):
         subprocess.run(["sh", "-ec", backup], check=True)
     with Daemon("--data-dir", tmp_path / "restored") as restored:
         assert restored.model("s")["spectrum"] == daemon.model("s")["spectrum"]
+
+
+@pytest.mark.skipif(
+    SANITIZED or shutil.disk_usage(tempfile.gettempdir()).free < 5 << 30,
+    reason="a burst needs a quick daemon, and 4 GiB of free disk",
+)
+def test_kill_9_in_a_burst_loses_nothing_acknowledged(tmp_path):
+    x, u = plant_s(64, channels=8192, noise=0.01)
+    line = json.dumps({"op": "push", "stream": "s", "x": packed(x), "u": packed(u)}) + "\n"
+
+    def push(wire):
+        wire.socket.sendall(line.encode())
+        assert wire.receive()["ok"]
+
+    def overflows():
+        return list(tmp_path.glob("overflow-*"))
+
+    pushes = 0
+    with Daemon("--data-dir", tmp_path) as daemon, Daemon("--no-store") as unbroken:
+        with daemon.connect() as wire:
+            while not overflows():
+                assert pushes < 200
+                push(wire)
+                pushes += 1
+        daemon.kill()
+        daemon.start()
+        with unbroken.connect() as wire:
+            for _ in range(pushes):
+                push(wire)
+        assert daemon.model("s")["A_tilde"] == unbroken.model("s")["A_tilde"]
+        wait_for(lambda: not overflows())
+        daemon.kill()
+        daemon.start()
+        assert daemon.ask("status", stream="s")["status"]["snapshots"] == pushes * len(x)
