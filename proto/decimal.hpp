@@ -1,7 +1,7 @@
 #pragma once
 
 // A short way to the nearest double, for decimals of up to 19 digits without an exponent. Sensors
-// that send text send mostly those, and std::from_chars takes twice as long over them.
+// that send text send mostly those, and std::from_chars takes longer over them.
 
 #include <array>
 #include <bit>

@@ -69,6 +69,8 @@ set_tests_properties(system.test_records.optional system.test_cluster_faults sys
 
 add_executable(core_bench EXCLUDE_FROM_ALL bench/core_bench.cpp)
 target_link_libraries(core_bench PRIVATE dmdc_plants benchmark::benchmark_main)
+add_executable(paths_bench EXCLUDE_FROM_ALL bench/paths_bench.cpp)
+target_link_libraries(paths_bench PRIVATE dmdc_plants dmdc_proto benchmark::benchmark OpenSSL::Crypto)
 add_executable(auto_bench EXCLUDE_FROM_ALL bench/auto_bench.cpp)
 target_link_libraries(auto_bench PRIVATE test_reference)
 add_executable(load EXCLUDE_FROM_ALL bench/load.cpp)

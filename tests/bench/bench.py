@@ -12,7 +12,9 @@ import time
 from pathlib import Path
 
 import numpy as np
+import released
 from cluster import join, nats_cluster
+from dmdc_client import connect
 from support import (
     BIN,
     ROOT,
@@ -62,6 +64,15 @@ def processor_ticks():
     return np.array([sum(ticks), ticks[7]])
 
 
+def timed(command, *flags):
+    """The best repetition of each case of a benchmark. The others met more interference."""
+    flags = [f"--benchmark_{flag}" for flag in ("format=json", *flags)]
+    output = json.loads(subprocess.check_output([command, *flags], stderr=subprocess.DEVNULL))
+    runs = [run for run in output["benchmarks"] if run["run_type"] == "iteration"]
+    runs.sort(key=lambda run: -run["real_time"])
+    return {"/".join(run["name"].split("/")[:2]): run for run in runs}
+
+
 class Bench:
     def __init__(self, folder):
         self.folder = Path(folder)
@@ -105,13 +116,8 @@ class Bench:
             row(work, rate(self.peers[key]["rate"], self.peers[key]["error"]))
 
     def run_core(self):
-        flags = ["format=json", "min_time=0.4", "repetitions=3", "enable_random_interleaving=true"]
-        command = [BIN / "core_bench", *(f"--benchmark_{flag}" for flag in flags)]
-        output = json.loads(subprocess.check_output(command, stderr=subprocess.DEVNULL))
-        # The best repetition counts, as it does for the peers: the others met more interference.
-        runs = [run for run in output["benchmarks"] if run["run_type"] == "iteration"]
-        runs.sort(key=lambda run: -run["real_time"])
-        self.core = core = {"/".join(run["name"].split("/")[:2]): run for run in runs}
+        flags = ["min_time=0.4", "repetitions=3", "enable_random_interleaving=true"]
+        self.core = core = timed(BIN / "core_bench", *flags)
 
         def speed(name):
             return core[name]["snapshots"]
@@ -179,12 +185,36 @@ class Bench:
                 ratio = taken / core[f"{theirs}/{n}"]["real_time"]
                 row(f"{work}, n = {n:,}", f"{taken / 1e6:.2g} ms", ratio, target, True)
 
+    def run_released(self):
+        try:
+            programs = [BIN / "core_bench", released.core_bench()]
+        except (OSError, subprocess.CalledProcessError):
+            print(f"Commit {released.COMMIT} cannot be built, so there are no ratios to it.")
+            return
+        targets = {"ingest/8": 0.9, "ingest/64": 0.9, "ingest/1024": 3, "ingest/16384": 1.7}
+        targets |= {f"publish/{n}": 3 if n == 64 else None for n in (8, 64, 1024, 16384)}
+        for name, target in targets.items():
+            # In turns, so that both meet the same interference.
+            times = [
+                [timed(p, f"filter=^{name}/", "min_time=0.7")[name]["real_time"] for p in programs]
+                for _ in range(3)
+            ]
+            ours, theirs = np.min(times, axis=0) / 1e6
+            figures = f"{ours:.3g} ms against {theirs:.3g} ms"
+            row(f"{name}, speed against {released.COMMIT}", figures, theirs / ours, target)
+
+    def run_paths(self):
+        runs = timed(BIN / "paths_bench", "min_time=0.1", "repetitions=3")
+        for name in sorted(runs):
+            work, routine = name.split("/")
+            if routine != "ours":
+                ours, theirs = (runs[key]["real_time"] / 1e3 for key in (f"{work}/ours", name))
+                figures = f"{ours:.3g} us against {theirs:.3g} us"
+                row(f"{work}, speed against {routine}", figures, theirs / ours, 1)
+
     def run_lift(self):
-        flags = ["format=json", "filter=ingest_lifted", "repetitions=3"]
-        command = [BIN / "core_bench", *(f"--benchmark_{flag}" for flag in flags)]
-        runs = json.loads(subprocess.check_output(command, stderr=subprocess.DEVNULL))["benchmarks"]
-        ours = max(run["snapshots"] for run in runs if run["run_type"] == "iteration")
-        rows = int(runs[0]["name"].split("/")[1])
+        ((name, run),) = timed(BIN / "core_bench", "filter=ingest_lifted", "repetitions=3").items()
+        ours, rows = run["snapshots"], int(name.split("/")[1])
         figures = f"{rate(ours)}; {rows / ours:.2g} s with the model"
         row(f"lift, 51 terms, {rows:,} rows, against 300,000 /s", figures, ours / 300_000, 1)
         script = Path(__file__).with_name("koopman.py")
@@ -316,8 +346,30 @@ class Bench:
         )
         if self.core:
             row("  against the core", "", per_second / self.core["ingest/16384"]["snapshots"], 0.5)
-        per_second, figures = self.ingest(["--data-dir", self.path()], requests, len(x), truth)
-        row("  with the journal, against PyDMD", figures, self.versus("pydmd", per_second))
+        stored, figures = self.ingest(["--data-dir", self.path()], requests, len(x), truth)
+        row("  with the journal, against no store", figures, stored / per_second, 0.5)
+        requests = pushes(x.astype(np.float32), u, 8, packed)
+        figures = self.ingest(["--data-dir", self.path()], requests, len(x), truth)[1]
+        row("  the same as f32", figures)
+
+    def run_python(self):
+        x, u, _ = noisy_plant(8, 2, 100_000)
+
+        def rate_of(target, rows, finish):
+            start = time.perf_counter()
+            for j in range(rows):
+                target.push(x[j], u[j])
+            finish()
+            return rows / (time.perf_counter() - start)
+
+        with Daemon("--data-dir", self.path()) as daemon, connect(daemon.address) as client:
+            stream = client.stream("s")
+            waiting = max(rate_of(stream, 5000, list) for _ in range(3))
+            with stream.sender() as sender:
+                sent = max(rate_of(sender, len(x), sender.flush) for _ in range(3))
+            assert stream.status()["snapshots"] == 3 * (5000 + len(x))
+        figures = f"{rate(sent)} against {rate(waiting)}"
+        row("Python, a call a snapshot, a sender against push", figures, sent / waiting, 10)
 
     def run_pages(self):
         for work, n, streams, config in [
@@ -459,6 +511,19 @@ class Bench:
                 True,
             )
 
+    def load_cluster(self, daemons, servers, requests, snapshots):
+        """The snapshots a second, and the microseconds that each takes in the two groups."""
+        groups = [[member.process for member in group] for group in (daemons, servers)]
+        before = np.array([cpu_seconds(group) for group in groups])
+        commands = [self.load_command(daemon.port, requests, depth=4) for daemon in daemons]
+        with contextlib.ExitStack() as stack:
+            loads = [stack.enter_context(running(*c, stdout=subprocess.PIPE)) for c in commands]
+            results = [json.loads(load.stdout.read()) for load in loads]
+        total, per_second = (
+            sum(result[key] for result in results) * snapshots for key in ("replies", "rate")
+        )
+        return per_second, *([cpu_seconds(group) for group in groups] - before) / total * 1e6
+
     def run_cluster(self):
         x, u, _ = noisy_plant(8, 2, 100)
         for rows in (1, 100):
@@ -468,33 +533,22 @@ class Bench:
                 for request in requests
             ]
             with Daemon("--data-dir", self.path()) as single:
-                alone = self.load(single.port, requests, connections=3, depth=4)["rate"] * 96 * rows
+                runs = [self.load(single.port, requests, connections=3, depth=4) for _ in range(3)]
+                alone = max(run["rate"] for run in runs) * 96 * rows
             with contextlib.ExitStack() as stack:
                 folder = self.path()
                 folder.mkdir()
                 servers = nats_cluster(stack, folder)
                 daemons = join(stack, servers, 3)
                 time.sleep(2)
-                groups = [[member.process for member in group] for group in (daemons, servers)]
-                before = [cpu_seconds(group) for group in groups]
-                commands = [self.load_command(daemon.port, requests, depth=4) for daemon in daemons]
-                loads = [
-                    stack.enter_context(running(*command, stdout=subprocess.PIPE))
-                    for command in commands
-                ]
-                results = [json.loads(load.stdout.read()) for load in loads]
-                total, per_second = (
-                    sum(result[key] for result in results) * 96 * rows
-                    for key in ("replies", "rate")
-                )
-                daemon, broker = (
-                    (cpu_seconds(group) - start) / total * 1e6
-                    for group, start in zip(groups, before, strict=True)
+                per_second, daemon, broker = max(
+                    self.load_cluster(daemons, servers, requests, 96 * rows) for _ in range(3)
                 )
             row(
                 f"3 daemons and 3 NATS, batches of {rows}, against 1 daemon",
                 f"{rate(per_second)}; CPU {daemon:.3g} us in daemons, {broker:.3g} us in NATS",
                 per_second / alone,
+                0.35 if rows == 1 else None,
             )
 
 

@@ -23,7 +23,7 @@ def noisy_plant(n, inputs, rows):
 
 def packed(rows):
     return {
-        "dtype": "f64",
+        "dtype": f"f{8 * rows.itemsize}",
         "shape": rows.shape,
         "base64": base64.b64encode(rows.tobytes()).decode(),
     }
