@@ -291,9 +291,9 @@ const Tuner::Trial& Tuner::choice() const {
   const bool has_sound_auto = automatic != tried_.end() && automatic_ &&
                               automatic_->verdict == Verdict::sound &&
                               automatic_->method == Method::automatic;
-  return has_sound_auto && 100 - linear->fit >= (1 - margin_of_sound) * (100 - automatic->fit)
-             ? *automatic
-             : *linear;
+  const double error = 100 - linear->fit;
+  if (!has_sound_auto || error < exact_error) return *linear;
+  return error >= (1 - margin_of_sound) * (100 - automatic->fit) ? *automatic : *linear;
 }
 
 std::vector<Tuner::Trial> Tuner::leaders(std::size_t count) const {
