@@ -14,6 +14,9 @@ using kernels::strip_rows;
 
 // Keeps an entry that the signals say nothing of from making the others unknown too.
 constexpr double least_damping = 1e-22;
+// A refinement can leave a basis in which a first state is far from unit size. Too little doubt
+// would then take it as known, and give a fast mode too small a standard error.
+constexpr double wide_doubt = 1e6;
 // The rows of J are folded into R so many at a time.
 constexpr Index rows_in_slice = 128;
 
@@ -218,7 +221,7 @@ Slopes slopes_of(const System& system, const Aligned& aligned, bool frees_gain) 
   Tally tally(system, signals);
   // A fitted first state follows each change of the system. The gains of a filter that starts in
   // doubt of it take that out of the slopes.
-  Filter doubting(system, signals.first_variance);
+  Filter doubting(system, wide_doubt * signals.first_variance);
   bool doubts = false;
 
   Matrix columns = Matrix::Zero(width, std::max(rows_in_slice, outputs));

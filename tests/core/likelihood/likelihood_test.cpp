@@ -1,4 +1,5 @@
 #include "core/likelihood/slopes.hpp"
+#include "core/trust/eigenvalue_errors.hpp"
 #include "tests/support/reference.hpp"
 
 namespace dmdc::test {
@@ -28,6 +29,30 @@ Signals signals_from(const System& system, Index size) {
   signals.runs = {{.length = size}};
   signals.weights = Vector::Ones(size);
   return signals;
+}
+
+TEST(Slopes, GiveAFreeDecayTheSameErrorsInAnyBasis) {
+  const System decay{.A = Vector{{0.99, 0.9}}.asDiagonal(),
+                     .B = Matrix(2, 0),
+                     .C = Matrix::Ones(1, 2),
+                     .K = Matrix::Zero(2, 1),
+                     .drift = Vector::Zero(2),
+                     .level = Vector::Zero(1),
+                     .noise = Matrix{{0.02}}};
+  Signals signals;
+  signals.u.resize(0, 500);
+  signals.x = 0.02 * Random(1).normal(1, 500);
+  for (Index j = 0; j < 500; ++j) signals.x(j) += std::pow(0.99, j) + std::pow(0.9, j);
+  signals.runs = {{.length = 500}};
+  signals.weights = Vector::Ones(500);
+  signals.first_variance = 500;
+  const auto errors_in = [&](double unit) -> Vector {
+    const Matrix I = Matrix::Identity(2, 2);
+    const System system = in_basis(decay, I / unit, unit * I);
+    const Slopes slopes = slopes_of(system, Aligned(signals, {}), false);
+    return eigenvalue_errors(eigensystem(system.A), slopes.draws_of_A(2)).std_error;
+  };
+  EXPECT_LT(difference(errors_in(2e-4).cwiseQuotient(errors_in(1)), Vector::Ones(2)), 0.05);
 }
 
 // The same filter with whole covariances, for a state that has e appended.
