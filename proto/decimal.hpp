@@ -13,8 +13,16 @@ namespace dmdc::decimal {
 
 inline constexpr std::size_t most_digits = 19;
 
+/// The number that has these 8 digits, a byte each. Neighbours are joined, three times over.
+inline std::uint64_t joined(std::uint64_t word) {
+  word = (word * 10 + (word >> 8U)) & 0x00FF00FF00FF00FF;
+  word = (word * 100 + (word >> 16U)) & 0x0000FFFF0000FFFF;
+  return (word * 10'000 + (word >> 32U)) & 0xFFFFFFFF;
+}
+
 /// Appends the digits among the 8 characters at `text` to `number`, and steps past them.
-inline void take_digits(const char*& text, std::uint64_t& number) {
+/// Returns whether all were digits.
+inline bool take_digits(const char*& text, std::uint64_t& number) {
   static_assert(std::endian::native == std::endian::little);
   static constexpr std::array<std::uint64_t, 9> tens = {
       1, 10, 100, 1'000, 10'000, 100'000, 1'000'000, 10'000'000, 100'000'000};
@@ -23,14 +31,17 @@ inline void take_digits(const char*& text, std::uint64_t& number) {
   std::memcpy(&word, text, sizeof word);
   word ^= each * '0';
   const std::uint64_t over_nine = ((word + each * (127 - 9)) | word) & each * 128;
+  // A branch, so that the processor can read the next word before it has looked at this one.
+  if (over_nine == 0) {
+    number = number * tens[8] + joined(word);
+    text += 8;
+    return true;
+  }
   const auto count = static_cast<unsigned>(std::countr_zero(over_nine)) / 8;
-  // Zeros take the place of the other characters. Then neighbours are joined, three times over.
-  word = word << (32 - 4 * count) << (32 - 4 * count);
-  word = (word * 10 + (word >> 8U)) & 0x00FF00FF00FF00FF;
-  word = (word * 100 + (word >> 16U)) & 0x0000FFFF0000FFFF;
-  word = (word * 10'000 + (word >> 32U)) & 0xFFFFFFFF;
-  number = number * tens[count] + word;
+  // Zeros take the place of the other characters.
+  number = number * tens[count] + joined(word << (32 - 4 * count) << (32 - 4 * count));
   text += count;
+  return false;
 }
 
 /// 10^-places lies between `bits` and `bits` + 1, times 2^-shift.

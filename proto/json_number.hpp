@@ -26,12 +26,12 @@ double out_of_range_number(std::string_view field, std::string_view number);
   for (; point != end && is_digit(*point); ++point)
     digits = 10 * digits + static_cast<std::uint64_t>(*point - '0');
   // from_chars would also take "01" and "1.", which JSON does not.
-  if (*whole == '0' && point - whole > 1) return false;
+  if (point - whole > 1 && *whole == '0') return false;
   const char* const fraction = point + static_cast<int>(*point == '.');
   const char* stop = fraction;
   if (fraction != point) {
     if (!is_digit(*fraction)) return false;
-    for (int word = 0; word < 3; ++word) decimal::take_digits(stop, digits);
+    for (int words = 1; decimal::take_digits(stop, digits) && words < 3;) ++words;
   }
 
   const auto places = static_cast<std::size_t>(stop - fraction);
