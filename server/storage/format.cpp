@@ -2,7 +2,6 @@
 
 #include <xxhash.h>
 
-#include <algorithm>
 #include <cmath>
 #include <limits>
 
@@ -48,12 +47,19 @@ Unsealed unseal(std::uint64_t number, std::string_view bytes) {
   return {.reader = reader, .format = format};
 }
 
-bool fits_floats(const Rows& values) {
-  return values.size() > 0 &&
-         std::all_of(values.data(), values.data() + values.size(), [](double value) {
-           return std::isnan(value) || (std::abs(value) <= std::numeric_limits<float>::max() &&
-                                        static_cast<float>(value) == value);
-         });
+// Empty, unless floats hold all the values exactly.
+FloatRows as_floats(const Rows& values) {
+  static_assert(std::numeric_limits<float>::is_iec559);  // Too large a value becomes infinite.
+  const auto is_rounded = [](double value) {
+    return std::islessgreater(double{static_cast<float>(value)}, value);
+  };
+  if (values.size() == 0 || is_rounded(values(0))) return {};
+  FloatRows floats(values.rows(), values.cols());
+  for (Index i = 0; i < values.size(); ++i) {
+    if (is_rounded(values(i))) return {};
+    floats(i) = static_cast<float>(values(i));
+  }
+  return floats;
 }
 
 // What follows the states.
@@ -162,13 +168,14 @@ std::string encode_record(std::uint64_t number, std::span<const Change> changes)
   writer(storage_format, number);
   writer.list(changes, [&](const Change& change) {
     const int kind = stored_kind(change);
-    const bool is_narrow = fits_floats(change.push.x);
+    const FloatRows floats = as_floats(change.push.x);
+    const bool is_narrow = floats.size() > 0;
     writer(is_narrow ? kind + narrow_states : kind);
     if (change.config) writer(encode_config(*change.config));
     switch (change.kind) {
       case Change::Kind::push:
         if (is_narrow) {
-          writer(FloatRows(change.push.x.cast<float>()));
+          writer(floats);
         } else {
           writer(change.push.x);
         }
