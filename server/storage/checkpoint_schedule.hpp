@@ -19,6 +19,10 @@ class CheckpointSchedule {
     last_record_ = now;
     return backlog_ > slack;
   }
+  /// Whether records overflow, and are still coming.
+  bool burst_goes_on(Clock::time_point now) const {
+    return overflowed_ && backlog_ > slack && now - last_record_ < least_pause / 2.0;
+  }
   /// From now until the next checkpoint, the journal lies partly outside the database.
   void count_overflow(Clock::time_point now) { overflowed_ = overflowed_.value_or(now); }
   void count_record(std::size_t bytes) { journal_bytes_ += bytes; }

@@ -30,6 +30,11 @@ bool write_whole(int descriptor, std::string_view bytes, std::uintmax_t place) {
   return true;
 }
 
+bool write_header(int descriptor, const OverflowHeader& header, std::uintmax_t place) {
+  return write_whole(descriptor, {reinterpret_cast<const char*>(header.data()), sizeof header},
+                     place);
+}
+
 [[noreturn]] void fail_on(const std::filesystem::path& file, int error) {
   throw StoreFault(text("the store failed (", file.filename().string(), ": ",
                         std::generic_category().message(error),
@@ -54,11 +59,11 @@ void Overflow::append(std::uint64_t number, std::string_view record) {
   const int descriptor =
       ::open(file_.c_str(), O_WRONLY | O_CLOEXEC | (size_ == 0 ? O_CREAT : 0), 0644);
   if (descriptor < 0) fail_on(file_, errno);
-  const OverflowHeader header = {number, record.size()};
-  const bool written =
-      write_whole(descriptor, {reinterpret_cast<const char*>(header.data()), sizeof header},
-                  size_) &&
-      write_whole(descriptor, record, size_ + sizeof header);
+  // The header goes last, so that a crash leaves nothing of an unfinished record to be read.
+  const std::uintmax_t end = size_ + sizeof(OverflowHeader) + record.size();
+  const bool written = write_whole(descriptor, record, end - record.size()) &&
+                       write_header(descriptor, {}, end) &&
+                       write_header(descriptor, {number, record.size()}, size_);
   int error = written ? 0 : errno;
   if (::close(descriptor) != 0 && written) error = errno;
   if (!written || error != 0) {
@@ -66,7 +71,7 @@ void Overflow::append(std::uint64_t number, std::string_view record) {
     std::filesystem::resize_file(file_, size_, ignored);
     fail_on(file_, error);
   }
-  size_ += sizeof header + record.size();
+  size_ = end;
 }
 
 bool Overflow::read(const std::function<void(std::uint64_t, std::string_view)>& each) {
@@ -83,7 +88,7 @@ bool Overflow::read(const std::function<void(std::uint64_t, std::string_view)>& 
   std::string record;
   for (OverflowHeader header{}; length - place >= sizeof header;) {
     if (!in.read(reinterpret_cast<char*>(header.data()), sizeof header)) fail_on(file_, errno);
-    if (header[1] > length - place - sizeof header) break;
+    if (header[0] == 0 || header[1] > length - place - sizeof header) break;
     record.resize(header[1]);
     if (!in.read(record.data(), std::ssize(record))) fail_on(file_, errno);
     intact = is_sealed(record);
@@ -95,6 +100,16 @@ bool Overflow::read(const std::function<void(std::uint64_t, std::string_view)>& 
   if (error) fail_on(file_, error.value());
   size_ = place;
   return intact;
+}
+
+void Overflow::recycle() {
+  const std::filesystem::path renamed = file_.parent_path() / new_name();
+  const int descriptor = ::open(file_.c_str(), O_WRONLY | O_CLOEXEC);
+  const bool emptied = descriptor >= 0 && write_header(descriptor, {}, 0);
+  if (descriptor >= 0) ::close(descriptor);
+  if (!emptied || ::rename(file_.c_str(), renamed.c_str()) != 0) remove();
+  file_ = renamed;
+  size_ = 0;
 }
 
 void Overflow::remove() const {

@@ -10,8 +10,8 @@ namespace dmdc {
 /// A file of one stream's latest journal records. SQLite would write each of them twice, and wait
 /// for the disk, although a checkpoint is about to replace them.
 ///
-/// Each record follows its number and its length, which are 64-bit little-endian integers. That is
-/// part of the stored format.
+/// Each record follows its number and its length, which are 64-bit little-endian integers. The
+/// number 0 ends them, as the end of the file does. That is part of the stored format.
 class Overflow {
  public:
   explicit Overflow(std::filesystem::path file) : file_(std::move(file)) {}
@@ -26,6 +26,9 @@ class Overflow {
   /// Hands out the records up to the first that is not whole, where the next is then appended.
   /// Returns false if the file is missing, or lacks more than the end of an unfinished write.
   bool read(const std::function<void(std::uint64_t number, std::string_view record)>& each);
+  /// Starts again without records, under a new name. Its pages are then overwritten, which is
+  /// quicker than getting new ones. It is removed if that fails.
+  void recycle();
   void remove() const;
 
  private:

@@ -118,7 +118,7 @@ class SqliteStore : public Store {
         } else {
           transact(group);
         }
-        if (ends_journal(first)) drop_overflow(first.stream);
+        if (ends_journal(first)) drop_overflow(first);
       } catch (...) {
         named_.clear();
         for (Write& write : group) write.error = current_error();
@@ -207,8 +207,12 @@ class SqliteStore : public Store {
 
   void overflow(const Write& write) {
     auto found = overflows_.find(write.stream);
-    if (found == overflows_.end())
-      found = overflows_.emplace(write.stream, directory_ / Overflow::new_name()).first;
+    if (found == overflows_.end()) {
+      auto used = used_overflows_.extract(write.stream);
+      if (used) used.mapped().recycle();
+      found = used ? overflows_.insert(std::move(used)).position
+                   : overflows_.emplace(write.stream, directory_ / Overflow::new_name()).first;
+    }
     if (!named_.contains(write.stream)) {
       const std::string name = found->second.file().filename();
       limit_growth();
@@ -222,9 +226,11 @@ class SqliteStore : public Store {
     found->second.append(write.number, write.bytes);
   }
 
-  void drop_overflow(const std::string& stream) {
-    if (const auto dropped = overflows_.extract(stream)) dropped.mapped().remove();
-    named_.erase(stream);
+  void drop_overflow(const Write& end) {
+    named_.erase(end.stream);
+    used_overflows_.insert(overflows_.extract(end.stream));
+    if (end.overflows) return;
+    if (const auto used = used_overflows_.extract(end.stream)) used.mapped().remove();
   }
 
   // Also removes those that a crash left behind.
@@ -351,6 +357,9 @@ class SqliteStore : public Store {
   Database database_;
   SpareSpace spare_;
   std::map<std::string, Overflow> overflows_;
+  // Those that a checkpoint has replaced, while their burst goes on. Only the same stream uses one
+  // again, so whatever a power cut may uncover in it is older than that checkpoint.
+  std::map<std::string, Overflow> used_overflows_;
   // Those whose record 0 is known to be there. After a commit that was reported as failed, none is.
   std::set<std::string> named_;
   bool spare_used_ = false;

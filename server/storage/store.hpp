@@ -33,7 +33,8 @@ struct Write {
   /// Becomes true if the stream is let go. A store that can take it back must then refuse the
   /// write.
   std::shared_ptr<const std::atomic<bool>> withdrawn{};
-  /// Of a record: it may lie outside the database until the stream's next checkpoint.
+  /// Of a record: it may lie outside the database until the stream's next checkpoint. Of a
+  /// checkpoint: more such records are expected, and another checkpoint will follow.
   bool overflows = false;
   /// Set by `Store::commit` if this write failed.
   std::optional<Error> error{};

@@ -109,7 +109,10 @@ std::optional<Write> Writer::take_checkpoint() {
                 .stream = name_,
                 .number = last_record_,
                 .bytes = encode_checkpoint(last_record_, state_)};
+    const Clock::time_point now = Clock::now();
+    write.overflows = checkpoints_.burst_goes_on(now);
     checkpoints_.count_checkpoint(write.bytes.size());
+    if (write.overflows) checkpoints_.count_overflow(now);
     return write;
   } catch (...) {
     checkpoints_.count_failure();

@@ -85,8 +85,31 @@ TEST_F(Burst, SurvivesRestartsUntilACheckpointTakesItIn) {
   EXPECT_EQ(reopen(), 60);
 }
 
+TEST_F(Burst, UsesItsFileAgainWhileItGoesOn) {
+  const auto checkpoint = [&](bool goes_on) {
+    EXPECT_FALSE(commit({.kind = Write::Kind::checkpoint,
+                         .stream = {},
+                         .number = last_,
+                         .bytes = encode_checkpoint(last_, state_),
+                         .overflows = goes_on}));
+  };
+  push_a_burst();
+  const std::uintmax_t size = fs::file_size(files().at(0));
+  checkpoint(true);
+  EXPECT_FALSE(push(true));
+  ASSERT_EQ(files().size(), 1);
+  EXPECT_EQ(fs::file_size(files()[0]), size);
+  EXPECT_EQ(reopen(), 50);
+  checkpoint(true);
+  EXPECT_FALSE(push(false));
+  checkpoint(false);
+  EXPECT_TRUE(files().empty());
+  EXPECT_EQ(reopen(), 60);
+}
+
 TEST_F(Burst, LosesOnlyAnUnfinishedWrite) {
   push_a_burst();
+  reopen();
   const std::uintmax_t whole = fs::file_size(files().at(0));
   for (const std::uintmax_t written : {1U, 16U, 100U}) {
     EXPECT_FALSE(push(true));
@@ -99,7 +122,7 @@ TEST_F(Burst, LosesOnlyAnUnfinishedWrite) {
 
 TEST_F(Burst, ResumesBeforeDamage) {
   push_a_burst();
-  std::fstream(files().at(0)).seekp(-30, std::ios::end) << "damage";
+  std::fstream(files().at(0)).seekp(-50, std::ios::end) << "damage";
   EXPECT_EQ(reopen(), 30);
   fs::remove(files().at(0));
   EXPECT_EQ(reopen(), 10);
