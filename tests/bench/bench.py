@@ -116,7 +116,7 @@ class Bench:
             row(work, rate(self.peers[key]["rate"], self.peers[key]["error"]))
 
     def run_core(self):
-        flags = ["min_time=0.4", "repetitions=3", "enable_random_interleaving=true"]
+        flags = ["min_time=0.4", "repetitions=5", "enable_random_interleaving=true"]
         self.core = core = timed(BIN / "core_bench", *flags)
 
         def speed(name):
@@ -197,7 +197,7 @@ class Bench:
             # In turns, so that both meet the same interference.
             times = [
                 [timed(p, f"filter=^{name}/", "min_time=0.7")[name]["real_time"] for p in programs]
-                for _ in range(3)
+                for _ in range(5)
             ]
             ours, theirs = np.min(times, axis=0) / 1e6
             figures = f"{ours:.3g} ms against {theirs:.3g} ms"
