@@ -34,8 +34,8 @@ struct Loops {
   // NOLINTNEXTLINE(readability-non-const-parameter): callers write through the result.
   DMDC_INLINE static Pack& at(double* place) { return *reinterpret_cast<Pack*>(place); }
   // GCC would otherwise load a vector again for each use, and that halves the rate of `dots`.
-  DMDC_INLINE static void load_once(Pack& to, double* place) {
-    to = *reinterpret_cast<volatile Pack*>(place);
+  DMDC_INLINE static void load_once(Pack& to, const double* place) {
+    to = *reinterpret_cast<const volatile Pack*>(place);
   }
   DMDC_INLINE static double* column(const Columns& M, Size c) { return M.data + c * M.stride; }
 

@@ -57,7 +57,7 @@ void ClusterStore::commit(std::span<Write> writes) {
   std::vector<std::shared_future<void>> commits;
   commits.reserve(groups.size());
   for (const auto& [partition, group] : groups)
-    commits.push_back(
+    commits.emplace_back(
         std::async(std::launch::deferred, commit_to, std::ref(*partition), std::cref(group)));
   // The first thread that waits for a commit makes it. This one starts from the other end.
   run_guarded([&] {

@@ -26,7 +26,7 @@ class Burst : public testing::Test {
     RecoveredStream recovered = recover(*store_, "s");
     state_ = std::move(recovered.state);
     last_ = recovered.last_record;
-    return state_.counts().snapshots;
+    return static_cast<Index>(state_.counts().snapshots);
   }
 
   std::optional<Error> commit(Write write) {
