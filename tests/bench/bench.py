@@ -532,8 +532,9 @@ class Bench:
                 request.replace(b',"restart":true', b"") if rows == 1 else request
                 for request in requests
             ]
+            # In the first three runs, the streams grow so fast that every model gets new checks.
             with Daemon("--data-dir", self.path()) as single:
-                runs = [self.load(single.port, requests, connections=3, depth=4) for _ in range(3)]
+                runs = [self.load(single.port, requests, connections=3, depth=4) for _ in range(7)]
                 alone = max(run["rate"] for run in runs) * 96 * rows
             with contextlib.ExitStack() as stack:
                 folder = self.path()
@@ -542,7 +543,7 @@ class Bench:
                 daemons = join(stack, servers, 3)
                 time.sleep(2)
                 per_second, daemon, broker = max(
-                    self.load_cluster(daemons, servers, requests, 96 * rows) for _ in range(3)
+                    self.load_cluster(daemons, servers, requests, 96 * rows) for _ in range(7)
                 )
             row(
                 f"3 daemons and 3 NATS, batches of {rows}, against 1 daemon",
