@@ -283,7 +283,7 @@ class Bench:
             ", ".join(f"{score:.2f}" for score in scores),
         )
         fit = [BIN / "dmdc", "fit", folder / "ambient-1.csv", "--states", "1,2", "--method", "auto"]
-        with running(*fit, stdout=subprocess.DEVNULL) as process:
+        with running(*fit, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
             peak = 0
             while process.poll() is None:
                 with contextlib.suppress(StopIteration, OSError):

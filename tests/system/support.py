@@ -191,13 +191,14 @@ class Daemon:
     def __enter__(self):
         return self
 
-    def __exit__(self, *_):
+    def __exit__(self, failure, *_):
         try:
             if self.process.poll() is None:
                 assert self.stop() == 0, self.log()
         finally:
             self.kill()
-            print(self.log()[-5000:])  # Shown if the test has failed.
+            if failure or "PYTEST_CURRENT_TEST" in os.environ:
+                print(self.log()[-5000:])  # pytest shows it if the test has failed.
             self.errors.close()
 
     def launch(self):
