@@ -194,9 +194,11 @@ class Bench:
         targets = {"ingest/8": 0.9, "ingest/64": 0.9, "ingest/1024": 3, "ingest/16384": 1.7}
         targets |= {f"publish/{n}": 3 if n == 64 else None for n in (8, 64, 1024, 16384)}
         for name, target in targets.items():
+            # A new stream's ingest is slower at first. For a model, short runs escape interference.
+            flags = ["min_time=0.7"] if "ingest" in name else ["min_time=0.1", "repetitions=5"]
             # In turns, so that both meet the same interference.
             times = [
-                [timed(p, f"filter=^{name}/", "min_time=0.7")[name]["real_time"] for p in programs]
+                [timed(p, f"filter=^{name}/", *flags)[name]["real_time"] for p in programs]
                 for _ in range(5)
             ]
             ours, theirs = np.min(times, axis=0) / 1e6
@@ -204,7 +206,8 @@ class Bench:
             row(f"{name}, speed against {released.COMMIT}", figures, theirs / ours, target)
 
     def run_paths(self):
-        runs = timed(BIN / "paths_bench", "min_time=0.1", "repetitions=3")
+        flags = ["min_time=0.05", "repetitions=10", "enable_random_interleaving=true"]
+        runs = timed(BIN / "paths_bench", *flags)
         for name in sorted(runs):
             work, routine = name.split("/")
             if routine != "ours":
