@@ -275,9 +275,8 @@ def test_only_small_systems_come_unasked(client, tank, monkeypatch):
         tank.model().to_control()
 
 
-def test_kills_in_mid_push_lose_and_double_nothing(daemon):
-    x, u = plant_s(150_000, noise=0.1)
-    pushes = itertools.count(1)
+def killing(daemon, pushes):
+    """A relay's answer that kills the daemon at the second push and at the fourth."""
 
     def answer(request, forward):
         number = next(pushes) if request["op"] == "push" else 0
@@ -290,7 +289,13 @@ def test_kills_in_mid_push_lose_and_double_nothing(daemon):
         daemon.start()
         return None
 
-    with relay(daemon, answer) as address, connect(address) as client:
+    return answer
+
+
+def test_kills_in_mid_push_lose_and_double_nothing(daemon):
+    x, u = plant_s(150_000, noise=0.1)
+    pushes = itertools.count(1)
+    with relay(daemon, killing(daemon, pushes)) as address, connect(address) as client:
         stream = client.stream("s", r=3, p=4)
         result = stream.push(x, u, restart=True)
         assert result.duplicates > 0
@@ -342,18 +347,7 @@ def test_a_sender_gives_the_model_of_one_push_through_kills(daemon):
     x, u = plant_s(6000, noise=0.1)
     x[77, 1] = np.nan
     pushes = itertools.count(1)
-
-    def answer(request, forward):
-        number = next(pushes) if request["op"] == "push" else 0
-        if number not in (2, 4):
-            return forward(request)
-        if number == 2:
-            forward(request)
-        daemon.kill()
-        daemon.start()
-        return None
-
-    with relay(daemon, answer) as address, connect(address) as client:
+    with relay(daemon, killing(daemon, pushes)) as address, connect(address) as client:
         stream, whole = client.stream("s"), client.stream("whole")
         reused = np.empty(3)
         with stream.sender(buffer=200_000) as sender:
