@@ -4,6 +4,7 @@
 #include <Eigen/SVD>
 #include <limits>
 
+#include "core/ingest/checkpoint.hpp"
 #include "core/linalg/linalg.hpp"
 
 namespace dmdc::test {
@@ -149,6 +150,13 @@ Estimator fed(const Snapshots& run, const Settings& settings) {
   Estimator estimator(run.x.cols(), run.u.cols(), settings);
   estimator.push_rows(run.x, run.u);
   return estimator;
+}
+
+std::string bytes_of_state(const Estimator& estimator) {
+  std::string bytes;
+  ByteWriter writer(bytes);
+  write_state(estimator, writer);
+  return bytes;
 }
 
 Model fit(const Snapshots& run, const Settings& settings) { return fed(run, settings).model(); }

@@ -49,6 +49,8 @@ Plant plant_s(std::uint64_t seed = 1);
 Plant mapped(Plant plant, Index channels);
 
 Estimator fed(const Snapshots& run, const Settings& settings = {});
+/// Its whole state, as a checkpoint holds it.
+std::string bytes_of_state(const Estimator& estimator);
 Model fit(const Snapshots& run, const Settings& settings = {});
 std::vector<std::string> warning_codes(const Model& model);
 /// The verdict and every warning, for the message of a failure.

@@ -48,13 +48,6 @@ Matrix tracked_basis(const Estimator& estimator) {
   return EstimatorAccess::state(estimator).tracking.value().basis.Q().matrix();
 }
 
-std::string bytes_of_state(const Estimator& estimator) {
-  std::string bytes;
-  ByteWriter writer(bytes);
-  write_state(estimator, writer);
-  return bytes;
-}
-
 TEST(Coast, LargeCountsGiveTheBatchFit) {
   for (const Index order : {6, 16}) {
     for (const double forgetting : {1.0, 0.9995}) {

@@ -16,13 +16,6 @@ Recorded record_of(const Estimator& estimator) {
   return input.record.latest(input.record.size(), input.layout.k);
 }
 
-std::string state_of(const Estimator& estimator) {
-  std::string bytes;
-  ByteWriter writer(bytes);
-  write_state(estimator, writer);
-  return bytes;
-}
-
 TEST(Record, HoldsTheLatestSnapshotsAndFollowsItsSetting) {
   const Snapshots run = plant_s().run(3000);
   Estimator estimator = fed(run);
@@ -70,12 +63,12 @@ TEST(Record, IsTheSameUnderAnyBatchingPollingAndRestoring) {
           std::span(t).subspan(static_cast<std::size_t>(j), static_cast<std::size_t>(count)));
       j += count;
       EXPECT_GT(pieces.model().pairs, 0);
-      const std::string bytes = state_of(pieces);
+      const std::string bytes = bytes_of_state(pieces);
       ByteReader reader(bytes);
       pieces = Estimator(channels, 1, settings);
       read_state(pieces, reader, 2);
     }
-    EXPECT_TRUE(state_of(pieces) == state_of(whole)) << channels;
+    EXPECT_TRUE(bytes_of_state(pieces) == bytes_of_state(whole)) << channels;
     EXPECT_EQ(pieces.model().quality.free_run_fit, whole.model().quality.free_run_fit);
   }
 }
