@@ -56,6 +56,8 @@ Daemon::~Daemon() {
 
 bool Daemon::stop(Clock::duration patience) {
   if (cluster_) cluster_->leave();
+  resources_.stop_streams();
+  resources_.journal.use([this](Store& store) { registry_.end_bursts(store); });
   return resources_.stop(patience);
 }
 

@@ -1,6 +1,7 @@
 #include "server/service/registry.hpp"
 
 #include "core/support/text.hpp"
+#include "server/base/current_error.hpp"
 #include "server/base/log.hpp"
 #include "server/stream/admission.hpp"
 
@@ -48,6 +49,21 @@ void Registry::request_checkpoint(const std::string& name) {
   const std::scoped_lock lock(mutex_);
   if (const auto found = streams_.find(name); found != streams_.end())
     found->second->request_checkpoint();
+}
+
+void Registry::end_bursts(Store& store) {
+  const std::scoped_lock lock(mutex_);
+  for (const auto& [name, stream] : streams_) {
+    if (!store.has_overflow(name)) continue;
+    try {
+      Write write = stream->last_checkpoint();
+      store.commit({&write, 1});
+      if (write.error) throw Error(*write.error);
+    } catch (...) {
+      log::warn(text("no checkpoint of stream ", name, ": ", current_error().what(),
+                     "; its latest pushes stay in an overflow file beside the database"));
+    }
+  }
 }
 
 void Registry::submit(Job job) {

@@ -20,6 +20,8 @@ class Registry : public Host {
   void evict(const std::function<bool(const std::string&)>& chosen, const Error& reason);
 
   void request_checkpoint(const std::string& name);
+  /// Once the workers have stopped: checkpoints the streams that have records outside the database.
+  void end_bursts(Store& store);
 
   void submit(Job job) override;
   void list(bool details, std::function<void(Listing)> done) override;

@@ -93,6 +93,10 @@ class SqliteStore : public Store {
     });
   }
 
+  ~SqliteStore() override {
+    for (const auto& [stream, used] : used_overflows_) used.remove();
+  }
+
   bool takes_overflow() const override {
     std::error_code error;
     return !power_safe_ && file_size_limit() >= room_for_overflow &&

@@ -37,12 +37,17 @@ struct Resources {
         answer_threads(std::max<std::size_t>(1, threads / 2)),
         journal(std::move(store)) {}
 
-  /// Ends the work in the background, after which the rest can be destroyed in any order. Returns
-  /// false if `patience` was not enough for a step of a model, which cannot be interrupted.
-  bool stop(Clock::duration patience = std::chrono::hours(24)) {
+  /// After this, no stream changes. The journal still runs.
+  void stop_streams() {
     stopping = true;
     turns.stop();
     workers.stop();
+  }
+
+  /// Ends the work in the background, after which the rest can be destroyed in any order. Returns
+  /// false if `patience` was not enough for a step of a model, which cannot be interrupted.
+  bool stop(Clock::duration patience = std::chrono::hours(24)) {
+    stop_streams();
     const Clock::time_point deadline = Clock::now() + patience;
     const bool models_ended = model_threads.stop(deadline);
     const bool answers_ended = answer_threads.stop(deadline);

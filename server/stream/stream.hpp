@@ -16,6 +16,8 @@ class Stream : public std::enable_shared_from_this<Stream> {
   void resume(RecoveredStream recovered);
   void submit(Job job);
   void request_checkpoint();
+  /// Only once the workers have stopped, since it reads the state without the strand.
+  Write last_checkpoint() const { return writer_.checkpoint(); }
   /// Refuses everything from now on, and ends the subscriptions.
   void close(const Error& reason);
 

@@ -105,10 +105,7 @@ std::optional<Write> Writer::take_checkpoint() {
                    checkpoints_.is_due(resources_.saving.checkpoint_bytes, Clock::now());
   if (!due || stopped_ || !state_.exists()) return std::nullopt;
   try {
-    Write write{.kind = Write::Kind::checkpoint,
-                .stream = name_,
-                .number = last_record_,
-                .bytes = encode_checkpoint(last_record_, state_)};
+    Write write = checkpoint();
     const Clock::time_point now = Clock::now();
     write.overflows = checkpoints_.burst_goes_on(now);
     checkpoints_.count_checkpoint(write.bytes.size());
@@ -119,6 +116,14 @@ std::optional<Write> Writer::take_checkpoint() {
     log::warn(text("no checkpoint of stream ", name_, ": ", current_error().what()));
     return std::nullopt;
   }
+}
+
+Write Writer::checkpoint() const {
+  if (stopped_) throw Error(*stopped_);
+  return {.kind = Write::Kind::checkpoint,
+          .stream = name_,
+          .number = last_record_,
+          .bytes = encode_checkpoint(last_record_, state_)};
 }
 
 void Writer::stop(const Error& reason) {

@@ -38,6 +38,8 @@ class Writer {
   }
   /// The checkpoint to write now, if one is due.
   std::optional<Write> take_checkpoint();
+  /// A checkpoint of all that has been acknowledged. Throws if the stream is stopped.
+  Write checkpoint() const;
 
   /// Refuses everything from now on, and ends the subscriptions.
   void stop(const Error& reason);

@@ -136,35 +136,63 @@ def test_a_backup_of_a_running_daemon_restores(daemon, tmp_path):
         assert restored.model("s")["spectrum"] == daemon.model("s")["spectrum"]
 
 
-@pytest.mark.skipif(
+class Burst:
+    """Pushes of 64 wide snapshots, as fast as a daemon takes them."""
+
+    def __init__(self, folder):
+        x, u = plant_s(64, channels=8192, noise=0.01)
+        self.line = json.dumps({"op": "push", "stream": "s", "x": packed(x), "u": packed(u)}) + "\n"
+        self.folder = folder
+        self.pushes = 0
+
+    def push(self, wire):
+        wire.socket.sendall(self.line.encode())
+        assert wire.receive()["ok"]
+
+    def files(self):
+        return list(self.folder.glob("overflow-*"))
+
+    def begin(self, daemon):
+        with daemon.connect() as wire:
+            while not self.files():
+                assert self.pushes < 200
+                self.push(wire)
+                self.pushes += 1
+
+    def is_whole_in(self, daemon):
+        return daemon.ask("status", stream="s")["status"]["snapshots"] == self.pushes * 64
+
+
+needs_a_burst = pytest.mark.skipif(
     SANITIZED or shutil.disk_usage(tempfile.gettempdir()).free < 5 << 30,
     reason="a burst needs a quick daemon, and 4 GiB of free disk",
 )
+
+
+@needs_a_burst
 def test_kill_9_in_a_burst_loses_nothing_acknowledged(tmp_path):
-    x, u = plant_s(64, channels=8192, noise=0.01)
-    line = json.dumps({"op": "push", "stream": "s", "x": packed(x), "u": packed(u)}) + "\n"
-
-    def push(wire):
-        wire.socket.sendall(line.encode())
-        assert wire.receive()["ok"]
-
-    def overflows():
-        return list(tmp_path.glob("overflow-*"))
-
-    pushes = 0
+    burst = Burst(tmp_path)
     with Daemon("--data-dir", tmp_path) as daemon, Daemon("--no-store") as unbroken:
-        with daemon.connect() as wire:
-            while not overflows():
-                assert pushes < 200
-                push(wire)
-                pushes += 1
+        burst.begin(daemon)
         daemon.kill()
         daemon.start()
         with unbroken.connect() as wire:
-            for _ in range(pushes):
-                push(wire)
+            for _ in range(burst.pushes):
+                burst.push(wire)
         assert daemon.model("s")["A_tilde"] == unbroken.model("s")["A_tilde"]
-        wait_for(lambda: not overflows())
+        wait_for(lambda: not burst.files())
         daemon.kill()
         daemon.start()
-        assert daemon.ask("status", stream="s")["status"]["snapshots"] == pushes * len(x)
+        assert burst.is_whole_in(daemon)
+
+
+@needs_a_burst
+def test_a_stop_in_a_burst_leaves_everything_in_the_database(tmp_path):
+    burst = Burst(tmp_path / "data")
+    with Daemon("--data-dir", burst.folder) as daemon:
+        burst.begin(daemon)
+    assert not burst.files()
+    (tmp_path / "copy").mkdir()
+    shutil.copy(burst.folder / "dmdcd.sqlite", tmp_path / "copy")
+    with Daemon("--data-dir", tmp_path / "copy") as copy:
+        assert burst.is_whole_in(copy)

@@ -48,6 +48,14 @@ class Burst : public testing::Test {
     return error;
   }
 
+  void checkpoint(bool burst_goes_on) {
+    EXPECT_FALSE(commit({.kind = Write::Kind::checkpoint,
+                         .stream = {},
+                         .number = last_,
+                         .bytes = encode_checkpoint(last_, state_),
+                         .overflows = burst_goes_on}));
+  }
+
   // The last goes to the file too, since the journal keeps its order.
   void push_a_burst() {
     for (const bool overflows : {false, true, true, false}) ASSERT_FALSE(push(overflows));
@@ -76,23 +84,13 @@ TEST_F(Burst, SurvivesRestartsUntilACheckpointTakesItIn) {
   EXPECT_FALSE(push(false));
   EXPECT_EQ(reopen(), 50);
   EXPECT_EQ(files().size(), 1);
-  EXPECT_FALSE(commit({.kind = Write::Kind::checkpoint,
-                       .stream = {},
-                       .number = last_,
-                       .bytes = encode_checkpoint(last_, state_)}));
+  checkpoint(false);
   EXPECT_FALSE(push(false));
   EXPECT_TRUE(files().empty());
   EXPECT_EQ(reopen(), 60);
 }
 
 TEST_F(Burst, UsesItsFileAgainWhileItGoesOn) {
-  const auto checkpoint = [&](bool goes_on) {
-    EXPECT_FALSE(commit({.kind = Write::Kind::checkpoint,
-                         .stream = {},
-                         .number = last_,
-                         .bytes = encode_checkpoint(last_, state_),
-                         .overflows = goes_on}));
-  };
   push_a_burst();
   const std::uintmax_t size = fs::file_size(files().at(0));
   checkpoint(true);
@@ -105,6 +103,14 @@ TEST_F(Burst, UsesItsFileAgainWhileItGoesOn) {
   checkpoint(false);
   EXPECT_TRUE(files().empty());
   EXPECT_EQ(reopen(), 60);
+}
+
+TEST_F(Burst, LeavesNoSpentFileWhenTheStoreCloses) {
+  push_a_burst();
+  checkpoint(true);
+  store_.reset();
+  EXPECT_TRUE(files().empty());
+  EXPECT_EQ(reopen(), 40);
 }
 
 TEST_F(Burst, LosesOnlyAnUnfinishedWrite) {
