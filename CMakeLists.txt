@@ -33,6 +33,10 @@ if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
   add_compile_options(-Wno-maybe-uninitialized -Wno-uninitialized -Wno-restrict
                       -Wno-mismatched-new-delete)
 endif()
+# The static libraries may go into a user's shared one. Nobody replaces their functions as it loads,
+# so the compiler may still inline them.
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+add_compile_options(-fno-semantic-interposition)
 if(DMDC_SANITIZE)
   separate_arguments(sanitizer_flags UNIX_COMMAND
     "-fsanitize=${DMDC_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer ${DMDC_SANITIZE_FLAGS}")
