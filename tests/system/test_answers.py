@@ -68,7 +68,7 @@ def test_bode_by_python_and_the_command(daemon, stream):
     np.testing.assert_array_equal(columns["T1 from fan phase"], bode.phase[:, 0, 1])
     frequencies = table("bode", "oven", daemon=daemon)["frequency"]
     assert frequencies[0] < 1e-4
-    assert frequencies[-1] == 0.1
+    assert frequencies[-1] == pytest.approx(0.1, rel=1e-14, abs=0)
 
 
 def test_the_record_ends_with_the_latest_snapshot(daemon, stream):

@@ -59,12 +59,42 @@ def run(language, code):
         return output.read()
 
 
-def assert_shows(output, expected):
-    def rounded(text):
-        return re.sub(r"\d+\.\d+(e-?\d+)?", lambda number: str(round(float(number[0]), 6)), text)
+def without_round_off(text):
+    """The text with each real number to six decimals, and without NumPy's padding for signs."""
 
-    pattern = ".*".join(map(re.escape, rounded(expected).split("…")))
-    assert re.fullmatch(pattern, rounded(output)), f"expected\n{expected}but got\n{output}"
+    def rounded(number):
+        # The first rounding settles a tie such as 0.0078125. Adding zero drops the sign of -0.0.
+        return f"{round(round(float(number[0]), 9), 6) + 0.0:+}"
+
+    text = re.sub(r"[-+]?\d+(\.\d*(e[-+]?\d+)?|e-\d+)", rounded, text)
+    return re.sub(r"(?<=[\[ ]) +| +(?=[\],])", "", text)
+
+
+def shows(output, expected):
+    pattern = ".*".join(map(re.escape, without_round_off(expected).split("…")))
+    return bool(re.fullmatch(pattern, without_round_off(output)))
+
+
+def assert_shows(output, expected):
+    assert shows(output, expected), f"expected\n{expected}but got\n{output}"
+
+
+@pytest.mark.parametrize(
+    ("output", "expected", "same"),
+    [
+        ("[[-0.0, 1e-17], [0.49999999999999994]]", "[[0.0, 0.0], [0.5]]", True),
+        ("[-0.   1.5  2. ]", "[0.  1.5 2. ]", True),
+        ("[ 0.5-0.j]", "[0.5+0.j]", True),
+        ("0.007812500000000002 0.007812499999999999", "0.0078125 0.0078125", True),
+        ('{"n":1,"re":-2.0000000000000004,"im":0.0}', '{…"re":-2.0,…}', True),
+        ("-0.5", "0.5", False),
+        ("0.50001", "0.5", False),
+        ("[0.9+0.2j]", "[0.9-0.2j]", False),
+        ("[1 2]", "[12]", False),
+    ],
+)
+def test_outputs_may_differ_only_by_round_off(output, expected, same):
+    assert shows(output, expected) == same
 
 
 def follow(heading, daemon, broker=None):
