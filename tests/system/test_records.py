@@ -80,11 +80,26 @@ def test_the_verdicts_are_those_in_the_guide(index, codes):
 
 
 @large
-@pytest.mark.parametrize("index", [0, 2, 4, 5, 6, 7])
-def test_auto_is_near_the_reference_or_doubtful(index):
+@pytest.mark.parametrize(
+    ("index", "shortfall", "flaw"),
+    [
+        (0, 1, None),
+        (2, 2, "nonlinear"),
+        # The tanks overflow, and the most likely linear model is not the best at a free run.
+        (4, 6, "nonlinear"),
+        (5, 1, "residuals_correlated"),
+        (6, 0, "nonlinear"),
+        (7, 0, "few_pairs"),
+    ],
+)
+def test_auto_is_near_the_reference_and_names_the_records_flaw(index, shortfall, flaw):
+    """`shortfall` is how far the free-run fit may lie below the reference's, in points."""
     name, columns, _, _, reference = REFERENCES[index]
     model = run("fit", name, f"{columns} --method auto --validate 0.4")
-    assert model["validation"]["free_run_fit"] > reference - 5 or model["verdict"] == "doubtful"
+    assert model["validation"]["free_run_fit"] > reference - shortfall
+    assert model["verdict"] == ("doubtful" if flaw else "sound")
+    codes = [warning["code"] for warning in model["warnings"]]
+    assert flaw in codes if flaw else codes == []
 
 
 @large
