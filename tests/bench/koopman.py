@@ -1,4 +1,7 @@
-"""Prints pykoop's best time in seconds for the 51 terms of the Silverbox model, on so many rows."""
+"""Prints pykoop's best time in seconds for the 51 terms of the Silverbox model.
+
+The argument is the number of rows.
+"""
 
 import sys
 import timeit
