@@ -22,11 +22,14 @@ from support import (
     eigenvalues,
     free_port,
     is_listening,
+    memory,
+    packed,
+    processor_seconds,
     program,
     running,
     wait_for,
 )
-from workloads import line, named_readings, noisy_plant, packed, pushes
+from workloads import line, named_readings, noisy_plant, pushes
 
 SECONDS = 3
 
@@ -45,17 +48,6 @@ def row(work, measured, ratio=None, target=None, at_most=False):
 
 def rate(per_second, error=None):
     return f"{per_second:,.0f} /s" + ("" if error is None else f", eigenvalue error {error:.1e}")
-
-
-def process_figure(process, name):
-    """A size from the process's status, in bytes."""
-    lines = Path(f"/proc/{process.pid}/status").read_text().splitlines()
-    return 1024 * int(next(line for line in lines if line.startswith(name)).split()[1])
-
-
-def cpu_seconds(processes):
-    fields = [Path(f"/proc/{p.pid}/stat").read_text().rsplit(")")[1].split() for p in processes]
-    return sum(int(f[11]) + int(f[12]) for f in fields) / os.sysconf("SC_CLK_TCK")
 
 
 def processor_ticks():
@@ -289,8 +281,8 @@ class Bench:
         with running(*fit, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
             peak = 0
             while process.poll() is None:
-                with contextlib.suppress(StopIteration, OSError):
-                    peak = process_figure(process, "VmHWM")
+                with contextlib.suppress(OSError):
+                    peak = memory(process, "VmHWM")
                 time.sleep(0.01)
         row("dmdc fit --method auto on ambient", f"{peak / 1e6:.0f} MB")
 
@@ -304,9 +296,9 @@ class Bench:
                     wire.must("create", stream=f"s{i}", config={"method": method, "record": 2048})
                     wire.must("push", stream=f"s{i}", x=packed(x), u=packed(u))
                 time.sleep(10)
-                before = cpu_seconds([daemon.process])
+                before = daemon.processor_seconds()
                 time.sleep(10)
-                share = (cpu_seconds([daemon.process]) - before) / 10
+                share = (daemon.processor_seconds() - before) / 10
                 rates[method] = self.load(daemon.port, requests, depth=4, seconds=10)["rate"] * 4000
         row("1,000 auto streams that wait for a search", f"{share:.0%} of one core")
         row(
@@ -483,13 +475,13 @@ class Bench:
                 f"median {statistics.median(delays) * 1e3:.2f} ms",
             )
 
-            before = process_figure(daemon.process, "RssAnon")
+            before = daemon.memory("RssAnon")
             for i in range(1000):
                 sensor.must("push", stream=f"s{i}", x=packed(x), u=packed(u))
                 sensor.must("model", stream=f"s{i}")
             row(
                 "memory of an idle stream, n = 8, with its model",
-                f"{(process_figure(daemon.process, 'RssAnon') - before) / 1e6:.0f} kB",
+                f"{(daemon.memory('RssAnon') - before) / 1e6:.0f} kB",
             )
             daemon.kill()
             start = time.perf_counter()
@@ -505,7 +497,7 @@ class Bench:
             for _ in range(2):
                 self.load(daemon.port, requests, seconds=0.1)
                 daemon.model("s")
-            peak = process_figure(daemon.process, "VmHWM")
+            peak = daemon.memory("VmHWM")
             row(
                 "daemon's peak memory, n = 1,000,000, against 8 n (k + b)",
                 f"{peak / 1e6:,.0f} MB",
@@ -516,8 +508,12 @@ class Bench:
 
     def load_cluster(self, daemons, servers, requests, snapshots):
         """The snapshots a second, and the microseconds that each takes in the two groups."""
-        groups = [[member.process for member in group] for group in (daemons, servers)]
-        before = np.array([cpu_seconds(group) for group in groups])
+
+        def spent():
+            groups = (daemons, servers)
+            return np.array([sum(processor_seconds(m.process) for m in group) for group in groups])
+
+        before = spent()
         commands = [self.load_command(daemon.port, requests, depth=4) for daemon in daemons]
         with contextlib.ExitStack() as stack:
             loads = [stack.enter_context(running(*c, stdout=subprocess.PIPE)) for c in commands]
@@ -525,7 +521,7 @@ class Bench:
         total, per_second = (
             sum(result[key] for result in results) * snapshots for key in ("replies", "rate")
         )
-        return per_second, *([cpu_seconds(group) for group in groups] - before) / total * 1e6
+        return per_second, *(spent() - before) / total * 1e6
 
     def run_cluster(self):
         x, u, _ = noisy_plant(8, 2, 100)

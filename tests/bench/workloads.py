@@ -1,6 +1,5 @@
 """Noisy data for the benchmarks, and requests that carry them."""
 
-import base64
 import json
 
 import numpy as np
@@ -19,14 +18,6 @@ def noisy_plant(n, inputs, rows):
     sensors = np.linalg.qr(random.standard_normal((n, 2 * pairs)))[0] * (n / 2 / pairs) ** 0.5
     x = np.hstack([z.real, z.imag]) @ sensors.T
     return x + 0.01 * random.standard_normal(x.shape), u, np.r_[poles, poles.conj()]
-
-
-def packed(rows):
-    return {
-        "dtype": f"f{8 * rows.itemsize}",
-        "shape": rows.shape,
-        "base64": base64.b64encode(rows.tobytes()).decode(),
-    }
 
 
 def line(op, **fields):

@@ -53,8 +53,10 @@ def unstable_in_a_loop(rows=3000):
 
 
 def packed(rows):
-    digits = base64.b64encode(np.ascontiguousarray(rows, "<f8")).decode()
-    return {"dtype": "f64", "shape": list(rows.shape), "base64": digits}
+    """The protocol's packed array: f32 for single precision, and f64 for anything else."""
+    size = 4 if rows.dtype == np.float32 else 8
+    digits = base64.b64encode(np.ascontiguousarray(rows, f"<f{size}")).decode()
+    return {"dtype": f"f{8 * size}", "shape": list(rows.shape), "base64": digits}
 
 
 def code_of(reply):
@@ -64,6 +66,19 @@ def code_of(reply):
 def memory_cap(mebibytes):
     """The option of `Daemon` that starts it under this limit."""
     return {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_DATA, (mebibytes << 20,) * 2)}
+
+
+def memory(process, kind):
+    """In bytes, such as VmRSS for the resident memory or VmHWM for its peak."""
+    found = re.search(rf"{kind}:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())
+    if not found:
+        raise ProcessLookupError(f"the process has ended, or has no {kind}")
+    return 1024 * int(found[1])
+
+
+def processor_seconds(process):
+    fields = Path(f"/proc/{process.pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
 def eigenvalues(model):
@@ -250,13 +265,10 @@ class Daemon:
         return float(re.search(rf"^dmdcd_{name} (.*)", page, re.MULTILINE)[1])
 
     def memory(self, kind):
-        """In bytes, such as VmRSS for the resident memory or VmHWM for its peak."""
-        status = Path(f"/proc/{self.process.pid}/status").read_text()
-        return 1024 * int(re.search(rf"{kind}:\s*(\d+)", status)[1])
+        return memory(self.process, kind)
 
     def processor_seconds(self):
-        fields = Path(f"/proc/{self.process.pid}/stat").read_text().rpartition(")")[2].split()
-        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+        return processor_seconds(self.process)
 
     def is_working(self):
         before = self.processor_seconds()
