@@ -38,9 +38,14 @@ dmdc_add_tests(server FOLDERS server SOURCES support/daemon.cpp
 
 # The programs as a user meets them. The distribution's Python has the packages that these need.
 find_program(DMDC_PYTHON python3 HINTS /usr/bin REQUIRED)
+# Those that it lacks are in the virtual environment that ./run test makes.
+set(venv_python ${PROJECT_SOURCE_DIR}/build/venv/bin/python)
+if(NOT EXISTS ${PROJECT_SOURCE_DIR}/build/venv/bin/pytest)
+  set(venv_python ${DMDC_PYTHON})
+endif()
 file(GLOB system_tests CONFIGURE_DEPENDS system/test_*.py)
-function(dmdc_add_pytest name)
-  add_test(NAME system.${name} COMMAND ${DMDC_PYTHON} -B -m pytest -q -rs -p no:cacheprovider ${ARGN})
+function(dmdc_add_pytest name python)
+  add_test(NAME system.${name} COMMAND ${python} -B -m pytest -q -rs -p no:cacheprovider ${ARGN})
   set_tests_properties(system.${name} PROPERTIES LABELS system SKIP_RETURN_CODE 77
                        ENVIRONMENT "DMDC_BIN=${CMAKE_RUNTIME_OUTPUT_DIRECTORY};DMDC_SKIP_STATUS=77")
 endfunction()
@@ -48,16 +53,21 @@ foreach(path IN LISTS system_tests)
   get_filename_component(name ${path} NAME_WE)
   # Cases that may be skipped run apart, so that the rest of their file still shows as passed.
   file(STRINGS ${path} conditions REGEX "mark\\.skipif")
+  file(STRINGS ${path} peers REGEX "HAS_CONVERSIONS|influxdb_client")
   set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${path})
   if(conditions)
-    dmdc_add_pytest(${name} ${path} -m "not skipif")
-    dmdc_add_pytest(${name}.optional ${path} -m skipif)
+    set(python ${DMDC_PYTHON})
+    if(peers)
+      set(python ${venv_python})
+    endif()
+    dmdc_add_pytest(${name} ${DMDC_PYTHON} ${path} -m "not skipif")
+    dmdc_add_pytest(${name}.optional ${python} ${path} -m skipif)
   else()
-    dmdc_add_pytest(${name} ${path})
+    dmdc_add_pytest(${name} ${DMDC_PYTHON} ${path})
   endif()
   # Once on the distribution's NATS, and once on the release that the compose file uses.
   if(name MATCHES "cluster|formats")
-    dmdc_add_pytest(${name}.nats-2.12 ${path})
+    dmdc_add_pytest(${name}.nats-2.12 ${DMDC_PYTHON} ${path})
     set_property(TEST system.${name}.nats-2.12 APPEND PROPERTY ENVIRONMENT
                  DMDC_NATS_SERVER=${PROJECT_SOURCE_DIR}/build/venv/bin/nats-server)
   endif()

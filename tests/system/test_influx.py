@@ -142,9 +142,7 @@ def test_each_way_to_give_a_token_has_its_role(tmp_path):
         assert write(daemon, "m a=1", Authorization="Token reader-0123456789abcdef")[0] == 403
 
 
-@pytest.mark.skipif(
-    not importlib.util.find_spec("influxdb_client"), reason="./run test-install has influxdb-client"
-)
+@pytest.mark.skipif(not importlib.util.find_spec("influxdb_client"), reason="needs influxdb-client")
 @pytest.mark.parametrize("packed", [False, True])
 def test_influxs_own_client_needs_only_the_url(daemon, packed):
     influx = importlib.import_module("influxdb_client")
