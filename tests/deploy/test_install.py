@@ -21,6 +21,23 @@ int main(int, char** argv) {
 }
 """
 
+# A program in two forms. In the second, all of it is in a shared library, even main().
+FORMS = ("", "_shared")
+PROGRAM = """
+add_library({name}_code OBJECT {name}.cpp)
+set_target_properties({name}_code PROPERTIES POSITION_INDEPENDENT_CODE ON)
+target_link_libraries({name}_code PUBLIC {library})
+
+add_executable({name} empty.cpp)
+target_link_libraries({name} PRIVATE {name}_code)
+
+add_library({name}_library SHARED empty.cpp)
+target_link_libraries({name}_library PRIVATE {name}_code)
+target_link_options({name}_library PRIVATE LINKER:--no-undefined LINKER:-z,text)
+add_executable({name}_shared empty.cpp)
+target_link_libraries({name}_shared PRIVATE {name}_library)
+"""
+
 
 def call(*command, **options):
     done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
@@ -29,15 +46,17 @@ def call(*command, **options):
 
 
 def build(folder, finding, programs, *flags):
-    """Builds each of {name: (source, library)} in a project of its own."""
+    """Builds each of {name: (source, library)} in a project of its own, as PROGRAM does."""
     lines = ["cmake_minimum_required(VERSION 3.22)", "project(user CXX)", finding]
+    (folder / "empty.cpp").touch()
     for name, (source, library) in programs.items():
         (folder / f"{name}.cpp").write_text(source)
-        lines += [f"add_executable({name} {name}.cpp)", f"target_link_libraries({name} {library})"]
+        lines.append(PROGRAM.format(name=name, library=library))
     (folder / "CMakeLists.txt").write_text("\n".join(lines))
     call("cmake", "-G", "Ninja", "-S", folder, "-B", folder / "build", *flags)
     cached = os.environ | {"CCACHE_BASEDIR": str(folder)}
-    call("cmake", "--build", folder / "build", "--target", *programs, env=cached)
+    targets = [name + form for name in programs for form in FORMS]
+    call("cmake", "--build", folder / "build", "--target", *targets, env=cached)
 
 
 def example():
@@ -45,8 +64,10 @@ def example():
     return re.search(r"```cpp\n(.*?)```", (ROOT / "docs/library.md").read_text(), re.S)[1]
 
 
-def check_example(program):
-    assert [round(float(word), 10) for word in call(program).split()] == [1.5, 0, 0, 0.1]
+def check_example(folder):
+    for form in FORMS:
+        printed = [float(word) for word in call(folder / f"build/example{form}").split()]
+        assert printed == pytest.approx([1.5, 0, 0, 0.1], abs=5e-11)
 
 
 @pytest.fixture(scope="module")
@@ -68,9 +89,10 @@ def test_find_package_with_other_vector_instructions(tmp_path):
     programs = {"example": (example(), "dmdc::core"), "client": (CLIENT, "dmdc::client")}
     options = [f"-DCMAKE_PREFIX_PATH={tmp_path}/prefix", f"-DCMAKE_CXX_FLAGS={flags}"]
     build(tmp_path, "find_package(dmdc 0.1 REQUIRED COMPONENTS client)", programs, *options)
-    check_example(tmp_path / "build/example")
-    with Daemon("--no-store") as daemon:
-        assert call(tmp_path / "build/client", daemon.address) == "1\n"
+    check_example(tmp_path)
+    for form in FORMS:
+        with Daemon("--no-store") as daemon:
+            assert call(tmp_path / f"build/client{form}", daemon.address) == "1\n"
 
 
 def test_fetch_content(tmp_path, repository):
@@ -78,7 +100,7 @@ def test_fetch_content(tmp_path, repository):
         FetchContent_Declare(dmdc GIT_REPOSITORY file://{repository} GIT_TAG main)
         FetchContent_MakeAvailable(dmdc)"""
     build(tmp_path, finding, {"example": (example(), "dmdc::core")})
-    check_example(tmp_path / "build/example")
+    check_example(tmp_path)
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
