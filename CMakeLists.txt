@@ -40,8 +40,16 @@ add_compile_options(-fno-semantic-interposition)
 if(DMDC_SANITIZE)
   separate_arguments(sanitizer_flags UNIX_COMMAND
     "-fsanitize=${DMDC_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer ${DMDC_SANITIZE_FLAGS}")
+  if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+    # GCC collects no garbage until it holds 1 GiB, which saves it a twentieth of its time.
+    list(APPEND sanitizer_flags --param=ggc-min-heapsize=1048576)
+  endif()
   add_compile_options(${sanitizer_flags})
   add_link_options(-fsanitize=${DMDC_SANITIZE})
+  if(DMDC_SANITIZE MATCHES "undefined")
+    # UBSan's tables hold millions of pointers, which each test would otherwise relocate as it starts.
+    add_link_options(-no-pie)
+  endif()
 endif()
 if(DMDC_NATIVE)
   include(CheckCXXCompilerFlag)
