@@ -64,6 +64,12 @@ def example():
     return re.search(r"```cpp\n(.*?)```", (ROOT / "docs/library.md").read_text(), re.S)[1]
 
 
+def release_option(name):
+    """Its value in the build that ./run has made."""
+    cache = (ROOT / "build/release/CMakeCache.txt").read_text()
+    return re.search(rf"^{name}:\w+=(.*)", cache, re.MULTILINE)[1]
+
+
 def check_example(folder):
     for form in FORMS:
         printed = [float(word) for word in call(folder / f"build/example{form}").split()]
@@ -77,15 +83,22 @@ def repository(tmp_path_factory):
     shutil.copytree(
         ROOT, folder, ignore=shutil.ignore_patterns("build", ".git"), dirs_exist_ok=True
     )
-    for words in ("init -b main", "add .", "-c user.name=t -c user.email=t@test commit -m all"):
+    # FetchContent wants its build folder to be there after the clone.
+    (folder / "build/release").mkdir(parents=True)
+    (folder / "build/release/.keep").touch()
+    for words in (
+        "init -b main",
+        "add .",
+        "add -f build",
+        "-c user.name=t -c user.email=t@test commit -m all",
+    ):
         call("git", *words.split(), cwd=folder)
     return folder
 
 
 def test_find_package_with_other_vector_instructions(tmp_path):
     call("cmake", "--install", ROOT / "build/release", "--prefix", tmp_path / "prefix")
-    library_is_native = "DMDC_NATIVE:BOOL=ON" in (ROOT / "build/release/CMakeCache.txt").read_text()
-    flags = "-O1" if library_is_native else "-O1 -march=native"
+    flags = "-O1" if release_option("DMDC_NATIVE") == "ON" else "-O1 -march=native"
     programs = {"example": (example(), "dmdc::core"), "client": (CLIENT, "dmdc::client")}
     options = [f"-DCMAKE_PREFIX_PATH={tmp_path}/prefix", f"-DCMAKE_CXX_FLAGS={flags}"]
     build(tmp_path, "find_package(dmdc 0.1 REQUIRED COMPONENTS client)", programs, *options)
@@ -96,10 +109,18 @@ def test_find_package_with_other_vector_instructions(tmp_path):
 
 
 def test_fetch_content(tmp_path, repository):
+    # The compiler cache has the library already, from ./run. It serves only a compiler that has the
+    # same flags, and that finds the sources by the same relative paths.
+    source, binary = tmp_path / "dmdc", tmp_path / "dmdc/build/release"
     finding = f"""include(FetchContent)
-        FetchContent_Declare(dmdc GIT_REPOSITORY file://{repository} GIT_TAG main)
-        FetchContent_MakeAvailable(dmdc)"""
-    build(tmp_path, finding, {"example": (example(), "dmdc::core")})
+        FetchContent_Declare(dmdc GIT_REPOSITORY file://{repository} GIT_TAG main
+                             SOURCE_DIR {source} BINARY_DIR {binary})
+        set(CMAKE_CXX_COMPILER_LAUNCHER env --chdir={binary} ccache)
+        FetchContent_MakeAvailable(dmdc)
+        unset(CMAKE_CXX_COMPILER_LAUNCHER)"""
+    names = ("CMAKE_BUILD_TYPE", "CMAKE_CXX_FLAGS_RELEASE", "DMDC_NATIVE", "DMDC_WERROR")
+    options = [f"-D{name}={release_option(name)}" for name in names]
+    build(tmp_path, finding, {"example": (example(), "dmdc::core")}, *options)
     check_example(tmp_path)
 
 
