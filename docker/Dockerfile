@@ -2,11 +2,10 @@ ARG BASE_IMAGE=debian:bookworm-slim
 ARG BUILD_IMAGE
 
 FROM ${BUILD_IMAGE:-$BASE_IMAGE} AS build
-WORKDIR /src
-COPY .ci/packages.sh .ci/
-RUN bash -c 'source .ci/packages.sh && need_package_tools'
-COPY . .
-RUN ./run package
+COPY .ci/packages.sh /src/.ci/
+RUN bash -c 'source /src/.ci/packages.sh && need_package_tools'
+COPY . /src
+RUN /src/run package
 
 FROM ${BASE_IMAGE}
 COPY --from=build /src/build/package/dmdcd_*.deb /tmp/

@@ -227,7 +227,7 @@ def test_the_package_runs_in_a_clean_container(images, tmp_path):
         "dmdcd-test-build",
         "sh",
         "-c",
-        "cp build/package/*.deb /out",
+        "cp /src/build/package/*.deb /out",
     )
     script = """
         apt-get update && apt-get install -y --no-install-recommends /in/*.deb
