@@ -12,11 +12,12 @@ endif()
 add_library(dmdc_plants STATIC plants/plant.cpp)
 target_link_libraries(dmdc_plants PUBLIC dmdc::core)
 
-set(table table/calendar.cpp table/cell_rows.cpp table/cell_values.cpp table/cells.cpp table/columns.cpp
-          table/dialect.cpp table/labels.cpp table/long_rows.cpp table/long_signs.cpp table/preamble.cpp
-          table/row_order.cpp table/stamps.cpp table/table.cpp table/time_column.cpp table/units.cpp
-          table/wide_rows.cpp)
-set(files table/array_text.cpp table/formats.cpp table/input.cpp table/mat_file.cpp table/matlab.cpp table/numpy.cpp)
+set(table table/table.cpp table/rows/calendar.cpp table/rows/cell_rows.cpp table/rows/cell_values.cpp
+          table/rows/long_rows.cpp table/rows/long_signs.cpp table/rows/row_order.cpp table/rows/time_column.cpp
+          table/rows/wide_rows.cpp table/syntax/cells.cpp table/syntax/columns.cpp table/syntax/dialect.cpp
+          table/syntax/labels.cpp table/syntax/preamble.cpp table/syntax/stamps.cpp table/syntax/units.cpp)
+set(files table/files/array_text.cpp table/files/formats.cpp table/files/input.cpp table/files/mat_file.cpp
+          table/files/matlab.cpp table/files/numpy.cpp)
 set(mqtt mqtt/broker.cpp mqtt/broker_threads.cpp mqtt/payload.cpp mqtt/sampler.cpp)
 set(reports cli/csv.cpp cli/model_report.cpp cli/plot.cpp cli/report.cpp cli/svg.cpp)
 set(commands cli/answers.cpp cli/feed.cpp cli/file_grid.cpp cli/fit.cpp cli/offline.cpp cli/mqtt.cpp cli/remote.cpp

@@ -8,8 +8,8 @@
 #include "core/settings/checks.hpp"
 #include "core/settings/table.hpp"
 #include "core/support/text.hpp"
-#include "proto/encoding.hpp"
 #include "proto/held_channels.hpp"
+#include "proto/text/encoding.hpp"
 
 namespace dmdc {
 namespace {

@@ -5,7 +5,7 @@
 #include <string>
 
 #include "core/settings/config.hpp"
-#include "proto/json.hpp"
+#include "proto/text/json.hpp"
 
 namespace dmdc {
 

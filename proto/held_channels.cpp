@@ -5,7 +5,7 @@
 #include <nlohmann/json.hpp>
 
 #include "core/support/text.hpp"
-#include "proto/time.hpp"
+#include "proto/text/time.hpp"
 
 namespace dmdc {
 namespace {

@@ -4,7 +4,7 @@
 // names of their own are x1, x2, … and u1, u2, ….
 
 #include "core/settings/config.hpp"
-#include "proto/json.hpp"
+#include "proto/text/json.hpp"
 
 namespace dmdc {
 

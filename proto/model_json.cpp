@@ -10,9 +10,9 @@
 #include "core/model/transfer_text.hpp"
 #include "core/support/text.hpp"
 #include "proto/config.hpp"
-#include "proto/json.hpp"
-#include "proto/json_text.hpp"
 #include "proto/state_choice.hpp"
+#include "proto/text/json.hpp"
+#include "proto/text/json_text.hpp"
 
 namespace dmdc {
 namespace {

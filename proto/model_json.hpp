@@ -5,8 +5,8 @@
 
 #include "core/trust/finding.hpp"
 #include "dmdc/model.hpp"
-#include "proto/include_parts.hpp"
-#include "proto/json.hpp"
+#include "proto/request/include_parts.hpp"
+#include "proto/text/json.hpp"
 
 namespace dmdc {
 

@@ -1,8 +1,8 @@
 #include "proto/push_json.hpp"
 
 #include "core/support/text.hpp"
-#include "proto/base64.hpp"
-#include "proto/json_text.hpp"
+#include "proto/text/base64.hpp"
+#include "proto/text/json_text.hpp"
 
 namespace dmdc {
 namespace {

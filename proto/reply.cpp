@@ -1,6 +1,6 @@
 #include "proto/reply.hpp"
 
-#include "proto/json.hpp"
+#include "proto/text/json.hpp"
 
 namespace dmdc {
 namespace {

@@ -3,8 +3,8 @@
 // The channels of an answer, by name and by number.
 
 #include "core/trust/finding.hpp"
-#include "proto/json.hpp"
-#include "proto/request.hpp"
+#include "proto/request/request.hpp"
+#include "proto/text/json.hpp"
 
 namespace dmdc {
 

@@ -13,15 +13,16 @@ set(storage base/current_error.cpp base/tokens.cpp state/resends.cpp state/strea
             storage/format.cpp storage/journal.cpp storage/overflow.cpp
             storage/memory_store.cpp storage/recovery.cpp storage/spare_space.cpp storage/sqlite.cpp storage/sqlite_store.cpp
             storage/stored_config.cpp)
-set(service stream/admission.cpp stream/allowance.cpp stream/answers.cpp stream/job.cpp stream/line_write.cpp
-            stream/model_answers.cpp stream/model_maker.cpp stream/named_values.cpp stream/publication.cpp
-            stream/publisher.cpp stream/reader.cpp stream/searcher.cpp stream/stream.cpp stream/stream_status.cpp
-            stream/subscriptions.cpp stream/transfers.cpp stream/writer.cpp service/metrics.cpp service/registry.cpp
-            service/service.cpp daemon.cpp)
-set(cluster cluster/bundles.cpp cluster/bus.cpp cluster/cluster.cpp cluster/cluster_store.cpp cluster/jetstream.cpp
-            cluster/log_format.cpp cluster/log_index.cpp cluster/log_replay.cpp
-            cluster/members.cpp cluster/ownership.cpp cluster/partition.cpp
-            cluster/peers.cpp cluster/relays.cpp cluster/wire.cpp)
+set(service daemon.cpp service/metrics.cpp service/registry.cpp service/service.cpp stream/reader.cpp
+            stream/stream.cpp stream/jobs/job.cpp stream/jobs/transfers.cpp stream/publish/model_maker.cpp
+            stream/publish/publication.cpp stream/publish/publisher.cpp stream/publish/searcher.cpp
+            stream/publish/stream_status.cpp stream/publish/subscriptions.cpp stream/replies/answers.cpp
+            stream/replies/model_answers.cpp stream/write/admission.cpp stream/write/allowance.cpp
+            stream/write/line_write.cpp stream/write/named_values.cpp stream/write/writer.cpp)
+set(cluster cluster/cluster.cpp cluster/log/jetstream.cpp cluster/log/log_format.cpp cluster/log/log_index.cpp
+            cluster/log/log_replay.cpp cluster/nats/bus.cpp cluster/partitions/cluster_store.cpp
+            cluster/partitions/members.cpp cluster/partitions/ownership.cpp cluster/partitions/partition.cpp
+            cluster/peers/bundles.cpp cluster/peers/peers.cpp cluster/peers/relays.cpp cluster/peers/wire.cpp)
 set(web http/guard.cpp http/influx.cpp http/responses.cpp http/routes.cpp)
 set(transport base/elastic_pool.cpp base/turns.cpp base/workers.cpp net/connection.cpp net/outbox.cpp net/tcp_connection.cpp
               http/http_connection.cpp network.cpp)

@@ -9,8 +9,8 @@
 #include <list>
 
 #include "core/support/text.hpp"
-#include "proto/encoding.hpp"
-#include "proto/json.hpp"
+#include "proto/text/encoding.hpp"
+#include "proto/text/json.hpp"
 #include "server/base/log.hpp"
 #include "server/http/http_connection.hpp"
 #include "server/net/tcp_connection.hpp"

@@ -10,8 +10,8 @@
 
 #include "core/support/text.hpp"
 #include "proto/config.hpp"
-#include "proto/encoding.hpp"
-#include "proto/request.hpp"
+#include "proto/request/request.hpp"
+#include "proto/text/encoding.hpp"
 #include "proto/version.hpp"
 
 namespace dmdc {

@@ -5,9 +5,9 @@
 #include <string>
 #include <variant>
 
-#include "server/cluster/cluster_options.hpp"
+#include "server/cluster/nats/cluster_options.hpp"
 #include "server/http/policy.hpp"
-#include "server/stream/resources.hpp"
+#include "server/stream/jobs/resources.hpp"
 
 namespace dmdc {
 

@@ -8,10 +8,10 @@
 #include "clients/cli/report.hpp"
 #include "core/support/real.hpp"
 #include "core/support/text.hpp"
-#include "proto/encoding.hpp"
-#include "proto/json.hpp"
-#include "proto/json_text.hpp"
-#include "proto/time.hpp"
+#include "proto/text/encoding.hpp"
+#include "proto/text/json.hpp"
+#include "proto/text/json_text.hpp"
+#include "proto/text/time.hpp"
 
 namespace dmdc {
 namespace {

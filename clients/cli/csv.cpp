@@ -3,8 +3,8 @@
 #include <cmath>
 
 #include "core/support/text.hpp"
-#include "proto/encoding.hpp"
-#include "proto/json_text.hpp"
+#include "proto/text/encoding.hpp"
+#include "proto/text/json_text.hpp"
 
 namespace dmdc {
 namespace {

@@ -7,7 +7,7 @@
 #include "core/support/text.hpp"
 #include "proto/config.hpp"
 #include "proto/held_channels.hpp"
-#include "proto/json.hpp"
+#include "proto/text/json.hpp"
 
 namespace dmdc {
 namespace {

@@ -3,7 +3,7 @@
 #include "clients/cli/report.hpp"
 #include "clients/cli/table_reading.hpp"
 #include "core/support/text.hpp"
-#include "proto/json.hpp"
+#include "proto/text/json.hpp"
 
 namespace dmdc {
 

@@ -9,10 +9,10 @@
 #include "core/settings/table.hpp"
 #include "core/support/text.hpp"
 #include "proto/config.hpp"
-#include "proto/encoding.hpp"
-#include "proto/request.hpp"
+#include "proto/request/request.hpp"
+#include "proto/text/encoding.hpp"
+#include "proto/text/written_values.hpp"
 #include "proto/version.hpp"
-#include "proto/written_values.hpp"
 
 namespace dmdc {
 namespace {

@@ -8,7 +8,7 @@
 #include "core/model/transfer_text.hpp"
 #include "core/support/text.hpp"
 #include "core/trust/figures.hpp"
-#include "proto/encoding.hpp"
+#include "proto/text/encoding.hpp"
 
 namespace dmdc {
 namespace {

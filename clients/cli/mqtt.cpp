@@ -17,8 +17,8 @@
 #include "core/support/text.hpp"
 #include "proto/config.hpp"
 #include "proto/held_channels.hpp"
-#include "proto/json.hpp"
-#include "proto/time.hpp"
+#include "proto/text/json.hpp"
+#include "proto/text/time.hpp"
 
 namespace dmdc {
 namespace {

@@ -7,8 +7,8 @@
 #include "clients/cli/pace.hpp"
 #include "clients/cli/report.hpp"
 #include "core/support/text.hpp"
-#include "proto/encoding.hpp"
-#include "proto/json.hpp"
+#include "proto/text/encoding.hpp"
+#include "proto/text/json.hpp"
 
 namespace dmdc {
 namespace {

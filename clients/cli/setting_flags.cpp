@@ -3,11 +3,11 @@
 #include <algorithm>
 #include <nlohmann/json.hpp>
 
-#include "clients/table/columns.hpp"
+#include "clients/table/syntax/columns.hpp"
 #include "core/methods/methods.hpp"
 #include "core/settings/table.hpp"
 #include "core/support/text.hpp"
-#include "proto/encoding.hpp"
+#include "proto/text/encoding.hpp"
 
 namespace dmdc {
 namespace {

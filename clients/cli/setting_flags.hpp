@@ -2,7 +2,7 @@
 
 #include <CLI/CLI.hpp>
 
-#include "proto/json.hpp"
+#include "proto/text/json.hpp"
 
 namespace dmdc {
 

@@ -6,7 +6,7 @@
 
 #include "clients/cli/report.hpp"
 #include "core/support/text.hpp"
-#include "proto/encoding.hpp"
+#include "proto/text/encoding.hpp"
 
 namespace dmdc::svg {
 namespace {

@@ -1,8 +1,8 @@
 #include "clients/cli/table_flags.hpp"
 
-#include "clients/table/columns.hpp"
+#include "clients/table/syntax/columns.hpp"
 #include "core/checks/snapshots.hpp"
-#include "proto/written_values.hpp"
+#include "proto/text/written_values.hpp"
 
 namespace dmdc {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <CLI/CLI.hpp>
 
-#include "clients/table/options.hpp"
+#include "clients/table/syntax/options.hpp"
 
 namespace dmdc {
 

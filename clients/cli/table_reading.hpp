@@ -4,7 +4,7 @@
 
 #include "clients/table/table.hpp"
 #include "core/ingest/timeline.hpp"
-#include "proto/json.hpp"
+#include "proto/text/json.hpp"
 
 namespace dmdc {
 

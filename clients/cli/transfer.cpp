@@ -2,9 +2,9 @@
 
 #include "clients/cli/commands.hpp"
 #include "clients/cli/report.hpp"
-#include "proto/base64.hpp"
-#include "proto/json.hpp"
-#include "proto/limits.hpp"
+#include "proto/request/limits.hpp"
+#include "proto/text/base64.hpp"
+#include "proto/text/json.hpp"
 
 namespace dmdc {
 namespace {

@@ -4,9 +4,9 @@
 #include "clients/cpp/session.hpp"
 #include "core/checks/snapshots.hpp"
 #include "core/support/text.hpp"
-#include "proto/json.hpp"
-#include "proto/json_text.hpp"
 #include "proto/push_json.hpp"
+#include "proto/text/json.hpp"
+#include "proto/text/json_text.hpp"
 
 namespace dmdc {
 namespace {

@@ -11,9 +11,9 @@
 #include <charconv>
 
 #include "core/support/text.hpp"
-#include "proto/encoding.hpp"
-#include "proto/json.hpp"
-#include "proto/lines.hpp"
+#include "proto/request/lines.hpp"
+#include "proto/text/encoding.hpp"
+#include "proto/text/json.hpp"
 
 namespace dmdc {
 

@@ -4,8 +4,8 @@
 #include <thread>
 
 #include "core/support/text.hpp"
-#include "proto/encoding.hpp"
-#include "proto/json.hpp"
+#include "proto/text/encoding.hpp"
+#include "proto/text/json.hpp"
 
 namespace dmdc {
 namespace {

@@ -5,7 +5,7 @@
 #include <utility>
 
 #include "core/support/text.hpp"
-#include "proto/json.hpp"
+#include "proto/text/json.hpp"
 
 namespace dmdc {
 namespace {

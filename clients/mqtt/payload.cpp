@@ -3,8 +3,8 @@
 #include <cmath>
 #include <nlohmann/json.hpp>
 
-#include "proto/field_choice.hpp"
-#include "proto/json.hpp"
+#include "proto/text/field_choice.hpp"
+#include "proto/text/json.hpp"
 
 namespace dmdc {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <string_view>
 
-#include "proto/written_values.hpp"
+#include "proto/text/written_values.hpp"
 
 namespace dmdc {
 

@@ -8,7 +8,7 @@
 
 #include "clients/mqtt/payload.hpp"
 #include "core/support/text.hpp"
-#include "proto/json.hpp"
+#include "proto/text/json.hpp"
 
 namespace dmdc {
 

@@ -4,14 +4,14 @@
 #include <set>
 #include <utility>
 
-#include "clients/table/columns.hpp"
-#include "clients/table/formats.hpp"
-#include "clients/table/long_rows.hpp"
-#include "clients/table/row_order.hpp"
-#include "clients/table/usual_step.hpp"
-#include "clients/table/wide_rows.hpp"
+#include "clients/table/files/formats.hpp"
+#include "clients/table/rows/long_rows.hpp"
+#include "clients/table/rows/row_order.hpp"
+#include "clients/table/rows/usual_step.hpp"
+#include "clients/table/rows/wide_rows.hpp"
+#include "clients/table/syntax/columns.hpp"
 #include "core/support/text.hpp"
-#include "proto/json.hpp"
+#include "proto/text/json.hpp"
 
 namespace dmdc {
 namespace {

@@ -3,9 +3,9 @@
 #include <memory>
 #include <optional>
 
-#include "clients/table/input.hpp"
-#include "clients/table/options.hpp"
-#include "clients/table/row.hpp"
+#include "clients/table/files/input.hpp"
+#include "clients/table/rows/row.hpp"
+#include "clients/table/syntax/options.hpp"
 #include "dmdc/error.hpp"
 #include "dmdc/settings.hpp"
 

@@ -3,7 +3,7 @@
 #include <spdlog/logger.h>
 #include <spdlog/sinks/stdout_color_sinks.h>
 
-#include "proto/encoding.hpp"
+#include "proto/text/encoding.hpp"
 
 namespace dmdc::log {
 namespace {

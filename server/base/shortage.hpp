@@ -1,7 +1,7 @@
 #pragma once
 
 #include "core/support/text.hpp"
-#include "proto/limits.hpp"
+#include "proto/request/limits.hpp"
 #include "server/base/budget.hpp"
 
 namespace dmdc {

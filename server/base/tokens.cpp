@@ -8,7 +8,7 @@
 #include <sstream>
 
 #include "core/support/text.hpp"
-#include "proto/encoding.hpp"
+#include "proto/text/encoding.hpp"
 
 namespace dmdc {
 namespace {

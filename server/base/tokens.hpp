@@ -8,7 +8,7 @@
 #include <string_view>
 #include <vector>
 
-#include "proto/ops.hpp"
+#include "proto/request/ops.hpp"
 
 namespace dmdc {
 

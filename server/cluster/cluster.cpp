@@ -5,10 +5,10 @@
 #include "core/support/text.hpp"
 #include "server/base/log.hpp"
 #include "server/base/repeater.hpp"
-#include "server/cluster/log_format.hpp"
-#include "server/cluster/ownership.hpp"
-#include "server/cluster/peers.hpp"
-#include "server/cluster/relays.hpp"
+#include "server/cluster/log/log_format.hpp"
+#include "server/cluster/partitions/ownership.hpp"
+#include "server/cluster/peers/peers.hpp"
+#include "server/cluster/peers/relays.hpp"
 
 namespace dmdc {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "server/cluster/cluster_options.hpp"
+#include "server/cluster/nats/cluster_options.hpp"
 #include "server/service/registry.hpp"
 
 namespace dmdc {

@@ -4,8 +4,8 @@
 #include <boost/url/authority_view.hpp>
 
 #include "core/support/text.hpp"
-#include "proto/encoding.hpp"
-#include "proto/json.hpp"
+#include "proto/text/encoding.hpp"
+#include "proto/text/json.hpp"
 #include "server/http/influx.hpp"
 
 namespace dmdc {

@@ -7,11 +7,11 @@
 #include <boost/beast/http/string_body.hpp>
 
 #include "core/support/text.hpp"
-#include "proto/encoding.hpp"
-#include "proto/gzip.hpp"
-#include "proto/json.hpp"
-#include "proto/request_parser.hpp"
-#include "proto/time.hpp"
+#include "proto/request/request_parser.hpp"
+#include "proto/text/encoding.hpp"
+#include "proto/text/gzip.hpp"
+#include "proto/text/json.hpp"
+#include "proto/text/time.hpp"
 #include "server/http/guard.hpp"
 #include "server/http/influx.hpp"
 #include "server/http/responses.hpp"

@@ -4,9 +4,9 @@
 #include <nlohmann/json.hpp>
 
 #include "core/support/text.hpp"
-#include "proto/base64.hpp"
-#include "proto/encoding.hpp"
-#include "proto/json.hpp"
+#include "proto/text/base64.hpp"
+#include "proto/text/encoding.hpp"
+#include "proto/text/json.hpp"
 #include "proto/version.hpp"
 
 namespace dmdc {

@@ -9,8 +9,8 @@
 #include <utility>
 
 #include "core/support/text.hpp"
-#include "proto/json.hpp"
-#include "proto/time.hpp"
+#include "proto/text/json.hpp"
+#include "proto/text/time.hpp"
 #include "server/http/assets.hpp"
 #include "server/http/guard.hpp"
 #include "server/http/influx.hpp"

@@ -2,7 +2,7 @@
 
 // How replies and events look over HTTP.
 
-#include "proto/ops.hpp"
+#include "proto/request/ops.hpp"
 #include "server/http/messages.hpp"
 #include "server/http/policy.hpp"
 

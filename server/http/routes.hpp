@@ -4,7 +4,7 @@
 
 // What a method and a URL mean.
 
-#include "proto/request.hpp"
+#include "proto/request/request.hpp"
 #include "server/http/messages.hpp"
 
 namespace dmdc {

@@ -3,7 +3,7 @@
 #include <set>
 #include <string>
 
-#include "proto/request.hpp"
+#include "proto/request/request.hpp"
 
 namespace dmdc {
 

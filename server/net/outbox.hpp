@@ -4,7 +4,7 @@
 #include <map>
 #include <mutex>
 
-#include "server/stream/job.hpp"
+#include "server/stream/jobs/job.hpp"
 
 namespace dmdc {
 

@@ -6,8 +6,8 @@
 #include <utility>
 
 #include "core/support/text.hpp"
-#include "proto/lines.hpp"
-#include "proto/request_parser.hpp"
+#include "proto/request/lines.hpp"
+#include "proto/request/request_parser.hpp"
 
 namespace dmdc {
 namespace {

@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "server/stream/job.hpp"
+#include "server/stream/jobs/job.hpp"
 
 namespace dmdc {
 

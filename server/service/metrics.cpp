@@ -4,7 +4,7 @@
 #include <cmath>
 
 #include "core/support/text.hpp"
-#include "proto/json_text.hpp"
+#include "proto/text/json_text.hpp"
 #include "proto/version.hpp"
 
 namespace dmdc {

@@ -5,8 +5,8 @@
 
 #include "core/support/error_codes.hpp"
 #include "server/service/host.hpp"
-#include "server/stream/resources.hpp"
-#include "server/stream/stream_status.hpp"
+#include "server/stream/jobs/resources.hpp"
+#include "server/stream/publish/stream_status.hpp"
 
 namespace dmdc {
 

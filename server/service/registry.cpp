@@ -3,7 +3,7 @@
 #include "core/support/text.hpp"
 #include "server/base/current_error.hpp"
 #include "server/base/log.hpp"
-#include "server/stream/admission.hpp"
+#include "server/stream/write/admission.hpp"
 
 namespace dmdc {
 

@@ -1,10 +1,10 @@
 #include "server/service/service.hpp"
 
 #include "core/support/text.hpp"
-#include "proto/json.hpp"
+#include "proto/text/json.hpp"
 #include "proto/version.hpp"
 #include "server/base/shortage.hpp"
-#include "server/stream/answers.hpp"
+#include "server/stream/replies/answers.hpp"
 
 namespace dmdc {
 namespace {

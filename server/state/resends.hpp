@@ -1,7 +1,7 @@
 #pragma once
 
 #include "dmdc/estimator.hpp"
-#include "proto/request.hpp"
+#include "proto/request/request.hpp"
 
 namespace dmdc {
 

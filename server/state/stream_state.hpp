@@ -9,7 +9,7 @@
 #include "core/resample/grid_rules.hpp"
 #include "core/settings/config.hpp"
 #include "dmdc/estimator.hpp"
-#include "proto/request.hpp"
+#include "proto/request/request.hpp"
 
 namespace dmdc {
 

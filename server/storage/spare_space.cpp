@@ -6,7 +6,7 @@
 
 #include <algorithm>
 
-#include "proto/limits.hpp"
+#include "proto/request/limits.hpp"
 
 namespace dmdc {
 namespace {

@@ -11,7 +11,7 @@
 #include <vector>
 
 #include "dmdc/error.hpp"
-#include "proto/time.hpp"
+#include "proto/text/time.hpp"
 #include "server/base/clock.hpp"
 
 namespace dmdc {

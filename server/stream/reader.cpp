@@ -4,9 +4,9 @@
 
 #include "core/support/interruption.hpp"
 #include "server/storage/format.hpp"
-#include "server/stream/admission.hpp"
-#include "server/stream/answers.hpp"
-#include "server/stream/model_answers.hpp"
+#include "server/stream/replies/answers.hpp"
+#include "server/stream/replies/model_answers.hpp"
+#include "server/stream/write/admission.hpp"
 
 namespace dmdc {
 namespace {

@@ -1,8 +1,8 @@
 #pragma once
 
-#include "server/stream/publisher.hpp"
-#include "server/stream/reply_room.hpp"
-#include "server/stream/transfers.hpp"
+#include "server/stream/jobs/transfers.hpp"
+#include "server/stream/publish/publisher.hpp"
+#include "server/stream/replies/reply_room.hpp"
 
 namespace dmdc {
 

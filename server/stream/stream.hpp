@@ -1,7 +1,7 @@
 #pragma once
 
 #include "server/stream/reader.hpp"
-#include "server/stream/writer.hpp"
+#include "server/stream/write/writer.hpp"
 
 namespace dmdc {
 

@@ -9,8 +9,8 @@
 #include "clients/plants/plant.hpp"
 #include "core/linalg/linalg.hpp"
 #include "core/linalg/tall.hpp"
-#include "proto/base64.hpp"
-#include "proto/json_number.hpp"
+#include "proto/request/json_number.hpp"
+#include "proto/text/base64.hpp"
 
 namespace dmdc {
 namespace {

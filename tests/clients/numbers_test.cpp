@@ -9,7 +9,7 @@
 #include "clients/table/table.hpp"
 #include "core/support/text.hpp"
 #include "proto/config.hpp"
-#include "proto/request_parser.hpp"
+#include "proto/request/request_parser.hpp"
 #include "server/http/routes.hpp"
 
 namespace dmdc::test {

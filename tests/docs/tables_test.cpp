@@ -12,9 +12,9 @@
 #include "core/support/error_codes.hpp"
 #include "core/trust/warnings.hpp"
 #include "proto/config.hpp"
-#include "proto/encoding.hpp"
-#include "proto/include_parts.hpp"
-#include "proto/ops.hpp"
+#include "proto/request/include_parts.hpp"
+#include "proto/request/ops.hpp"
+#include "proto/text/encoding.hpp"
 #include "tests/support/files.hpp"
 
 namespace dmdc::test {

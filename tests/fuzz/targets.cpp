@@ -4,14 +4,14 @@
 #include "core/checks/snapshots.hpp"
 #include "core/support/text.hpp"
 #include "proto/config.hpp"
-#include "proto/json.hpp"
 #include "proto/model_json.hpp"
 #include "proto/reply.hpp"
-#include "proto/request_parser.hpp"
+#include "proto/request/request_parser.hpp"
+#include "proto/text/json.hpp"
 #include "server/storage/format.hpp"
-#include "server/stream/admission.hpp"
-#include "server/stream/answers.hpp"
-#include "server/stream/model_answers.hpp"
+#include "server/stream/replies/answers.hpp"
+#include "server/stream/replies/model_answers.hpp"
+#include "server/stream/write/admission.hpp"
 
 namespace dmdc::test {
 namespace {

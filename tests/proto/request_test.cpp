@@ -1,9 +1,9 @@
 #include <nlohmann/json.hpp>
 
 #include "proto/config.hpp"
-#include "proto/encoding.hpp"
-#include "proto/json_text.hpp"
-#include "proto/request_parser.hpp"
+#include "proto/request/request_parser.hpp"
+#include "proto/text/encoding.hpp"
+#include "proto/text/json_text.hpp"
 #include "tests/support/reference.hpp"
 
 namespace dmdc::test {

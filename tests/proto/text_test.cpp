@@ -1,12 +1,12 @@
 #include <nlohmann/json.hpp>
 
-#include "proto/base64.hpp"
 #include "proto/config.hpp"
-#include "proto/encoding.hpp"
-#include "proto/json_text.hpp"
-#include "proto/lines.hpp"
-#include "proto/request_parser.hpp"
-#include "proto/time.hpp"
+#include "proto/request/lines.hpp"
+#include "proto/request/request_parser.hpp"
+#include "proto/text/base64.hpp"
+#include "proto/text/encoding.hpp"
+#include "proto/text/json_text.hpp"
+#include "proto/text/time.hpp"
 #include "tests/support/reference.hpp"
 
 namespace dmdc::test {

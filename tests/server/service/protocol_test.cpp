@@ -2,7 +2,7 @@
 
 #include <numbers>
 
-#include "proto/base64.hpp"
+#include "proto/text/base64.hpp"
 #include "tests/support/daemon.hpp"
 
 namespace dmdc::test {

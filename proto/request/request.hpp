@@ -1,0 +1,149 @@
+#pragma once
+
+#include <cstdint>
+#include <limits>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <variant>
+#include <vector>
+
+#include "dmdc/model.hpp"
+#include "proto/request/include_parts.hpp"
+#include "proto/request/limits.hpp"
+#include "proto/request/ops.hpp"
+
+namespace dmdc {
+
+inline constexpr int protocol_version = 1;
+inline constexpr std::uint64_t largest_seq = std::uint64_t{1}
+                                             << 53;  // JSON readers count exactly so far.
+inline constexpr std::size_t longest_name = 128;     // Of a stream or a producer.
+
+struct Auth {
+  std::string token;
+};
+
+struct ConfigChange {
+  std::string json = "{}";
+};
+
+/// A write in InfluxDB's line protocol. Only the stream knows which of its fields are wanted.
+struct LineWrite {
+  std::string text;
+  std::int64_t nanoseconds = 1;  ///< In one unit of its stamps.
+  double received = 0;           ///< The time of a line that has no stamp.
+};
+
+struct Push {
+  using Values = std::vector<std::pair<std::string, double>>;
+
+  Rows x, u;
+  /// One snapshot by channel name, or with `resample` a part of one, in place of `x` and `u`.
+  std::optional<Values> values;
+  std::vector<double> t;
+  std::optional<std::uint64_t> seq;
+  std::string producer;
+  bool restart = false;
+  /// Refuse the push unless all of this producer's earlier snapshots have arrived.
+  bool no_gap = false;
+  /// In place of all the above.
+  std::shared_ptr<const LineWrite> lines;
+};
+
+struct ModelQuery {
+  bool fresh = false;
+  Include include;
+  std::optional<std::uint64_t> if_newer_than;
+  std::optional<OperatingPoint> point;
+};
+
+struct PredictQuery {
+  std::optional<Rows> u;
+  std::optional<Index> steps;
+  std::optional<History> history;
+};
+
+/// A state as a request names it. A URL cannot tell a name from a number, and may give both.
+struct StateName {
+  std::string name{};
+  std::optional<Index> number{};  ///< From 0. It counts if no state has the name.
+};
+
+/// Empty for all the states.
+using StateChoice = std::vector<StateName>;
+
+struct ResponseQuery {
+  Vector frequencies;
+  bool bode = false;
+  StateChoice states;
+  std::optional<OperatingPoint> point;
+};
+
+struct StepQuery {
+  std::optional<Index> steps;   ///< Unset, the response goes on until it has settled.
+  std::optional<Index> points;  ///< The most rows to give of those steps.
+  StateChoice states;
+  std::optional<OperatingPoint> point;
+};
+
+struct RecordQuery {
+  Index limit = static_cast<Index>(largest_seq);
+  bool fresh = true;  ///< If not, the reply may be as old as the model.
+  StateChoice states;
+};
+
+struct PastSpectraQuery {
+  double from = std::numeric_limits<double>::lowest();
+  double to = std::numeric_limits<double>::max();
+  std::size_t limit = 1000;
+};
+
+struct ListQuery {
+  bool details = false;
+};
+
+struct Export {
+  /// Asks for the part of the checkpoint from this byte on. Unset, it asks for the whole.
+  std::optional<std::uint64_t> offset;
+  /// After the first part: what its reply gave, so that all parts are of one checkpoint.
+  std::string transfer;
+};
+
+struct Import {
+  std::string checkpoint;
+  /// Set if that is only the part from `offset` on, of a checkpoint with this many bytes.
+  std::optional<std::uint64_t> size;
+  std::uint64_t offset = 0;
+};
+
+struct Request {
+  Op op = Op::ping;
+  std::string id{};  ///< As JSON, or empty.
+  std::string stream{};
+  bool ack = true;
+  std::variant<std::monostate, Auth, ConfigChange, Push, ModelQuery, PredictQuery, ResponseQuery,
+               PastSpectraQuery, ListQuery, Export, Import, StepQuery, RecordQuery>
+      body{};
+};
+
+/// The body of a request with this op, before any field is read.
+decltype(Request::body) empty_body(Op op);
+
+/// Throws unless `name` is 1 to 128 of A-Z a-z 0-9 _ . : -
+void check_stream_name(std::string_view name);
+
+/// Throws if a request that has been read lacks something, or passes a limit.
+void check_request(const Request& request, const Limits& limits);
+
+/// Where a request has its `operating_point`, or null if its op takes none.
+auto* point_in(auto& request) {
+  auto* const model = request.op == Op::model ? std::get_if<ModelQuery>(&request.body) : nullptr;
+  auto* const response = std::get_if<ResponseQuery>(&request.body);
+  auto* const step = std::get_if<StepQuery>(&request.body);
+  if (model != nullptr) return &model->point;
+  return response != nullptr ? &response->point : (step != nullptr ? &step->point : nullptr);
+}
+
+}  // namespace dmdc

@@ -1,0 +1,57 @@
+#pragma once
+
+#include <map>
+#include <mutex>
+
+#include "proto/model_json.hpp"
+#include "server/stream/jobs/job.hpp"
+
+namespace dmdc {
+
+/// A model as it was at one version. Any thread may read it.
+class Publication {
+ public:
+  Publication(Model made, ModelLabel labelled, std::uint64_t searched, Clock::time_point begun,
+              Clock::time_point ended)
+      : model(std::move(made)),
+        label(std::move(labelled)),
+        searches(searched),
+        started(begun),
+        finished(ended) {}
+
+  /// The model object, which is written on first use.
+  SharedText json(Include include, std::size_t byte_limit) const;
+  /// That text, if it has been written and was short enough to keep.
+  SharedText written(Include include) const;
+  /// The reply to a poll, if that takes no work. The stream is at `stream_version` now.
+  std::optional<Reply> ready_reply(const ModelQuery& query, std::uint64_t stream_version) const;
+
+  /// Replies are kept by their question, so that the pages which watch a stream share the work.
+  std::optional<Reply> kept_reply(const std::string& question) const;
+  void keep_reply(const std::string& question, const Reply& reply) const;
+
+  /// The same version, linearised at another point.
+  Publication at(const OperatingPoint& point) const {
+    return {model.at(point), label, searches, started, finished};
+  }
+
+  Clock::duration cost() const { return finished - started; }
+
+  const Model model;
+  const ModelLabel label;
+  const std::uint64_t searches;  ///< Of the stream, before it was made.
+  const Clock::time_point started, finished;
+  /// Whether a search has changed the model since this version was first published. It is set
+  /// before other threads see this.
+  mutable bool is_revised = false;
+
+ private:
+  mutable std::mutex mutex_;
+  mutable std::map<Include, SharedText> texts_;
+  mutable std::map<std::string, Reply> replies_;
+  mutable std::size_t reply_bytes_ = 0;
+};
+
+using PublicationPointer = std::shared_ptr<const Publication>;
+
+}  // namespace dmdc

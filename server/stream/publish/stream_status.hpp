@@ -1,0 +1,30 @@
+#pragma once
+
+#include "dmdc/estimator.hpp"
+#include "server/stream/publish/publication.hpp"
+
+namespace dmdc {
+
+/// What other threads may know of a stream without waiting for it.
+struct StreamStatus {
+  bool is_current() const { return publication && publication->label.version == version; }
+  /// Whether `publication` is recent enough for this poll.
+  bool can_answer(bool fresh, const Caller& caller, Clock::time_point now) const;
+  /// Snapshots a second, over the last several seconds.
+  double rate(Clock::time_point now) const;
+  void count_push(std::uint64_t snapshots, Clock::time_point now);
+
+  std::uint64_t version = 0;
+  Counts counts;
+  std::optional<Index> states, inputs;
+  double publish_interval = 0;
+  PublicationPointer publication;
+  std::optional<Clock::time_point> last_push;
+  double rate_at_last_push = 0;
+};
+
+/// A stream's entry in the `details` of `list`.
+std::string details_json(const std::string& stream, const StreamStatus& status,
+                         Clock::time_point now);
+
+}  // namespace dmdc
