@@ -15,7 +15,7 @@ set(storage base/current_error.cpp base/tokens.cpp state/resends.cpp state/strea
             storage/stored_config.cpp)
 set(service daemon.cpp service/metrics.cpp service/registry.cpp service/service.cpp stream/reader.cpp
             stream/stream.cpp stream/jobs/job.cpp stream/jobs/transfers.cpp stream/publish/model_maker.cpp
-            stream/publish/publication.cpp stream/publish/publisher.cpp stream/publish/searcher.cpp
+            stream/publish/publication.cpp stream/publish/publisher.cpp stream/publish/schedule.cpp
             stream/publish/stream_status.cpp stream/publish/subscriptions.cpp stream/replies/answers.cpp
             stream/replies/model_answers.cpp stream/write/admission.cpp stream/write/allowance.cpp
             stream/write/line_write.cpp stream/write/named_values.cpp stream/write/writer.cpp)

@@ -172,8 +172,12 @@ void Reader::read_past_spectra(const JobPointer& job) {
     }
   };
   // A model comes first, so that they end with the present.
-  publisher_.with_model(Need::any, job->caller, [this, load](const ModelOutcome& /*if any*/) {
-    resources_.journal.use(load);
+  publisher_.with_model(Need::any, job->caller, [this, job, load](const ModelOutcome& /*if any*/) {
+    try {
+      resources_.journal.use(load);
+    } catch (...) {
+      job->done(Reply::refusal(current_error()));
+    }
   });
 }
 

@@ -140,7 +140,7 @@ WayBack Stream::way_back() {
 void Stream::set_timer() {
   std::optional<Clock::time_point> due;
   for (const std::optional<Clock::time_point>& time :
-       {writer_.stopped() ? std::nullopt : publisher_.due(Clock::now()),
+       {writer_.stopped() ? std::nullopt : publisher_.due(),
         writer_.needs_reload() && !loading_ ? std::optional(next_reload_) : std::nullopt,
         writer_.checkpoint_deadline(), writer_.upload().expiry(), reader_.download().expiry()}) {
     if (time && (!due || *time < *due)) due = time;
@@ -163,7 +163,7 @@ void Stream::tick(Clock::time_point now) {
   if (is_past(reader_.download().expiry())) reader_.download().clear();
   if (writer_.needs_reload() && !loading_ && is_past(next_reload_)) reload();
   if (is_past(writer_.checkpoint_deadline())) save_checkpoint();
-  if (!writer_.stopped()) publisher_.tick(now);
+  if (!writer_.stopped()) publisher_.tick();
   work();
 }
 

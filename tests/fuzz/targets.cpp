@@ -29,7 +29,7 @@ void require_json(const std::string& text) {
 
 void look_at(const StreamState& state, const Request& request) {
   if (!state.estimator) return;
-  const Publication publication(state.estimator->model(), {}, 0, {}, {});
+  const Publication publication(state.estimator->model(), {}, {});
   require_json(*publication.json(
       {.basis = true, .modes = true, .full = true, .state_space = true, .continuous = true},
       mebibyte));

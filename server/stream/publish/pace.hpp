@@ -1,10 +1,11 @@
 #pragma once
 
-// How often models are made and remembered when no request waits for them. These are told the time.
+// How long a model serves, and how often models are made and stored unasked. These are told the
+// time.
 
 #include <algorithm>
 
-#include "server/base/clock.hpp"
+#include "server/stream/jobs/job.hpp"
 
 namespace dmdc {
 
@@ -19,6 +20,37 @@ inline Clock::duration model_spacing(bool watched, Clock::duration publish_inter
   return watched ? std::max(publish_interval, watched_share * cost)
                  : std::max({publish_interval, history_interval, unwatched_share * cost});
 }
+
+/// What a model was made from. Subscribers get each edition once.
+struct Edition {
+  bool operator==(const Edition&) const = default;
+  bool revises(const Edition& last) const { return version == last.version && *this != last; }
+
+  std::uint64_t version = 0;   ///< Of the stream.
+  std::uint64_t searches = 0;  ///< The count of those that had ended.
+};
+
+/// All that pacing knows of a model.
+struct ModelStamp {
+  Clock::duration cost() const { return finished - started; }
+
+  /// Whether it is recent enough for a poll of a stream that is at `version` now.
+  bool can_answer(std::uint64_t version, double publish_interval, bool fresh, const Caller& caller,
+                  Clock::time_point now) const {
+    // A poll of a stream at rest gets a model that follows from its state alone.
+    if (edition.version == version && !is_provisional) return true;
+    if (fresh || started <= caller.wrote_before) return false;
+    // However short the interval, polls leave a stream half of its time for ingest.
+    return now < started + caller.stale_allowed +
+                     std::max(as_duration(publish_interval),
+                              publish_interval > 0 ? watched_share * cost() : Clock::duration());
+  }
+
+  Edition edition{};
+  Clock::time_point started{}, finished{};
+  bool is_provisional = false;  ///< It has an earlier model's checks, or a search was due.
+  bool is_revised = false;      ///< A search has changed it since this version was first published.
+};
 
 /// Lets a burst of spectra through, and then one for each interval.
 class SpectraPace {

@@ -48,7 +48,7 @@ void Publication::keep_reply(const std::string& question, const Reply& reply) co
 std::optional<Reply> Publication::ready_reply(const ModelQuery& query,
                                               std::uint64_t stream_version) const {
   // A version that this stream has not reached is that of a deleted one with the same name.
-  if (query.if_newer_than && label.version + (is_revised ? 1 : 0) <= *query.if_newer_than &&
+  if (query.if_newer_than && label.version + (stamp.is_revised ? 1 : 0) <= *query.if_newer_than &&
       *query.if_newer_than <= stream_version) {
     return Reply{.members = R"("unchanged":true,"version":)" + std::to_string(label.version)};
   }

@@ -4,20 +4,15 @@
 #include <mutex>
 
 #include "proto/model_json.hpp"
-#include "server/stream/jobs/job.hpp"
+#include "server/stream/publish/pace.hpp"
 
 namespace dmdc {
 
 /// A model as it was at one version. Any thread may read it.
 class Publication {
  public:
-  Publication(Model made, ModelLabel labelled, std::uint64_t searched, Clock::time_point begun,
-              Clock::time_point ended)
-      : model(std::move(made)),
-        label(std::move(labelled)),
-        searches(searched),
-        started(begun),
-        finished(ended) {}
+  Publication(Model made, ModelLabel labelled, const ModelStamp& stamped)
+      : model(std::move(made)), label(std::move(labelled)), stamp(stamped) {}
 
   /// The model object, which is written on first use.
   SharedText json(Include include, std::size_t byte_limit) const;
@@ -31,19 +26,11 @@ class Publication {
   void keep_reply(const std::string& question, const Reply& reply) const;
 
   /// The same version, linearised at another point.
-  Publication at(const OperatingPoint& point) const {
-    return {model.at(point), label, searches, started, finished};
-  }
-
-  Clock::duration cost() const { return finished - started; }
+  Publication at(const OperatingPoint& point) const { return {model.at(point), label, stamp}; }
 
   const Model model;
   const ModelLabel label;
-  const std::uint64_t searches;  ///< Of the stream, before it was made.
-  const Clock::time_point started, finished;
-  /// Whether a search has changed the model since this version was first published. It is set
-  /// before other threads see this.
-  mutable bool is_revised = false;
+  const ModelStamp stamp;
 
  private:
   mutable std::mutex mutex_;

@@ -1,19 +1,40 @@
 #include "server/stream/publish/publisher.hpp"
 
+#include <algorithm>
+#include <utility>
+
+#include "core/support/interruption.hpp"
 #include "core/support/text.hpp"
 #include "server/base/log.hpp"
 
 namespace dmdc {
+
+// Those for whom a task runs. The strand shares this with the task's thread.
+struct Publisher::Audience {
+  explicit Audience(std::vector<std::stop_token> first) : members(std::move(first)) {}
+
+  void add(const std::vector<std::stop_token>& more) {
+    const std::scoped_lock lock(mutex);
+    members.insert(members.end(), more.begin(), more.end());
+  }
+
+  bool is_there() {
+    const std::scoped_lock lock(mutex);
+    if (std::ranges::all_of(members, &std::stop_token::stop_requested)) given_up = true;
+    return !given_up;
+  }
+
+  std::mutex mutex;
+  std::vector<std::stop_token> members;
+  std::atomic<bool> given_up = false;
+};
 
 Publisher::Publisher(std::string stream, const StreamState& state, Resources& resources,
                      std::function<WayBack()> way_back)
     : stream_(std::move(stream)),
       state_(state),
       resources_(resources),
-      way_back_(std::move(way_back)),
-      searcher_(state, resources, way_back_),
-      maker_(stream_, state, searcher_, resources, way_back_,
-             [this](const PublicationPointer& made) { take(made); }) {}
+      way_back_(std::move(way_back)) {}
 
 StreamStatus Publisher::status() const {
   const std::scoped_lock lock(mutex_);
@@ -38,18 +59,17 @@ void Publisher::changed(std::optional<std::uint64_t> snapshots) {
 }
 
 void Publisher::drop_model(const Error& reason) {
-  searcher_.cancel(reason);
-  maker_.cancel(reason);
-  ++drops_;
-  version_attempted_ = 0;
-  const std::scoped_lock lock(mutex_);
-  status_.publication.reset();
+  if (model_audience_) model_audience_->given_up = true;
+  if (search_audience_) search_audience_->given_up = true;
+  maker_.take_search(nullptr);
+  publish(nullptr);
+  tell(publishing::Dropped{reason});
 }
 
 void Publisher::forget(const Error& reason) {
   drop_model(reason);
   maker_.follow(nullptr);
-  version_remembered_ = 0;
+  tell(publishing::HistoryLoaded());
   const std::scoped_lock lock(mutex_);
   status_ = {};
 }
@@ -57,157 +77,13 @@ void Publisher::forget(const Error& reason) {
 void Publisher::resume(const std::string& last_spectrum) {
   PastModel past = read_past_spectrum(last_spectrum);
   maker_.follow(std::make_shared<Model>(std::move(past.model)));
-  version_remembered_ = past.version;
+  tell(publishing::HistoryLoaded{past.version});
   changed(std::nullopt);
 }
 
-void Publisher::with_model(Need need, const Caller& caller, ModelMaker::Then then) {
-  const bool last_will_do =
-      need == Need::any && status_.publication && searcher_.applies() && !searcher_.suits();
-  if (last_will_do || status_.can_answer(need >= Need::state, caller, Clock::now())) {
-    then({.publication = status_.publication});
-  } else if (searcher_.is_due() && (need == Need::search || !searcher_.can_refresh())) {
-    searcher_.catch_up(
-        [this, need, caller, then = std::move(then)](const std::optional<Error>& error) {
-          if (error) {
-            then({.error = error});
-          } else {
-            make(need, caller, then);
-          }
-        });
-  } else {
-    make(need, caller, std::move(then));
-  }
-  if (searcher_.is_due()) ask_for_turn();
-}
-
-void Publisher::make(Need need, const Caller& caller, ModelMaker::Then then) {
-  const bool may_lag = need < Need::state && state_.config.publish_interval > 0;
-  // Once a stream has come to rest, its model is made to follow from its state alone.
-  const Checks checks = may_lag && !status_.is_current() ? Checks::may_stand : Checks::afresh;
-  maker_.request(may_lag ? std::optional(caller.wrote_before) : std::nullopt, checks, caller.left,
-                 std::move(then));
-}
-
-std::optional<Clock::time_point> Publisher::due(Clock::time_point now) const {
-  if (state_.counts().pairs == 0 || maker_.busy()) return std::nullopt;
-  const PublicationPointer& latest = status_.publication;
-  const Clock::duration history_interval = as_duration(resources_.saving.history_interval);
-  if (version_attempted_ == state_.version) {
-    if (!latest || version_remembered_ == latest->label.version) return std::nullopt;
-    return now + history_interval;
-  }
-  const bool watched = !subscriptions_.empty();
-  if (awaits_turn_ && takes_turns()) return std::nullopt;
-  if (watched && !latest) return last_attempt_;
-  return last_attempt_ + model_spacing(watched, as_duration(state_.config.publish_interval),
-                                       history_interval,
-                                       latest ? latest->cost() : Clock::duration());
-}
-
-void Publisher::tick(Clock::time_point now) {
-  if (version_attempted_ == state_.version) {
-    remember_spectrum(now);
-  } else if (const auto time = due(now); time && *time <= now) {
-    if (!takes_turns()) make_unasked(nullptr);
-    if (takes_turns() || searcher_.is_due()) ask_for_turn();
-  }
-}
-
-bool Publisher::takes_turns() const {
-  return searcher_.applies() && (subscriptions_.empty() || !searcher_.can_refresh());
-}
-
-void Publisher::make_unasked(const Turns::Turn& turn) {
-  last_attempt_ = Clock::now();
-  version_attempted_ = state_.version;
-  maker_.request(std::nullopt, Checks::may_stand, {}, [this, turn](const ModelOutcome& outcome) {
-    if (outcome.error)
-      log::debug(text("stream ", stream_, " has no model: ", outcome.error->what()));
-  });
-}
-
-void Publisher::ask_for_turn() {
-  if (awaits_turn_) return;
-  const auto take_turn = [this, drops = drops_](const Turns::Turn& turn) {
-    const auto searched = [this, turn](const std::optional<Error>& error) {
-      awaits_turn_ = false;
-      if (error) {
-        version_attempted_ = state_.version;
-        log::debug(text("stream ", stream_, " has no model: ", error->what()));
-      } else if (!status_.is_current() || status_.publication->searches != searcher_.count()) {
-        make_unasked(turn);
-      }
-    };
-    // The stream may have been closed or emptied meanwhile.
-    awaits_turn_ = drops == drops_;
-    if (awaits_turn_) searcher_.catch_up(searched);
-  };
-  resources_.turns.ask([take_turn, back = way_back_()](const Turns::Turn& turn) {
-    back([take_turn, turn] { take_turn(turn); });
-  });
-  awaits_turn_ = true;
-}
-
-void Publisher::take(const PublicationPointer& publication) {
-  last_attempt_ = publication->started;
-  version_attempted_ = publication->label.version;
-  if (const PublicationPointer& last = status_.publication;
-      last && last->label.version == version_attempted_) {
-    const bool is_new = last->searches != publication->searches;
-    publication->is_revised = last->is_revised || is_new;
-    if (is_new) {
-      subscriptions_.mark_unsent();
-      version_remembered_ = 0;
-      ++revisions_;
-    }
-  }
-  PublicationPointer swapped = publication;  // The old one is freed outside the lock.
-  {
-    const std::scoped_lock lock(mutex_);
-    status_.publication.swap(swapped);
-  }
-  remember_spectrum(Clock::now());
-  notify();
-}
-
-// Sends the latest model to the subscribers that lack it, once another thread has written its text.
-void Publisher::notify() {
-  const PublicationPointer latest = status_.publication;
-  if (!latest || writing_texts_) return;
-  ModelTexts texts = subscriptions_.texts_lacking(latest->label.version);
-  if (texts.empty()) return;
-  resources_.model_threads.post([this, latest, texts = std::move(texts),
-                                 drops = drops_ + revisions_, back = way_back_()]() mutable {
-    for (auto& [include, written] : texts) {
-      try {
-        written = latest->json(include, resources_.limits.reply);
-      } catch (...) {
-        written = current_error();
-      }
-    }
-    back([this, version = latest->label.version, texts = std::move(texts), drops] {
-      writing_texts_ = false;
-      if (drops == drops_ + revisions_) subscriptions_.send_model(version, texts);
-      notify();
-    });
-  });
-  writing_texts_ = true;
-}
-
-void Publisher::remember_spectrum(Clock::time_point now) {
-  const PublicationPointer& latest = status_.publication;
-  if (!latest || latest->label.version == version_remembered_ || spectra_held_ ||
-      *spectra_under_way_ > SpectraPace::burst || !spectra_pace_.try_take(now))
-    return;
-  version_remembered_ = latest->label.version;
-  ++*spectra_under_way_;
-  resources_.journal.write(
-      {.kind = Write::Kind::past_spectrum,
-       .stream = stream_,
-       .bytes = past_spectrum_json(latest->model, latest->label),
-       .time = latest->label.time},
-      [writes = spectra_under_way_](const std::optional<Error>& /*error*/) { --*writes; });
+void Publisher::with_model(Need need, const Caller& caller, Then then) {
+  requests_.emplace(++last_ticket_, std::move(then));
+  tell(publishing::Requested{.ticket = last_ticket_, .need = need, .caller = caller});
 }
 
 void Publisher::subscribe(const Caller& caller, Include include) {
@@ -216,8 +92,149 @@ void Publisher::subscribe(const Caller& caller, Include include) {
   subscriptions_.add(caller, include);
 }
 
-void Publisher::greet(const Caller& caller) {
-  if (status_.is_current() || status_.can_answer(false, caller, Clock::now())) notify();
+publishing::Facts Publisher::facts() const {
+  return {.now = Clock::now(),
+          .version = state_.version,
+          .has_pairs = state_.counts().pairs > 0,
+          .publish_interval = state_.config.publish_interval,
+          .watched = !subscriptions_.empty(),
+          .can_store_spectrum = !spectra_held_ && *spectra_under_way_ <= SpectraPace::burst,
+          .search = maker_.search_facts()};
+}
+
+// An action may end at once, and call this again. The queue keeps all actions in their order.
+void Publisher::tell(const publishing::Event& event) {
+  actions_.splice(actions_.end(), schedule_.handle(event, facts()));
+  while (!actions_.empty()) {
+    const publishing::Action action = std::move(actions_.front());
+    actions_.pop_front();
+    try {
+      perform(action);
+    } catch (...) {
+      fail(action.kind, current_error());
+    }
+  }
+}
+
+void Publisher::fail(Kind action, const Error& error, bool given_up) {
+  tell(publishing::Failed{.action = action, .error = error, .given_up = given_up});
+  if (action == Kind::make_model || action == Kind::search) {
+    log::debug(text("stream ", stream_, " has no model: ", error.what()));
+  } else {
+    log::error(text("a task of stream ", stream_, " was cut short: ", error.what()));
+  }
+}
+
+void Publisher::run_aside(Kind action, const std::shared_ptr<Audience>& audience, auto task) {
+  resources_.model_threads.post(
+      [this, action, audience, task = std::move(task), back = way_back_()] {
+        try {
+          const Interruptible scope([&] {
+            if (resources_.stopping || !audience->is_there()) throw abandoned();
+          });
+          // One that was given up may be of data that the stream no longer has.
+          back([this, action, audience, result = task()] {
+            audience->given_up ? fail(action, abandoned(), true) : take(result);
+          });
+        } catch (...) {
+          back([this, action, audience, error = current_error()] {
+            fail(action, error, audience->given_up);
+          });
+        }
+      });
+}
+
+void Publisher::perform(const publishing::Action& action) {
+  switch (action.kind) {
+    case Kind::answer:
+      requests_.extract(action.ticket)
+          .mapped()(
+              {.publication = action.error ? nullptr : status_.publication, .error = action.error});
+      return;
+    case Kind::make_model:
+      model_audience_ = std::make_shared<Audience>(action.audience);
+      run_aside(action.kind, model_audience_,
+                maker_.model_task(stream_, action.model, action.checks_afresh));
+      return;
+    case Kind::join_model:
+      model_audience_->add(action.audience);
+      return;
+    case Kind::search:
+      // A search serves all later models, so its audience never leaves.
+      search_audience_ = std::make_shared<Audience>(std::vector<std::stop_token>(1));
+      run_aside(action.kind, search_audience_, maker_.search_task());
+      return;
+    case Kind::ask_turn:
+      resources_.turns.ask([this, back = way_back_()](const Turns::Turn& turn) {
+        back([this, turn] {
+          turn_ = turn;
+          tell(publishing::TurnGranted());
+        });
+      });
+      return;
+    case Kind::end_turn:
+      turn_.reset();
+      return;
+    case Kind::write_texts:
+      write_texts();
+      return;
+    case Kind::send_texts:
+      subscriptions_.send_model(action.model.edition, std::exchange(texts_, {}));
+      return;
+    case Kind::store_spectrum:
+      store_spectrum();
+      return;
+  }
+}
+
+void Publisher::take(const ModelMaker::SearchPointer& found) {
+  maker_.take_search(found);
+  tell(publishing::SearchEnded());
+}
+
+void Publisher::take(const PublicationPointer& made) {
+  maker_.take_model(made);
+  publish(made);
+  tell(publishing::ModelMade{made->stamp});
+}
+
+void Publisher::publish(PublicationPointer publication) {
+  const std::scoped_lock lock(mutex_);
+  status_.publication.swap(publication);  // The old one is freed outside the lock.
+}
+
+void Publisher::write_texts() {
+  ModelTexts texts = subscriptions_.texts_lacking(status_.publication->stamp.edition);
+  if (texts.empty()) {
+    tell(publishing::TextsWritten());
+    return;
+  }
+  resources_.model_threads.post(
+      [this, latest = status_.publication, texts = std::move(texts), back = way_back_()]() mutable {
+        for (auto& [include, written] : texts) {
+          try {
+            written = latest->json(include, resources_.limits.reply);
+          } catch (...) {
+            written = current_error();
+          }
+        }
+        back([this, texts = std::move(texts)]() mutable {
+          texts_ = std::move(texts);
+          tell(publishing::TextsWritten());
+          texts_.clear();
+        });
+      });
+}
+
+void Publisher::store_spectrum() {
+  const Publication& latest = *status_.publication;
+  ++*spectra_under_way_;
+  resources_.journal.write(
+      {.kind = Write::Kind::past_spectrum,
+       .stream = stream_,
+       .bytes = past_spectrum_json(latest.model, latest.label),
+       .time = latest.label.time},
+      [writes = spectra_under_way_](const std::optional<Error>& /*error*/) { --*writes; });
 }
 
 }  // namespace dmdc

@@ -1,31 +1,30 @@
 #pragma once
 
+#include "server/stream/jobs/resources.hpp"
 #include "server/stream/publish/model_maker.hpp"
-#include "server/stream/publish/pace.hpp"
 #include "server/stream/publish/stream_status.hpp"
 #include "server/stream/publish/subscriptions.hpp"
 
 namespace dmdc {
 
-/// How recent a model must be. Each asks more than the one before.
-enum class Need {
-  any,  ///< As `publish_interval` allows. While a search is awaited, it may be of other settings.
-  settings,  ///< It is of the settings that the stream has now.
-  state,     ///< It has every snapshot.
-  search,    ///< No search was due for it either.
+/// A model, or why there is none.
+struct ModelOutcome {
+  PublicationPointer publication{};
+  std::optional<Error> error{};
 };
 
-/// Decides when a stream's model is made, and hands it to subscribers and to the past spectra.
-/// Models are made on demand, so that a stream nobody watches costs little. All but `status` is
-/// called on the stream's strand.
+/// Tells a stream's `Schedule` what happens, and carries out its actions with the clock, the
+/// threads and the journal. All but `status` is called on the stream's strand.
 class Publisher {
  public:
+  using Then = std::function<void(const ModelOutcome&)>;
+
   Publisher(std::string stream, const StreamState& state, Resources& resources,
             std::function<WayBack()> way_back);
 
   StreamStatus status() const;
 
-  /// Takes note of the state after changes that brought this many snapshots.
+  /// Takes note of the state after changes. `snapshots` is set if they were pushes.
   void changed(std::optional<std::uint64_t> snapshots);
   /// Drops the model, and refuses those who wait for one.
   void drop_model(const Error& reason);
@@ -37,14 +36,14 @@ class Publisher {
   void hold_spectra(bool hold) { spectra_held_ = hold; }
 
   /// Calls `then`, now or later, with a model that is recent enough for `caller`.
-  void with_model(Need need, const Caller& caller, ModelMaker::Then then);
+  void with_model(Need need, const Caller& caller, Then then);
   /// When `tick` should next be called, if at all.
-  std::optional<Clock::time_point> due(Clock::time_point now) const;
-  void tick(Clock::time_point now);
+  std::optional<Clock::time_point> due() const { return schedule_.due(facts()); }
+  void tick() { tell(publishing::Ticked()); }
 
   void subscribe(const Caller& caller, Include include);
   /// Sends a new subscriber the latest model, if that is recent enough.
-  void greet(const Caller& caller);
+  void greet(const Caller& caller) { tell(publishing::Subscribed{caller}); }
   void unsubscribe(const Caller& caller) { subscriptions_.remove(caller); }
   /// Ends every subscription, and says why.
   void end_subscriptions(const Error& reason) {
@@ -52,35 +51,38 @@ class Publisher {
   }
 
  private:
-  void make(Need need, const Caller& caller, ModelMaker::Then then);
-  // Whether a model that no request waits for has to wait for a turn.
-  bool takes_turns() const;
-  void make_unasked(const Turns::Turn& turn);
-  // Searches if that is due, and then makes a model, once the other streams have had their turns.
-  void ask_for_turn();
-  void take(const PublicationPointer& publication);
-  void notify();
-  void remember_spectrum(Clock::time_point now);
+  struct Audience;
+  using Kind = publishing::Action::Kind;
+
+  publishing::Facts facts() const;
+  void tell(const publishing::Event& event);
+  void perform(const publishing::Action& action);
+  void fail(Kind action, const Error& error, bool given_up = false);
+  // Runs `task` on a thread that does no ingest, and then `take`s its result on the strand.
+  void run_aside(Kind action, const std::shared_ptr<Audience>& audience, auto task);
+  void take(const ModelMaker::SearchPointer& found);
+  void take(const PublicationPointer& made);
+  void publish(PublicationPointer publication);
+  void write_texts();
+  void store_spectrum();
 
   const std::string stream_;
   const StreamState& state_;
   Resources& resources_;
   std::function<WayBack()> way_back_;
-  Searcher searcher_;
-  ModelMaker maker_;
+  ModelMaker maker_{state_};
+  publishing::Schedule schedule_{as_duration(resources_.saving.history_interval), Clock::now()};
+  publishing::Actions actions_;  // Still to be performed.
 
   mutable std::mutex mutex_;
   StreamStatus status_;  // Written on the strand, under `mutex_`.
+  std::map<publishing::Ticket, Then> requests_;
+  publishing::Ticket last_ticket_ = 0;
+  std::shared_ptr<Audience> model_audience_, search_audience_;
+  Turns::Turn turn_;
   Subscriptions subscriptions_{stream_};
-  bool writing_texts_ = false;
-  bool awaits_turn_ = false;
-  std::uint64_t drops_ = 0;      // Of the model, so far.
-  std::uint64_t revisions_ = 0;  // Of a model within its version, so far.
-  Clock::time_point last_attempt_ = Clock::now();
-  std::uint64_t version_attempted_ = 0;
-  std::uint64_t version_remembered_ = 0;
+  ModelTexts texts_;  // Written, and not yet sent.
   bool spectra_held_ = false;
-  SpectraPace spectra_pace_{as_duration(resources_.saving.history_interval)};
   std::shared_ptr<std::atomic<int>> spectra_under_way_ = std::make_shared<std::atomic<int>>(0);
 };
 

@@ -3,10 +3,8 @@
 #include <cmath>
 #include <nlohmann/json.hpp>
 
-#include "core/model/assembly.hpp"
 #include "core/model/stability.hpp"
 #include "proto/text/json.hpp"
-#include "server/stream/publish/pace.hpp"
 
 namespace dmdc {
 namespace {
@@ -15,18 +13,6 @@ namespace {
 constexpr double rate_seconds = 5;
 
 }  // namespace
-
-bool StreamStatus::can_answer(bool fresh, const Caller& caller, Clock::time_point now) const {
-  if (!publication) return false;
-  // A poll of a stream at rest gets a model that follows from its state alone.
-  if (is_current() && !is_provisional(publication->model)) return true;
-  if (fresh || publication->started <= caller.wrote_before) return false;
-  // However short the interval, polls leave a stream half of its time for ingest.
-  const Clock::duration cost = publication->cost();
-  return now < publication->started + caller.stale_allowed +
-                   std::max(as_duration(publish_interval),
-                            publish_interval > 0 ? watched_share * cost : Clock::duration());
-}
 
 double StreamStatus::rate(Clock::time_point now) const {
   return last_push ? rate_at_last_push * std::exp(-as_seconds(now - *last_push) / rate_seconds) : 0;

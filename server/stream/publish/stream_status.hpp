@@ -7,9 +7,11 @@ namespace dmdc {
 
 /// What other threads may know of a stream without waiting for it.
 struct StreamStatus {
-  bool is_current() const { return publication && publication->label.version == version; }
   /// Whether `publication` is recent enough for this poll.
-  bool can_answer(bool fresh, const Caller& caller, Clock::time_point now) const;
+  bool can_answer(bool fresh, const Caller& caller, Clock::time_point now) const {
+    return publication &&
+           publication->stamp.can_answer(version, publish_interval, fresh, caller, now);
+  }
   /// Snapshots a second, over the last several seconds.
   double rate(Clock::time_point now) const;
   void count_push(std::uint64_t snapshots, Clock::time_point now);

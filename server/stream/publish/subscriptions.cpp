@@ -47,18 +47,18 @@ void Subscriptions::remove(const Caller& caller) {
   });
 }
 
-ModelTexts Subscriptions::texts_lacking(std::uint64_t version) const {
+ModelTexts Subscriptions::texts_lacking(Edition edition) const {
   ModelTexts texts;
   for (const Subscription& subscription : all_) {
-    if (subscription.version_sent != version) texts.try_emplace(subscription.include);
+    if (subscription.sent != edition) texts.try_emplace(subscription.include);
   }
   return texts;
 }
 
-void Subscriptions::send_model(std::uint64_t version, const ModelTexts& texts) {
+void Subscriptions::send_model(Edition edition, const ModelTexts& texts) {
   send([&](Subscription& subscription) -> std::optional<Event> {
     const auto found = texts.find(subscription.include);
-    if (found == texts.end() || std::exchange(subscription.version_sent, version) == version)
+    if (found == texts.end() || std::exchange(subscription.sent, edition) == edition)
       return std::nullopt;
     if (const auto* error = std::get_if<Error>(&found->second)) throw Error(*error);
     return Event{.kind = "model", .stream = stream_, .model = std::get<SharedText>(found->second)};

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "server/state/stream_state.hpp"
-#include "server/stream/jobs/job.hpp"
+#include "server/stream/publish/pace.hpp"
 
 namespace dmdc {
 
@@ -24,21 +24,17 @@ class Subscriptions {
   void add(const Caller& caller, Include include);
   void remove(const Caller& caller);
 
-  /// The texts, still to be written, for those who lack this version of the model.
-  ModelTexts texts_lacking(std::uint64_t version) const;
+  /// The texts, still to be written, for those who lack this edition of the model.
+  ModelTexts texts_lacking(Edition edition) const;
   /// Sends it to those of them whose text is there.
-  void send_model(std::uint64_t version, const ModelTexts& texts);
-  /// Makes every subscriber lack the model, as when it has changed within one version.
-  void mark_unsent() {
-    for (Subscription& subscription : all_) subscription.version_sent = 0;
-  }
+  void send_model(Edition edition, const ModelTexts& texts);
   void send_to_all(const Event& event);
 
  private:
   struct Subscription {
     Caller caller;
     Include include;
-    std::uint64_t version_sent = 0;
+    Edition sent{};
   };
 
   /// Calls `make` for each subscription that is still allowed, and delivers its event, if any.

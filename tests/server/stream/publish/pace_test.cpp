@@ -24,17 +24,12 @@ TEST(Pace, SpectraAreThinnedAfterABurst) {
 }
 
 TEST(Pace, APollTakesAnOlderModelOnlyWithinTheInterval) {
-  StreamStatus status;
-  status.version = 2;
-  status.publish_interval = 0.1;
-  status.publication = std::make_shared<Publication>(
-      Model(), ModelLabel{.stream = "s", .version = 1}, 0, at_ms(0), at_ms(1));
-  EXPECT_TRUE(status.can_answer(false, {}, at_ms(99)));
-  EXPECT_FALSE(status.can_answer(false, {}, at_ms(101)));
-  EXPECT_FALSE(status.can_answer(true, {}, at_ms(2)));
-  EXPECT_FALSE(status.can_answer(false, {.wrote_before = at_ms(1)}, at_ms(2)));
-  status.version = 1;
-  EXPECT_TRUE(status.can_answer(true, {}, at_ms(60'000)));
+  const ModelStamp model{.edition = {.version = 1}, .started = at_ms(0), .finished = at_ms(1)};
+  EXPECT_TRUE(model.can_answer(2, 0.1, false, {}, at_ms(99)));
+  EXPECT_FALSE(model.can_answer(2, 0.1, false, {}, at_ms(101)));
+  EXPECT_FALSE(model.can_answer(2, 0.1, true, {}, at_ms(2)));
+  EXPECT_FALSE(model.can_answer(2, 0.1, false, {.wrote_before = at_ms(1)}, at_ms(2)));
+  EXPECT_TRUE(model.can_answer(1, 0.1, true, {}, at_ms(60'000)));
 }
 
 TEST(Pace, TheRateFollowsThePushesAndFades) {
