@@ -123,7 +123,7 @@ Span Log::open() {
     // Before anything is written in this format, so that an earlier release refuses the log.
     notes_.format = storage_format;
     info["config"]["description"] = notes_.description();
-    checked(awaited(buses_.control.request(api("UPDATE"), dump(info["config"]))));
+    checked(update(info["config"]));
   }
   const Span span = checked_span(info);
   replicas_ = info["config"].value("num_replicas", 1);
@@ -167,11 +167,20 @@ std::optional<Span> Log::span_of(const std::optional<std::string>& answer) {
   return span_in(parsed(answer));
 }
 
-void Log::write_notes(LogNotes notes, std::uint64_t last) {
+Json Log::info_up_to(std::uint64_t last) {
   Json info = awaited(ask_span());
   if (checked_span(info).last > last) throw StoreFault("JetStream: another daemon wrote first");
+  return info;
+}
+
+Json Log::update(const Json& config) {
+  return awaited(buses_.control.request(api("UPDATE"), dump(config)));
+}
+
+void Log::write_notes(LogNotes notes, std::uint64_t last) {
+  Json info = info_up_to(last);
   info["config"]["description"] = notes.description();
-  checked(awaited(buses_.control.request(api("UPDATE"), dump(info["config"]))));
+  checked(update(info["config"]));
   notes_ = std::move(notes);
 }
 
@@ -200,13 +209,11 @@ bool Log::has_room(std::size_t bytes) {
 
 void Log::apply_size_limit(std::uint64_t last) {
   if (options_.max_bytes == 0 || options_.max_bytes == max_bytes_) return;
-  Json info = awaited(ask_span());
-  if (checked_span(info).last > last) throw StoreFault("JetStream: another daemon wrote first");
+  Json info = info_up_to(last);
   // JetStream would drop the oldest messages to get under it.
   const bool fits = info["state"].value("bytes", std::size_t{0}) < options_.max_bytes;
   info["config"]["max_bytes"] = options_.max_bytes;
-  const Json answer =
-      fits ? awaited(buses_.control.request(api("UPDATE"), dump(info["config"]))) : Json();
+  const Json answer = fits ? update(info["config"]) : Json();
   if (!fits || answer.contains("error")) {
     log::warn(text("the log ", name_, " does not get the limit of --nats-max-bytes: ",
                    fits ? error_text(answer) : "it holds more than that"));
@@ -288,20 +295,27 @@ void Log::read(Span span, const EachMessage& each) {
   }
 }
 
+Bus::Answer Log::ask_purge(std::uint64_t first_kept) {
+  return buses_.writes.request(api("PURGE"), text(R"({"seq":)", first_kept, '}'));
+}
+
+Bus::Answer Log::ask_delete(std::uint64_t number) {
+  return buses_.writes.request(api("MSG.DELETE"), text(R"({"no_erase":true,"seq":)", number, '}'));
+}
+
 void Log::trim(std::uint64_t first) {
   if (can_purge_ && trimmed_to_ < first) {
-    buses_.writes.request(api("PURGE"), text(R"({"seq":)", first, '}'));
+    ask_purge(first);
     trimmed_to_ = first;
   }
   for (const auto end = std::min(first, trimmed_to_ + deletes_at_once); trimmed_to_ < end;)
-    buses_.writes.request(api("MSG.DELETE"),
-                          text(R"({"no_erase":true,"seq":)", trimmed_to_++, '}'));
+    ask_delete(trimmed_to_++);
 }
 
 void Log::erase(std::uint64_t first, std::span<const Span> spans) {
   std::vector<Span> all(spans.begin(), spans.end());
   if (can_purge_ && trimmed_to_ < first) {
-    checked(awaited(buses_.writes.request(api("PURGE"), text(R"({"seq":)", first, '}'))));
+    checked(awaited(ask_purge(first)));
   } else if (trimmed_to_ < first) {
     all.insert(all.begin(), {.first = trimmed_to_, .last = first - 1});
   }
@@ -314,8 +328,7 @@ void Log::erase(std::uint64_t first, std::span<const Span> spans) {
   };
   for (const Span& span : all) {
     for (std::uint64_t number = span.first; number <= span.last; ++number) {
-      asked.push_back(buses_.writes.request(api("MSG.DELETE"),
-                                            text(R"({"no_erase":true,"seq":)", number, '}')));
+      asked.push_back(ask_delete(number));
       await_all_but(deletes_at_once);
     }
   }

@@ -52,10 +52,15 @@ class Log {
 
  private:
   void create();
+  // Throws if the log has gone past message `last`.
+  Json info_up_to(std::uint64_t last);
+  Json update(const Json& config);
   void note_size(const Json& info);
   Span refresh();
   bool has_room(std::size_t bytes);
   Bus::Answer ask_message(std::uint64_t number);
+  Bus::Answer ask_purge(std::uint64_t first_kept);
+  Bus::Answer ask_delete(std::uint64_t number);
   void await_leader(std::uint64_t last);
   std::string api(std::string_view action) const;
 
