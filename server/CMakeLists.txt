@@ -19,8 +19,9 @@ set(service daemon.cpp service/metrics.cpp service/registry.cpp service/service.
             stream/publish/stream_status.cpp stream/publish/subscriptions.cpp stream/replies/answers.cpp
             stream/replies/model_answers.cpp stream/write/admission.cpp stream/write/allowance.cpp
             stream/write/line_write.cpp stream/write/named_values.cpp stream/write/writer.cpp)
-set(cluster cluster/cluster.cpp cluster/log/jetstream.cpp cluster/log/log_format.cpp cluster/log/log_index.cpp
-            cluster/log/log_replay.cpp cluster/nats/bus.cpp cluster/partitions/cluster_store.cpp
+set(cluster cluster/cluster.cpp cluster/log/jetstream.cpp cluster/log/jetstream_setup.cpp
+            cluster/log/log_format.cpp cluster/log/log_index.cpp cluster/log/log_replay.cpp
+            cluster/nats/bus.cpp cluster/partitions/cluster_store.cpp
             cluster/partitions/members.cpp cluster/partitions/ownership.cpp cluster/partitions/partition.cpp
             cluster/peers/bundles.cpp cluster/peers/peers.cpp cluster/peers/relays.cpp cluster/peers/wire.cpp)
 set(web http/guard.cpp http/influx.cpp http/responses.cpp http/routes.cpp)
