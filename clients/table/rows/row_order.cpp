@@ -16,8 +16,8 @@ constexpr double exact_share = 0.7;
 // More rows than this in a step, or more such steps in a row, are a faster pace and no events.
 constexpr std::size_t most_events_in_step = 4;
 constexpr int most_steps_with_events = 2;
-// For so many rows after the states moved under one stamp, the clock is taken to be coarse.
-constexpr int coarse_clock_memory = 100;
+// The number of rows whose repeats are kept, after the states have moved under one stamp.
+constexpr int repeats_kept_after_move = 100;
 
 bool has_gap(const TableRow& row) {
   return !std::ranges::all_of(row.values, [](double value) { return std::isfinite(value); });
@@ -92,13 +92,14 @@ void RowOrder::learn_spacing() {
       ++(row.t == last->t ? moves_within : moves_between);
     last = &row;
   }
-  step_ = options_.dt && !options_.keeps_all ? options_.dt : usual_step(times);
+  const std::optional<double> median_step = usual_step(times);
+  step_ = options_.dt && !options_.keeps_all ? options_.dt : median_step;
   // A row that is written again has the same states. Under a coarse clock they move on, unless the
   // plant is at rest, and then nothing tells the two apart.
   constexpr std::size_t rarest_coarse_repeat = 50;
   is_coarse_ = moves_within >= std::max<std::size_t>(2, times.size() / rarest_coarse_repeat) ||
                (3 * repeats > times.size() && moves_between < 3) ||
-               (options_.dt && usual_step(times) > (1 + step_jitter) * *options_.dt);
+               (options_.dt && median_step > (1 + step_jitter) * *options_.dt);
   std::size_t exact = 0;
   for (std::size_t i = 1; step_ && i < times.size(); ++i)
     exact += std::abs(times[i] - times[i - 1] - *step_) < step_rounding * *step_ ? 1 : 0;
@@ -108,15 +109,15 @@ void RowOrder::learn_spacing() {
 
 void RowOrder::undo_clock_change(TableRow& row) {
   if (!follows_clock_changes_ || !step_) return;
-  const double before = last_local_ ? last_local_->t : row.t;
-  const double step = row.t - before;
-  const bool is_new = last_local_ && (step != 0 || !same_states(*last_local_, row));
-  last_local_ = row;
-  if (!is_new) {
-    row.t += shift_;
-    return;
-  }
+  const std::optional<double> before = std::exchange(last_local_time_, row.t);
+  const double step = row.t - before.value_or(row.t);
   const double leeway = step_jitter * std::min(*step_, seconds_an_hour);
+  bool is_new = step != 0;
+  // In hourly rows, only the states tell the hour that comes twice from a row that does.
+  if (std::abs(seconds_an_hour - *step_) < leeway) {
+    is_new = is_new || (before && !same_states(last_hourly_, row));
+    last_hourly_ = row;
+  }
   constexpr double longest_uneven_step = 5;
   const bool goes_back = std::abs(step + seconds_an_hour - *step_) < leeway ||
                          (step < -seconds_an_hour / 2 && step >= -seconds_an_hour &&
@@ -124,8 +125,8 @@ void RowOrder::undo_clock_change(TableRow& row) {
   const bool goes_on = std::abs(step - seconds_an_hour - *step_) < leeway;
   // Each kind of change comes once in a year, so the same again is only a repeat or a gap.
   const double shift = shift_ + (goes_back ? seconds_an_hour : -seconds_an_hour);
-  if ((goes_back || goes_on) && row.has_time && !row.starts_run &&
-      std::abs(shift) <= seconds_an_hour && spans_clock_change(before, row.t)) {
+  if (is_new && (goes_back || goes_on) && row.has_time && !row.starts_run &&
+      std::abs(shift) <= seconds_an_hour && spans_clock_change(*before, row.t)) {
     shift_ = shift;
     ++clock_changes_;
   }
@@ -134,14 +135,14 @@ void RowOrder::undo_clock_change(TableRow& row) {
 
 // At an event, a simulator writes a row before it and one after. The later has the inputs that act.
 bool RowOrder::front_is_repeated() {
-  rows_of_coarse_clock_ = std::max(rows_of_coarse_clock_ - 1, 0);
+  rows_keeping_repeats_ = std::max(rows_keeping_repeats_ - 1, 0);
   if (!has(2) || ahead_[1].t != ahead_[0].t || ahead_[1].starts_run || !ahead_[1].has_time)
     return false;
   // Stamps with a fixed number of digits turn coarse as they grow, long after the first rows.
   const bool is_same = same_states(ahead_[0], ahead_[1]);
   if (!is_same && !ahead_[0].is_blank() && !ahead_[1].is_blank())
-    rows_of_coarse_clock_ = coarse_clock_memory;
-  return is_same && rows_of_coarse_clock_ == 0;
+    rows_keeping_repeats_ = repeats_kept_after_move;
+  return is_same && rows_keeping_repeats_ == 0;
 }
 
 // An empty row where a sample was due is a missing sample.

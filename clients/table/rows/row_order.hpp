@@ -51,10 +51,11 @@ class RowOrder {
 
   std::optional<double> step_;
   bool is_coarse_ = false;        // Whether the clock ticks more slowly than the rows come.
-  int rows_of_coarse_clock_ = 0;  // For which it is taken to, though it did not at first.
+  int rows_keeping_repeats_ = 0;  // Still to come. Events are passed over all the same.
   bool is_exact_ = false;         // Whether most steps are the same.
   bool follows_clock_changes_ = false;
-  std::optional<TableRow> last_local_;  // Before its time was shifted.
+  std::optional<double> last_local_time_;  // Before it was shifted.
+  TableRow last_hourly_;
   std::optional<double> last_given_;
   double shift_ = 0;
   int steps_with_events_ = 0;  // In a row.
