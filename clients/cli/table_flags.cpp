@@ -1,6 +1,7 @@
 #include "clients/cli/table_flags.hpp"
 
 #include "clients/table/syntax/columns.hpp"
+#include "clients/table/syntax/units.hpp"
 #include "core/checks/snapshots.hpp"
 #include "proto/text/written_values.hpp"
 
@@ -50,10 +51,11 @@ void add_format_flags(CLI::App& command, TableOptions& table) {
                                                    {"year-first", DateOrder::year_first}},
                                                   "day-first|month-first|year-first",
                                                   "How to read 01/02/03");
-  add_choice<std::optional<double>, double>(
-      command, "--time-unit", table.time_unit,
-      {{"s", 1}, {"ms", 1e-3}, {"us", 1e-6}, {"ns", 1e-9}, {"min", 60}, {"h", 3600}, {"d", 86'400}},
-      "s|ms|us|ns|min|h|d", "Of times that are numbers");
+  std::vector<std::pair<std::string, double>> time_units;
+  for (const char* unit : {"s", "ms", "us", "ns", "min", "h", "d"})
+    time_units.emplace_back(unit, seconds_in(unit).value());
+  add_choice(command, "--time-unit", table.time_unit, time_units, "s|ms|us|ns|min|h|d",
+             "Of times that are numbers");
   add_choice<std::optional<SnapshotAxis>, SnapshotAxis>(
       command, "--snapshots-in", table.snapshots,
       {{"rows", SnapshotAxis::in_rows}, {"columns", SnapshotAxis::in_columns}}, "rows|columns",

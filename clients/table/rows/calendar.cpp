@@ -80,7 +80,7 @@ bool Calendar::weigh_step(const Stamp& before, const Stamp& now) {
   if (all_agree()) return true;
   if (same_time) return false;
   for (std::size_t i = 0; i < possible_.size(); ++i) {
-    if (possible_[i] && step(i) == seconds_in_day) possible_ = Orders().set(i);
+    if (possible_[i] && step(i) == seconds_a_day) possible_ = Orders().set(i);
   }
   return true;
 }
@@ -119,14 +119,14 @@ double Calendar::read(const Stamp& stamp, std::string_view cell) {
     seconds += date;
     if (const double before = previous_ ? previous_->dates.at(order()).value_or(date) : date;
         stamp.lacks_year) {
-      shift_ += turn_over(date - before, 366 * seconds_in_day);
+      shift_ += turn_over(date - before, 366 * seconds_a_day);
       if (before + date == 2 * start_of_day(2000, 2, 29).value_or(0) &&
-          std::abs(date - before) == 2 * seconds_in_day)
+          std::abs(date - before) == 2 * seconds_a_day)
         shift_ -= (date - before) / 2;
     }
   } else if (previous_) {
     shift_ += turn_over(seconds - previous_->time_of_day.value_or(0),
-                        stamp.is_minutes ? seconds_an_hour : seconds_in_day);
+                        stamp.is_minutes ? seconds_an_hour : seconds_a_day);
   }
   previous_ = stamp;
   return seconds + shift_;

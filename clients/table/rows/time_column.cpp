@@ -54,12 +54,12 @@ TimeColumn::TimeColumn(const CellRows& rows, std::vector<std::size_t> places,
   // Counts of seconds that all happen to spell dates would have to keep clear of every 60th.
   constexpr std::size_t stamp_length = 14;
   is_compact_ = compact > 1 && compact == numbers.size() && !options.time_unit &&
-                (!unit_ || cells[0].size() >= stamp_length || *unit_ == seconds_in_day);
+                (!unit_ || cells[0].size() >= stamp_length || *unit_ == seconds_a_day);
   if (!is_compact_ && !unit_ && !numbers.empty()) choose_unit(rows, numbers, options);
 
   const auto passes_a_day = [](const std::string& cell) {
     const std::optional<Stamp> stamp = parse_stamp(cell);
-    return stamp && stamp->is_pair && stamp->time_of_day > seconds_in_day + seconds_an_hour - 1;
+    return stamp && stamp->is_pair && stamp->time_of_day > seconds_a_day + seconds_an_hour - 1;
   };
   const std::string lower = lowercase(heading);
   const bool says_seconds = unit_ == 1 || lower.find("mm:ss") != std::string::npos;

@@ -103,7 +103,7 @@ bool take_clock(std::string_view& rest, bool dated, Stamp& stamp) {
   skip_spaces(rest);
   const bool is_pm = take_prefix(rest, "pm") || take_prefix(rest, "p.m.");
   if (is_pm || take_prefix(rest, "am") || take_prefix(rest, "a.m."))
-    seconds = std::fmod(seconds, seconds_in_day / 2) + (is_pm ? seconds_in_day / 2 : 0);
+    seconds = std::fmod(seconds, seconds_a_day / 2) + (is_pm ? seconds_a_day / 2 : 0);
   skip_spaces(rest);
   stamp.time_of_day = seconds;
   return true;
@@ -217,7 +217,7 @@ std::optional<Stamp> parse_undated(std::string_view rest) {
   }
   Stamp stamp;
   if (!take_clock(rest, false, stamp) || !take_zone(rest, stamp)) return std::nullopt;
-  stamp.time_of_day = stamp.time_of_day.value_or(0) + days * seconds_in_day;
+  stamp.time_of_day = stamp.time_of_day.value_or(0) + days * seconds_a_day;
   return stamp;
 }
 
@@ -263,8 +263,8 @@ bool spans_clock_change(double from, double to) {
   constexpr double earliest_hour = 1;
   constexpr double latest_hour = 4;
   if (from > to) std::swap(from, to);
-  if (!(from > 0 && to < furthest && to - from < 2 * seconds_in_day)) return false;
-  for (auto day = static_cast<int>(from / seconds_in_day); day * seconds_in_day <= to; ++day) {
+  if (!(from > 0 && to < furthest && to - from < 2 * seconds_a_day)) return false;
+  for (auto day = static_cast<int>(from / seconds_a_day); day * seconds_a_day <= to; ++day) {
     const std::chrono::sys_days date{std::chrono::days(day)};
     const std::chrono::year_month_day parts(date);
     const auto month = static_cast<unsigned>(parts.month());
@@ -274,7 +274,7 @@ bool spans_clock_change(double from, double to) {
                                (month == 9 && number > 23) ||
                                (month == 3 && number > 7 && number <= 14) ||
                                ((month == 4 || month == 10 || month == 11) && number <= 7);
-    const double midnight = day * seconds_in_day;
+    const double midnight = day * seconds_a_day;
     if (std::chrono::weekday(date) == std::chrono::Sunday && is_change_day &&
         from <= midnight + latest_hour * seconds_an_hour &&
         to >= midnight + earliest_hour * seconds_an_hour)

@@ -7,10 +7,11 @@
 #include <optional>
 #include <string_view>
 
+#include "core/settings/table.hpp"
+
 namespace dmdc {
 
 inline constexpr double seconds_an_hour = 3600;
-inline constexpr double seconds_in_day = 86'400;
 
 /// A date, a time of day, or both, as a cell has them.
 struct Stamp {
