@@ -41,10 +41,9 @@ PushResult StreamState::apply(const Change& change) {
 
 PushResult StreamState::apply_push(const Change& change) {
   const Push& push = change.push;
-  if (change.ignored && change.ignored->count > 0) {
-    ignored = {.count = ignored.count + change.ignored->count, .latest = change.ignored->latest};
-  }
-  const auto rows = change.readings.empty() ? static_cast<std::uint64_t>(push.x.rows()) : 1;
+  if (change.ignored.count > 0)
+    ignored = {.count = ignored.count + change.ignored.count, .latest = change.ignored.latest};
+  const auto rows = change.has_rows() ? static_cast<std::uint64_t>(push.x.rows()) : 1;
   const auto known = std::ranges::find(producers, push.producer, &Producer::name);
   const std::optional<std::uint64_t> last =
       known == producers.end() ? std::nullopt : known->last_seq;
@@ -58,7 +57,7 @@ PushResult StreamState::apply_push(const Change& change) {
   if (result.duplicates == rows) return result;
 
   if (!estimator) {
-    if (change.readings.empty()) {
+    if (change.has_rows()) {
       config.states.count = push.x.cols();
       config.inputs.count = push.u.cols();
     }
@@ -80,7 +79,7 @@ PushResult StreamState::apply_push(const Change& change) {
 
   for (const auto& [channel, t, value] : change.readings)
     estimator->push_reading(channel, t, value);
-  if (change.readings.empty()) duplicates += take_rows(change, result.duplicates);
+  if (change.has_rows()) duplicates += take_rows(change, result.duplicates);
   const Counts& after = estimator->counts();
   result.snapshots = after.snapshots - before.snapshots;
   result.accepted = resamples ? rows - result.duplicates : result.snapshots;
@@ -95,7 +94,7 @@ std::uint64_t StreamState::take_rows(const Change& change, std::uint64_t skipped
   if (!estimator) return 0;
   const Push& push = change.push;
   const bool has_inputs = push.u.cols() > 0;
-  if (change.ignored) {
+  if (change.is_from_lines()) {
     const std::vector<Index> fresh = rows_not_recorded(push, *estimator);
     const Vector t = Vector::Map(push.t.data(), std::ssize(push.t))(fresh);
     estimator->push_rows(push.x(fresh, Eigen::all),

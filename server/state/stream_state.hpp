@@ -24,15 +24,20 @@ struct IgnoredFields {
 /// One entry of a stream's journal. The numbers are part of the storage format.
 struct Change {
   enum class Kind { configure = 1, push = 2, reset = 3, import = 4 };
+  /// What a push holds, and whether it came as line protocol. `line_rows` may have no row at all.
+  enum class Form { rows, readings, line_rows, line_readings };
+
+  bool has_rows() const { return form == Form::rows || form == Form::line_rows; }
+  bool is_from_lines() const { return form == Form::line_rows || form == Form::line_readings; }
 
   Kind kind = Kind::push;
   std::shared_ptr<const Config> config{};         ///< In full. A first push may have one too.
   Push push{};                                    ///< With `x` and `u`, never `values`.
   std::shared_ptr<const StreamState> imported{};  ///< Only stored journals have these.
+  Form form = Form::rows;
   /// With `resample`, these may take the place of `x`, `u` and `t`. They have one `seq` together.
   std::vector<ChannelReading> readings{};
-  /// Set for a push that came as line protocol. It may have no snapshot and no reading.
-  std::optional<IgnoredFields> ignored{};
+  IgnoredFields ignored{};
 };
 
 struct PushResult {

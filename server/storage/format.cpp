@@ -69,17 +69,19 @@ void push_fields(auto& io, auto& push) {
 
 void extension_fields(auto& io, auto& change) {
   io.list(change.readings, [&](auto& reading) { io(reading.channel, reading.t, reading.value); });
-  bool from_lines = change.ignored.has_value();
+  bool from_lines = change.is_from_lines();
   io(from_lines);
   if constexpr (std::remove_cvref_t<decltype(io)>::reads) {
-    if (from_lines) change.ignored.emplace();
+    using enum Change::Form;
+    change.form = change.readings.empty() ? (from_lines ? line_rows : rows)
+                                          : (from_lines ? line_readings : readings);
   }
-  if (change.ignored) io(change.ignored->count, change.ignored->latest);
+  if (from_lines) io(change.ignored.count, change.ignored.latest);
 }
 
 int stored_kind(const Change& change) {
   if (change.kind != Change::Kind::push) return static_cast<int>(change.kind);
-  if (!change.readings.empty() || change.ignored)
+  if (change.form != Change::Form::rows)
     return change.config ? extended_push_with_config : extended_push;
   return change.config ? push_with_config : static_cast<int>(change.kind);
 }
@@ -110,7 +112,7 @@ void read_change(ByteReader& reader, std::uint64_t format, Change& change) {
       push_fields(reader, change.push);
       if (is_extended) extension_fields(reader, change);
       require_intact(is_extended || change.push.x.size() > 0, "snapshot");
-      require_intact(!change.ignored || std::ssize(change.push.t) == change.push.x.rows(),
+      require_intact(!change.is_from_lines() || std::ssize(change.push.t) == change.push.x.rows(),
                      "snapshot");
       check_shape(change.push.x, change.push.u, change.push.x.cols(), change.push.u.cols());
       check_times(change.push.t, change.push.x.rows());

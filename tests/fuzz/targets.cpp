@@ -107,6 +107,7 @@ void fuzz_grid(std::string_view bytes) {
     } else {
       const double t = clocks.at(channel) + steps.at(byte(at) / 4U % steps.size());
       if (byte(at) < 192) clocks.at(channel) = t;
+      change.form = Change::Form::readings;
       change.readings = {
           {.channel = channel, .t = t, .value = byte(at + 1) == 0 ? std::nan("") : byte(at + 1)}};
       change.push.restart = byte(at + 1) == 1;

@@ -131,8 +131,9 @@ Admitted admit_push(Request& request, const StreamState& state, const Room& room
   if (push.values) take_named_values(state, change);
   // Nothing comes before 0. It is settled here, because stored pushes must replay as they did.
   if (push.seq == 0) push.no_gap = false;
-  const bool has_rows = change.readings.empty();
-  if (has_rows && change.ignored && push.x.size() == 0) return {.change = std::move(change)};
+  if (change.form == Change::Form::line_rows && push.x.size() == 0)
+    return {.change = std::move(change)};
+  const bool has_rows = change.has_rows();
   if (has_rows) {
     check_shape(push.x, push.u, config.states.count.value_or(push.x.cols()),
                 config.inputs.count.value_or(push.u.cols()));

@@ -149,12 +149,15 @@ void make_rows(const std::vector<SeriesReading>& readings, const LineWrite& writ
 
 void take_line_write(const LineWrite& write, const Config& config, Change& change) {
   check_named(config, "line protocol");
-  std::vector<SeriesReading> readings = read_points(write, config, change.ignored.emplace());
+  std::vector<SeriesReading> readings = read_points(write, config, change.ignored);
   std::ranges::stable_sort(readings, {}, &ChannelReading::t);
   check_one_series(readings, config);
+  change.form = Change::Form::line_rows;
+  if (readings.empty()) return;
   if (config.settings.resample) {
+    change.form = Change::Form::line_readings;
     change.readings.assign(readings.begin(), readings.end());
-  } else if (!readings.empty()) {
+  } else {
     make_rows(readings, write, config, change.push);
   }
 }

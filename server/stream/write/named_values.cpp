@@ -67,6 +67,7 @@ void take_named_values(const StreamState& state, Change& change) {
   if (config.settings.resample) {
     if (readings.empty())
       refuse(ErrorCode::bad_request, "values is empty; send at least one channel's reading");
+    change.form = Change::Form::readings;
     change.readings = std::move(readings);
     push.t.clear();
     return;
