@@ -79,7 +79,9 @@ PushResult StreamState::apply_push(const Change& change) {
 
   for (const auto& [channel, t, value] : change.readings)
     estimator->push_reading(channel, t, value);
-  if (change.has_rows()) duplicates += take_rows(change, result.duplicates);
+  const std::uint64_t resent = change.has_rows() ? take_rows(change, result.duplicates) : 0;
+  duplicates += resent;
+  result.duplicates += resent;
   const Counts& after = estimator->counts();
   result.snapshots = after.snapshots - before.snapshots;
   result.accepted = resamples ? rows - result.duplicates : result.snapshots;
