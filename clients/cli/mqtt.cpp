@@ -23,7 +23,7 @@
 namespace dmdc {
 namespace {
 
-// Snapshots kept while the daemon is away. Past it the oldest go, which the daemon sees as a gap.
+// Samples kept while the daemon is away. Past it the oldest go, which the daemon sees as a gap.
 constexpr std::size_t longest_backlog = 200'000;
 
 // In seconds. A signal or a new model is noticed within this time.
@@ -50,6 +50,13 @@ std::vector<MqttChannel> mqtt_channels(const Arguments::Mqtt& options) {
   return channels;
 }
 
+// A snapshot, or with `resample` the reading of one channel.
+struct Sample {
+  double t = 0;
+  Vector values;
+  std::optional<Index> channel{};
+};
+
 // The daemon's side of the bridge.
 class Uplink {
  public:
@@ -68,17 +75,10 @@ class Uplink {
 
   ~Uplink() { stop(); }
 
-  void add(double time, Vector values) {
+  void add(Sample sample) {
     const std::scoped_lock lock(mutex_);
     if (backlog_.size() == longest_backlog) backlog_.pop_front();
-    backlog_.emplace_back(time, std::move(values));
-    wake_.notify_one();
-  }
-
-  void add(const ChannelReading& reading) {
-    const std::scoped_lock lock(mutex_);
-    if (readings_.size() == longest_backlog) readings_.pop_front();
-    readings_.push_back(reading);
+    backlog_.push_back(std::move(sample));
     wake_.notify_one();
   }
 
@@ -116,24 +116,22 @@ class Uplink {
     const Index n = std::ssize(config_.at("states"));
     while (true) {
       std::unique_lock lock(mutex_);
-      wake_.wait(lock, [&] { return stopping_ || !backlog_.empty() || !readings_.empty(); });
+      wake_.wait(lock, [&] { return stopping_ || !backlog_.empty(); });
       const auto samples = std::exchange(backlog_, {});
-      const auto readings = std::exchange(readings_, {});
       lock.unlock();
-      if (samples.empty() && readings.empty()) return;
-      for (const auto& [channel, t, value] : readings)
-        feeder.push_values({{channel_name(stream, channel), value}}, t);
-      if (samples.empty()) {
-        feeder.flush();
-        continue;
-      }
-      Rows rows(std::ssize(samples), samples[0].second.size());
+      if (samples.empty()) return;
+      Rows rows(std::ssize(samples), samples[0].values.size());
       std::vector<double> times;
-      for (const auto& [time, values] : samples) {
-        rows.row(std::ssize(times)) = values;
-        times.push_back(time);
+      for (const auto& [t, values, channel] : samples) {
+        if (channel) {
+          feeder.push_values({{channel_name(stream, *channel), values(0)}}, t);
+        } else {
+          rows.row(std::ssize(times)) = values;
+          times.push_back(t);
+        }
       }
-      feeder.push_rows(rows.leftCols(n), rows.rightCols(rows.cols() - n), times);
+      if (!times.empty())
+        feeder.push_rows(rows.leftCols(n), rows.rightCols(rows.cols() - n), times);
       feeder.flush();
     }
   }
@@ -156,8 +154,7 @@ class Uplink {
   std::mutex mutex_;
   std::condition_variable wake_;
   std::atomic<bool> stopping_ = false;
-  std::deque<std::pair<double, Vector>> backlog_;
-  std::deque<ChannelReading> readings_;  // In its place, with `resample`.
+  std::deque<Sample> backlog_;
   std::shared_ptr<const std::string> model_;
   std::future<void> sender_, listener_;
 };
@@ -211,9 +208,8 @@ int run_mqtt(const Arguments& arguments) {
     watch.sleep_until(std::min(tick * dt, watch.seconds() + longest_sleep));
     broker.check();
     broker.offer_model(uplink.model());
-    for (ChannelReading reading : broker.take_readings()) {
-      reading.t += start;
-      uplink.add(reading);
+    for (const auto& [channel, t, value] : broker.take_readings()) {
+      uplink.add({.t = start + t, .values = Vector::Constant(1, value), .channel = channel});
       ++samples;
     }
     if (watch.seconds() < tick * dt) continue;
@@ -225,7 +221,7 @@ int run_mqtt(const Arguments& arguments) {
     if (resamples) continue;
     ++samples;
     if (values.hasNaN()) ++missing;
-    uplink.add(time, std::move(values));
+    uplink.add({.t = time, .values = std::move(values)});
   }
   broker.stop();
   uplink.stop();
