@@ -268,7 +268,7 @@ class Commands {
         add_for_stream("step", "Show how the states answer a step of each input, as CSV", run_step);
     step.alias("step-response")->alias("step_response");
     add_count(step, "--steps", arguments_.steps, "How far; by default until they have settled");
-    add_count(step, "--points", arguments_.count, "Give at most so many rows of those steps");
+    add_count(step, "--points", arguments_.count, "Maximum number of rows to give of those steps");
 
     CLI::App& bode =
         add_for_stream("bode", "Show the magnitude and phase over frequency, as CSV", run_bode);

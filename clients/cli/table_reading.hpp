@@ -15,7 +15,7 @@ TableOptions informed(TableOptions options, const Json& settings);
 /// left out, since `Table::held` has those channels.
 Json settings_for(const Table& table, Json settings);
 
-/// Tells of a channel on a grid that fell silent so many times.
+/// The note for a channel on a grid, with the number of times that it fell silent.
 std::string silence_note(const std::string& channel, std::uint64_t silences);
 
 /// Follows the rows of one table, to tell the user how it was read.

@@ -30,7 +30,7 @@ export function percent(share) {
 }
 
 /**
- * The unit in which so many seconds are easiest to read.
+ * The unit in which a duration, given in seconds, is easiest to read.
  * @param {number} seconds
  */
 export function timeUnit(seconds) {

@@ -10,7 +10,7 @@ import { palette } from "./theme.js";
 /** @typedef {import("./feed.js").Fetched<"frequency_response">} FetchedResponse */
 
 const mostGains = 4;
-// A dead time turns the phase without end. Beyond so many degrees, it would flatten the rest.
+// The limit of the phase axis, in degrees. The unbounded lag of a dead time would flatten the rest.
 const mostPhaseShown = 540;
 const stepPlot = new Plot("step");
 const magnitudePlot = new Plot("magnitude");

@@ -11,7 +11,7 @@ import { palette } from "./theme.js";
 /** @typedef {import("./modes.js").Mode} Mode */
 /** @typedef {import("./modes.js").Estimate} Estimate */
 
-// Early models and their bands may be far off. The axis shows values up to so many times the present ones.
+// The limit of the axis, as a multiple of the present values. Early models and their bands may be far off.
 const mostHeadroom = 2;
 const decayPlot = new Plot("decay-history");
 const frequencyPlot = new Plot("frequency-history");

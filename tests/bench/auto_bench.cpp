@@ -15,7 +15,7 @@ namespace dmdc::test {
 namespace {
 
 constexpr std::uint64_t seeds_run = 10;
-// A refresh follows so many new snapshots.
+// The number of snapshots pushed before each refresh.
 constexpr Index new_snapshots = 20;
 
 double median_of(std::vector<double> values) {

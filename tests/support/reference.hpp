@@ -55,7 +55,7 @@ Model fit(const Snapshots& run, const Settings& settings = {});
 std::vector<std::string> warning_codes(const Model& model);
 /// The verdict and every warning, for the message of a failure.
 std::string all_messages(const Model& model);
-/// So many seeds, times DMDC_SEED_FACTOR if that is set.
+/// The number of seeds to run: `usual`, times DMDC_SEED_FACTOR if that is set.
 std::uint64_t seeds(std::uint64_t usual);
 /// Whether the model has the plant's eigenvalues, to 1e-9.
 testing::AssertionResult is_exact(const Model& model, const Plant& plant);

@@ -35,7 +35,7 @@ struct LogNotes {
   std::string description() const;
 
   bool explains(std::uint64_t absent_message) const;
-  /// Only so many gaps are kept. Past that, the closest are joined.
+  /// The list of gaps has a maximum length. Past that, the closest are joined.
   void add_gaps(std::span<const Span> more);
 
   std::uint64_t format = 0;

@@ -12,7 +12,7 @@ namespace dmdc {
 /// What the partitions of one daemon share.
 struct PartitionContext {
   std::size_t history_length = 0;
-  /// Only so many logs are read at once, so that each is soon served, however slow the link.
+  /// Limits the concurrent replays of logs, so that each is soon served, however slow the link.
   std::counting_semaphore<> replays{2};
   std::atomic<std::uint64_t> losses = 0;
 };

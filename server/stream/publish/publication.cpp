@@ -4,7 +4,7 @@ namespace dmdc {
 namespace {
 
 constexpr std::size_t longest_kept_text = 8 * mebibyte;
-// Enough for the plots of a page or two. Each stream that has been looked at holds so much.
+// The size of each stream's reply cache, in bytes. It is enough for the plots of a page or two.
 constexpr std::size_t most_kept_replies = mebibyte / 2;
 // What a kept reply takes beside its texts.
 constexpr std::size_t kept_reply_overhead = 256;
