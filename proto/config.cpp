@@ -61,6 +61,13 @@ Index read_as(std::string_view key, const Json& value, As<Index> /*type*/) {
   return read_count(key, value);
 }
 
+std::vector<Index> read_as(std::string_view key, const Json& value,
+                           As<std::vector<Index>> /*type*/) {
+  std::vector<Index> counts;
+  for (const Json& element : value) counts.push_back(read_count(key, element));
+  return counts;
+}
+
 Matrix read_as(std::string_view key, const Json& value, As<Matrix> /*type*/) {
   if (!value.is_array() || value.empty() || !value[0].is_array()) {
     wrong(key, value, "an array with a row for each state, such as [[1],[0]]");
@@ -176,6 +183,10 @@ Json write(const Lift& lift) {
 }
 
 Json write(const std::vector<Index>& counts) { return counts; }
+Json write(std::tuple<const Index&, const std::vector<Index>&> value) {
+  const auto& [number, list] = value;
+  return list.empty() ? Json(number) : Json(list);
+}
 Json write(Method method) { return describe(method).name; }
 Json write(const std::array<Index, 2>& grid) { return grid; }
 template <class Number>
@@ -203,20 +214,13 @@ void read(std::string_view key, const Json& json, Value& value) {
   }
 }
 
-// `input_lag` has a member for a number and one for a list. Each form empties the other's member.
-void read(std::string_view key, const Json& json, Index& value) {
-  const bool is_lag = key == "input_lag";
-  value = is_lag && json.is_array()
-              ? Settings().input_lag
-              : read_count(key, json,
-                           is_lag ? "a whole number, or a list with one for each input"
-                                  : "a whole number");
-}
-
-void read(std::string_view key, const Json& json, std::vector<Index>& values) {
-  values.clear();
-  if (!json.is_array()) return;
-  for (const Json& element : json) values.push_back(read_count(key, element));
+// Each form empties the other's member.
+void read(std::string_view key, const Json& json, std::tuple<Index&, std::vector<Index>&> value) {
+  auto& [number, list] = value;
+  number = json.is_array()
+               ? Settings().input_lag
+               : read_count(key, json, "a whole number, or a list with one for each input");
+  list = json.is_array() ? read_as(key, json, As<std::vector<Index>>()) : std::vector<Index>();
 }
 
 void check_keys(const Json& changes) {
@@ -304,12 +308,8 @@ Config changed_by_text(Config config, std::string_view changes) {
 
 Json to_json(const Config& config) {
   Json json;
-  for_each_setting([&](const auto& setting) {
-    // Of two rows with one key, the second counts unless its list is empty.
-    const std::string key(setting.key);
-    if (Json value = write(setting.in(config)); !json.contains(key) || !value.empty())
-      json[key] = std::move(value);
-  });
+  for_each_setting(
+      [&](const auto& setting) { json[std::string(setting.key)] = write(setting.in(config)); });
   json["hold"] = held_names(config);
   return json;
 }

@@ -28,6 +28,9 @@ constexpr Index least_record_to_fit = 64;
 void check_value(const auto& setting, const auto& value) {
   if constexpr (requires { value.has_value(); }) {
     if (value) setting.rule(setting.key, *value);
+  } else if constexpr (requires { setting.list; }) {
+    setting.rule(setting.key, std::get<0>(value));
+    rule::Each{setting.rule}(setting.key, std::get<1>(value));
   } else {
     setting.rule(setting.key, value);
   }
@@ -82,17 +85,18 @@ void check_unchanged(std::string_view key, std::optional<Index> before,
     needs_past(text("changing ", key, " from ", before.value_or(0), " to ", after.value_or(0)));
 }
 
-void check_unchanged(std::string_view key, const std::vector<Index>& before,
-                     const std::vector<Index>& after) {
-  if (before != after) needs_past(text("changing ", key));
-}
-
 void check_unchanged(std::string_view key, bool before, bool after) {
   if (before != after) needs_past(text("changing ", key));
 }
 
 void check_unchanged(std::string_view key, Index before, Index after) {
   check_unchanged(key, std::optional(before), std::optional(after));
+}
+
+void check_unchanged(std::string_view key, std::tuple<Index&, std::vector<Index>&> before,
+                     std::tuple<Index&, std::vector<Index>&> after) {
+  check_unchanged(key, std::get<0>(before), std::get<0>(after));
+  if (before != after) needs_past(text("changing ", key));
 }
 
 void check_unchanged(std::string_view key, const Lift& before, const Lift& after) {
@@ -128,7 +132,7 @@ void check_settings(const Settings& settings) {
            "others to null");
   }
   for_each_setting([&]<class Row>(const Row& setting) {
-    if constexpr (Row::of_estimator) check_value(setting, settings.*setting.member);
+    if constexpr (Row::of_estimator) check_value(setting, setting.of(settings));
   });
   check_lift(settings);
   check_method(settings);
@@ -183,7 +187,7 @@ void check_live_change(const Settings& before, const Settings& after, Index stat
   }
   for_each_setting([&]<class Row>(const Row& setting) {
     if constexpr (Row::liveness == Live::no)
-      check_unchanged(setting.key, was.*setting.member, becomes.*setting.member);
+      check_unchanged(setting.key, setting.of(was), setting.of(becomes));
   });
   if (after.resample && after.dt != before.dt) needs_past("changing dt with resample");
   if (after.window && !before.window) needs_past("adding a window");
@@ -237,7 +241,7 @@ bool is_same(const Settings& one, const Settings& other) {
   bool same = true;
   for_each_setting([&]<class Row>(const Row& setting) {
     if constexpr (Row::of_estimator)
-      same = same && Equal::values(one.*setting.member, other.*setting.member);
+      same = same && Equal::values(setting.of(one), setting.of(other));
   });
   return same;
 }

@@ -6,27 +6,32 @@
 
 namespace dmdc::completeness {
 
-// The types of the members of `Owner` that have a row, as a tuple.
-template <class Owner, class RowOwner, class Value, class... Rest>
-auto listed_member(const Setting<RowOwner, Value, Rest...>& /*row*/)
-    -> std::conditional_t<std::is_same_v<Owner, RowOwner>, std::tuple<Value>, std::tuple<>>;
-template <class Owner, class... Row>
-auto listed_members(const std::tuple<Row...>& /*table*/)
-    -> decltype(std::tuple_cat(listed_member<Owner>(std::declval<Row>())...));
-
-// Whether these values initialise an `Owner`, and leave no member over.
-template <class Owner, class... Value>
-constexpr bool fills(const std::tuple<Value...>* /*values*/) {
-  return requires { Owner{std::declval<Value>()...}; } &&
-         !requires { Owner{std::declval<Value>()..., {}}; };
+// The number of members that have a row: of `Settings`, or else of `Config`.
+constexpr std::size_t listed_members(bool of_estimator) {
+  const auto members = [&]<class Row>(const Row& row) -> std::size_t {
+    return Row::of_estimator != of_estimator ? 0 : requires { row.list; } ? 2 : 1;
+  };
+  return std::apply([&](const auto&... row) { return (members(row) + ...); }, settings_table);
 }
 
-using InSettings = decltype(listed_members<Settings>(settings_table));
-using InConfig =
-    decltype(std::tuple_cat(std::tuple<Settings>(), listed_members<Config>(settings_table)));
-static_assert(
-    fills<Settings>(static_cast<InSettings*>(nullptr)) &&
-        fills<Config>(static_cast<InConfig*>(nullptr)),
-    "each member of Settings and of Config needs a row in settings_table, in the same order");
+// It leaves out `Matrix`, so that an optional one does not try Eigen's constructor from any type.
+template <std::size_t>
+struct AnyValue {
+  template <class Value>
+    requires(!std::is_same_v<std::remove_const_t<Value>, Matrix>)
+  operator Value&() const;
+};
+
+// Whether one value for each `place` initialises an `Owner`, and leaves no member over.
+template <class Owner, std::size_t... place>
+constexpr bool fills(std::index_sequence<place...> /*places*/) {
+  return requires { Owner{AnyValue<place>()...}; } &&
+         !requires { Owner{AnyValue<place>()..., {}}; };
+}
+
+// `Config` also has the `Settings` as a member.
+static_assert(fills<Settings>(std::make_index_sequence<listed_members(true)>()) &&
+                  fills<Config>(std::make_index_sequence<listed_members(false) + 1>()),
+              "each member of Settings and of Config needs a row in settings_table");
 
 }  // namespace dmdc::completeness

@@ -47,11 +47,24 @@ struct Setting {
     }
   }
 
+  /// Its value in its `Owner`.
+  auto& of(auto& owner) const { return owner.*member; }
+
   std::string_view key;
   Value Owner::* member;
   Rule rule;
   std::string_view flag_value;  ///< What --help shows after the flag, unless the type tells.
   std::string_view help;        ///< Empty if dmdc has no plain flag for it.
+};
+
+/// A setting that is one number for all inputs, or a list with one for each. Its value is a tuple
+/// of references to the two members, and the rule holds for each number.
+template <class Liveness>
+struct PerInput : Setting<Settings, Index, rule::Whole, Liveness> {
+  auto in(auto& config) const { return of(config.settings); }
+  auto of(auto& settings) const { return std::tie(settings.*(this->member), settings.*list); }
+
+  std::vector<Index> Settings::* list;
 };
 
 /// A stream keeps the snapshots that a pair reaches back over, so the reach has a limit.
@@ -85,14 +98,13 @@ inline constexpr std::tuple settings_table{
             "HOW", R"(none, auto or {"states":[...],"inputs":[...]})"),
     Setting("delays", &Settings::delays, rule::Whole{1, largest_lag}, live::No(),
             "N", "Snapshots that the next one depends on"),
-    Setting("input_lag", &Settings::input_lag, rule::Whole{0, largest_lag}, live::No(),
-            "N|[N,...]", "Rows from an input to the first state that it moves"),
+    PerInput<live::No>{{"input_lag", &Settings::input_lag, rule::Whole{0, largest_lag}, live::No(),
+                        "N|[N,...]", "Rows from an input to the first state that it moves"},
+                       &Settings::input_lags},
     Setting("method", &Settings::method, rule::Any(), live::Yes(),
             "", "auto finds the order, dead time and noise itself; ls is the paper's"),
     Setting("record", &Settings::record, rule::Whole{0, longest_record}, live::Yes(),
             "N", "Latest snapshots kept, to check each model on"),
-    // The same key as above: it takes a number or a list.
-    Setting("input_lag", &Settings::input_lags, rule::Each{{0, largest_lag}}, live::No()),
     Setting("resample", &Settings::resample, rule::Any(), live::No(),
             "", "Put readings on a grid of dt, each channel by its own times"),
     Setting("hold", &Settings::hold, rule::Each{{0, 2 * rule::largest_count}}, live::Yes(),
