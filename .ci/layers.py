@@ -13,15 +13,24 @@ LAYERS = {
     "core/linalg": "core/support",
     "core/checks": "core/linalg",
     "core/settings": "core/checks",
-    "core/resample": "core/checks",
-    "core/ingest": "core/settings core/resample",
-    "core/fit": "core/ingest",
-    "core/methods": "core/fit",
-    "core/lift": "core/fit",
-    "core/likelihood": "core/linalg",
-    "core/search": "core/fit core/likelihood",
-    "core/trust": "core/lift core/methods core/search",
-    "core/model": "core/trust",
+    "core/resample": "core/settings",
+    "core/ingest": "core/resample",
+    "core/stats": "core/linalg",
+    "core/signals": "core/stats",
+    "core/fit": "core/ingest core/stats",
+    "core/predictor": "core/ingest core/signals",
+    "core/trust": "core/fit",
+    "core/trust/data": "core/trust core/signals",
+    "core/trust/trace": "core/trust/data core/predictor",
+    "core/families": "core/trust/trace",
+    "core/families/paper": "core/families",
+    "core/families/polynomial": "core/families/paper",
+    "core/families/innovations/likelihood": "core/signals",
+    "core/families/innovations/search": "core/families/innovations/likelihood core/fit",
+    "core/families/innovations": "core/families/innovations/search core/families/paper",
+    "core/select": "core/families",
+    "core/model": "core/select",
+    "core/tune": "core/model core/families/innovations",
     "core": "core/model",
     "proto/text": "core",
     "proto/request": "proto/text",
@@ -53,12 +62,17 @@ LAYERS = {
     "clients/mqtt": "clients/cpp",
     "clients/cli": "clients/mqtt clients/plants clients/table",
 }
+# Of the core, clients use the installed headers, and these tools and rules, which know no model.
+FOR_CLIENTS = {"core/include/dmdc", "core/support", "core/linalg", "core/checks", "core/settings"}
 INSTALLED = ("core/include", "clients/cpp/include")
 INCLUDE = re.compile(r'\s*#\s*include\s*(?:"([^"]+)"|<((?:core|proto|server|clients|dmdc)/[^>]+)>)')
 
 
 def usable_from(layer: str) -> set[str]:
-    return {layer}.union(*map(usable_from, LAYERS[layer].split()))
+    usable = {layer}.union(*map(usable_from, LAYERS[layer].split()))
+    if layer.startswith("clients"):
+        return {each for each in usable if not each.startswith("core") or each in FOR_CLIENTS}
+    return usable
 
 
 def layer_of(header: str, root: Path) -> str:

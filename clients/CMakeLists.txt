@@ -20,9 +20,9 @@ set(files table/files/array_text.cpp table/files/formats.cpp table/files/input.c
           table/files/matlab.cpp table/files/numpy.cpp)
 set(mqtt mqtt/broker.cpp mqtt/broker_threads.cpp mqtt/payload.cpp mqtt/sampler.cpp)
 set(reports cli/csv.cpp cli/model_report.cpp cli/plot.cpp cli/report.cpp cli/svg.cpp)
-set(commands cli/answers.cpp cli/feed.cpp cli/file_grid.cpp cli/fit.cpp cli/offline.cpp cli/mqtt.cpp cli/remote.cpp
+set(commands cli/answers.cpp cli/feed.cpp cli/fit.cpp cli/offline.cpp cli/mqtt.cpp cli/remote.cpp
              cli/simulate.cpp cli/table_reading.cpp
-             cli/transfer.cpp cli/tune.cpp cli/tuner.cpp cli/validation.cpp)
+             cli/transfer.cpp cli/tune.cpp)
 add_library(dmdc_commands STATIC ${table} ${files} ${mqtt} ${reports} ${commands})
 dmdc_compile_together(dmdc_commands table files mqtt reports commands)
 target_link_libraries(dmdc_commands PUBLIC dmdc::client dmdc_plants dmdc_proto 

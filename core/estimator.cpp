@@ -1,6 +1,7 @@
 #include "dmdc/estimator.hpp"
 
 #include "core/checks/snapshots.hpp"
+#include "core/ingest/footprint.hpp"
 #include "core/ingest/state.hpp"
 #include "core/model/assembly.hpp"
 #include "core/model/recording.hpp"
@@ -42,6 +43,24 @@ void Estimator::push_rows(const Eigen::Ref<const Rows>& x, const Eigen::Ref<cons
   state_->resample([&](Resampler& grid, const auto& sink) { grid.add_rows(x, u, t, sink); });
 }
 
+Index Estimator::push_series(const Series& series, Index most) {
+  const auto& [x, u, t, starts_run] = series;
+  check_shape(x, u, states(), inputs());
+  check_times(t, x.rows());
+  const Index count = std::clamp<Index>(most, 0, x.rows());
+  if (count == 0) return 0;
+  if (starts_run) {
+    // A refusal must come before the restart.
+    check_values("x", x.topRows(count));
+    check_values("u", u);
+    if (state_->grid) check_stamped(t);
+    restart();
+  }
+  push_rows(x.topRows(count), u.topRows(std::min(count, u.rows())),
+            std::span(t).first(std::min(t.size(), static_cast<std::size_t>(count))));
+  return count;
+}
+
 void Estimator::push_reading(Index channel, double t, double value) {
   if (!state_->grid)
     refuse(ErrorCode::bad_request, "a single reading needs the setting resample; set it, and dt");
@@ -70,6 +89,8 @@ void Estimator::configure(const Settings& settings) {
     EstimatorState fresh(states(), inputs(), resolved);
     fresh.counts = state_->counts;
     fresh.timeline = state_->timeline;
+    fresh.names = state_->names;
+    fresh.outer_grid = state_->outer_grid;
     if (fresh.grid && state_->grid) {
       fresh.grid = std::move(state_->grid);
       fresh.grid->configure(resolved);
@@ -92,6 +113,30 @@ Model Estimator::model(const Model& previous) const {
 Recording Estimator::record(const Model& model, Index limit,
                             const std::vector<Index>& states) const {
   return make_recording(RecordingSource(*state_, limit), model, states);
+}
+
+void Estimator::set_names(ChannelNames names) {
+  for (const auto& [list, count, noun] :
+       {std::tuple(&names.states, states(), "state"), {&names.inputs, inputs(), "input"}}) {
+    if (list->empty() || std::ssize(*list) == count) continue;
+    refuse(ErrorCode::shape_mismatch, counted(list->size(), "name"), " for ", counted(count, noun),
+           "; give one for each, or none");
+  }
+  state_->names = std::make_shared<const ChannelNames>(std::move(names));
+}
+
+const ChannelNames& Estimator::names() const { return *state_->names; }
+
+void Estimator::set_origin(const Grid& grid) {
+  GridReport report = GridAccess::report(grid);
+  if (report.states != states() || std::ssize(report.channels) != states() + inputs())
+    refuse(ErrorCode::shape_mismatch,
+           "the grid has other channels than the estimator; use the one that made its snapshots");
+  state_->outer_grid = std::move(report);
+}
+
+double Estimator::memory_needed(Index states, Index inputs, const Settings& settings) {
+  return dmdc::memory_needed(states, inputs, resolve_settings(settings, states, inputs));
 }
 
 Index Estimator::states() const { return state_->n; }

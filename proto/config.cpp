@@ -4,7 +4,7 @@
 #include <nlohmann/json.hpp>
 #include <set>
 
-#include "core/methods/methods.hpp"
+#include "core/families/table.hpp"
 #include "core/settings/checks.hpp"
 #include "core/settings/table.hpp"
 #include "core/support/text.hpp"
@@ -315,5 +315,7 @@ Json to_json(const Config& config) {
 }
 
 std::string config_text(const Config& config) { return dump(to_json(config)); }
+
+std::string method_names(std::string_view separator) { return names_of<Method>(separator); }
 
 }  // namespace dmdc

@@ -23,4 +23,7 @@ void check_channel_names(const Config& config);
 Json to_json(const Config& config);
 std::string config_text(const Config& config);
 
+/// The values of the setting `method`, with `separator` between them.
+std::string method_names(std::string_view separator);
+
 }  // namespace dmdc

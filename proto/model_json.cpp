@@ -3,7 +3,6 @@
 #include <cmath>
 #include <nlohmann/json.hpp>
 
-#include "core/methods/methods.hpp"
 #include "core/model/continuous.hpp"
 #include "core/model/extents.hpp"
 #include "core/model/stability.hpp"
@@ -36,6 +35,14 @@ Json spectrum_json(const Model& model, std::size_t most) {
                         {"frequency_error", e.frequency_error},
                         {"damping_error", e.damping_error}});
   }
+  return spectrum;
+}
+
+// Past spectra are stored, and keep the members of their format.
+Json live_spectrum_json(const Model& model) {
+  Json spectrum = spectrum_json(model, model.spectrum.size());
+  for (std::size_t i = 0; i < spectrum.size(); ++i)
+    spectrum[i]["may_integrate"] = may_integrate(model.spectrum[i], model);
   return spectrum;
 }
 
@@ -197,7 +204,7 @@ std::string model_json(const Model& model, const ModelLabel& label, Include incl
                                         {"p", model.p},
                                         {"r", model.r},
                                         {"dt", model.dt},
-                                        {"method", describe(model.method).name},
+                                        {"method", to_string(model.method)},
                                         {"input_lag", model.input_lag}});
   append(out, R"(,"A_tilde":)", model.A_tilde);
   append(out, R"(,"B_tilde":)", model.B_tilde);
@@ -205,7 +212,7 @@ std::string model_json(const Model& model, const ModelLabel& label, Include incl
                              {"stable", model.stable},
                              {"marginal", is_marginal(model)},
                              {"spectral_radius", model.spectral_radius},
-                             {"spectrum", spectrum_json(model, model.spectrum.size())}});
+                             {"spectrum", live_spectrum_json(model)}});
   append(out, R"(,"singular_values":{"omega":)", model.omega_singular_values);
   append(out, R"(,"x_next":)", model.x_next_singular_values);
   out += '}';

@@ -3,7 +3,6 @@
 #include <cstdint>
 #include <string>
 
-#include "core/trust/finding.hpp"
 #include "dmdc/model.hpp"
 #include "proto/request/include_parts.hpp"
 #include "proto/text/json.hpp"
@@ -12,7 +11,7 @@ namespace dmdc {
 
 /// `include: ["full"]` is refused for more states than this, delayed ones counted.
 inline constexpr Index largest_full_model = 2000;
-/// The model object has the gains and the names of up to so many states.
+/// The most states for which the model object has gains and names.
 inline constexpr Index most_states_with_gain = 128;
 
 /// What a model object says beside the model itself.

@@ -2,7 +2,7 @@
 
 // The channels of an answer, by name and by number.
 
-#include "core/trust/finding.hpp"
+#include "dmdc/model.hpp"
 #include "proto/request/request.hpp"
 #include "proto/text/json.hpp"
 

@@ -31,7 +31,7 @@ endfunction()
 add_library(test_files STATIC support/files.cpp)
 target_compile_definitions(test_files PRIVATE DMDC_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
 
-dmdc_add_tests(core FOLDERS core)
+dmdc_add_tests(core FOLDERS core LIBRARIES test_files)
 dmdc_add_tests(readers FOLDERS clients docs fuzz proto SOURCES support/tables.cpp LIBRARIES fuzz_targets test_files)
 dmdc_add_tests(server FOLDERS server SOURCES support/daemon.cpp
                LIBRARIES dmdc::client dmdc_server test_files SQLite::SQLite3)

@@ -5,8 +5,6 @@
 #include "clients/cli/offline.hpp"
 #include "clients/cli/plot.hpp"
 #include "clients/cli/report.hpp"
-#include "clients/cli/validation.hpp"
-#include "core/methods/methods.hpp"
 #include "core/support/text.hpp"
 #include "proto/config.hpp"
 #include "proto/model_json.hpp"
@@ -21,23 +19,22 @@ Index count_rows(Files& files) {
 // A hidden state that came from a few noisy rows would spoil the start of the plot.
 Index rows_to_find_state(const Model& model, Index rows) {
   constexpr Index enough = 500;
-  return describe(model.method).has_own_state ? std::min(rows / 10, enough) : 0;
+  return has_own_state(model.method) ? std::min(rows / 10, enough) : 0;
 }
 
 // Runs the model on the rows of `files` after the first `unscored`, for the score and the plot.
 void simulate_on(Files& files, Index rows, Index unscored, const Model& model,
-                 const Settings& settings, const Arguments& arguments, Json& result) {
+                 const Estimator& estimator, const Arguments& arguments, Json& result) {
   const bool scores = arguments.validate || !arguments.test.empty();
-  Validator validator(model, settings, true);
-  Plot plot(model, *names_in(files), std::max<Index>(rows - unscored, 1));
-  validator.on_row = [&](Index row, const Vector& measured, const Vector& simulated,
-                         const Vector& residual) { plot.add(row, measured, simulated, residual); };
-  files.read([&](const Series& series) { validator.add(series, unscored); });
-  if (scores) result["validation"] = validator.result();
+  Plot plot(model, estimator.names(), std::max<Index>(rows - unscored, 1));
+  Validator validator(model, unscored, estimator.settings().dt, std::bind_front(&Plot::add, &plot));
+  files.read([&](const Series& series) { validator.add(series); });
+  const Validation validation = validator.result();
+  if (scores) result["validation"] = validation_json(validation, model);
   if (arguments.plot.empty()) return;
   save(arguments.plot, plot.picture(result["stream"].get<std::string>(),
                                     text("Free run on the ", scores ? "held-back" : "fitted",
-                                         " rows: ", fit_phrase(validator.free_run_fit()))));
+                                         " rows: ", fit_phrase(validation.free_run_fit))));
 }
 
 }  // namespace
@@ -58,9 +55,10 @@ int run_fit(const Arguments& arguments) {
 
   Estimator estimator = estimator_for(files, settings);
   Index left = training;
-  files.read([&](const Series& series) { push_some(estimator, series, left); });
+  files.read([&](const Series& series) { left -= estimator.push_series(series, left); });
+  take_grid(estimator, files);
   tell_losses(estimator, arguments.files.size());
-  Model model = named_model(estimator, files);
+  Model model = estimator.model();
   const auto values = [](const std::vector<double>& given) {
     return Vector::Map(given.data(), std::ssize(given));
   };
@@ -71,16 +69,16 @@ int run_fit(const Arguments& arguments) {
   const ModelLabel label{.stream = first.substr(first.rfind('/') + 1),
                          .version = estimator.counts().snapshots,
                          .drift_events = estimator.counts().drift_events,
-                         .names = names_in(files)};
+                         .names = std::make_shared<const ChannelNames>(estimator.names())};
   Json result =
       Json::parse(model_json(model, label, include, std::numeric_limits<std::size_t>::max()));
   result.erase("time");  // The same file gives the same output.
 
   if (test) {
-    simulate_on(*test, count_rows(*test), arguments.warm_up, model, settings, arguments, result);
+    simulate_on(*test, count_rows(*test), arguments.warm_up, model, estimator, arguments, result);
   } else if (reads_twice) {
     const Index unscored = arguments.validate ? training : rows_to_find_state(model, rows);
-    simulate_on(files, rows, unscored, model, settings, arguments, result);
+    simulate_on(files, rows, unscored, model, estimator, arguments, result);
   }
   if (arguments.json) {
     show(dump(result) + '\n');

@@ -5,9 +5,9 @@
 #include <cmath>
 
 #include "clients/cli/report.hpp"
-#include "core/model/transfer_text.hpp"
+#include "core/support/figures.hpp"
 #include "core/support/text.hpp"
-#include "core/trust/figures.hpp"
+#include "core/support/wording.hpp"
 #include "proto/text/encoding.hpp"
 
 namespace dmdc {
@@ -17,10 +17,13 @@ using TextRows = std::vector<std::vector<std::string>>;
 
 constexpr std::size_t most_modes_shown = 24;
 constexpr std::size_t most_gains_shown = 16;
-// An eigenvalue that is further from 1 is no integrator, however wide its error.
-constexpr double near_one = 0.1;
 // A slower oscillation is easier to picture by its period.
 constexpr double least_shown_frequency = 0.01;
+
+// That of a later release counts as the default.
+Method method_of(const Json& model) {
+  return method_named(model.value("method", "")).value_or(Method{});
+}
 
 std::string percent(const Json& share) {
   return share.is_number() ? figure(100 * share.get<double>(), 3) + " %" : "-";
@@ -49,9 +52,7 @@ std::vector<std::string> mode_row(const Json& e, double dt) {
   const double frequency = number("frequency");
   std::string value = complex_figure(number("re"), number("im"));
   if (number("im") > 0) value.replace(value.rfind('+'), 1, "±");
-  const double from_one = std::hypot(number("re") - 1, number("im"));
-  const bool may_be_one =
-      from_one < near_one && from_one <= std::fmax(2 * number("std_error"), stability_margin);
+  const bool may_be_one = e.value("may_integrate", false);
   std::string rate = "-";
   if (frequency >= least_shown_frequency) {
     rate = with_error(frequency, number("frequency_error"), "Hz");
@@ -123,7 +124,7 @@ std::string dead_times(const Json& model) {
                   duration(number_or_nan(model.at("dead_time").at(i++))));
   }
   if (times.empty()) return "";
-  const bool found = model.value("method", "") == "auto";
+  const bool found = searches(method_of(model));
   return wrapped(text("Dead times in whole steps",
                       model.at("n") == 1 ? "" : ", until the first state moves", ": ", times,
                       found ? "" : " (only method auto searches for them)"),
@@ -201,7 +202,7 @@ std::string stability_lead(const Json& model) {
 
 std::string order_phrase(const Json& model) {
   const std::string method = model.value("method", "ls");
-  if (method == "ls" || method == "tls")
+  if (!has_own_state(method_of(model)))
     return text(", at ranks p = ", model.at("p").get<Index>(),
                 " and r = ", model.at("r").get<Index>());
   std::string lags;

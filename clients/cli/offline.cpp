@@ -6,10 +6,7 @@
 #include <set>
 #include <utility>
 
-#include "clients/cli/file_grid.hpp"
 #include "clients/cli/report.hpp"
-#include "core/ingest/footprint.hpp"
-#include "core/model/assembly.hpp"
 #include "core/settings/checks.hpp"
 #include "core/support/text.hpp"
 #include "proto/config.hpp"
@@ -60,19 +57,18 @@ void Files::check_like(const Files& other) const {
 
 Index Files::read(const std::function<void(const Series&)>& take) {
   const bool is_first_time = unread_.has_value();
-  std::optional<FileGrid> grid;
-  if (grid_settings_) grid.emplace(states_, inputs_, *grid_settings_);
+  if (grid_settings_) grid_.emplace(states_, inputs_, *grid_settings_);
   Index snapshots = 0;
   for (const File& file : files_) {
     Table table = unread_ ? *std::move(unread_) : open(file);
     unread_.reset();
     check_like(table.states(), table.inputs(), table.channel_names(), file.name());
-    if (table.needs_grid() && !grid)
+    if (table.needs_grid() && !grid_)
       refuse(ErrorCode::bad_request, file.name(),
              ": its channels have times of their own; give --resample");
     Account account(settings_);
-    const FileGrid::Take pass_on = [&](const Series& series) {
-      account.follow(series);
+    const Grid::Take pass_on = [&](const Series& series) {
+      if (is_first_time) account.follow(series);
       take(series);
       snapshots += series.x.rows();
     };
@@ -80,71 +76,74 @@ Index Files::read(const std::function<void(const Series&)>& take) {
     for (bool is_start = true; table.read(series); is_start = false) {
       series.starts_run = series.starts_run || is_start;
       account.count_rows(series);
-      if (grid) {
-        grid->add(series, pass_on);
+      if (grid_) {
+        grid_->add(series, pass_on);
       } else {
         pass_on(series);
       }
     }
-    if (grid) grid->finish(pass_on);
+    if (grid_) grid_->finish(pass_on);
     if (is_first_time) account.tell_user(table);
   }
-  if (grid) grid_report_ = grid->report();
-  if (grid && is_first_time) grid->tell_losses(names_);
+  if (grid_ && is_first_time) tell_losses_of_grid();
   return snapshots;
 }
 
+void Files::tell_losses_of_grid() const {
+  constexpr int most_named = 5;
+  int named = 0;
+  Grid::Tally total;
+  for (Index c = 0; const Grid::Tally& tally : grid_->tallies()) {
+    const bool is_held = std::ranges::count(grid_settings_->hold, c) > 0;
+    if ((tally.silences > 0 || (tally.readings <= 1 && !is_held)) && named++ < most_named) {
+      tell(silence_note(
+          names_.empty() ? text("channel ", c + 1) : in_quotes(names_[static_cast<std::size_t>(c)]),
+          tally.silences));
+    }
+    total.late += tally.late;
+    total.wild += tally.wild;
+    ++c;
+  }
+  if (total.late > 0)
+    tell(text("passed over ", counted(total.late, "reading"), " that came again or out of order"));
+  if (total.wild > 0)
+    tell(text("passed over ", counted(total.wild, "reading"), " far ahead of the others in time"));
+}
+
 Estimator estimator_for(const Files& files, const Settings& settings) {
-  const double needed = memory_needed(files.states(), files.inputs(),
-                                      resolve_settings(settings, files.states(), files.inputs()));
+  const double needed = Estimator::memory_needed(files.states(), files.inputs(), settings);
   if (needed >
       static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE))) {
     refuse(ErrorCode::too_large, "these settings need about ", std::llround(needed / 1e9),
            " GB of memory; lower max_rank, delays or window");
   }
-  return {files.states(), files.inputs(), settings};
-}
-
-void push_some(Estimator& estimator, const Series& series, Index& left) {
-  const Index count = std::min(left, series.x.rows());
-  if (count == 0) return;
-  if (series.starts_run) estimator.restart();
-  estimator.push_rows(
-      series.x.topRows(count), series.u.topRows(count),
-      std::span(series.t).first(series.t.empty() ? 0 : static_cast<std::size_t>(count)));
-  left -= count;
-}
-
-std::shared_ptr<const ChannelNames> names_in(const Files& files) {
-  auto names = std::make_shared<ChannelNames>();
+  Estimator estimator(files.states(), files.inputs(), settings);
   if (const std::vector<std::string>& all = files.channel_names(); !all.empty()) {
-    names->states.assign(all.begin(), all.begin() + files.states());
-    names->inputs.assign(all.begin() + files.states(), all.end());
+    const auto first_input = all.begin() + files.states();
+    estimator.set_names({.states = {all.begin(), first_input}, .inputs = {first_input, all.end()}});
   }
-  return names;
+  take_grid(estimator, files);
+  return estimator;
 }
 
-Model named_model(const Estimator& estimator, const Files& files) {
-  ModelSource source(EstimatorAccess::state(estimator), names_in(files));
-  source.input.grid = files.grid_report();
-  source.settings.resample = source.input.grid.has_value();
-  return make_model(std::move(source), nullptr);
+void take_grid(Estimator& estimator, const Files& files) {
+  if (files.grid()) estimator.set_origin(*files.grid());
 }
 
 void tell_losses(const Estimator& estimator, std::size_t files) {
   const Counts& counts = estimator.counts();
   const Settings& settings = estimator.settings();
-  const bool automatic = settings.method == Method::automatic;
+  const bool fits_record = searches(settings.method);
   if (counts.missing > 0) {
     tell(text(counted(counts.missing, "row"), " had a missing value",
-              automatic ? "; the fit uses their other values" : ", and joined no pair"));
+              fits_record ? "; the fit uses their other values" : ", and joined no pair"));
   }
   if (counts.gaps >= counts.missing + files)
     tell(text("the rows fall into ", counts.gaps + 1,
               " runs, with breaks between them that no pair spans"));
   const std::uint64_t rows = counts.snapshots + counts.missing;
-  if (automatic && !settings.record && std::cmp_greater(rows, record_length(settings))) {
-    tell(text("method auto fits the last ",
+  if (fits_record && !settings.record && std::cmp_greater(rows, record_length(settings))) {
+    tell(text("method ", to_string(settings.method), " fits the last ",
               grouped(static_cast<std::uint64_t>(record_length(settings))), " of these ",
               grouped(rows), " rows; raise --record to fit more"));
   }

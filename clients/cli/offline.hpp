@@ -7,8 +7,6 @@
 #include <nlohmann/json.hpp>
 
 #include "clients/cli/table_reading.hpp"
-#include "core/resample/grid_report.hpp"
-#include "core/trust/finding.hpp"
 #include "dmdc/estimator.hpp"
 
 namespace dmdc {
@@ -30,7 +28,7 @@ class Files {
   /// Those without the ones of the grid, for an estimator that takes these snapshots.
   Json estimator_settings() const;
   /// After `read`, if there is a grid.
-  const std::optional<GridReport>& grid_report() const { return grid_report_; }
+  const std::optional<Grid>& grid() const { return grid_; }
 
   /// Reads every snapshot, and returns how many there are. The first time, it tells the user how
   /// each table was read.
@@ -43,6 +41,8 @@ class Files {
   void check_like(Index states, Index inputs, const std::vector<std::string>& names,
                   const std::string& file) const;
 
+  void tell_losses_of_grid() const;
+
   TableOptions options_;
   std::deque<File> files_;
   std::optional<Table> unread_;  // Of the first file.
@@ -50,18 +50,15 @@ class Files {
   std::vector<std::string> names_;
   Json settings_;
   std::optional<Settings> grid_settings_;
-  std::optional<GridReport> grid_report_;
+  std::optional<Grid> grid_;
 };
 
-/// An estimator for `files`. Throws if it would not fit in this machine's memory.
+/// An estimator with the files' names, and their grid once they are read. Throws if it would not
+/// fit in this machine's memory.
 Estimator estimator_for(const Files& files, const Settings& settings);
 
-/// Pushes the rows of `series`, but no more than are `left`, and takes them from that.
-void push_some(Estimator& estimator, const Series& series, Index& left);
-
-std::shared_ptr<const ChannelNames> names_in(const Files& files);
-/// The model, with the files' names for the channels in its warnings.
-Model named_model(const Estimator& estimator, const Files& files);
+/// Gives it the files' grid, if they have one and have been read.
+void take_grid(Estimator& estimator, const Files& files);
 
 /// Tells the user which rows the fit could not use.
 void tell_losses(const Estimator& estimator, std::size_t files);

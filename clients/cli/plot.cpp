@@ -7,9 +7,9 @@
 
 #include "clients/cli/report.hpp"
 #include "clients/cli/svg.hpp"
-#include "core/model/transfer_text.hpp"
 #include "core/support/real.hpp"
 #include "core/support/text.hpp"
+#include "core/support/wording.hpp"
 
 namespace dmdc {
 namespace {

@@ -3,7 +3,6 @@
 #include <string>
 #include <vector>
 
-#include "core/trust/finding.hpp"
 #include "dmdc/model.hpp"
 
 namespace dmdc {

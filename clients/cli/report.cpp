@@ -8,6 +8,7 @@
 #include <iostream>
 
 #include "core/support/text.hpp"
+#include "proto/model_json.hpp"
 #include "proto/text/encoding.hpp"
 #include "proto/text/json.hpp"
 
@@ -171,6 +172,21 @@ std::string validation_report(const Json& validation, bool has_inputs) {
                         "by one step.\n";
   }
   return out;
+}
+
+Json validation_json(const Validation& validation, const Model& model) {
+  if (std::isnan(validation.free_run_fit)) {
+    refuse(ErrorCode::not_ready,
+           "the held-back rows cannot score a model: ", counted(validation.rows, "row"),
+           " could be predicted, and no state varies in them; hold back more");
+  }
+  Json scores = {{"one_step_fit", validation.one_step_fit},
+                 {"free_run_fit", validation.free_run_fit},
+                 {"hold_fit", validation.hold_fit},
+                 {"free_run_rmse", validation.free_run_rmse},
+                 {"rows", validation.rows}};
+  if (model.operating_point) scores["warnings"] = warnings_json(validation.warnings);
+  return scores;
 }
 
 }  // namespace dmdc

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "dmdc/client.hpp"
+#include "dmdc/validation.hpp"
 
 namespace dmdc {
 
@@ -41,5 +42,8 @@ std::string as_flags(const Json& settings);
 /// A fit in per cent, or "diverges".
 std::string fit_phrase(double fit);
 std::string validation_report(const Json& validation, bool has_inputs);
+
+/// The `validation` object of a model. Throws if nothing could be scored.
+Json validation_json(const Validation& validation, const Model& model);
 
 }  // namespace dmdc

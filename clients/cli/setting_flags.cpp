@@ -4,9 +4,9 @@
 #include <nlohmann/json.hpp>
 
 #include "clients/table/syntax/columns.hpp"
-#include "core/methods/methods.hpp"
 #include "core/settings/table.hpp"
 #include "core/support/text.hpp"
+#include "proto/config.hpp"
 #include "proto/text/encoding.hpp"
 
 namespace dmdc {
@@ -52,7 +52,7 @@ CLI::Option* add_flag_for(const Setting<Owner, Value, Rest...>& setting, CLI::Ap
       changes[key] = flag_as_json(given, std::is_same_v<Value, Rank>);
     };
     return command.add_option_function<std::string>("--" + name + alias, take, help)
-        ->type_name(std::is_same_v<Value, Method> ? names_of<Method>("|")
+        ->type_name(std::is_same_v<Value, Method> ? method_names("|")
                                                   : std::string(setting.flag_value));
   }
 }

@@ -3,7 +3,7 @@
 // What fit, tune and feed share in reading a table.
 
 #include "clients/table/table.hpp"
-#include "core/ingest/timeline.hpp"
+#include "core/checks/timeline.hpp"
 #include "proto/text/json.hpp"
 
 namespace dmdc {

@@ -7,7 +7,7 @@
 #include <utility>
 #include <vector>
 
-#include "core/resample/grid_rules.hpp"
+#include "core/settings/grid_rules.hpp"
 
 namespace dmdc {
 

@@ -7,20 +7,14 @@
 #include "clients/table/rows/row.hpp"
 #include "clients/table/syntax/options.hpp"
 #include "dmdc/error.hpp"
-#include "dmdc/settings.hpp"
+#include "dmdc/series.hpp"
 
 namespace dmdc {
 
-/// Consecutive rows of a table. A missing cell is NaN. In a table that `needs_grid`, NaN only means
-/// that a channel was not read, and a reading that failed is `failed_reading`.
-struct Series {
-  Rows x{}, u{};
-  std::vector<double> t{};  ///< Empty without a time column.
-  bool starts_run = false;  ///< Whether they must not be joined to the rows before.
-};
-
 /// Reads snapshots from a table as people and instruments save them. Its errors name the line. It
 /// needs constant memory, unless the rows have to be put in another order.
+///
+/// A missing cell is NaN. If it `needs_grid`, its rows are readings, as `Grid::add` takes them.
 class Table {
  public:
   /// `name` is for messages.

@@ -8,16 +8,6 @@ namespace {
 // Ā Û w has the length |λ|. Below this it is mostly round-off, and no longer has a direction.
 constexpr double vanishing_eigenvalue = 1e-9;
 
-// Φ = Ā Û W. Where that vanishes with λ, the mode is Û w.
-ComplexMatrix exact_modes(const Fit& fit) {
-  const ComplexMatrix projected = times(fit.U_hat, fit.eigen.right);
-  ComplexMatrix Phi = times(fit.A_bar, projected);
-  for (Index i = 0; i < Phi.cols(); ++i) {
-    if (std::abs(fit.eigen.values(i)) < vanishing_eigenvalue) Phi.col(i) = projected.col(i);
-  }
-  return Phi;
-}
-
 // A fit that has its bases, and no operators yet.
 Fit fit_within(const Subspaces& spaces, const PairData& data) {
   Fit fit;
@@ -56,8 +46,17 @@ Fit fit_dmdc(const PairData& data, const Settings& settings, Regressors regresso
   fit.eigen = eigensystem(fit.A_tilde);
 
   // 6. Φ = Ā Û W.
-  fit.Phi = exact_modes(fit);
+  fit.Phi = exact_modes(fit.A_bar, fit.U_hat, fit.eigen);
   return fit;
+}
+
+ComplexMatrix exact_modes(const Matrix& A_bar, const Matrix& U_hat, const Eigensystem& eigen) {
+  const ComplexMatrix projected = times(U_hat, eigen.right);
+  ComplexMatrix Phi = times(A_bar, projected);
+  for (Index i = 0; i < Phi.cols(); ++i) {
+    if (std::abs(eigen.values(i)) < vanishing_eigenvalue) Phi.col(i) = projected.col(i);
+  }
+  return Phi;
 }
 
 }  // namespace dmdc

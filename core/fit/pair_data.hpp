@@ -7,7 +7,7 @@
 
 namespace dmdc {
 
-/// The relative round-off of a summary of so many pairs.
+/// The relative round-off of a summary of `pairs` pairs.
 double relative_round_off(double pairs);
 
 /// The paper's data matrices in miniature. They have a few columns in place of one a pair, and

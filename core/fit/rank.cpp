@@ -3,6 +3,9 @@
 #include <algorithm>
 #include <cmath>
 
+#include "core/stats/significance.hpp"
+#include "core/support/real.hpp"
+
 namespace dmdc {
 namespace {
 
@@ -12,9 +15,6 @@ constexpr double too_few_for_noise = 16;
 constexpr double spare_pairs = 4;
 // Round-off in a sum of energies must not make `Rank::energy` take one direction more.
 constexpr double energy_round_off = 1e-14;
-// A result is beyond chance if its probability is bounded by exp(−12), which is 6e-6. The true
-// probability is several times below that bound.
-constexpr double least_surprise = 12;
 
 // The square of the optimal hard threshold for unit noise in a matrix of this size.
 double squared_threshold(double rows, double columns) {
@@ -27,14 +27,14 @@ double squared_threshold(double rows, double columns) {
 // its last k columns are what the regressors leave of x[j+1].
 Index count_predictable(const Svd& snapshots, Index rank, double floor, const PairData& data) {
   const Index k = data.layout.k;
+  const double regressors = real(data.layout.next());
   const Matrix along = snapshots.U.leftCols(rank).transpose() * data.Z.bottomRows(k);
   for (Index i = rank; i > 0; --i) {
     const double left = along.row(i - 1).tail(k).squaredNorm();
-    if (left <= floor * floor ||
-        beyond_chance(left / along.row(i - 1).squaredNorm(),
-                      static_cast<double>(data.layout.next()), data.effective_pairs)) {
+    const double statistic = statistic_of_share(1 - left / along.row(i - 1).squaredNorm(),
+                                                regressors, data.effective_pairs);
+    if (left <= floor * floor || is_significant(statistic, regressors, {.tests = real(rank)}))
       return i;
-    }
   }
   return 0;
 }
@@ -86,15 +86,6 @@ Index significant_rank(const Svd& snapshots, double floor, const PairData& data)
     }
   }
   return std::min(std::max<Index>(count, 1), rank);
-}
-
-bool beyond_chance(double unexplained, double regressors, double samples) {
-  // Chance explains a share that has a beta distribution. This is its Chernoff bound.
-  const double expected = regressors / samples;
-  if (expected >= 1 || 1 - unexplained <= expected) return false;
-  const double divergence = expected * std::log(expected / (1 - unexplained)) +
-                            (1 - expected) * std::log((1 - expected) / unexplained);
-  return samples / 2 * divergence > least_surprise;
 }
 
 }  // namespace dmdc

@@ -16,8 +16,4 @@ Index count_above_noise(const Vector& sigma, const PairData& data);
 /// the noise, or that Ω predicts far better than chance. `floor` is their round-off.
 Index significant_rank(const Svd& snapshots, double floor, const PairData& data);
 
-/// Whether it is far beyond chance that `regressors` leave only the share `unexplained` of a
-/// signal's energy in `samples` samples: an F test at a level below one in a million.
-bool beyond_chance(double unexplained, double regressors, double samples);
-
 }  // namespace dmdc

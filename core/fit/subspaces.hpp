@@ -2,7 +2,7 @@
 
 // The paper's data matrices, and the directions in them that the ranks `r` and `p` keep.
 
-#include "core/fit/regression.hpp"
+#include "core/fit/pseudo_inverse.hpp"
 
 namespace dmdc {
 

@@ -137,12 +137,12 @@ struct Checkpoint {
 
   // Oldest first, so that the format does not depend on where the ring begins.
   static void snapshots(ByteWriter& writer, const Record& record) {
-    const Recorded all = record.unwound(record.size_, record.size_);
+    const Trajectory all = record.unwound(record.size_, record.size_);
     writer(all.x, all.u, all.t, std::string(all.breaks.begin(), all.breaks.end()));
   }
 
   static void snapshots(ByteReader& reader, Record& record) {
-    Recorded all;
+    Trajectory all;
     std::string breaks;
     reader(all.x, all.u, all.t, breaks);
     all.breaks.assign(breaks.begin(), breaks.end());

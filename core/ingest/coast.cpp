@@ -29,7 +29,8 @@ constexpr Index candidates = 4;
 constexpr double flat_spectrum = 2;
 // A direction gets no sum only if it has less than this share of the energy outside Q.
 constexpr double faint_share = 1.0 / 16;
-// The sums are compared with chance after each so many snapshots, at so many standard deviations.
+// The snapshots between two comparisons of the sums with chance, and the bound in standard
+// deviations.
 constexpr Index snapshots_between_tests = 64;
 constexpr double pull_deviations = 3;
 // A combination of coordinates that is this much weaker than the strongest gives no stand-in.

@@ -12,8 +12,8 @@ namespace dmdc {
 ///
 /// It predicts each block with the least-squares fit to the pairs before it. Over spans of 64
 /// pairs, it compares each state's squared error with its usual level, and sums the excess (a
-/// CUSUM test). One span can add only so much, so a lone outlier raises no alarm. After an alarm it
-/// learns the usual level afresh, so that one change is one event.
+/// CUSUM test). What one span can add is capped, so a lone outlier raises no alarm. After an alarm
+/// it learns the usual level afresh, so that one change is one event.
 ///
 /// A fit with a short memory follows a change too soon to show it, and its own scatter looks like
 /// one. So where the stream's memory is short, the monitor keeps a longer one for itself.

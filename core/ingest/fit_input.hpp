@@ -25,7 +25,7 @@ struct FitInput {
   Record record{0, 0, 0};
   std::optional<GridReport> grid;  ///< With `resample`.
   std::optional<Lifter> lifter;    ///< With `lift`.
-  Index products_fitted = 0;       ///< Those that `linearise` has taken out of `all`.
+  Index products_fitted = 0;       ///< Those that a polynomial's tangent has left out.
 };
 
 }  // namespace dmdc

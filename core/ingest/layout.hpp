@@ -9,7 +9,7 @@ namespace dmdc {
 ///     [ 1 | u[j] … u[j−d+1] | c[j] … c[j−d+1] | products | c[j+1] ]
 ///
 /// All before c[j+1] are the regressors. `input_lag` shifts which u counts as u[j]. Only a
-/// stream with `lift` has products, and only until `linearise` has taken them out for a fit.
+/// stream with `lift` has products, and the tangent of its polynomial has none.
 struct Layout {
   Index k = 0;  ///< Coordinates of one snapshot.
   Index l = 0;

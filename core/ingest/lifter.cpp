@@ -11,7 +11,7 @@
 namespace dmdc {
 namespace {
 
-// The origin moves once it is so many standard deviations from the mean,
+// The origin moves once it is this far from the mean, in standard deviations,
 constexpr double furthest_origin = 2;
 // unless that is within the mean's round-off.
 constexpr double round_off_of_mean = 1e-12;

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <map>
 
-#include "core/support/interruption.hpp"
+#include "dmdc/interruption.hpp"
 
 namespace dmdc {
 

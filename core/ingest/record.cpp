@@ -25,7 +25,7 @@ void copy_rows(const Eigen::Ref<const Rows>& from, Index first, Index count, Row
 
 }  // namespace
 
-std::vector<Index> Recorded::depths() const {
+std::vector<Index> Trajectory::depths() const {
   std::vector<Index> depths;
   Index depth = -1;
   for (Index j = 0; j < size(); ++j) {
@@ -97,9 +97,9 @@ void Record::take_block(const Matrix& coordinates, const std::optional<Matrix>& 
     epochs_.push_back({.rows = newest, .turn = Matrix::Identity(width, width)});
 }
 
-Recorded Record::latest(Index count, Index k) const {
+Trajectory Record::latest(Index count, Index k) const {
   count = std::min(count, size_);
-  Recorded recorded = unwound(count, count);
+  Trajectory recorded = unwound(count, count);
   Index end = rows_in_epochs() - (size_ - count);
   Matrix turn;
   for (const Epoch& epoch : std::views::reverse(epochs_)) {
@@ -119,12 +119,12 @@ Index Record::rows_in_epochs() const {
   return rows;
 }
 
-Recorded Record::unwound(Index count, Index room) const {
+Trajectory Record::unwound(Index count, Index room) const {
   const auto length = static_cast<std::size_t>(room);
-  Recorded copy{.x = Rows(room, ring_.x.cols()),
-                .u = Rows(room, ring_.u.cols()),
-                .t = std::vector(ring_.t.empty() ? 0 : length, no_stamp),
-                .breaks = std::vector<std::uint8_t>(length)};
+  Trajectory copy{.x = Rows(room, ring_.x.cols()),
+                  .u = Rows(room, ring_.u.cols()),
+                  .t = std::vector(ring_.t.empty() ? 0 : length, no_stamp),
+                  .breaks = std::vector<std::uint8_t>(length)};
   for (Index done = 0; done < count;) {
     const Index at = place(size_ - count + done);
     const Index part = std::min(count - done, ring_.size() - at);

@@ -10,8 +10,13 @@
 
 namespace dmdc {
 
-/// Snapshots from a record, oldest first. A missing one has a NaN.
-struct Recorded {
+/// Snapshots in order, oldest first. A missing one has a NaN.
+struct Trajectory {
+  static Trajectory of_one_run(Rows x, Rows u) {
+    const auto size = static_cast<std::size_t>(x.rows());
+    return {.x = std::move(x), .u = std::move(u), .breaks = std::vector<std::uint8_t>(size)};
+  }
+
   Index size() const { return x.rows(); }
   bool is_missing(Index j) const { return x.row(j).hasNaN() || u.row(j).hasNaN(); }
   bool follows_break(Index j) const { return breaks[static_cast<std::size_t>(j)] != 0; }
@@ -56,9 +61,9 @@ class Record {
   void take_block(const Matrix& coordinates, const std::optional<Matrix>& W);
 
   /// The latest `count` snapshots, or all that there are, with their first `k` coordinates.
-  Recorded latest(Index count, Index k) const;
+  Trajectory latest(Index count, Index k) const;
   /// The same for their stamps and breaks, and which are missing. Coordinates are not turned.
-  Recorded latest_unturned(Index count) const {
+  Trajectory latest_unturned(Index count) const {
     return unwound(std::min(count, size_), std::min(count, size_));
   }
 
@@ -76,11 +81,11 @@ class Record {
   }
   Index rows_in_epochs() const;
   // The latest `count` snapshots as they are held, in the first of `room` rows.
-  Recorded unwound(Index count, Index room) const;
+  Trajectory unwound(Index count, Index room) const;
   void move_to_ring_of(Index rows);
   void drop_oldest(Index count);
 
-  Recorded ring_;
+  Trajectory ring_;
   Index capacity_;
   Index oldest_ = 0;
   Index size_ = 0;

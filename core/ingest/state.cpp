@@ -229,7 +229,7 @@ FitInput EstimatorState::fit_input() const {
   FitInput input;
   input.layout = layout;
   input.record = record;
-  if (grid) input.grid = grid->report();
+  input.grid = grid ? grid->report() : outer_grid;
   Block last_block = block;
   Pairs unfolded = waiting;
   Untracked untracked;
@@ -268,8 +268,7 @@ FitInput EstimatorState::fit_input() const {
   return input;
 }
 
-FitInput fit_input_of(const Recorded& recorded, Settings settings) {
-  settings.record = 0;
+FitInput fit_input_of(const Trajectory& recorded, Settings settings) {
   settings.max_rank.reset();
   settings.resample = false;
   EstimatorState state(recorded.x.cols(), recorded.u.cols(), settings);

@@ -2,13 +2,13 @@
 
 #include <optional>
 
+#include "core/checks/timeline.hpp"
 #include "core/ingest/basis.hpp"
 #include "core/ingest/block.hpp"
 #include "core/ingest/drift.hpp"
 #include "core/ingest/fit_input.hpp"
 #include "core/ingest/record.hpp"
 #include "core/ingest/summary.hpp"
-#include "core/ingest/timeline.hpp"
 #include "core/resample/resampler.hpp"
 #include "dmdc/estimator.hpp"
 
@@ -74,6 +74,9 @@ struct EstimatorState {
   std::optional<Drift> last_drift;
   std::optional<Resampler> grid;
   std::optional<Lifter> lifter;
+  // A daemon keeps the names in its config, and has no grid outside the stream.
+  std::shared_ptr<const ChannelNames> names = std::make_shared<const ChannelNames>();
+  std::optional<GridReport> outer_grid;
 
  private:
   void take_from_grid(double t, const Vector& values);
@@ -83,7 +86,7 @@ struct EstimatorState {
 
 /// What a new stream with these settings would hand to a fit after these snapshots, with each of
 /// their columns as a state.
-FitInput fit_input_of(const Recorded& recorded, Settings settings);
+FitInput fit_input_of(const Trajectory& recorded, Settings settings);
 
 /// The way in to an estimator's state, for this project's own code.
 struct EstimatorAccess {

@@ -7,8 +7,8 @@
 #include <vector>
 
 #include "core/linalg/linalg.hpp"
-#include "core/support/interruption.hpp"
 #include "core/support/text.hpp"
+#include "dmdc/interruption.hpp"
 
 namespace dmdc {
 namespace {

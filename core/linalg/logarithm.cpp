@@ -1,7 +1,7 @@
 #include <unsupported/Eigen/MatrixFunctions>
 
 #include "core/linalg/linalg.hpp"
-#include "core/support/interruption.hpp"
+#include "dmdc/interruption.hpp"
 
 namespace dmdc {
 

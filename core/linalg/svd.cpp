@@ -3,8 +3,8 @@
 
 #include "core/linalg/divide_and_conquer.hpp"
 #include "core/linalg/linalg.hpp"
-#include "core/support/interruption.hpp"
 #include "dmdc/error.hpp"
+#include "dmdc/interruption.hpp"
 
 namespace dmdc {
 namespace {

@@ -1,121 +1,97 @@
 #include "core/model/assembly.hpp"
 
-#include <complex>
+#include <numbers>
 
 #include "core/checks/snapshots.hpp"
-#include "core/fit/dmdc.hpp"
-#include "core/methods/methods.hpp"
+#include "core/families/table.hpp"
 #include "core/model/continuity.hpp"
-#include "core/model/own_state.hpp"
-#include "core/model/spectrum.hpp"
-#include "core/search/subspace.hpp"
-#include "core/settings/checks.hpp"
+#include "core/model/verdict.hpp"
 #include "core/support/real.hpp"
 #include "core/support/text.hpp"
-#include "core/trust/figures.hpp"
-#include "core/trust/grid_checks.hpp"
-#include "core/trust/quality.hpp"
-#include "core/trust/run_watch.hpp"
-#include "core/trust/steps.hpp"
-#include "core/trust/system_checks.hpp"
-#include "core/trust/warnings.hpp"
+#include "core/trust/data/grid_checks.hpp"
+#include "core/trust/data/stamp_checks.hpp"
+#include "core/trust/trace/range_watch.hpp"
 
 namespace dmdc {
 namespace {
 
-// A longer record than this is not needed for a filter's state, or for its checks.
-constexpr Index most_filtered = 32'768;
-
-// What does not depend on the method.
-ModelDetail plain_detail(const ModelSource& source, const PairData& data) {
-  const FitInput& input = source.input;
-  const Layout& layout = input.layout;
-  const Settings& settings = source.settings;
-  ModelDetail detail;
-  detail.layout = layout;
-  detail.lags = lags_of(settings, layout.l);
-  detail.reach = pair_reach(settings, layout.l);
-  detail.input_scale = data.scale.segment(layout.input(0), layout.l);
-  if (!input.Q) {
-    detail.state_scale = data.scale.tail(layout.k);
-  } else if (settings.scale.states.size() != 0) {
-    detail.state_scale = settings.scale.states;
-  } else {
-    detail.state_scale = Vector::Ones(source.states);
+// The eigenvalues with their rates, errors and amplitudes, but no ids yet.
+std::vector<Eigenvalue> spectrum_of(const ModelDetail& detail, double dt) {
+  const Modes& modes = detail.modes;
+  Vector amplitudes = Vector::Constant(modes.values.size(), unknown);
+  if (detail.has_latest())
+    amplitudes =
+        times(detail.reduced(detail.filtered_state).transpose(), modes.to_amplitudes.transpose())
+            .cwiseAbs()
+            .transpose();
+  std::vector<Eigenvalue> spectrum;
+  for (Index i = 0; i < modes.values.size(); ++i) {
+    std::complex<double> value = modes.values(i);
+    if (value.imag() == 0) value.imag(0.0);  // Not −0, which would give a negative frequency.
+    const std::complex<double> s = std::log(value);
+    const double error = detail.judgement->is_biased ? unknown : modes.std_error(i);
+    spectrum.push_back({.value = value,
+                        .frequency = s.imag() / (2 * std::numbers::pi * dt),
+                        .growth_rate = s.real() / dt,
+                        .damping_ratio = value == 0.0 ? 1 : share_of(-s.real(), std::abs(s)),
+                        .std_error = error,
+                        .amplitude = amplitudes(i),
+                        .residual = modes.residual(i),
+                        .frequency_error = error * modes.of_angle(i) / (2 * std::numbers::pi * dt),
+                        .damping_error = error * modes.of_damping(i)});
   }
-  detail.known_B = settings.known_B;
-  detail.names = source.names;
-  if (input.Q && source.states > layout.k)
-    detail.untracked_variance =
-        input.discarded.total / input.all.weight / real(source.states - layout.k);
-  detail.latest_coordinates =
-      data.scale.tail(layout.k).cwiseInverse().asDiagonal() * input.latest_coordinates.transpose();
-  detail.latest_inputs = input.latest_inputs;
-  return detail;
+  return spectrum;
 }
 
-// Returns the modes' amplitudes.
-Vector adopt_fit(const Fit& fit, const PairData& data, Model& model, ModelDetail& detail) {
-  model.A_tilde = fit.A_tilde;
-  model.B_tilde = fit.B_tilde * detail.input_scale.cwiseInverse().asDiagonal();
-  detail.U_hat = fit.U_hat;
-  detail.A_bar = fit.A_bar;
-  detail.B_bar = fit.B_bar;
-  detail.Phi = fit.Phi;
-  const Vector x_mean = data.mean(data.X_rows());
-  const Vector u_mean = data.mean(data.Upsilon_rows());
-  detail.origin = data.mean(data.X_next_rows());
-  detail.offset = detail.origin - fit.A_bar * x_mean - fit.B_bar * u_mean;
-  const Vector shift = fit.U_hat.transpose() * (detail.origin - x_mean);
-  detail.constant = fit.A_tilde * shift - fit.B_tilde * u_mean;
-
-  const Index k = data.layout.k;
-  detail.correction = fit.U_hat.topRows(k).transpose();
-  const Matrix next =
-      fit.A_tilde * Matrix(fit.U_hat.transpose() * data.X()) + fit.B_tilde * data.Upsilon();
-  detail.errors = (data.Z.bottomRows(k) - fit.U_hat.topRows(k) * next).transpose() / data.size(0);
-  return amplitudes(fit, data, detail);
-}
-
-// The system of a method that has a state of its own, once there are snapshots enough.
-std::optional<Identification> identify(const ModelSource& source, const PairData& data,
-                                       ModelDetail& detail) {
-  const Settings& settings = source.settings;
-  const FitInput& input = source.input;
-  if (settings.method == Method::subspace) {
-    return realise_summary(
-        data, settings,
-        input.record.latest(snapshots_remembered(settings, input.layout.l, most_filtered),
-                            input.layout.k));
-  }
-  if (settings.method != Method::automatic) return std::nullopt;
-  const Search* const last = source.search.get();
-  const bool searches = last == nullptr || !last->suits(settings) ||
-                        (source.may_search && last->is_due(settings, source.counts));
-  Search search = searches ? search_record(input, settings, source.counts, last) : *last;
-  std::optional<Identification> found;
-  if (search.plant) found = refresh(search, input);
-  if (!searches && source.may_search && search.misses_motion) {
-    search = search_record(input, settings, source.counts, last);
-    found = search.plant ? std::optional(refresh(search, input)) : std::nullopt;
-  }
-  detail.awaits_search = search.is_due(settings, source.counts);
-  detail.search = std::make_shared<const Search>(std::move(search));
-  return found;
-}
-
+// Fills in all that follows from the linearisation and the judgement.
 Model finished(Model model, ModelDetail detail, const Model* previous) {
-  model.r = model.A_tilde.rows();
+  model.spectrum = spectrum_of(detail, model.dt);
+  model.r = detail.A_tilde.rows();
   model.spectral_radius = model.r > 0 ? std::abs(model.spectrum[0].value) : 0;
   model.stable = model.spectral_radius < 1 - stability_margin;
+  model.operating_point = detail.point;
+  model.warnings = detail.judgement->warnings;
+  model.verdict = detail.judgement->verdict;
   steady_basis(model, detail, previous);
   carry_ids(model, detail, previous);
+  model.A_tilde = detail.A_tilde;
+  model.B_tilde = detail.B_tilde;
   model.detail = std::make_shared<const ModelDetail>(std::move(detail));
   return model;
 }
 
-OperatingPoint point_of(const Vector& channels, Index states) {
-  return {.x = channels.head(states), .u = channels.tail(channels.size() - states)};
+Quality quality_of(const Fitted& fitted, const Examination& examination) {
+  const Fit& fit = fitted.subject.fit;
+  const Index last = std::min(fit.Omega_plus.V.cols(), fit.omega_sigma.size()) - 1;
+  const StepErrors errors = fitted.score();
+  return {.one_step_error = errors.one_step,
+          .hold_error = errors.hold,
+          .discarded_energy = fitted.subject.input.discarded_share,
+          .condition = last < 0 ? unknown : fit.omega_sigma(0) / fit.omega_sigma(last),
+          .effective_pairs = fitted.effective_pairs,
+          .free_run_fit = examination.free_run_fit};
+}
+
+// It takes what it needs from both, which are of no use afterwards.
+ModelDetail detail_of(Fitted& fitted, ModelSource& source) {
+  FitInput& input = source.input;
+  ModelDetail detail{std::move(fitted.linear)};
+  detail.predictor = fitted.predictor;
+  detail.state_scale = input.Q ? source.settings.scale.states : detail.scale;
+  if (detail.state_scale.size() == 0) detail.state_scale.setOnes(source.states);
+  if (const Index outside = source.states - detail.layout.k; outside > 0)
+    detail.untracked_variance = input.discarded.total / input.all.weight / real(outside);
+  detail.Q = std::move(input.Q);
+  detail.known_B = source.settings.known_B;
+  detail.names = source.names;
+  detail.latest = std::move(fitted.latest);
+  detail.state = std::move(fitted.state);
+  if (detail.state.size() == 0 && detail.has_latest())
+    detail.state = detail.predictor->estimate(detail.latest, Spikes::kept).rightCols(1);
+  detail.filtered_state = fitted.filtered_state.size() == 0 ? detail.state : fitted.filtered_state;
+  detail.search = fitted.search;
+  detail.awaits_search = fitted.search && fitted.search->is_due(source.settings, source.counts);
+  return detail;
 }
 
 void check_point_part(std::string_view part, const Vector& values, Index wanted,
@@ -130,12 +106,14 @@ void check_point_part(std::string_view part, const Vector& values, Index wanted,
 
 }  // namespace
 
-ModelSource::ModelSource(const EstimatorState& state, std::shared_ptr<const ChannelNames> channels)
+ModelSource::ModelSource(const EstimatorState& state,
+                         const std::shared_ptr<const ChannelNames>& channels)
     : states(state.n),
       settings(state.settings),
-      names(channels ? std::move(channels) : std::make_shared<const ChannelNames>()),
+      names(channels ? channels : state.names),
       counts(state.counts),
       dt(settings.dt.value_or(state.timeline.estimated_dt().value_or(1))) {
+  settings.resample = settings.resample || state.outer_grid;
   if (counts.pairs == 0) {
     const MaybeFinding stall =
         stalled(state.record, settings, dt, *names, state.tracking.has_value());
@@ -149,68 +127,30 @@ ModelSource::ModelSource(const EstimatorState& state, std::shared_ptr<const Chan
 }
 
 Model make_model(ModelSource source, const Model* previous, Checks checks) {
-  const FitInput& input = source.input;
-  const Quality lifted_scores = input.lifter ? score_lifted(input, source.settings) : Quality();
-  const std::shared_ptr<const LiftedFit> lifted = linearise(source.input, source.settings);
-  const bool has_own_state = describe(source.settings.method).has_own_state;
-  const Settings plain =
-      has_own_state ? plain_settings(source.settings, input.Q.has_value()) : source.settings;
-  const PairData data(input.all, input, plain);
-  const Fit fit = describe(plain.method).fit(data, plain, Extent::modes);
-  ModelDetail detail = plain_detail(source, data);
-  const std::optional<Identification> found = identify(source, data, detail);
+  const std::unique_ptr<Fitted> fitted = family_of(source.settings).fit(source.request());
+  const bool has_earlier = checks == Checks::may_stand && previous != nullptr && previous->detail &&
+                           previous->method == fitted->method;
+  const auto judgement = std::make_shared<const Judgement>(
+      judge(*fitted, source.counts, source.dt,
+            has_earlier ? previous->detail->judgement.get() : nullptr));
+  const Examination& examination = judgement->standing->examination;
+  const Fit& fit = fitted->subject.fit;
 
   Model model;
   model.pairs = source.counts.pairs;
   model.n = source.states;
-  model.l = input.layout.l;
+  model.l = source.input.layout.l;
   model.p = fit.Omega_plus.V.cols();
   model.dt = source.dt;
-  model.method = has_own_state && !found ? Method::ls : plain.method;
+  model.method = fitted->method;
+  model.input_lag = fitted->predictor->lags;
   model.omega_singular_values = fit.omega_sigma;
   model.x_next_singular_values = fit.x_next_sigma;
-
-  const Subject subject{fit,         data,          found ? source.settings : plain,
-                        input,       *source.names, source.counts.snapshots + source.counts.missing,
-                        lifted.get()};
-  const bool has_earlier = checks == Checks::may_stand && previous != nullptr && previous->detail &&
-                           previous->method == model.method;
-  const auto judge_by = [&](const Evidence& evidence) {
-    detail.judgement = std::make_shared<const Judgement>(
-        judge(subject, evidence, source.counts, source.dt,
-              has_earlier ? previous->detail->judgement.get() : nullptr));
-    detail.Q = std::move(source.input.Q);
-  };
-  if (found) {
-    const Eigensystem eigen = eigensystem(found->plant.system.A);
-    const Track track(found->plant.system, Aligned(found->signals, found->plant.lags));
-    model.quality = assess_quality(fit, data, input, *found, track);
-    if (plain.method == Method::automatic)
-      model.quality.effective_pairs =
-          found->signals.effective_size() - real(found->signals.runs.size());
-    judge_by(evidence_of(subject, *found, eigen, track));
-    model.spectrum =
-        describe_spectrum(eigen.values, adopt_system(*found, eigen, track, model, detail),
-                          detail.judgement->errors, model.dt);
-  } else {
-    model.quality = assess_quality(fit, data, input, plain);
-    judge_by(evidence_of(subject));
-    model.spectrum = describe_spectrum(fit.eigen.values, adopt_fit(fit, data, model, detail),
-                                       detail.judgement->errors, model.dt);
-  }
-
-  if (lifted) {
-    model.quality.one_step_error = lifted_scores.one_step_error;
-    model.quality.hold_error = lifted_scores.hold_error;
-    model.operating_point = point_of(lifted->polynomial.means(), model.n);
-    detail.lifted = lifted;
-    detail.tangent_order = plain.r;
-  }
-
-  model.input_lag = detail.lags;
-  model.warnings = detail.judgement->warnings;
-  model.verdict = detail.judgement->verdict;
-  model.quality.free_run_fit = detail.judgement->checked->examination.free_run_fit;
+  model.quality = quality_of(*fitted, examination);
+  ModelDetail detail = detail_of(*fitted, source);
+  detail.judgement = judgement;
+  if (Vector& errors = detail.modes.std_error; examination.slight_bias.size() != 0)
+    errors = (errors.cwiseAbs2() + examination.slight_bias.cwiseAbs2()).cwiseSqrt();
   return finished(std::move(model), std::move(detail), previous);
 }
 
@@ -218,40 +158,31 @@ Model Model::at(const OperatingPoint& point) const {
   check_point_part("x", point.x, n, "state");
   check_point_part("u", point.u, l, "input");
   if (!operating_point) return *this;
-  const Vector channels = stacked(point.x.size() == 0 ? operating_point->x : point.x,
-                                  point.u.size() == 0 ? operating_point->u : point.u);
-  const LiftedFit& lifted = *detail->lifted;
-  FitInput input;
-  input.layout = detail->layout;
-  input.products_fitted = lifted.polynomial.products_kept();
-  const Settings settings{.r = detail->tangent_order,
-                          .p = Rank::full(),
-                          .offset = true,
-                          .scale = {.states = detail->state_scale, .inputs = detail->input_scale}};
-  const Factor tangent = lifted.polynomial.tangent_at(channels);
-  if (!(tangent.R.array().abs() < largest_magnitude).all()) {
-    refuse(ErrorCode::out_of_range,
-           "the operating point is so far from the data that the polynomial overflows there; "
-           "choose one within them");
-  }
-  const PairData data(tangent, input, settings);
-  const Fit fit = least_squares(data, settings, Extent::modes);
-  EigenvalueErrors errors = eigenvalue_errors(fit, data);
-  if (detail->judgement->is_biased) errors.std_error.setConstant(unknown);
-
-  Model model = *this;
+  const Predictor& predictor = *detail->predictor;
   ModelDetail moved = *detail;
-  model.spectrum =
-      describe_spectrum(fit.eigen.values, adopt_fit(fit, data, model, moved), errors, dt);
-  model.operating_point = point_of(channels, n);
-  model.warnings = detail->judgement->warnings;
-  model.verdict = detail->judgement->verdict;
-  if (const std::optional<Warning> outside =
-          check_operating_point(lifted, *detail->names, channels)) {
+  static_cast<Linearisation&>(moved) =
+      predictor.linearise({.x = point.x.size() == 0 ? operating_point->x : point.x,
+                           .u = point.u.size() == 0 ? operating_point->u : point.u});
+  const std::optional<Warning> outside =
+      check_operating_point(predictor.range.value(), *detail->names, moved);
+  Model model = finished(*this, std::move(moved), this);
+  if (outside) {
     model.warnings.push_back(*outside);
     model.verdict = Verdict::doubtful;
   }
-  return finished(std::move(model), std::move(moved), this);
+  return model;
+}
+
+std::vector<Term> Model::terms() const {
+  std::vector<Term> terms = detail->predictor->terms(*detail->names);
+  for (Term& term : terms) {
+    if (detail->judgement->is_biased) term.std_errors.setConstant(unknown);
+  }
+  return terms;
+}
+
+std::shared_ptr<const Search> search_record(const ModelSource& source) {
+  return family_of(source.settings).search(source.request());
 }
 
 std::shared_ptr<const Search> search_of(const Model& model) {

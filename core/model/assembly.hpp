@@ -1,17 +1,19 @@
 #pragma once
 
+#include "core/families/family.hpp"
 #include "core/ingest/state.hpp"
-#include "core/search/automatic.hpp"
-#include "core/trust/finding.hpp"
 
 namespace dmdc {
 
 /// A copy of all that a model is made from, so that ingest can go on meanwhile. Taking it costs
 /// about as much as one block of snapshots.
 struct ModelSource {
-  /// Throws `not_ready` before the first pair.
+  /// `channels` take the place of the estimator's own names. Throws `not_ready` before the first
+  /// pair.
   explicit ModelSource(const EstimatorState& state,
-                       std::shared_ptr<const ChannelNames> channels = nullptr);
+                       const std::shared_ptr<const ChannelNames>& channels = nullptr);
+
+  FitRequest request() const { return {input, settings, *names, counts, search.get(), may_search}; }
 
   Index states;
   Settings settings;
@@ -19,9 +21,7 @@ struct ModelSource {
   Counts counts;
   double dt;
   FitInput input;
-  /// For the method `auto`: the last search, or null.
-  std::shared_ptr<const Search> search;
-  /// Whether to search first if that is due. A search is made anyway if the last does not suit.
+  std::shared_ptr<const Search> search;  ///< This and the next are as in a `FitRequest`.
   bool may_search = true;
 };
 
@@ -31,6 +31,8 @@ enum class Checks { afresh, may_stand };
 /// `Checks::may_stand`, the checks of `previous` serve again if the fit has hardly moved.
 Model make_model(ModelSource source, const Model* previous, Checks checks = Checks::afresh);
 
+/// A search of the source's record, for a method that `searches`.
+std::shared_ptr<const Search> search_record(const ModelSource& source);
 /// The search that `model` was refreshed from, with its own system in it, or null.
 std::shared_ptr<const Search> search_of(const Model& model);
 

@@ -39,24 +39,24 @@ Matrix free_motion(Matrix snapshot, const Matrix& A) {
 }
 
 // Gives the model the state Tᵀ z, for an orthogonal T.
-void turn_state(Model& model, ModelDetail& detail, Observer& observer, const Matrix& T) {
-  model.A_tilde = T.transpose() * Matrix(model.A_tilde * T);
-  detail.U_hat *= T;
-  for (Matrix* rows : {&model.B_tilde, &detail.correction, &observer.to_reduced})
+void turn_state(Linearisation& linear, const Matrix& T) {
+  linear.A_tilde *= T;
+  linear.U_hat *= T;
+  for (Matrix* rows : {&linear.A_tilde, &linear.B_tilde, &linear.correction, &linear.to_reduced})
     *rows = T.transpose() * *rows;
-  detail.constant = T.transpose() * detail.constant;
-  observer.latest = T.transpose() * observer.latest;
+  linear.constant = T.transpose() * linear.constant;
+  linear.modes.to_amplitudes =
+      times(T.transpose(), linear.modes.to_amplitudes.transpose()).transpose();
 }
 
 }  // namespace
 
-void steady_basis(Model& model, ModelDetail& detail, const Model* previous) {
+void steady_basis(const Model& model, ModelDetail& detail, const Model* previous) {
   const Matrix before = previous_basis(model, detail, previous);
-  if (detail.observer && previous != nullptr && before.cols() == model.r) {
-    const Svd overlap = svd(free_motion(detail.U_hat, model.A_tilde).transpose() *
+  if (detail.has_own_state && previous != nullptr && before.cols() == model.r) {
+    const Svd overlap = svd(free_motion(detail.U_hat, detail.A_tilde).transpose() *
                             free_motion(before, previous->A_tilde));
-    turn_state(model, detail, *detail.observer, overlap.U * overlap.V.transpose());
-    return;
+    return turn_state(detail, overlap.U * overlap.V.transpose());
   }
   Vector signs = Vector::Ones(model.r);
   for (Index i = 0; i < model.r; ++i) {
@@ -65,12 +65,7 @@ void steady_basis(Model& model, ModelDetail& detail, const Model* previous) {
     column.cwiseAbs().maxCoeff(&largest);
     if ((i < before.cols() ? column.dot(before.col(i)) : column(largest)) < 0) signs(i) = -1;
   }
-  if (detail.observer) return turn_state(model, detail, *detail.observer, signs.asDiagonal());
-  detail.U_hat *= signs.asDiagonal();
-  model.A_tilde *= signs.asDiagonal();
-  for (Matrix* rows : {&model.A_tilde, &model.B_tilde, &detail.correction})
-    *rows = signs.asDiagonal() * *rows;
-  detail.constant.array() *= signs.array();
+  turn_state(detail, signs.asDiagonal());
 }
 
 void carry_ids(Model& model, ModelDetail& detail, const Model* previous) {

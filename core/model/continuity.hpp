@@ -8,7 +8,7 @@ namespace dmdc {
 
 /// Turns each column of Û the way that it pointed in `previous`, or else with its largest entry
 /// positive. A state of the model's own has no axes to keep, and is turned as a whole.
-void steady_basis(Model& model, ModelDetail& detail, const Model* previous);
+void steady_basis(const Model& model, ModelDetail& detail, const Model* previous);
 
 /// Gives each eigenvalue the id of the nearest in `previous`, closest matches first. Those left
 /// over get ids that were never used.

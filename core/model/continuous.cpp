@@ -10,9 +10,9 @@
 #include <cmath>
 
 #include "core/model/model_detail.hpp"
-#include "core/support/interruption.hpp"
 #include "core/support/real.hpp"
 #include "core/support/text.hpp"
+#include "dmdc/interruption.hpp"
 
 namespace dmdc {
 namespace {
@@ -104,8 +104,7 @@ void drop_vanishing_poles(Sampled& system, const Model& model, bool positive_too
 }
 
 std::string_view better_method(const Model& model) {
-  return model.method == Method::automatic || model.operating_point ? ""
-                                                                    : ", or set method to \"auto\"";
+  return searches(model.method) || model.operating_point ? "" : ", or set method to \"auto\"";
 }
 
 Sampled without_zero_poles(const Sampled& whole, const Model& model) {
@@ -196,7 +195,7 @@ Continuous plainest_continuous(const Model& model) { return continuous_form(mode
 
 Vector dead_times(const Model& model) {
   const ModelDetail& detail = *model.detail;
-  const Index within = detail.observer ? 0 : detail.layout.delays - 1;
+  const Index within = detail.layout.delays - 1;
   Vector steps(model.l);
   for (Index i = 0; i < model.l; ++i) {
     Index silent = 0;

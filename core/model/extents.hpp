@@ -14,9 +14,6 @@ struct ModelExtents {
 
 ModelExtents extents_of(const Model& model);
 
-/// `Noise::K` alone, which takes little memory.
-Matrix kalman_gain(const Model& model);
-
 /// The state of `Model::state_space` at the latest snapshot, from which `predict` starts.
 Vector latest_state(const Model& model);
 

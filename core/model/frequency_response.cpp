@@ -6,8 +6,8 @@
 
 #include "core/checks/snapshots.hpp"
 #include "core/model/model_detail.hpp"
-#include "core/support/interruption.hpp"
 #include "core/support/real.hpp"
+#include "dmdc/interruption.hpp"
 
 namespace dmdc {
 namespace {

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 
-#include "core/lift/lifted_fit.hpp"
 #include "core/model/extents.hpp"
 #include "core/model/model_detail.hpp"
 #include "core/support/text.hpp"
@@ -54,23 +53,24 @@ void check_has_inputs(const Model& model, std::string_view answer) {
   }
 }
 
-Matrix ModelDetail::to_states(const Matrix& coordinates) const {
-  Matrix states = Q ? Matrix(*Q * coordinates) : coordinates;
-  states.array().colwise() *= state_scale.array();
-  return states;
-}
-
 Matrix ModelDetail::to_states(const Matrix& coordinates, const std::vector<Index>& states) const {
-  if (states.empty()) return to_states(coordinates);
-  check_states(states, state_scale.size());
-  return state_scale(states).asDiagonal() *
-         (Q ? Matrix(Matrix((*Q)(states, Eigen::all)) * coordinates)
-            : Matrix(coordinates(states, Eigen::all)));
+  return from_record(scale.asDiagonal() * coordinates, states);
 }
 
-Matrix ModelDetail::to_coordinates(const Matrix& states) const {
-  const Matrix scaled = state_scale.cwiseInverse().asDiagonal() * states;
-  return Q ? Matrix(Q->transpose() * scaled) : scaled;
+Matrix ModelDetail::from_record(const Matrix& coordinates, const std::vector<Index>& states) const {
+  check_states(states, state_scale.size());
+  if (!Q) return states.empty() ? coordinates : Matrix(coordinates(states, Eigen::all));
+  if (!states.empty())
+    return state_scale(states).asDiagonal() *
+           Matrix(Matrix((*Q)(states, Eigen::all)) * coordinates);
+  Matrix all = *Q * coordinates;
+  all.array().colwise() *= state_scale.array();
+  return all;
+}
+
+Matrix ModelDetail::to_record(const Matrix& states) const {
+  if (!Q) return states;
+  return Q->transpose() * Matrix(state_scale.cwiseInverse().asDiagonal() * states);
 }
 
 Matrix ModelDetail::lift(const Matrix& stacks) const {
@@ -90,8 +90,8 @@ ModelExtents extents_of(const Model& model) {
   const ModelDetail& detail = *model.detail;
   return {.stack = Layout{.k = model.n, .l = model.l, .delays = detail.layout.delays}.stack(),
           .state_space_order = model.r + std::ssize(detail.waiting_places()),
-          .has_latest = detail.latest_coordinates.cols() >= detail.reach,
-          .terms = detail.lifted ? detail.lifted->polynomial.layout().next() : 0};
+          .has_latest = detail.has_latest(),
+          .terms = detail.predictor->most_terms()};
 }
 
 Eigen::VectorXcd Model::eigenvalues() const {
@@ -107,10 +107,10 @@ bool Model::has_warning(std::string_view code) const {
 Matrix Model::basis() const { return detail->lift(detail->U_hat); }
 
 Eigen::MatrixXcd Model::modes() const {
-  const Matrix real = detail->lift(detail->Phi.real());
+  const Matrix real = detail->lift(detail->modes.Phi.real());
   ComplexMatrix Phi(real.rows(), real.cols());
   Phi.real() = real;
-  Phi.imag() = detail->lift(detail->Phi.imag());
+  Phi.imag() = detail->lift(detail->modes.Phi.imag());
   // A mode's phase is arbitrary. With its largest entry real, it stays put from model to model.
   for (Index i = 0; i < Phi.cols(); ++i) {
     Index largest = 0;
@@ -164,7 +164,7 @@ StateSpace Model::state_space() const {
     if (age + 1 == d.waiting(input)) system.A.col(place).head(r) = B_tilde.col(input);
     newer(input) = place++;
   }
-  if (d.same_row()) {
+  if (d.predictor->same_row()) {
     // The state is that of the row before, and the output takes the step.
     system.D = system.C * system.B;
     system.output_offset += system.C * system.state_offset;
@@ -173,19 +173,14 @@ StateSpace Model::state_space() const {
   return system;
 }
 
-Matrix kalman_gain(const Model& model) {
-  const ModelDetail& d = *model.detail;
-  Matrix gain = d.same_row() ? d.correction : Matrix(model.A_tilde * d.correction);
-  if (d.Q) gain = gain * d.Q->transpose();
-  Matrix K = Matrix::Zero(extents_of(model).state_space_order, model.n);
-  K.topRows(model.r) = gain * d.state_scale.cwiseInverse().asDiagonal();
-  return K;
-}
-
 Noise Model::noise() const {
   const ModelDetail& d = *detail;
   const Matrix errors = d.to_states(d.errors.transpose());
-  Noise noise{.K = kalman_gain(*this), .covariance = errors * errors.transpose()};
+  Noise noise{.K = Matrix::Zero(extents_of(*this).state_space_order, n),
+              .covariance = errors * errors.transpose()};
+  Matrix gain = d.predictor->same_row() ? d.correction : Matrix(A_tilde * d.correction);
+  if (d.Q) gain = gain * d.Q->transpose();
+  noise.K.topRows(r) = gain * d.state_scale.cwiseInverse().asDiagonal();
   if (d.Q) {
     const Matrix inside = d.state_scale.asDiagonal() * *d.Q;
     noise.covariance -= d.untracked_variance * Matrix(inside * inside.transpose());

@@ -13,7 +13,7 @@ struct RecordingSource {
   Index states;
   Index rows;          ///< Those that are asked for. `recorded` has some before them too.
   std::uint64_t last;  ///< The number of the latest snapshot.
-  Recorded recorded;
+  Trajectory recorded;
   std::optional<Matrix> Q;  ///< Takes its coordinates to the user's units. Unset for the identity.
 };
 

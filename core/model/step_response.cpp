@@ -6,9 +6,9 @@
 
 #include "core/model/model_detail.hpp"
 #include "core/model/stability.hpp"
-#include "core/support/interruption.hpp"
+#include "core/support/figures.hpp"
 #include "core/support/text.hpp"
-#include "core/trust/figures.hpp"
+#include "dmdc/interruption.hpp"
 
 namespace dmdc {
 namespace {
@@ -17,7 +17,7 @@ namespace {
 // of that gain, over as many steps as the model has seen.
 constexpr double negligible_ramp = 0.01;
 
-// After so many time constants, a mode is within 1 % of its end. One that grows has grown 20-fold.
+// After five time constants, a mode is within 1 % of its end. After three, one has grown 20-fold.
 constexpr double time_constants_to_settle = 5;
 constexpr double time_constants_of_growth = 3;
 // More periods than these cannot be told apart in a picture.
@@ -114,7 +114,7 @@ Index Model::settling_steps() const {
   }
   steps = std::clamp(steps, ramps ? steps_of_a_ramp : least_settling_steps, most_settling_steps);
   // Dead time may be in a lag, or within the delays.
-  return std::llround(steps) + inputs_on_their_way(detail->lags) + detail->layout.delays;
+  return std::llround(steps) + inputs_on_their_way(input_lag) + detail->layout.delays;
 }
 
 }  // namespace dmdc

@@ -23,7 +23,7 @@ constexpr Index most_states_with_delays = 24;
 constexpr double negligible_formula = 1e-11;
 // A term that moves the response by less than this share, even at Nyquist's frequency, is left out.
 constexpr double negligible_term = 0.05;
-// A zero whose time constant is so many times the slowest pole's is at the origin.
+// A zero whose time constant is a million times the slowest pole's is at the origin.
 constexpr double zero_at_origin = 1e6;
 
 // The coefficients of 1, s and s².
@@ -156,14 +156,6 @@ bool is_worth_a_try(const Model& model) {
 }
 
 }  // namespace
-
-TimeUnit time_unit_for(double seconds) {
-  constexpr TimeUnit minute{.symbol = "min", .seconds = 60};
-  constexpr TimeUnit hour{.symbol = "h", .seconds = 3600};
-  constexpr double most_seconds = 1000;
-  if (seconds >= 2 * hour.seconds) return hour;
-  return seconds >= most_seconds ? minute : TimeUnit{.symbol = "s"};
-}
 
 std::optional<TransferText> transfer_text(const Model& model) {
   if (!is_worth_a_try(model)) return std::nullopt;

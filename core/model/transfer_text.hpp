@@ -4,17 +4,10 @@
 #include <string>
 #include <vector>
 
+#include "core/support/wording.hpp"
 #include "dmdc/model.hpp"
 
 namespace dmdc {
-
-struct TimeUnit {
-  std::string_view symbol;
-  double seconds = 1;
-};
-
-/// The unit in which so many seconds are easiest to read.
-TimeUnit time_unit_for(double seconds);
 
 /// Transfer functions as a process engineer writes them, such as `0.6 exp(-60 s) / (120 s + 1)`.
 struct TransferText {

@@ -4,7 +4,7 @@
 #include <optional>
 #include <vector>
 
-#include "dmdc/settings.hpp"
+#include "dmdc/series.hpp"
 
 namespace dmdc {
 
@@ -44,6 +44,10 @@ struct GridReport {
   Index states = 0;
   Index awaited = 0;                  ///< The channel that the next snapshot waits for most.
   std::uint64_t unused_in_a_row = 0;  ///< The latest readings that were all late or wild.
+};
+
+struct GridAccess {
+  static GridReport report(const Grid& grid);
 };
 
 }  // namespace dmdc

@@ -32,7 +32,7 @@ class HalfSteps {
   /// Takes note of a reading. With `again`, it replaces the one before.
   void mark(Index channel, double place, double value, bool again);
 
-  /// Whether a state has so many readings around the next snapshot that it takes their mean.
+  /// Whether a state has enough readings around the next snapshot to take their mean.
   bool is_dense(Index channel) const;
   /// These are for the next snapshot. `dense_share` is the share of the states that are dense.
   double state(Index channel) const;

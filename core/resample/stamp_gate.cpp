@@ -9,7 +9,7 @@ namespace {
 constexpr std::size_t proof_of_pause = 3;
 // A leap backwards, or over more steps than any wait, is likelier to be a clock's fault.
 constexpr std::size_t proof_of_far_leap = 8;
-constexpr std::size_t spans_remembered = 16;
+constexpr std::size_t spans_kept = 16;
 
 constexpr double infinite_time = std::numeric_limits<double>::infinity();
 
@@ -84,7 +84,7 @@ std::optional<StampGate::Leap> StampGate::find_leap(Index channel, const GridRul
 }
 
 void StampGate::leap_to(double t) {
-  if (spans_.size() == spans_remembered) {
+  if (spans_.size() == spans_kept) {
     // The two oldest become one, so that no time that has been is forgotten.
     spans_[1].start = std::min(spans_[0].start, spans_[1].start);
     spans_.erase(spans_.begin());

@@ -4,7 +4,7 @@
 #include <optional>
 #include <vector>
 
-#include "core/resample/grid_rules.hpp"
+#include "core/settings/grid_rules.hpp"
 
 namespace dmdc {
 

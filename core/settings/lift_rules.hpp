@@ -11,7 +11,7 @@ inline constexpr Index most_products = 1000;
 
 inline bool is_lifted(const Settings& settings) { return settings.lift.degree > 1; }
 
-/// The products for so many states and inputs together. They may be far too many for an `Index`.
+/// The products for `channels` states and inputs together. They may be far too many for an `Index`.
 double count_products(const Lift& lift, Index channels);
 
 /// These throw an error that names the cure. The second needs `max_rank` filled in.

@@ -1,38 +1,15 @@
 #pragma once
 
-// What every check is given, and what it gives back.
+// What a check gives back.
 
-#include <optional>
-#include <string>
-#include <vector>
+#include <algorithm>
+#include <map>
 
-#include "core/fit/dmdc.hpp"
-#include "core/lift/lifted_fit.hpp"
+#include "core/support/wording.hpp"
+#include "core/trust/codes.hpp"
 #include "dmdc/model.hpp"
 
 namespace dmdc {
-
-/// How a message refers to a channel: by its name if it has one, or else as "state 2".
-struct ChannelNames {
-  std::string state(Index i) const;
-  std::string input(Index i) const;
-  /// For a table or a formula: the name alone, or else "x2" or "u2".
-  std::string plain_state(Index i) const;
-  std::string plain_input(Index i) const;
-
-  std::vector<std::string> states, inputs;
-};
-
-/// A fit that is being checked.
-struct Subject {
-  const Fit& fit;
-  const PairData& data;
-  const Settings& settings;
-  const FitInput& input;
-  const ChannelNames& names;
-  std::uint64_t last_snapshot;        ///< Its number, counted from 1 and with the missing ones.
-  const LiftedFit* lifted = nullptr;  ///< With `lift`. `fit` is then its tangent.
-};
 
 /// A change of settings that may help. It becomes a warning's cure once it is shown to.
 struct Remedy {
@@ -53,15 +30,38 @@ struct Finding {
   bool for_auto = false;           ///< Whether the method `auto` allows for what was seen.
 };
 
-/// The remedy, and then the same with total least squares if the method is `ls`.
-std::vector<Remedy> also_with_tls(const Remedy& remedy);
-
 using MaybeFinding = std::optional<Finding>;
+using Findings = std::map<WarningCode, Finding>;
 
-/// A share as a message gives it, such as "12 %".
-std::string per_cent(double share);
-/// A measured number with three significant digits, or more if it needs them to differ from
-/// `other`.
-std::string rounded(double value, double other = 0);
+/// Keeps the first finding of each kind.
+inline void add(Findings& findings, WarningCode code, MaybeFinding finding) {
+  if (finding) findings.emplace(code, *std::move(finding));
+}
+
+/// Whether the user has given the lags, which a search then keeps.
+inline bool sets_lags(const Settings& settings) {
+  return settings.input_lag != 1 || !settings.input_lags.empty();
+}
+
+/// Gives the inputs these lags, and returns them as the setting is written: "3" or "[3,1]".
+inline std::string set_lags(Settings& settings, const std::vector<Index>& lags) {
+  const bool are_alike = std::ranges::count(lags, lags.at(0)) == std::ssize(lags);
+  settings.input_lag = are_alike ? lags[0] : 1;
+  settings.input_lags = are_alike ? std::vector<Index>() : lags;
+  std::string list;
+  for (const Index lag : settings.input_lags)
+    list += (list.empty() ? '[' : ',') + std::to_string(lag);
+  return are_alike ? std::to_string(lags[0]) : list + ']';
+}
+
+/// The remedy, and then the same with total least squares if the method is `ls`.
+inline std::vector<Remedy> also_with_tls(const Remedy& remedy) {
+  if (remedy.cure.settings.method != Method::ls) return {remedy};
+  Remedy with_tls = remedy;
+  with_tls.cure.settings.method = Method::tls;
+  with_tls.cure.changed.emplace_back("method");
+  with_tls.advice += " and method to \"tls\"";
+  return {remedy, with_tls};
+}
 
 }  // namespace dmdc

@@ -4,7 +4,7 @@
 #include <charconv>
 #include <cmath>
 
-#include "core/support/interruption.hpp"
+#include "dmdc/interruption.hpp"
 
 namespace dmdc {
 namespace {

@@ -28,7 +28,7 @@ std::vector<Index> rows_not_recorded(const Push& push, const Estimator& estimato
   std::iota(rows.begin(), rows.end(), 0);
   if (rows.empty() || !state.timeline.has_passed(push.t.front())) return rows;
 
-  const Recorded recorded = state.record.latest_unturned(rows_compared);
+  const Trajectory recorded = state.record.latest_unturned(rows_compared);
   std::multimap<double, Index> by_stamp;
   for (Index j = 0; const double t : recorded.t) {
     if (!std::isnan(t)) by_stamp.emplace(t, j);

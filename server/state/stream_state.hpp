@@ -6,8 +6,8 @@
 #include <string>
 #include <vector>
 
-#include "core/resample/grid_rules.hpp"
 #include "core/settings/config.hpp"
+#include "core/settings/grid_rules.hpp"
 #include "dmdc/estimator.hpp"
 #include "proto/request/request.hpp"
 

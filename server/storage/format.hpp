@@ -8,11 +8,10 @@
 #include <span>
 #include <stdexcept>
 
+#include "core/ingest/checkpoint.hpp"
 #include "server/state/stream_state.hpp"
 
 namespace dmdc {
-
-inline constexpr std::uint64_t storage_format = 2;
 
 /// The data are sound, but a later release wrote them.
 class NewerFormat : public std::runtime_error {

@@ -2,7 +2,6 @@
 
 #include <nlohmann/json.hpp>
 
-#include "core/methods/methods.hpp"
 #include "core/settings/checks.hpp"
 #include "core/support/bytes.hpp"
 #include "proto/config.hpp"
@@ -96,19 +95,7 @@ struct ConfigWriter {
     return {degree, delays};
   }
 
-  static Json of(Method method) {
-    switch (method) {
-      case Method::tls:
-        return "tls";
-      case Method::subspace:
-        return "subspace";
-      case Method::automatic:
-        return "auto";
-      case Method::ls:
-        break;
-    }
-    return "ls";
-  }
+  static Json of(Method method) { return to_string(method); }
 };
 
 // A value of the wrong type throws one of nlohmann's exceptions.
@@ -184,11 +171,9 @@ struct ConfigReader {
   }
 
   static void get(const Stored& stored, Method& method) {
-    const auto* const found = std::ranges::find_if(every<Method>, [&](Method each) {
-      return stored == ConfigWriter::of(each).get<std::string>();
-    });
-    require_intact(found != every<Method>.end(), "method");
-    method = *found;
+    const std::optional<Method> found = method_named(stored.get<std::string>());
+    require_intact(found.has_value(), "method");
+    method = found.value_or(method);
   }
 };
 

@@ -2,7 +2,7 @@
 
 #include <ctime>
 
-#include "core/support/interruption.hpp"
+#include "dmdc/interruption.hpp"
 #include "server/storage/format.hpp"
 #include "server/stream/replies/answers.hpp"
 #include "server/stream/replies/model_answers.hpp"

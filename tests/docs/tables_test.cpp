@@ -7,10 +7,10 @@
 #include <set>
 #include <sstream>
 
-#include "core/methods/methods.hpp"
+#include "core/families/table.hpp"
 #include "core/settings/table.hpp"
 #include "core/support/error_codes.hpp"
-#include "core/trust/warnings.hpp"
+#include "core/trust/codes.hpp"
 #include "proto/config.hpp"
 #include "proto/request/include_parts.hpp"
 #include "proto/request/ops.hpp"
@@ -167,7 +167,8 @@ TEST(Tables, TheSchemaAndTheManualHaveEachMethod) {
 }
 
 TEST(Tables, TheSchemaTheManualAndTheDashboardHaveEachWarning) {
-  const Cells codes = all_warning_codes();
+  Cells codes;
+  for (const WarningCode code : every<WarningCode>) codes.emplace_back(describe(code).name);
   EXPECT_EQ(schema().at("warning_code").at("enum").get<Cells>(), codes);
   EXPECT_EQ(keys_of(manual_table("trust.md", "Code")), Names(codes.begin(), codes.end()));
   const std::string titles = bytes_of(source_path("clients/dashboard/verdicts.js"));

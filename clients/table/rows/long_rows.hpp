@@ -3,7 +3,7 @@
 #include "clients/table/rows/cell_values.hpp"
 #include "clients/table/rows/row.hpp"
 #include "clients/table/rows/time_column.hpp"
-#include "core/resample/grid_rules.hpp"
+#include "core/settings/grid_rules.hpp"
 
 namespace dmdc {
 

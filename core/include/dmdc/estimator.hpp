@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "dmdc/model.hpp"
+#include "dmdc/series.hpp"
 
 namespace dmdc {
 
@@ -73,6 +74,9 @@ class Estimator {
   /// that the channel was not read at that time.
   void push_rows(const Eigen::Ref<const Rows>& x, const Eigen::Ref<const Rows>& u = Rows(),
                  std::span<const double> t = {});
+  /// Adds up to `most` of the first rows of a series, as `push_rows` does, and returns how many.
+  Index push_series(const Series& series, Index most = std::numeric_limits<Index>::max());
+
   /// With `resample`: adds one channel's reading. Channels are numbered from 0, the states first
   /// and then the inputs. A NaN says that the channel has no value until its next reading.
   void push_reading(Index channel, double t, double value);
@@ -94,6 +98,21 @@ class Estimator {
   /// Up to `limit` of the snapshots that the setting `record` keeps, beside the predictions of one
   /// of this estimator's models. `states` are counted from 0, and all count if it is empty.
   Recording record(const Model& model, Index limit, const std::vector<Index>& states = {}) const;
+
+  /// Its models then use these names. Each list is empty, or has one for each channel.
+  void set_names(ChannelNames names);
+  const ChannelNames& names() const;
+  /// Says that its snapshots came from this grid, so that models warn of what the grid has lost.
+  void set_origin(const Grid& grid);
+
+  /// The settings, the names and all that it has learnt, as bytes that any later release reads.
+  std::string checkpoint() const;
+  /// An estimator that goes on as that one would have, bit for bit. Throws `storage` for bytes that
+  /// are damaged, or of a later release.
+  static Estimator from_checkpoint(std::string_view bytes);
+
+  /// An upper estimate of the bytes that one takes with a model, but without its record.
+  static double memory_needed(Index states, Index inputs, const Settings& settings);
 
   Index states() const;
   Index inputs() const;

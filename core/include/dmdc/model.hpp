@@ -14,6 +14,18 @@
 
 namespace dmdc {
 
+/// The names by which messages and terms refer to the channels. Either list may be empty.
+struct ChannelNames {
+  /// For a sentence: `state "level"`, or else `state 2`. They count from 0.
+  std::string state(Index i) const;
+  std::string input(Index i) const;
+  /// For a table or a formula: `level`, or else `x2`.
+  std::string plain_state(Index i) const;
+  std::string plain_input(Index i) const;
+
+  std::vector<std::string> states{}, inputs{};
+};
+
 /// One eigenvalue of Ã. A figure that the data cannot give is NaN.
 struct Eigenvalue {
   std::int64_t id = 0;  ///< Follows this eigenvalue from one model to the next.

@@ -2,6 +2,7 @@
 
 #include <Eigen/Core>
 #include <optional>
+#include <string_view>
 #include <vector>
 
 namespace dmdc {
@@ -53,6 +54,14 @@ enum class Method {
   /// `"auto"`: the most likely model on the record. It finds the order and the dead times itself.
   automatic,
 };
+
+/// "ls", "tls", "subspace" or "auto".
+std::string_view to_string(Method method);
+std::optional<Method> method_named(std::string_view name);
+/// Whether the method's state is one that a filter estimates, and not the snapshots cut to a rank.
+bool has_own_state(Method method);
+/// Whether it searches the record for the order and the dead times, and fits the record alone.
+bool searches(Method method);
 
 /// Products of the latest states and inputs, as further regressors. They make the model nonlinear.
 struct Lift {

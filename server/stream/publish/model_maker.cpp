@@ -7,20 +7,19 @@
 namespace dmdc {
 
 publishing::SearchFacts ModelMaker::search_facts() const {
-  if (state_.config.settings.method != Method::automatic || state_.counts().pairs == 0) return {};
+  if (!searches(state_.config.settings.method) || state_.counts().pairs == 0) return {};
   const Settings& settings = state_.estimator->settings();
   const bool suits = search_ && search_->suits(settings);
   const bool is_due = !suits || search_->is_due(settings, state_.counts());
-  const bool can_refresh = !is_due || (suits && search_->plant);
+  const bool can_refresh = !is_due || (suits && search_->has_model);
   return {.applies = true, .is_due = is_due, .suits = suits, .can_refresh = can_refresh};
 }
 
 std::function<ModelMaker::SearchPointer()> ModelMaker::search_task() const {
-  return [source = std::make_shared<ModelSource>(EstimatorAccess::state(state_.estimator.value())),
-          before = search_] {
-    return std::make_shared<const Search>(
-        search_record(source->input, source->settings, source->counts, before.get()));
-  };
+  const auto source =
+      std::make_shared<ModelSource>(EstimatorAccess::state(state_.estimator.value()));
+  source->search = search_;
+  return [source] { return search_record(*source); };
 }
 
 std::function<PublicationPointer()> ModelMaker::model_task(const std::string& stream,

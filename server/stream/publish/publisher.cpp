@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <utility>
 
-#include "core/support/interruption.hpp"
 #include "core/support/text.hpp"
+#include "dmdc/interruption.hpp"
 #include "server/base/log.hpp"
 
 namespace dmdc {

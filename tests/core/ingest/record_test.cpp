@@ -11,7 +11,7 @@ FitInput input_of(const Estimator& estimator) {
   return EstimatorAccess::state(estimator).fit_input();
 }
 
-Recorded record_of(const Estimator& estimator) {
+Trajectory record_of(const Estimator& estimator) {
   const FitInput input = input_of(estimator);
   return input.record.latest(input.record.size(), input.layout.k);
 }

@@ -1,4 +1,4 @@
-#include "core/ingest/timeline.hpp"
+#include "core/checks/timeline.hpp"
 #include "tests/support/reference.hpp"
 
 namespace dmdc::test {

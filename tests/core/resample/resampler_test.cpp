@@ -48,7 +48,7 @@ Estimator given(const Readings& readings, const Settings& settings, Index states
   return estimator;
 }
 
-Recorded snapshots_of(const Estimator& estimator) {
+Trajectory snapshots_of(const Estimator& estimator) {
   return EstimatorAccess::state(estimator).record.latest_unturned(100'000);
 }
 
@@ -94,7 +94,7 @@ TEST(Resample, TheOrderOfArrivalAndACheckpointChangeNothing) {
   const Settings settings = on_a_grid(60, {1});
   Readings readings = lag_on_two_clocks(7);
   readings.front().t = some_epoch + 30;
-  const Recorded expected = snapshots_of(given(with_delay(readings, 0, 0), settings));
+  const Trajectory expected = snapshots_of(given(with_delay(readings, 0, 0), settings));
   for (const auto& [channel, delay] : {std::pair(0, 180), {1, 180}, {1, 590}}) {
     const Readings arrivals = with_delay(readings, channel, delay);
     Estimator estimator(1, 1, settings);
@@ -108,7 +108,7 @@ TEST(Resample, TheOrderOfArrivalAndACheckpointChangeNothing) {
       ByteReader reader(bytes);
       read_state(estimator, reader, 2);
     }
-    const Recorded found = snapshots_of(estimator);
+    const Trajectory found = snapshots_of(estimator);
     EXPECT_EQ(found.t, expected.t);
     EXPECT_EQ(difference(found.x, expected.x) + difference(found.u, expected.u), 0) << delay;
   }
@@ -117,7 +117,7 @@ TEST(Resample, TheOrderOfArrivalAndACheckpointChangeNothing) {
 TEST(Resample, InterpolatesAStateAndAveragesAnInput) {
   const Readings readings = {{0, 0, 0},   {1, 0, 4}, {1, 1.25, 8}, {0, 1.5, 3},
                              {0, 3.5, 1}, {1, 4, 8}, {0, 4, 0}};
-  const Recorded made = snapshots_of(given(readings, on_a_grid(1)));
+  const Trajectory made = snapshots_of(given(readings, on_a_grid(1)));
   EXPECT_EQ(made.t, (std::vector<double>{0, 1, 2, 3}));
   EXPECT_EQ(difference(made.x, Rows{{0}, {2}, {2.5}, {1.5}}), 0);
   EXPECT_EQ(difference(made.u, Rows{{4}, {7}, {8}, {8}}), 0);
@@ -202,7 +202,7 @@ TEST(Resample, APauseOfAllChannelsIsOneBreakAndLosesNothing) {
 }
 
 TEST(Resample, AWildStampNeitherStallsNorFloods) {
-  const Recorded expected = snapshots_of(given(both_at(0, 60), on_a_grid(1)));
+  const Trajectory expected = snapshots_of(given(both_at(0, 60), on_a_grid(1)));
   for (const double wild : {45.0, 3600.0, 1e12, 1e100, -3600.0, -1e100}) {
     for (const Readings& slip : {Readings{{0, wild, 9}}, Readings{{0, wild, 9}, {1, wild, 9}}}) {
       const Estimator estimator = given(both_at(0, 30) + slip + both_at(30, 60), on_a_grid(1));

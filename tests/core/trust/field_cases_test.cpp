@@ -31,7 +31,7 @@ Snapshots first_order(Random& random, double pole, const Rows& u, double process
   return {.x = simulated(Matrix{{pole}}, u + process_noise * random.normal(u.rows(), 1)), .u = u};
 }
 
-// Stamps for runs of so many steps of such a length.
+// Stamps for some runs, each given by its count of steps and their length.
 std::vector<double> stamps(std::initializer_list<std::pair<int, double>> runs) {
   std::vector<double> t{0};
   for (const auto& [count, step] : runs) {

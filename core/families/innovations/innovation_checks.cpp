@@ -1,0 +1,142 @@
+#include "core/families/innovations/innovation_checks.hpp"
+
+#include "core/families/innovations/search/orders.hpp"
+#include "core/support/real.hpp"
+#include "core/support/text.hpp"
+
+namespace dmdc {
+namespace {
+
+// The record is cut into quarters, each of which needs 8 readings for an unknown.
+constexpr Index parts = 4;
+constexpr double readings_per_unknown_in_part = 8;
+// A part differs if its own system would remove this share of its squared error,
+constexpr double least_change = 0.05;
+// and this many times what chance would. That allows for errors that are not Gaussian.
+constexpr double change_spread = 1.5;
+// A mode is a clear integrator if its decay over the whole record is known to within this.
+constexpr double known_decay = 0.1;
+// The inputs drive a mode if their effect on it is at least this share of the noise's.
+constexpr double least_drive = 0.2;
+
+bool is_driven(const System& system, const Eigensystem& eigen, Index i) {
+  const ComplexMatrix left = eigen.left.row(i).transpose();
+  return times(system.B.transpose(), left).norm() >
+         least_drive * times(system.noise * system.K.transpose(), left).norm();
+}
+
+// The same signals from snapshot `first` to `end`.
+Signals part_of(const Signals& signals, Index first, Index end) {
+  Signals part = signals;
+  part.runs.clear();
+  for (const Run& run : signals.runs) {
+    const Index begin = std::max(run.first, first);
+    if (const Index length = std::min(run.end(), end) - begin; length > 0)
+      part.runs.push_back({.first = begin, .length = length});
+  }
+  return part;
+}
+
+}  // namespace
+
+MaybeFinding find_no_dynamics(const InnovationFit& fit) {
+  const FilterPath& path = fit.path;
+  const Signals& signals = fit.signals;
+  const System& system = fit.system();
+  const Index m = system.outputs();
+  const Matrix x = Matrix(system.C * path.filtered) + path.noise;
+  const Vector mean = x * signals.weights / signals.weights.sum();
+  const auto volume = [&](const Matrix& series) {
+    const Matrix rows = signals.weights.cwiseSqrt().asDiagonal() * series.transpose();
+    return log_det(triangle_of(stacked(rows, signals.floor * Matrix::Identity(m, m))));
+  };
+  const double gain = signals.effective_size() * (volume(x.colwise() - mean) - volume(path.noise));
+  if (gain > price_of(1, {}, signals)) return std::nullopt;
+  return Finding{.seen =
+                     "the model predicts the states no better than their mean does, so its "
+                     "eigenvalues describe only noise",
+                 .advice = "excite the plant more, or take snapshots faster",
+                 .biased = true};
+}
+
+MaybeFinding find_slower_than_record(const InnovationFit& fit) {
+  const Eigensystem& eigen = fit.own().eigen();
+  const double length = fit.signals.effective_size();
+  for (Index i = 0; i < eigen.values.size() && fit.signals.u.rows() > 0; ++i) {
+    const bool is_slow = std::abs(1.0 - eigen.values(i)) * length < 1;
+    if (!is_slow || fit.linear.modes.std_error(i) * length < known_decay ||
+        !is_driven(fit.system(), eigen, i))
+      continue;
+    return Finding{
+        .seen =
+            text("the slowest time constant is longer than the ", std::lround(length),
+                 " snapshots that the fit rests on, so they cannot tell where the plant settles"),
+        .advice = "send more snapshots, or lengthen the record and the memory"};
+  }
+  return std::nullopt;
+}
+
+MaybeFinding find_change(const InnovationFit& fit) {
+  const Signals& signals = fit.signals;
+  const System& system = fit.system();
+  if (!can_refine(system.order(), signals)) return std::nullopt;
+  Aligned aligned = fit.aligned;
+  double worst = 0;
+  Index worst_part = 0;
+  for (Index i = 0; i < parts; ++i) {
+    const Signals part =
+        part_of(signals, i * signals.size() / parts, (i + 1) * signals.size() / parts);
+    const double unknowns = real(count_unknowns(system.order(), signals));
+    const double samples = part.effective_size();
+    if (samples * real(system.outputs()) < readings_per_unknown_in_part * unknowns) continue;
+    aligned.signals = &part;
+    const Jacobian jacobian = jacobian_of(system, aligned);
+    const double freedom = real(jacobian.size());
+    const double statistic = jacobian.expected_gain(jacobian.step(0));
+    const double share = -std::expm1(-(statistic - freedom) / samples);
+    if (share > std::max(worst, least_change) &&
+        is_significant(statistic, freedom, {.tests = parts, .inflation = change_spread})) {
+      worst = share;
+      worst_part = i;
+    }
+  }
+  if (worst == 0) return std::nullopt;
+  const auto number = [&](Index part) {
+    return fit.subject.last_snapshot -
+           static_cast<std::uint64_t>(signals.size() - part * signals.size() / parts);
+  };
+  return Finding{.seen = text("a model of snapshots ", number(worst_part) + 1, " to ",
+                              number(worst_part + 1), " alone would remove ", per_cent(worst),
+                              " of their squared error, so the plant has changed or is not linear"),
+                 .advice =
+                     "reset the stream, set half_life to follow a changing plant, or keep to a "
+                     "range in which it is linear",
+                 .biased = true};
+}
+
+Misfit compare_with_most_likely(const InnovationFit& fit) {
+  const System& system = fit.system();
+  const Eigensystem& eigen = fit.own().eigen();
+  if (!can_refine(system.order(), fit.signals)) return {};
+  const Jacobian jacobian = jacobian_of(system, fit.aligned);
+  if (!jacobian.R.allFinite()) return {};
+  const Matrix step = with_parameters(system, jacobian.of_parameters(jacobian.step(0), system)).A;
+  const Vector bias = moves_of(eigen, step).cwiseAbs();
+  const Vector& on_stream = fit.linear.modes.std_error;
+  Modes on_record = fit.linear.modes;
+  set_errors(on_record, system, eigen, jacobian.covariance_root(system));
+  if (is_slight(bias, eigen.values, on_record.std_error + on_stream)) {
+    // A short record differs from the whole stream by chance too, by up to twice that variance.
+    const Vector by_chance = (on_record.std_error.cwiseAbs2() - on_stream.cwiseAbs2()).cwiseMax(0);
+    return {.slight_bias = (bias.cwiseAbs2() - 2 * by_chance).cwiseMax(0).cwiseSqrt()};
+  }
+  return {.finding = Finding{
+              .seen =
+                  "the latest snapshots are better explained by other eigenvalues, so the delays "
+                  "reach too short a way back to see through the noise, or the plant has changed",
+              .advice = "raise delays, or reset the stream",
+              .biased = true,
+              .for_auto = true}};
+}
+
+}  // namespace dmdc
