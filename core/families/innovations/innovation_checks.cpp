@@ -90,7 +90,8 @@ MaybeFinding find_change(const InnovationFit& fit) {
     const double samples = part.effective_size();
     if (samples * real(system.outputs()) < readings_per_unknown_in_part * unknowns) continue;
     aligned.signals = &part;
-    const Jacobian jacobian = jacobian_of(system, aligned);
+    // A gain of zero lies on the edge of those allowed, where the statistic is far from χ².
+    const Jacobian jacobian = jacobian_of(system, aligned, fit.own().model().is_disturbed);
     const double freedom = real(jacobian.size());
     const double statistic = jacobian.expected_gain(jacobian.step(0));
     const double share = -std::expm1(-(statistic - freedom) / samples);
