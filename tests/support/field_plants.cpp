@@ -245,6 +245,17 @@ double miss(const Eigen::VectorXcd& found, const Eigen::VectorXcd& poles) {
   return worst;
 }
 
+double worst_miss(const Model& model, const Eigen::VectorXcd& poles) {
+  double worst = 0;
+  for (const std::complex<double> pole : poles) {
+    Index nearest = 0;
+    const double miss = (model.eigenvalues().array() - pole).abs().minCoeff(&nearest);
+    const double errors = miss / model.spectrum[static_cast<std::size_t>(nearest)].std_error;
+    if (!(errors <= worst)) worst = errors;
+  }
+  return worst;
+}
+
 void Calibration::add(const Model& model, const Eigen::VectorXcd& poles) {
   for (const std::complex<double> pole : poles) {
     if (pole.imag() < 0) continue;

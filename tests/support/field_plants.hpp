@@ -32,6 +32,9 @@ FieldRecord field_record(std::string_view name, std::uint64_t seed);
 /// unit circle. So 0.1 is about a tenth of a damping ratio or a time constant.
 double miss(const Eigen::VectorXcd& found, const Eigen::VectorXcd& poles);
 
+/// The same in that eigenvalue's standard errors. It is NaN if it has none.
+double worst_miss(const Model& model, const Eigen::VectorXcd& poles);
+
 /// Adds up how far models are from the truth, in their own standard errors.
 class Calibration {
  public:

@@ -7,18 +7,6 @@
 namespace dmdc::test {
 namespace {
 
-// The furthest that a true pole lies from its nearest eigenvalue, in that one's standard errors.
-double worst_miss(const Model& model, const Eigen::VectorXcd& poles) {
-  double worst = 0;
-  for (const std::complex<double> pole : poles) {
-    Index nearest = 0;
-    const double miss = (model.eigenvalues().array() - pole).abs().minCoeff(&nearest);
-    const double errors = miss / model.spectrum[static_cast<std::size_t>(nearest)].std_error;
-    if (!(errors <= worst)) worst = errors;
-  }
-  return worst;
-}
-
 class LargeFieldPlant : public testing::TestWithParam<FieldPlant> {};
 
 TEST_P(LargeFieldPlant, IsDoubtfulIfItHasAFlaw) {
