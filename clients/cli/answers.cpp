@@ -54,14 +54,12 @@ Json ask_for_states(Client& client, Json request, const Arguments& arguments) {
 }
 
 // A table has no place for the verdict, so it goes to standard error.
-void show_answer(Client& client, const Arguments& arguments, const Json& reply,
-                 Csv (*table)(const Json&)) {
+void show_answer(const Arguments& arguments, const Json& reply, Csv (*table)(const Json&)) {
   show(arguments.json ? dump(reply) + '\n' : table(reply).text());
   for (const Json& warning : reply.value("warnings", Json()))
     tell(text("warning (", warning.at("code").get<std::string>(),
               "): ", warning.at("message").get<std::string>()));
-  const Json model = client.request({{"op", "model"}, {"stream", arguments.stream}}).at("model");
-  if (model.value("verdict", "") == "doubtful")
+  if (reply.value("verdict", "") == "doubtful")
     tell("the model is doubtful; see why with: dmdc model " + arguments.stream);
 }
 
@@ -166,7 +164,7 @@ int run_predict(const Arguments& arguments) {
   reply.erase("ok");
   reply.erase("version");
   if (!arguments.json) reply["states"] = client.status(arguments.stream).at("config").at("states");
-  show_answer(client, arguments, reply, prediction_table);
+  show_answer(arguments, reply, prediction_table);
   return 0;
 }
 
@@ -175,7 +173,7 @@ int run_step(const Arguments& arguments) {
   Json request = {{"op", "step_response"}};
   if (arguments.steps) request["steps"] = *arguments.steps;
   if (arguments.count) request["points"] = *arguments.count;
-  show_answer(client, arguments, ask_for_states(client, request, arguments), step_table);
+  show_answer(arguments, ask_for_states(client, request, arguments), step_table);
   return 0;
 }
 
@@ -196,7 +194,7 @@ int run_bode(const Arguments& arguments) {
                                {"include", Json::array({"bode"})}},
                               arguments);
   reply["frequencies"] = frequencies;
-  show_answer(client, arguments, reply, bode_table);
+  show_answer(arguments, reply, bode_table);
   return 0;
 }
 
@@ -204,7 +202,7 @@ int run_record(const Arguments& arguments) {
   Client client(arguments.client);
   Json request = {{"op", "record"}};
   if (arguments.count) request["limit"] = *arguments.count;
-  show_answer(client, arguments, ask_for_states(client, request, arguments), record_table);
+  show_answer(arguments, ask_for_states(client, request, arguments), record_table);
   return 0;
 }
 

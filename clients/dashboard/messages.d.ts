@@ -19,6 +19,7 @@ interface Eigenvalue {
   /** Spectra that an earlier release stored lack these two. */
   frequency_error?: Real;
   damping_error?: Real;
+  may_integrate?: boolean;
 }
 
 interface Warning {

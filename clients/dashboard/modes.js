@@ -72,15 +72,13 @@ function figuresOf(mode, dt) {
   const frequencyMargin = frequency && frequency < format.leastFrequency
     ? margin(1 / frequency, (mode.frequency_error ?? 0) / frequency ** 2, format.timeUnit(1 / frequency))
     : margin(frequency, mode.frequency_error, unit("Hz"));
-  const fromOne = Math.hypot((mode.re ?? NaN) - 1, mode.im ?? 0);
-  const mayIntegrate = fromOne <= Math.min(2 * (mode.std_error ?? 0) + 1e-9, 0.1);
   const timeFigure = [format.time(seconds), margin(seconds, error, format.timeUnit(seconds ?? 1))];
   const dampingFigure = [format.percent(damping), margin(damping, mode.damping_error, unit("%", 0.01))];
   return [
     [format.fixed(magnitude, 4), margin(magnitude, mode.std_error, unit(""))],
     [format.frequency(frequency), frequencyMargin],
     oscillates(mode) ? dampingFigure : [format.percent(null), ""],
-    mayIntegrate ? ["may integrate", ""] : timeFigure,
+    mode.may_integrate ? ["may integrate", ""] : timeFigure,
     [format.number(mode.amplitude), ""],
     [format.percent(mode.residual), ""],
   ];

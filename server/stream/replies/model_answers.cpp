@@ -10,10 +10,15 @@
 namespace dmdc {
 namespace {
 
+Json head_of(const Publication& publication) {
+  return {{"version", publication.label.version},
+          {"verdict", to_string(publication.model.verdict)}};
+}
+
 Reply rows_reply(std::string_view key, const Rows& rows, const Publication& publication) {
   std::string json;
   append_rows(json, rows);
-  return {.members = text(R"("version":)", publication.label.version),
+  return {.members = dump_members(head_of(publication)),
           .bulk = share(std::move(json)),
           .bulk_key = std::string(key)};
 }
@@ -44,7 +49,7 @@ struct ChosenStates {
 Reply named_reply(const Publication& publication, const ChosenStates& states, const Json& members,
                   std::string_view key, std::string bulk) {
   const ChannelNames& names = *publication.label.names;
-  Json head = {{"version", publication.label.version}};
+  Json head = head_of(publication);
   head.update(members);
   head["states"] = state_names(names, publication.model.n, states.numbers);
   head["inputs"] = input_names(names, publication.model.l);
