@@ -33,16 +33,9 @@ Json spectrum_json(const Model& model, std::size_t most) {
                         {"amplitude", e.amplitude},
                         {"residual", e.residual},
                         {"frequency_error", e.frequency_error},
-                        {"damping_error", e.damping_error}});
+                        {"damping_error", e.damping_error},
+                        {"may_integrate", may_integrate(e, model)}});
   }
-  return spectrum;
-}
-
-// Past spectra are stored, and keep the members of their format.
-Json live_spectrum_json(const Model& model) {
-  Json spectrum = spectrum_json(model, model.spectrum.size());
-  for (std::size_t i = 0; i < spectrum.size(); ++i)
-    spectrum[i]["may_integrate"] = may_integrate(model.spectrum[i], model);
   return spectrum;
 }
 
@@ -212,7 +205,7 @@ std::string model_json(const Model& model, const ModelLabel& label, Include incl
                              {"stable", model.stable},
                              {"marginal", is_marginal(model)},
                              {"spectral_radius", model.spectral_radius},
-                             {"spectrum", live_spectrum_json(model)}});
+                             {"spectrum", spectrum_json(model, model.spectrum.size())}});
   append(out, R"(,"singular_values":{"omega":)", model.omega_singular_values);
   append(out, R"(,"x_next":)", model.x_next_singular_values);
   out += '}';
