@@ -106,8 +106,10 @@ class RegressionTrace final : public Trace {
  private:
   // A series from a column for each snapshot, which is zero where there is no pair.
   Matrix on_pairs(const Matrix& columns) const {
-    Matrix series = Matrix::Zero(columns.cols(), columns.rows());
-    for (const Index j : pairs.rows) series.row(j) = columns.col(j);
+    Matrix series = columns.transpose();
+    for (Index j = 0; j < series.rows(); ++j) {
+      if (pairs.depth(j) < reach) series.row(j).setZero();
+    }
     return series;
   }
 
