@@ -64,7 +64,9 @@ bool carry_input(const Sampled& whole, const Matrix& U, Index i, Sampled& lastin
   const Matrix path = pulse_path(whole.A, whole.B.col(i), steps);
   const Matrix pulse = whole.C * path;
   const Vector peaks = pulse.cwiseAbs().rowwise().maxCoeff();
-  const Vector tolerance = same_pulse * peaks.cwiseMax(least_peak_share * peaks.maxCoeff());
+  // A wide stream that has only read zeros tracks no direction, and so has no peak.
+  const double highest = peaks.lpNorm<Eigen::Infinity>();
+  const Vector tolerance = same_pulse * peaks.cwiseMax(least_peak_share * highest);
   const auto is_nothing = [&](const Matrix& M) {
     return (M.cwiseAbs().colwise() - tolerance).cwiseMax(0).isZero(0) && M.allFinite();
   };

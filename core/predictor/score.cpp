@@ -35,7 +35,7 @@ double Score::fit() const {
 }
 
 double Score::pooled_fit(double outside) const {
-  double errors = outside * sums_.at(0).weight;
+  double errors = sums_.empty() ? 0 : outside * sums_.front().weight;
   double spread = errors;
   for (const Sums& sums : sums_) {
     errors += sums.errors;

@@ -192,3 +192,15 @@ def test_a_reader_may_accept_an_older_model(daemon):
 
     assert pairs(**{"Cache-Control": "no-cache, max-stale=600"}) == 299
     assert pairs() == len(x) - 1
+
+
+@pytest.mark.parametrize("method", ["ls", "tls"])
+def test_a_wide_stream_of_zeros_with_delays_has_no_gain_and_stays_up(daemon, method):
+    config = {"method": method, "delays": 3, "offset": True, "max_rank": 5}
+    assert daemon.ask("create", stream="s", config=config)["ok"]
+    u = np.random.default_rng(1).standard_normal((25, 2))
+    pushed = daemon.ask("push", stream="s", x=np.zeros((25, 14)).tolist(), u=u.tolist())
+    assert pushed["ok"], pushed
+    reply = daemon.ask("model", stream="s")
+    assert reply["ok"], reply
+    assert not np.any(daemon.ask("step_response", stream="s", steps=4)["x"])
