@@ -1,11 +1,9 @@
 """The model object, with NumPy's arrays."""
 
-import importlib
 import math
 import warnings
 from collections.abc import Iterable
 from contextlib import closing
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -13,6 +11,7 @@ from numpy.typing import NDArray
 
 from ._answers import as_point
 from ._arrays import Floats, floats, matrix
+from ._conversions import control_system, optional_module
 from ._link import Json
 from ._session import Options, Session
 
@@ -39,14 +38,6 @@ def _numbers(figures: Json) -> dict[str, float]:
 def _system(fields: Json) -> Json:
     arrays = {key: (matrix if key.isupper() else floats)(value) for key, value in fields.items()}
     return arrays | {"dt": fields["dt"]}
-
-
-def _optional_module(name: str) -> ModuleType:
-    try:
-        return importlib.import_module(name)
-    except ImportError as error:
-        package = name.partition(".")[0]
-        raise ImportError(f"this conversion needs {package}; pip install {package}") from error
 
 
 class Model:
@@ -143,14 +134,17 @@ class Model:
         return vars(self) | {"_source": None}
 
     def to_control(self) -> Any:
-        """A discrete `control.StateSpace` from u to x, in the user's units, without the offsets."""
-        control = _optional_module("control")
+        """A discrete `control.StateSpace` from u to x, in the user's units, without the offsets.
+
+        Its inputs and outputs have the names of `inputs` and `states`, with "_" for any dot.
+        """
+        control = optional_module("control")
         system = self._whole_system()
-        return control.ss(*(system[key] for key in "ABCD"), system["dt"])
+        return control_system(control, system, self.stream, self.states or [], self.inputs or [])
 
     def to_scipy(self) -> Any:
         """The same as a discrete `scipy.signal.StateSpace`."""
-        signal = _optional_module("scipy.signal")
+        signal = optional_module("scipy.signal")
         system = self._whole_system()
         return signal.StateSpace(*(system[key] for key in "ABCD"), dt=system["dt"])
 
