@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from operator import index
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from ._arrays import Floats, floats
+from ._arrays import Data, Floats, floats
 from ._link import Json
 
 States = str | int | Iterable[str | int] | None
-Point = Mapping[str, ArrayLike] | None
+Point = Mapping[str, Data] | None
 
 
 class RunWarning(UserWarning):

@@ -9,10 +9,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ._arrays import Rows, as_times, snapshots
+from ._arrays import Data, Rows
+from ._channels import Channels, Snapshots
 from ._errors import Error
+from ._slips import with_transposing
 
 # What Python needs to hold one call's arrays, beside their numbers.
 BYTES_FOR_CALL = 400
@@ -36,10 +37,13 @@ class Sender:
     The calls that are made while one batch is on its way go together in the next.
     """
 
-    def __init__(self, push: Callable[..., object], buffer: int) -> None:
+    def __init__(
+        self, push: Callable[[Snapshots, bool], object], channels: Channels, buffer: int
+    ) -> None:
         if not buffer > 0:
             raise ValueError(f"buffer is {buffer}; give a positive number of bytes")
         self._push = push
+        self._channels = channels
         self._buffer = buffer
         self._widths: tuple[int, int] | None = None
         self._batches: deque[Batch] = deque()
@@ -62,9 +66,7 @@ class Sender:
         """The snapshots that were taken, and that the daemon has not yet confirmed."""
         return self._unacknowledged
 
-    def push(
-        self, x: ArrayLike, u: ArrayLike | None = None, *, t: Any = None, restart: bool = False
-    ) -> None:
+    def push(self, x: Data, u: Data | None = None, *, t: Any = None, restart: bool = False) -> None:
         """Takes a copy of what `Stream.push` takes.
 
         Only the first call waits for the daemon, so that a wrong size or token shows at once.
@@ -79,20 +81,23 @@ class Sender:
                 raise ValueError("the sender has been closed; get another from stream.sender()")
             # A call that fails breaks the run, so that no pair spans what was refused.
             restart, self._broken = restart or self._broken, True
-            states, inputs = snapshots(x, u)
-            times = [] if t is None else as_times(t, len(states))
+            first = self._widths is None
+            states, inputs, times, labels = self._channels.snapshots(x, u, t, ask=first)
             if len(states) == 0:
                 self._broken = restart
                 return
             widths = (states.shape[1], 0 if inputs is None else inputs.shape[1])
             if self._widths is None:
-                self._push(states, inputs, t=t, restart=restart)
+                self._push(Snapshots(states, inputs, times, labels), restart)
                 self._widths = widths
             elif widths == self._widths:
-                self._add(states, inputs, times, restart)
+                self._add(states, inputs, times or [], restart)
+                self._channels.pushed |= labels
             else:
                 message = "x and u have {} and {} values a snapshot, but had {} and {} before"
-                raise Error("shape_mismatch", message.format(*widths, *self._widths))
+                error = Error("shape_mismatch", message.format(*widths, *self._widths))
+                on_its_side = len(states) == self._widths[0] != widths[0]
+                raise with_transposing(error, "x", states) if on_its_side else error
             self._broken = False
 
     def flush(self) -> None:
@@ -138,12 +143,9 @@ class Sender:
                     return
                 batch = self._batches.popleft()
             try:
+                u = np.concatenate(batch.u) if batch.u else None
                 self._push(
-                    np.concatenate(batch.x),
-                    np.concatenate(batch.u) if batch.u else None,
-                    # As objects, or one string would turn the numbers into strings too.
-                    t=np.array(batch.t, object) if batch.t else None,
-                    restart=batch.restart,
+                    Snapshots(np.concatenate(batch.x), u, batch.t or None, {}), batch.restart
                 )
             except Exception as error:
                 self._failure = error

@@ -1,6 +1,6 @@
 """The operations on one stream."""
 
-import math
+import copy
 import secrets
 import threading
 from collections.abc import Iterable, Mapping
@@ -11,13 +11,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._answers import Bode, Point, Record, States, as_point, as_states, record_of, warned
-from ._arrays import Floats, Rows, as_rows, as_time, as_times, floats, matrix, pack, snapshots
+from ._arrays import Data, Floats, Rows, as_rows, floats, matrix, pack
+from ._channels import Channels, Snapshots
 from ._errors import Error
 from ._link import Json
 from ._model import Model, as_parts, is_small
 from ._sender import Sender
 from ._session import Session
+from ._settings import as_config, with_defaults
 from ._subscription import Subscription
+from ._tables import is_labelled, named_values
+from ._times import as_time
 
 NUMBERS_IN_BATCH = 1 << 17
 
@@ -54,7 +58,9 @@ class Stream:
         # The settings to restore if a new connection finds the stream gone.
         self._config: Json | None = None
         self._config_connection = 0
-        self._push_lock = threading.Lock()
+        self._given: Json = {}
+        self._channels = Channels(self.status)
+        self._push_lock = threading.RLock()
         self._producer = f"python-{secrets.token_hex(12)}"
         self._next_seq = 0
         self._pushed_version = 0
@@ -64,40 +70,33 @@ class Stream:
         return f"Stream({self.name!r})"
 
     def push(
-        self, x: ArrayLike, u: ArrayLike | None = None, *, t: Any = None, restart: bool = False
+        self, x: Data, u: Data | None = None, *, t: Any = None, restart: bool = False
     ) -> PushResult:
         """Sends one snapshot, or a row a snapshot, and waits until the daemon has them all.
 
         `u` is the input applied from its `x` until the next. A 1-D `u` beside several rows of `x`
-        is one input. NaN marks a missing value. `t` has a time for each snapshot: seconds,
-        datetime, datetime64 or an RFC 3339 string. `restart` says that a new run begins here.
+        is one input. NaN, None, NA or a mask marks a missing value. Frames, series and dictionaries
+        go by the channels' names, and then `x` may hold the inputs too. `t` has a time for each
+        snapshot: seconds, any kind of date or duration, or an RFC 3339 string. `restart` says that
+        a new run begins here.
         """
         with self._push_lock:
-            # A push that fails uses up its numbers, so that no pair spans what was lost.
-            seq = self._next_seq
+            # A push that fails uses up a number, so that no pair spans what was lost.
             self._next_seq += 1
-            states, inputs = snapshots(x, u)
-            times = None if t is None else as_times(t, len(states))
-            self._next_seq = seq + len(states)
-            if len(states) == 0:
-                self._next_seq += restart
-                return PushResult(0, 0, 0, self.status()["version"])
-            replies = self._push_rows(states, inputs, times, seq, restart)
-            self._pushed_version = replies[-1]["version"]
-        return _result_of(replies)
+            snapshots = self._channels.snapshots(x, u, t, ask=True)
+            self._next_seq -= 1
+            return self._push(snapshots, restart)
 
-    def push_values(self, values: Mapping[str, float | None], *, t: Any = None) -> PushResult:
-        """Sends one snapshot by the channels' names. None or NaN marks a missing value.
+    def push_values(self, values: Mapping[str, Any], *, t: Any = None) -> PushResult:
+        """Sends one snapshot by the channels' names. None, NaN or NA marks a missing value.
 
-        With the setting `resample`, it may name any of the channels, and needs `t`.
+        `values` may be a series. With the setting `resample`, it may name any of the channels, and
+        needs `t`.
         """
         with self._push_lock:
             seq = self._next_seq
             self._next_seq += 1
-            numbers = {
-                name: None if value is None or math.isnan(value) else float(value)
-                for name, value in values.items()
-            }
+            numbers = named_values(values)
             time = None if t is None else as_time(t)
             reply = self._push_batch({"values": numbers, "t": time, "seq": seq})
             self._pushed_version = reply["version"]
@@ -108,7 +107,7 @@ class Stream:
 
         It holds about `buffer` bytes of snapshots at most, and then makes its caller wait.
         """
-        return Sender(self.push, buffer)
+        return Sender(self._push, self._channels, buffer)
 
     def model(
         self,
@@ -123,7 +122,7 @@ class Stream:
         With `lift`, `operating_point` has the "x" and "u" to linearise at, here and for responses.
         """
         parts = as_parts(include)
-        point = as_point(operating_point)
+        point = self._point(operating_point)
         fields = self._poll(parts, fresh, point)
         # The daemon owes a connection its own pushes only, and this may be a new one.
         behind = fields["version"] < self._pushed_version
@@ -142,10 +141,10 @@ class Stream:
 
     def predict(
         self,
-        u: ArrayLike | None = None,
+        u: Data | None = None,
         *,
         steps: int | None = None,
-        history: tuple[ArrayLike, ArrayLike | None] | None = None,
+        history: tuple[Data, Data | None] | None = None,
     ) -> Floats:
         """The states that follow from `u`, or from holding the last input for `steps`.
 
@@ -153,18 +152,33 @@ class Stream:
         x and u. With one input, a 1-D `u` has a value for each step. With `lift`, a run that leaves
         the range of the data or diverges issues a `RunWarning`.
         """
+        if hasattr(history, "keys"):
+            raise Error("bad_request", "history is a pair; give (x, u), or (x, None)")
         past_x, past_u = history or (None, None)
-        column = any(np.ndim(v) == 1 for v in (u, past_u) if v is not None) and self._one_input()
+        channels = self._channels
+        given: list[Any] = [v for v in (u, past_u) if v is not None]
+        if is_labelled(past_x) or any(is_labelled(v) or np.ndim(v) == 1 for v in given):
+            channels.refresh()
 
-        def packed(name: str, values: ArrayLike | None) -> Json | None:
-            return None if values is None else pack(as_rows(name, values, column=column))
+        def inputs(field: str, values: Data | None) -> Rows | None:
+            column = channels.count("inputs") == 1
+            return None if values is None else channels.rows(field, "inputs", values, column=column)
 
-        past: Json | None = None
+        future, before = inputs("u", u), inputs("history.u", past_u)
+        start = past = None
         if past_x is not None:
-            past = {"x": pack(as_rows("history.x", past_x)), "u": packed("history.u", past_u) or []}
-        return matrix(
-            warned(self._ask("predict", u=packed("u", u), steps=steps, history=past))["x"]
-        )
+            column = channels.is_one_state(past_x)
+            start = channels.rows("history.x", "states", past_x, column=column)
+            past = {"x": pack(start), "u": [] if before is None else pack(before)}
+        try:
+            packed = None if future is None else pack(future)
+            reply = self._ask("predict", u=packed, steps=steps, history=past)
+        except Error as error:
+            channels.explain(error, "u", "inputs", future)
+            channels.explain(error, "history.x", "states", start)
+            channels.explain(error, "history.u", "inputs", before)
+            raise
+        return matrix(warned(reply)["x"])
 
     def frequency_response(self, frequencies: ArrayLike) -> Floats:
         """The singular values of the transfer matrix, a row for each frequency in Hz."""
@@ -184,7 +198,7 @@ class Stream:
             frequencies=pack(rows),
             include=["bode"],
             states=as_states(states),
-            operating_point=as_point(operating_point),
+            operating_point=self._point(operating_point),
         )
         warned(reply)
         magnitude, phase = floats(reply["magnitude"]), floats(reply["phase"])
@@ -197,7 +211,7 @@ class Stream:
 
         The input rises in step 0. Without `steps`, the response goes on until it has settled.
         """
-        point = as_point(operating_point)
+        point = self._point(operating_point)
         reply = self._ask(
             "step_response", steps=steps, states=as_states(states), operating_point=point
         )
@@ -209,7 +223,8 @@ class Stream:
 
     def configure(self, **settings: Any) -> dict[str, Any]:
         """Changes these settings, and returns them all. None restores a default."""
-        return self._keep_config(self._ask("configure", config=settings))
+        config = as_config(settings, self._channels)
+        return self._keep_config(self._ask("configure", config=config), config)
 
     def status(self) -> dict[str, Any]:
         """The stream's counts, version and settings."""
@@ -226,9 +241,11 @@ class Stream:
 
     def reset(self, **settings: Any) -> None:
         """Forgets the snapshots. It keeps the settings, except those given, which may be any."""
-        reply = self._ask("reset", config=settings or None)
+        config = as_config(settings, self._channels)
+        reply = self._ask("reset", config=config or None)
+        self._channels.pushed = {}
         if settings:
-            self._keep_config(reply)
+            self._keep_config(reply, config)
 
     def delete(self) -> None:
         """Removes the stream and its history."""
@@ -246,6 +263,7 @@ class Stream:
             if error.code != "unknown_stream" or tries == 1:
                 raise
         self._config = None
+        self._given, self._channels.config, self._channels.pushed = {}, {}, {}
         self._pushed_version = 0
 
     def _ask(self, op: str, **fields: Any) -> Json:
@@ -269,28 +287,55 @@ class Stream:
         if not settings:
             # Looking first needs no right to write.
             try:
-                self._keep_config(self.status())
+                self._keep_config(self.status(), {})
                 return
             except Error as error:
                 if error.code != "unknown_stream":
                     raise
+        config = as_config(settings, self._channels)
         try:
-            self._keep_config(self._ask("create", config=settings))
+            self._keep_config(self._ask("create", config=config), config)
         except Error as error:
             if error.code == "unauthorized" and not settings:
                 raise Error("unknown_stream", f"there is no stream {self.name!r}") from error
             if error.code != "conflict":
                 raise
-            self.configure(**settings)
+            self.configure(**config)
 
-    def _keep_config(self, reply: Json) -> Json:
-        self._config = reply["config"]
+    def _keep_config(self, reply: Json, given: Json) -> Json:
+        self._given |= given
+        self._config = with_defaults(reply["config"], self._given)
+        self._channels.config = reply["config"]
         self._config_connection = self._session.connections
-        return dict(reply["config"])
+        return copy.deepcopy(dict(reply["config"]))
 
-    def _one_input(self) -> bool:
-        inputs = self.status()["config"]["inputs"]
-        return bool((len(inputs) if isinstance(inputs, list) else inputs) == 1)
+    def _point(self, point: Point) -> Json | None:
+        if point is None:
+            return None
+        ordered = dict(point)
+        for key, kind in (("x", "states"), ("u", "inputs")):
+            if is_labelled(point.get(key)):
+                self._channels.refresh()
+                ordered[key] = self._channels.rows(f"operating_point.{key}", kind, point[key])
+        return as_point(ordered)
+
+    def _push(self, snapshots: Snapshots, restart: bool) -> PushResult:
+        x, u, t, labels = snapshots
+        with self._push_lock:
+            # The numbers are used up even if the push fails.
+            seq = self._next_seq
+            self._next_seq += len(x)
+            if len(x) == 0:
+                self._next_seq += restart
+                return PushResult(0, 0, 0, self.status()["version"])
+            try:
+                replies = self._push_rows(x, u, t, seq, restart)
+            except Error as error:
+                self._channels.explain(error, "x", "states", x)
+                raise
+            self._channels.pushed |= labels
+            self._pushed_version = replies[-1]["version"]
+        return _result_of(replies)
 
     def _push_rows(
         self, x: Rows, u: Rows | None, t: list[float | str] | None, seq: int, restart: bool
