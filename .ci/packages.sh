@@ -93,7 +93,7 @@ need_test_libraries() {
 
 # What the Python client converts its models for, and InfluxDB's own client. They bring the newest NumPy.
 need_python_peers() {
-  need_venv pytest numpy scipy control influxdb-client
+  need_venv pytest numpy scipy control pandas influxdb-client
 }
 
 need_test_tools() {

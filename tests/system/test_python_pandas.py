@@ -402,6 +402,9 @@ def test_control_keeps_the_names(new):
     assert system.output_labels == ["room_T_", "room_T", "c"]
     assert (system.input_labels, system.name) == (["p", "q"], stream.name)
     np.testing.assert_allclose(system.dcgain(), stream.model().gain)
+    unnamed = new()
+    unnamed.push(X, U)
+    assert unnamed.model().to_control().input_labels == ["u[0]", "u[1]"]
 
 
 @converts

@@ -30,10 +30,15 @@ def _without_dots(names: list[str]) -> list[str]:
     return labels
 
 
+def _unless_numbered(names: list[str], letter: str) -> list[str]:
+    return [] if names == [f"{letter}{i + 1}" for i in range(len(names))] else names
+
+
 def control_system(
     control: ModuleType, system: Json, name: str, states: list[str], inputs: list[str]
 ) -> Any:
-    """The stream's states are its outputs. Empty lists leave python-control's own labels."""
+    """The stream's states are its outputs. Unnamed channels keep python-control's own labels."""
+    states, inputs = _unless_numbered(states, "x"), _unless_numbered(inputs, "u")
     labels = _without_dots(states + inputs)
     signals = {"outputs": labels[: len(states)], "inputs": labels[len(states) :]}
     names = {key: value for key, value in signals.items() if value}
