@@ -5,6 +5,7 @@
 #include <nlohmann/json.hpp>
 
 #include "core/support/text.hpp"
+#include "proto/text/name_list.hpp"
 #include "proto/text/time.hpp"
 
 namespace dmdc {
@@ -60,8 +61,8 @@ std::vector<Index> held_numbers(const Json& names, const Config& config) {
   std::vector<Index> held;
   if (names.empty()) return held;
   const ChannelNumbers numbers(config);
-  for (const Json& each : names) {
-    const auto& name = each.get_ref<const std::string&>();
+  const auto is_channel = [&](const std::string& name) { return numbers.of(name).has_value(); };
+  for (const std::string& name : rejoined(names.get<std::vector<std::string>>(), is_channel)) {
     const std::optional<Index> channel = numbers.of(name);
     if (!channel) {
       refuse(ErrorCode::bad_request, "hold names ", in_quotes(name),

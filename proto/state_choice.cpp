@@ -1,9 +1,12 @@
 #include "proto/state_choice.hpp"
 
+#include <algorithm>
 #include <map>
 #include <nlohmann/json.hpp>
+#include <unordered_set>
 
 #include "core/support/text.hpp"
+#include "proto/text/name_list.hpp"
 #include "proto/text/time.hpp"
 
 namespace dmdc {
@@ -16,9 +19,27 @@ std::optional<Index> number_in(std::string_view name) {
   return name.empty() && number > 0 ? std::optional<Index>(number - 1) : std::nullopt;
 }
 
-}  // namespace
+// A URL or a flag cuts a name at its commas, and a form writes a plus for each of its spaces.
+StateChoice with_whole_names(const StateChoice& choice, const ChannelNames& names) {
+  const std::unordered_set<std::string_view> known(names.states.begin(), names.states.end());
+  const auto spelt = [&](std::string name) {
+    if (!known.contains(name)) std::ranges::replace(name, '+', ' ');
+    return name;
+  };
+  std::vector<std::string> parts;
+  for (const StateName& state : choice) parts.push_back(state.name);
+  StateChoice whole;
+  std::size_t part = 0;
+  for (const std::string& name :
+       rejoined(parts, [&](const std::string& each) { return known.contains(spelt(each)); })) {
+    whole.push_back(known.contains(spelt(name)) ? StateName{.name = spelt(name)} : choice[part]);
+    part += name == parts[part] ? 1 : 1 + static_cast<std::size_t>(std::ranges::count(name, ','));
+    part = std::min(part, parts.size() - 1);
+  }
+  return whole;
+}
 
-std::vector<Index> numbers_of(const StateChoice& choice, const ChannelNames& names, Index n) {
+std::vector<Index> numbers_of_whole(const StateChoice& choice, const ChannelNames& names, Index n) {
   // The names may be a million, so it is the choice that is indexed.
   std::map<std::string_view, std::optional<Index>> named;
   for (const StateName& state : choice) {
@@ -43,6 +64,16 @@ std::vector<Index> numbers_of(const StateChoice& choice, const ChannelNames& nam
     numbers.push_back(number);
   }
   return numbers;
+}
+
+}  // namespace
+
+std::vector<Index> numbers_of(const StateChoice& choice, const ChannelNames& names, Index n) {
+  try {
+    return numbers_of_whole(choice, names, n);
+  } catch (const Error&) {
+    return numbers_of_whole(with_whole_names(choice, names), names, n);
+  }
 }
 
 Json state_names(const ChannelNames& names, Index n, const std::vector<Index>& states) {
