@@ -1,7 +1,7 @@
 #include "core/tune/trials.hpp"
 
 #include <algorithm>
-#include <utility>
+#include <tuple>
 
 #include "core/select/choice.hpp"
 #include "core/settings/checks.hpp"
@@ -30,10 +30,11 @@ bool Trials::contains(const Settings& settings) const {
 }
 
 const Trial* Trials::best(bool lifted) const {
-  bool is_first = true;
+  const auto first = std::ranges::find_if(
+      all_, [&](const Trial& trial) { return is_lifted(trial.settings) == lifted; });
   const auto error_of = [&](const Trial& trial) {
     if (is_lifted(trial.settings) != lifted) return unknown;
-    const bool may_diverge = std::exchange(is_first, false) || !lifted;
+    const bool may_diverge = !lifted || &trial == &*first;
     return may_diverge || std::isfinite(trial.free_run_fit) ? 100 - trial.fit : unknown;
   };
   return choose(all_, error_of, lifted ? over_smaller_lift : over_plainer);
