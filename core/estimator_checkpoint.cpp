@@ -5,6 +5,7 @@
 #include "core/ingest/footprint.hpp"
 #include "core/ingest/state.hpp"
 #include "core/settings/checks.hpp"
+#include "core/settings/stored.hpp"
 #include "core/support/real.hpp"
 #include "core/support/text.hpp"
 
@@ -24,32 +25,18 @@ std::string checksum_of(std::string_view bytes) {
 // Lists the fields for writing and for reading alike.
 void stored_header(auto& io, Index& states, Index& inputs, Settings& settings,
                    ChannelNames& names) {
-  // A new setting stops this line from compiling. Storing it is a new format.
-  auto& [dt, r, p, max_rank, known_B, forgetting, half_life, window, offset, scale, delays,
-         input_lag, method, record, input_lags, resample, hold, max_age, lateness, lift] = settings;
-  std::string method_name(to_string(method));
-  io(states, inputs, dt, max_rank, known_B, forgetting, half_life, window, offset, scale.automatic,
-     scale.states, scale.inputs, delays, input_lag, method_name, record, resample, max_age,
-     lateness, lift.degree, lift.delays);
-  require_intact(method_named(method_name).has_value(), "method");
-  method = method_named(method_name).value_or(method);
-  for (Rank* rank : {&r, &p}) {
-    auto rule = static_cast<int>(rank->rule);
-    io(rule, rank->count, rank->share);
-    require_intact(rule >= 0 && rule <= static_cast<int>(Rank::Rule::energy), "rank");
-    rank->rule = static_cast<Rank::Rule>(rule);
-  }
-  const auto each = [&](auto& item) { io(item); };
-  for (auto* list : {&input_lags, &hold}) io.list(*list, each);
-  for (auto* list : {&names.states, &names.inputs}) io.list(*list, each);
+  io(states, inputs);
+  stored_settings(io, settings);
+  for (auto* list : {&names.states, &names.inputs}) io.list(*list, [&](auto& name) { io(name); });
 }
 
-void stored_tallies(auto& io, GridReport& grid) {
+void stored_tallies(auto& io, GridReport& grid, std::uint64_t format) {
   io.list(grid.channels, [&](auto& tally) {
     auto& [readings, late, wild, overtaken, misplaced, silences, intervals, seconds, bridged,
-           squared_slopes, squared_bends, silent] = tally;
+           squared_slopes, squared_bends, silent, unmatched, behind] = tally;
     io(readings, late, wild, overtaken, misplaced, silences, intervals, seconds, bridged,
        squared_slopes, squared_bends, silent);
+    if (format > 2) io(unmatched, behind);
   });
   io(grid.states, grid.awaited, grid.unused_in_a_row);
 }
@@ -64,7 +51,7 @@ std::string Estimator::checkpoint() const {
   stored_header(writer, n, l, in_force, channels);
   write_state(*this, writer);
   GridReport grid = state_->outer_grid.value_or(GridReport());
-  stored_tallies(writer, grid);
+  stored_tallies(writer, grid, storage_format);
   return bytes += checksum_of(bytes);
 }
 
@@ -93,7 +80,7 @@ Estimator Estimator::from_checkpoint(std::string_view bytes) {
   estimator.set_names(std::move(channels));
   read_state(estimator, reader, format);
   GridReport grid;
-  stored_tallies(reader, grid);
+  stored_tallies(reader, grid, format);
   require_intact(reader.at_end(), "length");
   if (grid.channels.empty()) return estimator;
   require_intact(grid.states == n && std::ssize(grid.channels) == n + l && grid.awaited >= 0 &&

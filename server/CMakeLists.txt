@@ -25,8 +25,8 @@ set(cluster cluster/cluster.cpp cluster/log/jetstream.cpp cluster/log/jetstream_
             cluster/partitions/members.cpp cluster/partitions/ownership.cpp cluster/partitions/partition.cpp
             cluster/peers/bundles.cpp cluster/peers/peers.cpp cluster/peers/relays.cpp cluster/peers/wire.cpp)
 set(web http/guard.cpp http/influx.cpp http/responses.cpp http/routes.cpp)
-set(transport base/elastic_pool.cpp base/turns.cpp base/workers.cpp net/connection.cpp net/outbox.cpp net/tcp_connection.cpp
-              http/http_connection.cpp network.cpp)
+set(transport base/elastic_pool.cpp base/turns.cpp base/work_queue.cpp base/workers.cpp net/connection.cpp net/outbox.cpp
+              net/tcp_connection.cpp http/http_connection.cpp network.cpp)
 add_library(dmdc_server STATIC ${cluster} ${storage} ${service} ${web} ${transport} assets.cpp base/log.cpp options.cpp)
 dmdc_compile_together(dmdc_server cluster storage service web transport)
 target_link_libraries(dmdc_server

@@ -16,6 +16,7 @@ const roundingError = 1e-9;
 
 /** @type {Record<string, string>} */
 const warningTitles = {
+  search_unfinished: "The search for the best model has not finished",
   few_pairs: "There is too little data so far",
   rank_reduced: "The data does not support the rank asked for",
   input_not_excited: "An input does not move",

@@ -2,16 +2,28 @@
 
 #include <utility>
 
+#include "core/families/table.hpp"
 #include "core/settings/checks.hpp"
+#include "core/settings/stored.hpp"
 
 namespace dmdc {
+namespace {
 
-bool Search::suits(const Settings& now) const {
-  Settings same = now;
-  same.dt = settings.dt;
-  same.record = settings.record;
-  return is_same(same, settings);
+// Of the counts, a search is judged by these alone.
+void stored_occasion(auto& io, auto& search) {
+  io(search.counts.snapshots, search.counts.missing, search.counts.drift_events, search.snapshots);
 }
+
+}  // namespace
+
+bool share_a_search(const Settings& before, const Settings& now) {
+  Settings same = now;
+  same.dt = before.dt;
+  same.record = before.record;
+  return is_same(same, before);
+}
+
+bool Search::suits(const Settings& now) const { return share_a_search(settings, now); }
 
 bool Search::is_due(const Settings& now, const Counts& later) const {
   const std::uint64_t before = counts.snapshots + counts.missing;
@@ -20,6 +32,23 @@ bool Search::is_due(const Settings& now, const Counts& later) const {
   return !suits(now) || misses_motion || after < before ||
          later.drift_events != counts.drift_events ||
          std::cmp_greater(after - before, snapshots / 4) || record_length(now) < snapshots;
+}
+
+void save_search(const Search& search, ByteWriter& writer) {
+  Settings settings = search.settings;
+  stored_settings(writer, settings);
+  search.save_result(writer);
+  stored_occasion(writer, search);
+}
+
+std::shared_ptr<const Search> load_search(ByteReader& reader) {
+  Settings settings;
+  stored_settings(reader, settings);
+  require_intact(searches(settings.method), "method");
+  const std::shared_ptr<Search> search = describe(settings.method).load_search(reader);
+  search->settings = std::move(settings);
+  stored_occasion(reader, *search);
+  return search;
 }
 
 Subject FitRequest::subject(const Settings& used, PairData data, Regressors regressors) const {

@@ -2,6 +2,7 @@
 
 // What every family of models takes and gives.
 
+#include "core/families/work.hpp"
 #include "core/predictor/score.hpp"
 #include "core/trust/trace/examination.hpp"
 #include "dmdc/estimator.hpp"
@@ -16,6 +17,15 @@ struct Search {
   /// Whether a refresh is the model for these settings.
   bool suits(const Settings& now) const;
   bool is_due(const Settings& now, const Counts& later) const;
+  /// Whether a model needs no new search, though one may be due.
+  bool can_refresh(const Settings& now, const Counts& later) const {
+    return suits(now) && (has_model || !is_due(now, later));
+  }
+
+  /// Writes what its family has added, for that family's `load_search`.
+  virtual void save_result(ByteWriter& writer) const = 0;
+  /// Whether that result can be of such a stream. One that was read must be, before it is used.
+  virtual bool fits(const Layout& layout, Index states, bool tracked) const = 0;
 
   Settings settings;
   Counts counts;
@@ -24,6 +34,13 @@ struct Search {
   bool misses_motion = false;  ///< Whether a channel that was at rest has moved since.
 };
 
+/// Whether a search that was made with the first settings serves the second.
+bool share_a_search(const Settings& before, const Settings& now);
+
+void save_search(const Search& search, ByteWriter& writer);
+/// Throws `storage` if the bytes do not make sense.
+std::shared_ptr<const Search> load_search(ByteReader& reader);
+
 struct FitRequest {
   /// The stream with the paper's fit to its summary, under these settings.
   Subject subject(const Settings& used, Regressors regressors = as_measured) const {
@@ -31,13 +48,15 @@ struct FitRequest {
   }
   /// The same for other pairs than those of the summary.
   Subject subject(const Settings& used, PairData data, Regressors regressors = as_measured) const;
+  RecordSize record_size() const { return {input.record.size(), input.layout.k, input.layout.l}; }
 
   const FitInput& input;
   const Settings& settings;
   const ChannelNames& names;
   Counts counts{};
   const Search* search = nullptr;  ///< The last one.
-  /// Whether to search first if that is due. A search is made anyway if the last does not suit.
+  /// Whether to search first if that is due. If not, and the last search cannot be refreshed, the
+  /// model is one of `ls` that warns of this.
   bool may_search = true;
 };
 

@@ -18,10 +18,12 @@ struct Search;
 using FitFunction = std::unique_ptr<Fitted>(const FitRequest& request);
 using LoadFunction = std::shared_ptr<const Predictor>(ByteReader& reader);
 using SearchFunction = std::shared_ptr<const Search>(const FitRequest& request);
+using LoadSearchFunction = std::shared_ptr<Search>(ByteReader& reader);
 
 FitFunction fit_least_squares, fit_total_least_squares, fit_polynomial, fit_subspace, fit_automatic;
 LoadFunction load_paper, load_polynomial, load_innovations;
 SearchFunction search_automatic;
+LoadSearchFunction load_automatic;
 
 struct Family {
   std::string_view name{};
@@ -31,6 +33,7 @@ struct Family {
   SearchFunction* search = nullptr;
   /// Whether its state is one that a filter estimates, and not the snapshots cut to `p` and `r`.
   bool has_own_state = false;
+  LoadSearchFunction* load_search = nullptr;  ///< Set with `search`.
 };
 
 // clang-format off
@@ -39,7 +42,7 @@ constexpr Family describe(Method method) {
     case Method::ls:        return {"ls", fit_least_squares, load_paper};
     case Method::tls:       return {"tls", fit_total_least_squares, load_paper};
     case Method::subspace:  return {"subspace", fit_subspace, load_innovations, nullptr, true};
-    case Method::automatic: return {"auto", fit_automatic, load_innovations, search_automatic, true};
+    case Method::automatic: return {"auto", fit_automatic, load_innovations, search_automatic, true, load_automatic};
   }
   return {};
 }

@@ -273,7 +273,7 @@ struct Checkpoint {
   }
 
   // These follow the fields of format 1.
-  static void format_2_fields(auto& io, auto& state) {
+  static void later_fields(auto& io, auto& state, std::uint64_t format) {
     snapshots(io, state.record);
     io(state.record.broken_);
     io.list(state.record.epochs_, [&](auto& epoch) { io(epoch.rows, epoch.turn); });
@@ -285,7 +285,7 @@ struct Checkpoint {
       if (has_memory) monitor.own_memory_.emplace();
     }
     if (monitor.own_memory_) fields(io, *monitor.own_memory_, &*monitor.own_memory_);
-    if (state.grid) pass_resampler(io, *state.grid);
+    if (state.grid) pass_resampler(io, *state.grid, format);
     if (state.lifter) fields(io, *state.lifter, &*state.lifter);
     if (state.tracking) coast_fields(io, *state.tracking);
   }
@@ -313,7 +313,7 @@ struct Checkpoint {
 void write_state(const Estimator& estimator, ByteWriter& writer) {
   const EstimatorState& state = EstimatorAccess::state(estimator);
   Checkpoint::fields(writer, state, &state);
-  Checkpoint::format_2_fields(writer, state);
+  Checkpoint::later_fields(writer, state, storage_format);
 }
 
 void read_state(Estimator& estimator, ByteReader& reader, std::uint64_t format) {
@@ -322,7 +322,7 @@ void read_state(Estimator& estimator, ByteReader& reader, std::uint64_t format) 
   if (format == 1) {
     Checkpoint::complete_format_1(state.monitor);
   } else {
-    Checkpoint::format_2_fields(reader, state);
+    Checkpoint::later_fields(reader, state, format);
   }
   if (state.tracking) state.layout.k = state.tracking->basis.Q().cols();
   if (state.grid) state.counts.late = state.grid->late();

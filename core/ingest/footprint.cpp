@@ -25,10 +25,18 @@ double memory_needed(Index states, Index inputs, const Settings& resolved) {
   // Making a model holds up to this many matrices of R's size, and of a block's, at one time.
   constexpr double squares_held = 14;
   constexpr double blocks_held = 4;
-  double numbers = squares_held * width * width + blocks_held * real(held_block) * width +
+  // Delays make the model's state as long as R is wide. Its modes, and its path over the default
+  // record, then take the most. The same for one snapshot counts as `working_memory`.
+  constexpr double squares_for_modes = 50;
+  constexpr double rows_for_checks = 4096;
+  const double stack = delays * k + (delays - 1) * real(inputs);
+  double numbers = squares_held * width * width + squares_for_modes * (stack * stack - k * k) +
+                   rows_for_checks * (stack - k) + blocks_held * real(held_block) * width +
                    2 * real(pair_reach(resolved, inputs)) * (k + real(inputs)) +
                    2 * real(resolved.window.value_or(0)) * width;
-  if (k < real(states)) numbers += real(states) * (4 * k + 2 * real(tracked_block));
+  // A search keeps the basis that it was made in.
+  const double bases = searches(resolved.method) ? 5 : 4;
+  if (k < real(states)) numbers += real(states) * (bases * k + 2 * real(tracked_block));
   if (resolved.known_B) numbers += 4 * real(resolved.known_B->size());
   return numbers * sizeof(double) +
          (resolved.resample ? Resampler::memory_needed(states + inputs, resolved) : 0);

@@ -90,7 +90,8 @@ ModelDetail detail_of(Fitted& fitted, ModelSource& source) {
     detail.state = detail.predictor->estimate(detail.latest, Spikes::kept).rightCols(1);
   detail.filtered_state = fitted.filtered_state.size() == 0 ? detail.state : fitted.filtered_state;
   detail.search = fitted.search;
-  detail.awaits_search = fitted.search && fitted.search->is_due(source.settings, source.counts);
+  detail.awaits_search = searches(source.settings.method) &&
+                         (!fitted.search || fitted.search->is_due(source.settings, source.counts));
   return detail;
 }
 

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "core/stats/significance.hpp"
+
 namespace dmdc {
 namespace {
 
@@ -46,6 +48,15 @@ bool is_marginal(const Model& model) {
     touches = touches || size + margin + round_off_allowed >= 1;
   }
   return touches;
+}
+
+bool is_clearly_unstable(const Model& model) {
+  const auto grows = [&](const Eigenvalue& e) {
+    const double excess = std::abs(e.value) - 1 - round_off_allowed;
+    return excess > 0 && !is_split_one(e, model) &&
+           (e.std_error == 0 || is_significant(std::pow(excess / e.std_error, 2), 1));
+  };
+  return model.verdict == Verdict::sound && std::ranges::any_of(model.spectrum, grows);
 }
 
 bool may_integrate(const Eigenvalue& e, const Model& model) {

@@ -72,7 +72,7 @@ void Grid::finish(const Take& take) {
 std::vector<Grid::Tally> Grid::tallies() const {
   std::vector<Tally> tallies;
   for (const ChannelTally& tally : state_->resampler.report().channels)
-    tallies.push_back({tally.readings, tally.late, tally.wild, tally.silences});
+    tallies.push_back({tally.readings, tally.late, tally.wild, tally.silences, tally.unmatched});
   return tallies;
 }
 

@@ -31,6 +31,10 @@ struct ChannelTally {
   double bridged = 0;
   double squared_slopes = 0, squared_bends = 0;
   bool silent = false;  ///< Whether it is in such a silence now.
+  /// Those that are neither late nor wild, and made no snapshot as another channel had no reading.
+  std::uint64_t unmatched = 0;
+  /// Those that were new, and came over `lateness` after another channel's for the same time.
+  std::uint64_t behind = 0;
 };
 
 struct GridReport {

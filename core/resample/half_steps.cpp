@@ -51,7 +51,7 @@ bool HalfSteps::is_dense(Index channel) const {
   // At the edge of its readings, a dense state has only some of them. It must not pass for a sparse
   // one, since a single reading is not filtered as the means beside it are.
   const bool at_edge = std::isnan(before.area + after.area);
-  return before.readings + after.readings >= dense_readings - (at_edge ? 1 : 0);
+  return readings_near(channel) >= dense_readings - (at_edge ? 1 : 0);
 }
 
 double HalfSteps::state(Index channel) const {

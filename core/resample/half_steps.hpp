@@ -32,6 +32,10 @@ class HalfSteps {
   /// Takes note of a reading. With `again`, it replaces the one before.
   void mark(Index channel, double place, double value, bool again);
 
+  /// A channel's readings within half a step of the next snapshot.
+  std::uint64_t readings_near(Index channel) const {
+    return half(0, channel).readings + half(1, channel).readings;
+  }
   /// Whether a state has enough readings around the next snapshot to take their mean.
   bool is_dense(Index channel) const;
   /// These are for the next snapshot. `dense_share` is the share of the states that are dense.

@@ -14,8 +14,6 @@ constexpr double most_snap = 0.01;
 constexpr double stamp_precision = 4 * std::numeric_limits<double>::epsilon();
 // Further from its origin, in steps, a grid would lose its precision, and takes a new one.
 constexpr double furthest_place = 1e9;
-// Where all channels are held, a pause of up to this many steps is filled with their values.
-constexpr double longest_filled_pause = 1000;
 
 constexpr double no_value = std::numeric_limits<double>::quiet_NaN();
 
@@ -31,7 +29,7 @@ Resampler::Resampler(Index states, Index inputs, const Settings& settings)
 double Resampler::memory_needed(Index channels, const Settings& settings) {
   constexpr double bytes_a_step = 8 * sizeof(double);
   constexpr double fixed_bytes =
-      3 * sizeof(Channel) + StampGate::most_aside * sizeof(ChannelReading);
+      3 * sizeof(Channel) + StampGate::most_aside * sizeof(StampGate::Aside);
   return real(channels) * (fixed_bytes + bytes_a_step * GridRules::open_steps(settings));
 }
 
@@ -56,12 +54,14 @@ void Resampler::add(const ChannelReading& reading, const Sink& sink) {
   const Index c = reading.channel;
   ++channel(c).tally.readings;
   ++unused_in_a_row_;
-  if (gate_.believes(reading, rules_)) {
+  const bool is_believed = gate_.believes(reading, rules_);
+  follow_front(reading, is_believed);
+  if (is_believed) {
     if (reading.t > channel(c).t && gate_.last_aside(c)) {
       ++channel(c).tally.misplaced;
       gate_.drop_aside(c);
     }
-    take(reading, false);
+    take({reading}, false);
     make_snapshots(sink);
   } else {
     set_aside(reading);
@@ -70,14 +70,25 @@ void Resampler::add(const ChannelReading& reading, const Sink& sink) {
   take_released(sink);
 }
 
+void Resampler::follow_front(const ChannelReading& reading, bool is_believed) {
+  const Index c = reading.channel;
+  if (c == front_channel_ || reading.t > front_) {
+    front_channel_ = c;
+    front_ = reading.t;
+  } else if (reading.t < front_ - rules_.lateness &&
+             (is_believed ? reading.t > channel(c).t : reading.t > gate_.last_aside(c))) {
+    ++channel(c).tally.behind;
+  }
+}
+
 void Resampler::set_aside(const ChannelReading& reading) {
   if (gate_.started()) {
     Channel& sender = channel(reading.channel);
-    if (reading.t < gate_.lead()) count_late(reading.channel);
     const double lead = std::exchange(sender.lead_when_aside, gate_.lead());
     if (gate_.last_aside(reading.channel) && gate_.lead() > lead) ++sender.tally.misplaced;
   }
-  gate_.set_aside(reading, rules_);
+  const bool is_late = gate_.started() && reading.t < gate_.lead();
+  if (!gate_.set_aside({reading, is_late}, rules_) || is_late) count_late(reading.channel);
 }
 
 void Resampler::add_rows(const Eigen::Ref<const Rows>& x, const Eigen::Ref<const Rows>& u,
@@ -121,7 +132,7 @@ HalfSteps::Line Resampler::line_to(const ChannelReading& reading, double place) 
   return line;
 }
 
-void Resampler::take(const ChannelReading& reading, bool was_aside) {
+void Resampler::take(const StampGate::Aside& reading, bool was_aside) {
   const Index c = reading.channel;
   Channel& latest = channel(c);
   const double place = place_of(reading.t);
@@ -130,7 +141,7 @@ void Resampler::take(const ChannelReading& reading, bool was_aside) {
   if (reading.t < latest.t || (again && !changes)) {
     // A resend ends with the latest reading, which a clock that was set back does not.
     if (again) unused_in_a_row_ = 0;
-    count_late(c);
+    if (!reading.is_late) count_late(c);
     return;
   }
   // It is too late for some snapshots, but later ones can still use it.
@@ -150,14 +161,14 @@ void Resampler::take(const ChannelReading& reading, bool was_aside) {
 
 void Resampler::take_released(const Sink& sink) {
   for (auto due = gate_.release(rules_); !due.empty(); due = gate_.release(rules_)) {
-    for (const ChannelReading& reading : due) take(reading, true);
+    for (const StampGate::Aside& reading : due) take(reading, true);
     make_snapshots(sink);
   }
 }
 
 void Resampler::leap(const StampGate::Leap& leap, const Sink& sink) {
   const double pause = gate_.started() ? (leap.t - gate_.lead()) / rules_.dt : -1;
-  if (rules_.all_held && pause > 0 && pause <= longest_filled_pause) {
+  if (rules_.all_held && pause > 0 && pause <= GridRules::longest_filled_pause) {
     gate_.advance(leap.t);
     return;
   }
@@ -178,7 +189,7 @@ void Resampler::leap(const StampGate::Leap& leap, const Sink& sink) {
 
 void Resampler::finish(const Sink& sink) {
   while (rules_.all_held && gate_.started()) {
-    double next = gate_.lead() + longest_filled_pause * rules_.dt;
+    double next = gate_.lead() + GridRules::longest_filled_pause * rules_.dt;
     const double furthest = next;
     for (Index c = 0; c < rules_.channels(); ++c) {
       if (const auto t = gate_.first_aside(c); t > gate_.lead()) next = std::min(next, *t);
@@ -241,6 +252,9 @@ bool Resampler::gather(bool closing) {
 void Resampler::emit(const Sink& sink) {
   has_made_one_ = has_made_one_ || !snapshot_.hasNaN();
   if (has_made_one_) sink(origin_ + real(steps_.next()) * rules_.dt, snapshot_);
+  for (Index c = 0; !has_made_one_ && c < rules_.channels(); ++c) {
+    if (!rules_.is_held(c)) channel(c).tally.unmatched += steps_.readings_near(c);
+  }
   steps_.pass_snapshot();
   gathered_ = dense_states_ = 0;
 }
@@ -272,7 +286,9 @@ GridReport Resampler::report() const {
   report.channels.reserve(channels_.size());
   for (Index c = 0; c < rules_.channels(); ++c) {
     ChannelTally& tally = report.channels.emplace_back(channel(c).tally);
-    tally.wild = gate_.wild(c);
+    const StampGate::Doubted doubted = gate_.doubted(c);
+    tally.wild = doubted.wild;
+    tally.unmatched += doubted.unmatched;
     tally.silent = gate_.started() && !rules_.is_held(c) && is_too_old(gate_.lead() - channel(c).t);
   }
   return report;

@@ -53,9 +53,10 @@ class Resampler {
   double place_of(double t) const;
   bool is_too_old(double age) const;
   void count_late(Index c);
+  void follow_front(const ChannelReading& reading, bool is_believed);
   void set_aside(const ChannelReading& reading);
   HalfSteps::Line line_to(const ChannelReading& reading, double place);
-  void take(const ChannelReading& reading, bool was_aside);
+  void take(const StampGate::Aside& reading, bool was_aside);
   void take_released(const Sink& sink);
   void leap(const StampGate::Leap& leap, const Sink& sink);
   void close(const Sink& sink);
@@ -73,6 +74,9 @@ class Resampler {
   bool has_made_one_ = false;  // Missing snapshots before the first whole one are left out.
   std::uint64_t late_ = 0;
   std::uint64_t unused_in_a_row_ = 0;
+  // The channel that is furthest on, believed or not, and its latest stamp.
+  Index front_channel_ = 0;
+  double front_ = -std::numeric_limits<double>::infinity();
   // The next snapshot, as far as its channels are final.
   Vector snapshot_;
   Index gathered_ = 0;

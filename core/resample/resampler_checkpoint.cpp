@@ -21,9 +21,25 @@ struct ResamplerCheckpoint {
     io.list(grid.steps_.halves_,
             [&](auto& half) { io(half.start, half.area, half.moment, half.readings); });
     io.list(grid.gate_.spans_, [&](auto& span) { io(span.start, span.end); });
-    for (auto& wild : grid.gate_.wild_) io(wild);
+    for (auto& dropped : grid.gate_.dropped_) io(dropped.wild);
     for (auto& queue : grid.gate_.aside_)
       io.list(queue, [&](auto& reading) { io(reading.channel, reading.t, reading.value); });
+  }
+
+  static void format_3_fields(auto& io, auto& grid) {
+    io(grid.front_channel_, grid.front_, grid.gate_.next_release_);
+    for (auto& channel : grid.channels_) io(channel.tally.unmatched, channel.tally.behind);
+    for (auto& dropped : grid.gate_.dropped_) io(dropped.unmatched);
+    for (auto& queue : grid.gate_.aside_) {
+      for (auto& reading : queue) io(reading.is_late);
+    }
+  }
+
+  static void complete_format_2(Resampler& grid) {
+    StampGate& gate = grid.gate_;
+    for (auto& queue : gate.aside_) {
+      for (auto& reading : queue) reading.is_late = gate.started() && reading.t < gate.lead();
+    }
   }
 
   static bool is_time(double t) { return std::abs(t) <= largest_magnitude; }
@@ -74,12 +90,18 @@ struct ResamplerCheckpoint {
   }
 };
 
-void pass_resampler(ByteWriter& writer, const Resampler& resampler) {
+void pass_resampler(ByteWriter& writer, const Resampler& resampler, std::uint64_t /*format*/) {
   ResamplerCheckpoint::fields(writer, resampler);
+  ResamplerCheckpoint::format_3_fields(writer, resampler);
 }
 
-void pass_resampler(ByteReader& reader, Resampler& resampler) {
+void pass_resampler(ByteReader& reader, Resampler& resampler, std::uint64_t format) {
   ResamplerCheckpoint::fields(reader, resampler);
+  if (format > 2) {
+    ResamplerCheckpoint::format_3_fields(reader, resampler);
+  } else {
+    ResamplerCheckpoint::complete_format_2(resampler);
+  }
   ResamplerCheckpoint::check(resampler);
 }
 

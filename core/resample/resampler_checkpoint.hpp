@@ -6,8 +6,8 @@
 namespace dmdc {
 
 /// A part of the stored format.
-void pass_resampler(ByteWriter& writer, const Resampler& resampler);
+void pass_resampler(ByteWriter& writer, const Resampler& resampler, std::uint64_t format);
 /// Into a new one of the same size and settings. Throws `storage` if it does not make sense.
-void pass_resampler(ByteReader& reader, Resampler& resampler);
+void pass_resampler(ByteReader& reader, Resampler& resampler, std::uint64_t format);
 
 }  // namespace dmdc

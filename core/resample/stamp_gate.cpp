@@ -22,33 +22,37 @@ bool StampGate::is_past(const ChannelReading& reading, const GridRules& rules) c
          });
 }
 
-void StampGate::set_aside(const ChannelReading& reading, const GridRules& rules) {
-  std::vector<ChannelReading>& queue = aside_[static_cast<std::size_t>(reading.channel)];
+bool StampGate::set_aside(const Aside& reading, const GridRules& rules) {
+  std::vector<Aside>& queue = aside_[static_cast<std::size_t>(reading.channel)];
   const auto same = std::ranges::find(queue, reading.t, &ChannelReading::t);
   if (same != queue.end()) {
     same->value = reading.value;
-    return;
+    return false;
   }
   if (!queue.empty()) {
     const double step = reading.t - queue.back().t;
-    if (step < 0 && step >= -rules.reach()) return;
+    if (step < 0 && step >= -rules.reach()) return false;
     if (step < 0 || (step > rules.reach() && !rules.is_held(reading.channel)))
       drop_aside(reading.channel);
   }
   if (queue.size() == most_aside) drop_first(reading.channel, 1);
   queue.push_back(reading);
   if (is_ahead(reading.t)) next_release_ = std::min(next_release_, reading.t);
+  return true;
 }
 
-void StampGate::drop_first(Index channel, std::size_t count) {
-  if (count == 0) return;
+void StampGate::count(const Aside& reading, Doubted& doubted) const {
+  if (!reading.is_late) ++(is_ahead(reading.t) ? doubted.wild : doubted.unmatched);
+}
+
+void StampGate::drop_first(Index channel, std::size_t dropped) {
   const auto c = static_cast<std::size_t>(channel);
-  for (std::size_t i = 0; i < count; ++i) wild_[c] += is_ahead(aside_[c][i].t) ? 1 : 0;
-  aside_[c].erase(aside_[c].begin(), aside_[c].begin() + static_cast<std::ptrdiff_t>(count));
+  for (std::size_t i = 0; i < dropped; ++i) count(aside_[c][i], dropped_[c]);
+  aside_[c].erase(aside_[c].begin(), aside_[c].begin() + static_cast<std::ptrdiff_t>(dropped));
 }
 
 bool StampGate::shows_leap(Index channel, const GridRules& rules) const {
-  const std::vector<ChannelReading>& queue = aside(channel);
+  const std::vector<Aside>& queue = aside(channel);
   if (!rules.keeps_time(channel)) return true;
   if (!started()) return !queue.empty();
   if (queue.size() < proof_of_pause) return false;
@@ -61,7 +65,7 @@ std::optional<StampGate::Leap> StampGate::find_leap(Index channel, const GridRul
     if (!shows_leap(channel, rules)) return std::nullopt;
     // Time goes to the earliest change on that side of the present.
     double t = aside(channel).front().t;
-    for (const std::vector<ChannelReading>& queue : aside_) {
+    for (const std::vector<Aside>& queue : aside_) {
       if (!queue.empty() && is_ahead(queue.front().t)) t = std::min(t, queue.front().t);
     }
     return Leap{.t = t, .anchor = t};
@@ -93,12 +97,12 @@ void StampGate::leap_to(double t) {
   next_release_ = -infinite_time;
 }
 
-std::vector<ChannelReading> StampGate::release(const GridRules& rules) {
-  std::vector<ChannelReading> due;
+std::vector<StampGate::Aside> StampGate::release(const GridRules& rules) {
+  std::vector<Aside> due;
   if (!started() || next_release_ > lead() + rules.reach()) return due;
   next_release_ = infinite_time;
-  for (std::vector<ChannelReading>& queue : aside_) {
-    std::erase_if(queue, [&](const ChannelReading& reading) {
+  for (std::vector<Aside>& queue : aside_) {
+    std::erase_if(queue, [&](const Aside& reading) {
       const bool is_due =
           believes(reading, rules) || (rules.is_held(reading.channel) && reading.t <= lead());
       if (is_due) due.push_back(reading);
@@ -123,10 +127,10 @@ std::optional<double> StampGate::last_aside(Index channel) const {
   return aside(channel).empty() ? std::nullopt : std::optional(aside(channel).back().t);
 }
 
-std::uint64_t StampGate::wild(Index channel) const {
-  const auto waiting = std::ranges::count_if(
-      aside(channel), [&](const ChannelReading& reading) { return is_ahead(reading.t); });
-  return wild_[static_cast<std::size_t>(channel)] + static_cast<std::uint64_t>(waiting);
+StampGate::Doubted StampGate::doubted(Index channel) const {
+  Doubted doubted = dropped_[static_cast<std::size_t>(channel)];
+  for (const Aside& reading : aside(channel)) count(reading, doubted);
+  return doubted;
 }
 
 }  // namespace dmdc

@@ -24,8 +24,18 @@ class StampGate {
     double anchor = 0;  ///< The first stamp there of the first channel that keeps time.
   };
 
+  struct Aside : ChannelReading {
+    bool is_late = false;  ///< It was counted so when it came.
+  };
+
+  /// A channel's readings that were set aside, are not late, and have not been believed since.
+  struct Doubted {
+    std::uint64_t wild = 0;       ///< They are ahead of all that is believed.
+    std::uint64_t unmatched = 0;  ///< The others.
+  };
+
   explicit StampGate(Index channels)
-      : aside_(static_cast<std::size_t>(channels)), wild_(aside_.size()) {}
+      : aside_(static_cast<std::size_t>(channels)), dropped_(aside_.size()) {}
 
   /// Whether any reading has been believed since the start, or since `restart`.
   bool started() const { return !spans_.empty(); }
@@ -37,22 +47,22 @@ class StampGate {
     if (!started() || reading.t > lead() + rules.reach()) return false;
     return reading.t >= spans_.back().start || is_past(reading, rules);
   }
-  void set_aside(const ChannelReading& reading, const GridRules& rules);
+  /// Returns false if it came again or out of order, and so does not wait there.
+  bool set_aside(const Aside& reading, const GridRules& rules);
   void drop_aside(Index channel) { drop_first(channel, aside(channel).size()); }
   /// Where time has gone, if enough is set aside to show it. `channel` sent the latest reading.
   std::optional<Leap> find_leap(Index channel, const GridRules& rules);
   /// Starts a new span of time.
   void leap_to(double t);
   /// Takes out what was set aside and can now be believed, in order of time.
-  std::vector<ChannelReading> release(const GridRules& rules);
+  std::vector<Aside> release(const GridRules& rules);
   /// Drops what is set aside, and forgets where time has been.
   void restart();
 
   /// The stamp of the first or last reading that a channel has set aside.
   std::optional<double> first_aside(Index channel) const;
   std::optional<double> last_aside(Index channel) const;
-  /// The channel's readings that were stamped too far ahead, and have not been believed since.
-  std::uint64_t wild(Index channel) const;
+  Doubted doubted(Index channel) const;
 
  private:
   friend struct ResamplerCheckpoint;
@@ -61,20 +71,20 @@ class StampGate {
     double start = 0, end = 0;
   };
 
-  const std::vector<ChannelReading>& aside(Index channel) const {
+  const std::vector<Aside>& aside(Index channel) const {
     return aside_[static_cast<std::size_t>(channel)];
   }
   bool is_past(const ChannelReading& reading, const GridRules& rules) const;
   bool is_ahead(double t) const { return started() && t > lead(); }
   bool shows_leap(Index channel, const GridRules& rules) const;
-  void drop_first(Index channel, std::size_t count);
+  void count(const Aside& reading, Doubted& doubted) const;
+  void drop_first(Index channel, std::size_t dropped);
 
   std::vector<Span> spans_;  // The present one is last.
-  std::vector<std::vector<ChannelReading>> aside_;
-  std::vector<std::uint64_t> wild_;
-  // These two only spare searches.
-  double next_release_ = -std::numeric_limits<double>::infinity();
-  Index doubter_ = 0;
+  std::vector<std::vector<Aside>> aside_;
+  std::vector<Doubted> dropped_;
+  double next_release_ = -std::numeric_limits<double>::infinity();  // The first stamp to wait for.
+  Index doubter_ = 0;  // Where to begin asking for a leap. It changes no outcome.
 };
 
 }  // namespace dmdc

@@ -66,8 +66,10 @@ const Remedy* plainest_lift(const std::vector<Remedy>& lifts, const Subject& sub
 }
 
 // The switch to `auto`, unless it is refused, or something is seen that no method can mend.
-std::vector<Remedy> switch_to_auto(const Settings& settings, const Findings& findings) {
+std::vector<Remedy> switch_to_auto(const Subject& subject, const Findings& findings) {
   constexpr Index least_record = 256;
+  const Settings& settings = subject.settings;
+  const FitInput& input = subject.input;
   if (settings.method == Method::automatic || settings.known_B || is_lifted(settings) ||
       findings.contains(WarningCode::nonlinear) ||
       findings.contains(WarningCode::not_identifiable) ||
@@ -82,7 +84,9 @@ std::vector<Remedy> switch_to_auto(const Settings& settings, const Findings& fin
     remedy.cure.changed.emplace_back("r");
     remedy.advice += " and r to \"auto\"";
   }
-  if (record_length(cured) < least_record) return {};
+  if (record_length(cured) < least_record ||
+      search_beyond_bound(cured, {input.record.size(), input.layout.k, input.layout.l}))
+    return {};
   return {remedy};
 }
 
@@ -96,7 +100,7 @@ Examination examine(const Fitted& fitted) {
 void try_remedies(const Fitted& fitted, Examination& examination) {
   const Subject& subject = fitted.subject;
   Findings& findings = examination.findings;
-  const std::vector<Remedy> automatic = switch_to_auto(subject.settings, findings);
+  const std::vector<Remedy> automatic = switch_to_auto(subject, findings);
   for (auto& entry : findings) {
     const WarningCode code = entry.first;
     std::vector<Remedy>& remedies = entry.second.remedies;

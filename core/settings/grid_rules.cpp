@@ -24,6 +24,16 @@ GridRules::GridRules(Index state_count, Index input_count, const Settings& setti
   all_held = std::ranges::count(held, 0) == 0;
 }
 
+double GridRules::steps_spanned(std::vector<double> stamps) const {
+  const double longest = std::max(reach() / dt, all_held ? longest_filled_pause : 0);
+  std::ranges::sort(stamps);
+  double steps = 0;
+  for (std::size_t i = 1; i < stamps.size(); ++i) {
+    if (const double gap = (stamps[i] - stamps[i - 1]) / dt; gap <= longest + 1) steps += gap;
+  }
+  return steps;
+}
+
 double GridRules::open_steps(const Settings& settings) {
   // A snapshot looks half a step back, and a step and a half ahead.
   constexpr double margin = 3;

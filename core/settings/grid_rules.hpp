@@ -19,12 +19,17 @@ struct ChannelReading {
 struct GridRules {
   /// `max_age` and `lateness` count as no more steps than this, which bounds the memory.
   static constexpr double longest_wait = 10'000;
+  /// Where all channels are held, a pause of up to this many steps is filled with their values.
+  static constexpr double longest_filled_pause = 1000;
 
   /// `settings` has a `dt`.
   GridRules(Index state_count, Index input_count, const Settings& settings);
 
   /// The most steps that can lie between the last snapshot and the latest reading.
   static double open_steps(const Settings& settings);
+
+  /// About the snapshots that readings at these times would make, leaving out the pauses.
+  double steps_spanned(std::vector<double> stamps) const;
 
   Index channels() const { return std::ssize(held); }
   bool is_held(Index channel) const { return held[static_cast<std::size_t>(channel)] != 0; }

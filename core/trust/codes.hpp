@@ -10,6 +10,7 @@ namespace dmdc {
 
 /// In the order in which a model lists them.
 enum class WarningCode {
+  search_unfinished,
   few_pairs,
   rank_reduced,
   input_not_excited,
@@ -34,6 +35,8 @@ struct WarningInfo {
 
 constexpr WarningInfo describe(WarningCode code) {
   switch (code) {
+    case WarningCode::search_unfinished:
+      return {"search_unfinished"};
     case WarningCode::few_pairs:
       return {"few_pairs"};
     case WarningCode::rank_reduced:

@@ -4,6 +4,7 @@
 
 #include "core/families/innovations/automatic.hpp"
 #include "core/families/innovations/search/orders.hpp"
+#include "core/families/work.hpp"
 #include "core/ingest/state.hpp"
 #include "core/settings/checks.hpp"
 #include "core/settings/lift_rules.hpp"
@@ -120,6 +121,11 @@ class Tuner {
     return delays * (std::min(states_, tracked) + inputs_);
   }
 
+  bool can_search() const {
+    const Settings automatic = with(given_, Method::automatic).settings;
+    const Index directions = std::min(states_, automatic.max_rank.value_or(states_));
+    return is_fixed("method") || !search_beyond_bound(automatic, {training_, directions, inputs_});
+  }
   bool is_explained() const { return automatic_ && automatic_->verdict == Verdict::sound; }
   // Under feedback, an input that acts at once fits too well: it is the controller's inverse.
   bool may_act_at_once() const {
@@ -137,7 +143,7 @@ class Tuner {
     for (const Warning& warning : estimator.model().warnings) {
       if (warning.code == "not_identifiable") result_.obstacle = warning.message;
     }
-    if (allows(Method::automatic)) {
+    if (allows(Method::automatic) && can_search()) {
       begin("method auto");
       automatic_ = trained(with(given_, Method::automatic).settings).model();
     }

@@ -32,7 +32,7 @@ struct ConfigChange {
 /// A write in InfluxDB's line protocol. Only the stream knows which of its fields are wanted.
 struct LineWrite {
   std::string text;
-  std::int64_t nanoseconds = 1;  ///< In one unit of its stamps.
+  std::int64_t nanoseconds = 1;  ///< In one unit of its stamps, or 0 if each one's size tells.
   double received = 0;           ///< The time of a line that has no stamp.
 };
 

@@ -1,7 +1,10 @@
 #pragma once
 
 #include <array>
+#include <map>
+#include <span>
 
+#include "dmdc/settings.hpp"
 #include "proto/text/line_protocol.hpp"
 
 namespace dmdc {
@@ -18,6 +21,25 @@ struct FieldChoice {
 
   std::string name;
   LinePoint::Items tags;
+};
+
+/// Finds the channels that take a field, in a time that does not grow with the channels. It holds
+/// only hashes of their names and tags.
+class FieldIndex {
+ public:
+  using Tags = std::vector<std::size_t>;
+
+  FieldIndex(std::span<const std::string> states, std::span<const std::string> inputs);
+
+  static Tags tags_of(const LinePoint& point);
+  void find(std::string_view measurement, std::string_view field, const Tags& tags,
+            std::vector<Index>& channels) const;
+
+ private:
+  // In order of their keys. A key is of a name, or of a name and the rarest of its channel's tags.
+  std::vector<std::pair<std::size_t, Index>> entries_;
+  std::vector<std::size_t> tagged_names_;
+  std::multimap<Index, std::size_t> other_tags_;
 };
 
 }  // namespace dmdc

@@ -31,6 +31,14 @@ void skip_any(std::string_view& text, std::string_view characters) {
   text.remove_prefix(std::min(text.find_first_not_of(characters), text.size()));
 }
 
+// It may be too large for its type.
+template <class Number>
+bool is_written_as(std::string_view digits) {
+  Number number{};
+  const auto [end, error] = std::from_chars(digits.data(), digits.data() + digits.size(), number);
+  return error != std::errc::invalid_argument && end == digits.data() + digits.size();
+}
+
 template <class Number>
 std::optional<Number> spelt_as(std::string_view digits) {
   Number number{};
@@ -59,10 +67,10 @@ std::string take_field_value(std::string_view& text, std::string_view key, LineP
   const bool is_signed = value.ends_with('i');
   const bool is_unsigned = value.ends_with('u');
   if (is_signed || is_unsigned) value.pop_back();
-  const bool is_number = is_signed ? spelt_as<std::int64_t>(value).has_value()
+  const bool is_number = is_signed ? is_written_as<std::int64_t>(value)
                          : is_unsigned
-                             ? spelt_as<std::uint64_t>(value).has_value()
-                             : spelt_as<double>(value) && !is_among(value.back(), "nNfFyY)");
+                             ? is_written_as<std::uint64_t>(value)
+                             : is_written_as<double>(value) && !is_among(value.back(), "nNfFyY)");
   if (!is_number) blame(point, "field ", key, " holds no number, boolean or string in quotes");
   return value;
 }

@@ -20,7 +20,7 @@ class FirstPolls {
   }
 
  private:
-  // It bounds what a connection holds. A poll of a stream that has no model yet waits anyway.
+  // It bounds what a connection holds.
   static constexpr std::size_t most_streams = 1024;
 
   std::set<std::string> configured_;

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "core/model/stability.hpp"
 #include "core/support/text.hpp"
 #include "proto/text/json_text.hpp"
 #include "proto/version.hpp"
@@ -66,6 +67,11 @@ void add_streams(Page& page, const std::vector<std::pair<std::string, StreamStat
   count("snapshots_total", "Snapshots accepted.", &Counts::snapshots);
   count("missing_total", "Snapshots with a missing value.", &Counts::missing);
   count("gaps_total", "Breaks between runs.", &Counts::gaps);
+  count("late_total", "Readings that came too late for the grid, or came again.", &Counts::late);
+  each("unusable_values_total", "Values of line protocol that were taken for missing.",
+       [](const StreamStatus& status) { return static_cast<double>(status.unusable_values); });
+  each("damaged", "1 if the store has lost some of the stream's pushes.",
+       [](const StreamStatus& status) { return status.is_damaged ? 1 : 0; });
   count("drift_events_total", "Times that the plant stopped following its model.",
         &Counts::drift_events);
   each("age_seconds", "Time since the last push, or since the daemon started.",
@@ -74,6 +80,8 @@ void add_streams(Page& page, const std::vector<std::pair<std::string, StreamStat
        });
   of_model("spectral_radius", "The largest eigenvalue's magnitude; unstable from 1.",
            [](const Model& model) { return model.spectral_radius; });
+  of_model("unstable", "1 if the model is sound, and grows by far more than its errors allow.",
+           [](const Model& model) { return is_clearly_unstable(model) ? 1.0 : 0.0; });
   of_model("rank_p", "The rank used for the states and inputs.",
            [](const Model& model) { return static_cast<double>(model.p); });
   of_model("rank_r", "The order of the model.",
@@ -121,7 +129,12 @@ std::string Metrics::render(const Resources& resources,
   page.sample("", static_cast<double>(health.log_losses));
   page.gauge("streams", "Streams held by this daemon.", resources.streams.used());
   page.gauge("connections", "Open connections.", resources.connections.used());
-  page.gauge("stream_memory_bytes", "Memory reserved for streams.", resources.memory.used());
+  page.gauge("stream_memory_bytes",
+             "Memory reserved for streams, and for the models and searches under way.",
+             resources.memory.used());
+  page.gauge("searches_running", "Searches under way.", resources.searches.running());
+  page.gauge("searches_waiting", "Searches that wait for memory or a thread.",
+             resources.searches.waiting());
   page.gauge("record_memory_bytes", "Memory reserved for the records of streams.",
              resources.record_memory.used());
   page.gauge("buffered_bytes", "Memory reserved for large requests and replies.",

@@ -4,57 +4,80 @@
 #include <numeric>
 
 #include "core/ingest/footprint.hpp"
+#include "core/ingest/state.hpp"
 #include "core/settings/checks.hpp"
-#include "server/state/resends.hpp"
 
 namespace dmdc {
 namespace {
 
 // Resends are recognised for this many of a stream's latest producers.
 constexpr std::size_t producers_remembered = 256;
+// A step is long enough for its overhead not to show, and takes the costliest stream about 0.1 s.
+constexpr Index numbers_in_step = 1 << 16;
+constexpr Index least_rows_in_step = 4;
+constexpr Index most_rows_in_step = 256;
 
 }  // namespace
 
 PushResult StreamState::apply(const Change& change) {
-  if (change.config) channels_by_name_.clear();
+  Progress progress = begin(change);
+  while (!progress.is_whole) advance(change, progress);
+  return progress.result;
+}
+
+Progress StreamState::begin(const Change& change) {
+  if (change.config) {
+    config = *change.config;
+    channels_by_name_.clear();
+    field_index_.reset();
+  }
   switch (change.kind) {
     case Change::Kind::push:
-      if (change.config) config = *change.config;
-      return apply_push(change);
+      return begin_push(change);
     case Change::Kind::configure:
-      config = *change.config;
       if (estimator) estimator->configure(config.settings);
+      if (estimator && search && !search->suits(estimator->settings())) search.reset();
       break;
     case Change::Kind::import:
       *this = *change.imported;
       break;
-    case Change::Kind::reset:
-      estimator.reset();
-      duplicates = 0;
-      producers.clear();
-      ignored = {};
+    case Change::Kind::reset: {
+      StreamState emptied;
+      emptied.config = std::move(config);
+      emptied.version = version;
+      *this = std::move(emptied);
       break;
+    }
+    case Change::Kind::search:
+      check_search(*change.search);
+      search = change.search;
+      return {.is_whole = true};
+    case Change::Kind::loss:
+      damage = change.damage;
+      // A seq or a grid shows the break by itself.
+      if (estimator && !last_seq() && !config.settings.resample) estimator->restart();
+      return {.is_whole = true};
   }
   ++version;
-  return {};
+  return {.is_whole = true};
 }
 
-PushResult StreamState::apply_push(const Change& change) {
+Progress StreamState::begin_push(const Change& change) {
   const Push& push = change.push;
-  if (change.ignored.count > 0)
-    ignored = {.count = ignored.count + change.ignored.count, .latest = change.ignored.latest};
+  ignored.add(change.ignored);
+  unusable.add(change.unusable);
   const auto rows = change.has_rows() ? static_cast<std::uint64_t>(push.x.rows()) : 1;
   const auto known = std::ranges::find(producers, push.producer, &Producer::name);
   const std::optional<std::uint64_t> last =
       known == producers.end() ? std::nullopt : known->last_seq;
   const bool jumps = push.seq && last && *push.seq > *last + 1;
-  if (push.no_gap && (jumps || !last)) return {.gap = true};
+  if (push.no_gap && (jumps || !last)) return {.is_whole = true, .result = {.gap = true}};
 
   PushResult result;
   if (push.seq && last && *push.seq <= *last)
     result.duplicates = std::min(rows, *last - *push.seq + 1);
   duplicates += result.duplicates;
-  if (result.duplicates == rows) return result;
+  if (result.duplicates == rows) return {.is_whole = true, .result = result};
 
   if (!estimator) {
     if (change.has_rows()) {
@@ -64,7 +87,7 @@ PushResult StreamState::apply_push(const Change& change) {
     config.inputs.count = config.inputs.count.value_or(0);
     estimator.emplace(config.states.count.value_or(0), *config.inputs.count, config.settings);
   }
-  const Counts before = estimator->counts();
+  Progress progress{.result = result, .before = estimator->counts()};
   // On a grid, the stamps show every break, and many producers take turns.
   const bool resamples = config.settings.resample;
   const bool same_producer = known != producers.end() && known + 1 == producers.end();
@@ -77,37 +100,81 @@ PushResult StreamState::apply_push(const Change& change) {
   }
   if (push.seq) producers.back().last_seq = *push.seq + rows - 1;
 
-  for (const auto& [channel, t, value] : change.readings)
-    estimator->push_reading(channel, t, value);
-  const std::uint64_t resent = change.has_rows() ? take_rows(change, result.duplicates) : 0;
-  duplicates += resent;
-  result.duplicates += resent;
-  const Counts& after = estimator->counts();
-  result.snapshots = after.snapshots - before.snapshots;
-  result.accepted = resamples ? rows - result.duplicates : result.snapshots;
-  result.missing = after.missing - before.missing;
-  if (resamples) result.late = after.late - before.late;
-  ++version;
-  return result;
+  if (change.form == Change::Form::line_rows) {
+    progress.fresh = resends.fresh_rows(push, *estimator, change.has_short_memory);
+    progress.result.duplicates = push.t.size() - progress.fresh.size();
+    duplicates += progress.result.duplicates;
+  } else {
+    progress.next = result.duplicates;
+  }
+  return progress;
 }
 
-// Returns how many more rows turn out to have come before.
-std::uint64_t StreamState::take_rows(const Change& change, std::uint64_t skipped) {
-  if (!estimator) return 0;
+void StreamState::advance(const Change& change, Progress& progress) {
+  if (!estimator) return;
+  const Push& push = change.push;
+  const Counts& counts = estimator->counts();
+  const bool resamples = config.settings.resample;
+  const auto rows = change.has_rows() ? static_cast<std::size_t>(push.x.rows()) : 1;
+  const std::size_t end = change.form == Change::Form::line_rows ? progress.fresh.size()
+                          : change.has_rows()                    ? rows
+                                                                 : change.readings.size();
+  const auto step = static_cast<std::size_t>(
+      std::clamp(numbers_in_step / estimator->states(), least_rows_in_step, most_rows_in_step));
+  const auto done = [&] {
+    return progress.next + (resamples ? counts.snapshots + counts.missing : 0);
+  };
+  for (const std::size_t goal = done() + step; progress.next < end && done() < goal;) {
+    // On a grid, one reading may make thousands of snapshots.
+    const std::size_t count = resamples ? 1 : std::min(step, end - progress.next);
+    if (change.has_rows()) {
+      take_rows(change, progress, count);
+    } else {
+      const auto& [channel, t, value] = change.readings[progress.next];
+      estimator->push_reading(channel, t, value);
+    }
+    progress.next += count;
+  }
+  if (progress.next < end) return;
+
+  PushResult& result = progress.result;
+  result.snapshots = counts.snapshots - progress.before.snapshots;
+  result.accepted = resamples ? rows - result.duplicates : result.snapshots;
+  result.missing = counts.missing - progress.before.missing;
+  if (resamples) result.late = counts.late - progress.before.late;
+  progress.is_whole = true;
+  ++version;
+}
+
+void StreamState::take_rows(const Change& change, const Progress& progress, std::size_t count) {
+  if (!estimator) return;
   const Push& push = change.push;
   const bool has_inputs = push.u.cols() > 0;
   if (change.is_from_lines()) {
-    const std::vector<Index> fresh = rows_not_recorded(push, *estimator);
+    const auto fresh = std::span(progress.fresh).subspan(progress.next, count);
     const Vector t = Vector::Map(push.t.data(), std::ssize(push.t))(fresh);
     estimator->push_rows(push.x(fresh, Eigen::all),
-                         has_inputs ? Rows(push.u(fresh, Eigen::all)) : Rows(),
-                         {t.data(), fresh.size()});
-    return push.t.size() - fresh.size();
+                         has_inputs ? Rows(push.u(fresh, Eigen::all)) : Rows(), {t.data(), count});
+    return;
   }
-  const Index fresh = push.x.rows() - static_cast<Index>(skipped);
-  estimator->push_rows(push.x.bottomRows(fresh), push.u.bottomRows(has_inputs ? fresh : 0),
-                       std::span(push.t).subspan(push.t.empty() ? 0 : skipped));
-  return 0;
+  const auto [first, rows] = std::pair<Index, Index>(progress.next, count);
+  estimator->push_rows(
+      push.x.middleRows(first, rows),
+      has_inputs ? push.u.middleRows(first, rows) : push.u.middleRows(0, 0),
+      push.t.empty() ? std::span(push.t) : std::span(push.t).subspan(progress.next, count));
+}
+
+void StreamState::check_search(const Search& found) const {
+  const EstimatorState* const own = estimator ? &EstimatorAccess::state(*estimator) : nullptr;
+  require_intact(own != nullptr && found.suits(own->settings) &&
+                     found.fits(own->layout, own->n, own->tracking.has_value()),
+                 "search");
+}
+
+const FieldIndex& StreamState::field_index() const {
+  if (!field_index_)
+    field_index_ = std::make_shared<const FieldIndex>(config.states.names, config.inputs.names);
+  return *field_index_;
 }
 
 std::optional<Index> StreamState::channel_named(std::string_view name) const {

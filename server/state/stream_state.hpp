@@ -6,24 +6,31 @@
 #include <string>
 #include <vector>
 
+#include "core/families/family.hpp"
 #include "core/settings/config.hpp"
 #include "core/settings/grid_rules.hpp"
 #include "dmdc/estimator.hpp"
 #include "proto/request/request.hpp"
+#include "proto/text/field_choice.hpp"
+#include "server/state/resends.hpp"
 
 namespace dmdc {
 
 struct StreamState;
 
-/// The fields of line protocol that were no channel of the stream.
-struct IgnoredFields {
+/// The fields of line protocol that were passed over for one reason.
+struct FieldTally {
+  void add(const FieldTally& later) {
+    if (later.count > 0) *this = {.count = count + later.count, .latest = later.latest};
+  }
+
   std::uint64_t count = 0;
-  std::string latest{};  ///< As a channel would be named to take it.
+  std::string latest{};
 };
 
 /// One entry of a stream's journal. The numbers are part of the storage format.
 struct Change {
-  enum class Kind { configure = 1, push = 2, reset = 3, import = 4 };
+  enum class Kind { configure = 1, push = 2, reset = 3, import = 4, search = 8, loss = 9 };
   /// What a push holds, and whether it came as line protocol. `line_rows` may have no row at all.
   enum class Form { rows, readings, line_rows, line_readings };
 
@@ -37,7 +44,12 @@ struct Change {
   Form form = Form::rows;
   /// With `resample`, these may take the place of `x`, `u` and `t`. They have one `seq` together.
   std::vector<ChannelReading> readings{};
-  IgnoredFields ignored{};
+  /// Those that were no channel, and those whose value could not be used.
+  FieldTally ignored{}, unusable{};
+  /// Set in journals before format 3, whose resends were known only while the record held them.
+  bool has_short_memory = false;
+  std::shared_ptr<const Search> search{};  ///< The result of one. It leaves the version as it is.
+  std::string damage{};                    ///< Of a loss: what the store has lost, and why.
 };
 
 struct PushResult {
@@ -49,6 +61,15 @@ struct PushResult {
   std::optional<std::uint64_t> late{};  ///< With `resample`.
 };
 
+/// How far a change has been applied.
+struct Progress {
+  bool is_whole = false;
+  PushResult result{};
+  Counts before{};
+  std::size_t next = 0;        ///< The reading or row to take next.
+  std::vector<Index> fresh{};  ///< Of line protocol: the rows to take.
+};
+
 /// A stream as a value: a function of its changes, and of nothing else.
 struct StreamState {
   struct Producer {
@@ -58,6 +79,10 @@ struct StreamState {
 
   /// Applies a change that `admit` has passed.
   PushResult apply(const Change& change);
+  /// The same in steps of a few hundred snapshots. Until the change is whole, the state is that of
+  /// no version, and nothing but `advance` may use it.
+  Progress begin(const Change& change);
+  void advance(const Change& change, Progress& progress);
 
   bool exists() const { return version > 0; }
   Counts counts() const { return estimator ? estimator->counts() : Counts(); }
@@ -66,19 +91,28 @@ struct StreamState {
   Config in_force(Config wanted) const;
   /// The number of the channel with this name, from 0 and with the states first.
   std::optional<Index> channel_named(std::string_view name) const;
+  /// Which channels take the fields of line protocol.
+  const FieldIndex& field_index() const;
+  /// Throws `storage` unless `found` can be a search of this stream.
+  void check_search(const Search& found) const;
 
   Config config;
   std::optional<Estimator> estimator;  ///< From the first push on.
   std::uint64_t version = 0;
   std::uint64_t duplicates = 0;
   std::vector<Producer> producers;  ///< The latest last.
-  IgnoredFields ignored;
+  FieldTally ignored, unusable;
+  Resends resends;
+  std::shared_ptr<const Search> search;  ///< The last, while it suits the settings.
+  std::string damage;                    ///< Of the latest loss, until a reset.
 
  private:
-  PushResult apply_push(const Change& change);
-  std::uint64_t take_rows(const Change& change, std::uint64_t skipped);
+  Progress begin_push(const Change& change);
+  void take_rows(const Change& change, const Progress& progress, std::size_t count);
 
-  mutable std::vector<Index> channels_by_name_;  // Sorted when it is first needed.
+  // These are made when they are first needed.
+  mutable std::vector<Index> channels_by_name_;
+  mutable std::shared_ptr<const FieldIndex> field_index_;
 };
 
 /// An upper estimate of the bytes that a stream with this config in force takes.

@@ -26,30 +26,38 @@ class CheckpointSchedule {
   /// From now until the next checkpoint, the journal lies partly outside the database.
   void count_overflow(Clock::time_point now) { overflowed_ = overflowed_.value_or(now); }
   void count_record(std::size_t bytes) { journal_bytes_ += bytes; }
+  /// Takes note of the time that applying records took, which a restart would take again.
+  void count_work(Clock::duration taken) { work_ += taken; }
   /// After a checkpoint that failed, the journal stays whole and the next is tried as much later.
   void count_failure() { count_checkpoint(checkpoint_bytes_); }
   void count_checkpoint(std::size_t bytes) {
     journal_bytes_ = 0;
+    work_ = {};
     checkpoint_bytes_ = bytes;
     overflowed_.reset();
   }
 
   /// When a checkpoint has to bring the database up to date, even if nothing more comes.
   std::optional<Clock::time_point> deadline() const {
-    if (!overflowed_) return std::nullopt;
-    const Clock::duration to_write =
-        as_duration(static_cast<double>(checkpoint_bytes_) / steady_rate);
-    return *overflowed_ + std::max<Clock::duration>(least_pause, to_write);
+    if (overflowed_) return *overflowed_ + std::max<Clock::duration>(least_pause, time_to_write());
+    return is_costly() ? std::optional(Clock::time_point()) : std::nullopt;
   }
 
   bool is_due(std::size_t least_bytes, Clock::time_point now) const {
     const bool is_long =
         journal_bytes_ >= std::max(least_bytes, journal_per_checkpoint * checkpoint_bytes_);
-    if (!overflowed_) return is_long;
+    if (!overflowed_) return is_long || is_costly();
     return now >= deadline() || (is_long && now >= *overflowed_ + least_pause);
   }
 
  private:
+  Clock::duration time_to_write() const {
+    return as_duration(static_cast<double>(checkpoint_bytes_) / steady_rate);
+  }
+  bool is_costly() const { return work_ > std::max<Clock::duration>(least_work, time_to_write()); }
+
+  // A journal that replays in this time is worth no checkpoint.
+  static constexpr std::chrono::milliseconds least_work{250};
   // The journal may grow to this many checkpoints' worth, so that they add little to what is
   // written.
   static constexpr std::size_t journal_per_checkpoint = 8;
@@ -61,6 +69,7 @@ class CheckpointSchedule {
 
   std::size_t journal_bytes_ = 0;
   std::size_t checkpoint_bytes_ = 0;
+  Clock::duration work_{};
   double backlog_ = 0;
   Clock::time_point last_record_;
   std::optional<Clock::time_point> overflowed_;

@@ -2,6 +2,7 @@
 
 #include <xxhash.h>
 
+#include <array>
 #include <cmath>
 #include <limits>
 
@@ -67,7 +68,7 @@ void push_fields(auto& io, auto& push) {
   io(push.u, push.t, push.seq, push.producer, push.restart, push.no_gap);
 }
 
-void extension_fields(auto& io, auto& change) {
+void extension_fields(auto& io, auto& change, std::uint64_t format) {
   io.list(change.readings, [&](auto& reading) { io(reading.channel, reading.t, reading.value); });
   bool from_lines = change.is_from_lines();
   io(from_lines);
@@ -75,8 +76,10 @@ void extension_fields(auto& io, auto& change) {
     using enum Change::Form;
     change.form = change.readings.empty() ? (from_lines ? line_rows : rows)
                                           : (from_lines ? line_readings : readings);
+    change.has_short_memory = format < 3;
   }
   if (from_lines) io(change.ignored.count, change.ignored.latest);
+  if (from_lines && format > 2) io(change.unusable.count, change.unusable.latest);
 }
 
 int stored_kind(const Change& change) {
@@ -110,7 +113,7 @@ void read_change(ByteReader& reader, std::uint64_t format, Change& change) {
         reader(change.push.x);
       }
       push_fields(reader, change.push);
-      if (is_extended) extension_fields(reader, change);
+      if (is_extended) extension_fields(reader, change, format);
       require_intact(is_extended || change.push.x.size() > 0, "snapshot");
       require_intact(!change.is_from_lines() || std::ssize(change.push.t) == change.push.x.rows(),
                      "snapshot");
@@ -120,6 +123,12 @@ void read_change(ByteReader& reader, std::uint64_t format, Change& change) {
     case Change::Kind::import:
       reader(bytes);
       change.imported = std::make_shared<StreamState>(decode_checkpoint(0, bytes));
+      return;
+    case Change::Kind::search:
+      change.search = load_search(reader);
+      return;
+    case Change::Kind::loss:
+      reader(change.damage);
       return;
     case Change::Kind::configure:
     case Change::Kind::reset:
@@ -144,6 +153,12 @@ std::uint64_t checksum_of(std::string_view sealed) {
   XXH64_hash_t checksum = 0;
   std::memcpy(&checksum, sealed.substr(sealed.size() - checksum_size).data(), checksum_size);
   return checksum;
+}
+
+RecordHead head_of(std::string_view sealed) {
+  std::array<std::uint64_t, 2> head{};
+  sealed.copy(reinterpret_cast<char*>(head.data()), sizeof head);
+  return {.format = head[0], .number = head[1]};
 }
 
 bool is_sealed(std::string_view bytes) {
@@ -182,10 +197,16 @@ std::string encode_record(std::uint64_t number, std::span<const Change> changes)
           writer(change.push.x);
         }
         push_fields(writer, change.push);
-        if (kind >= extended_push) extension_fields(writer, change);
+        if (kind >= extended_push) extension_fields(writer, change, storage_format);
         break;
       case Change::Kind::import:
         writer(encode_checkpoint(0, *change.imported));
+        break;
+      case Change::Kind::search:
+        save_search(*change.search, writer);
+        break;
+      case Change::Kind::loss:
+        writer(change.damage);
         break;
       case Change::Kind::configure:
       case Change::Kind::reset:
@@ -218,6 +239,9 @@ std::string encode_checkpoint(std::uint64_t number, const StreamState& state) {
     write_state(*state.estimator, writer);
   }
   writer(state.ignored.count, state.ignored.latest);
+  writer(state.unusable.count, state.unusable.latest, state.damage, state.search != nullptr);
+  if (state.search) save_search(*state.search, writer);
+  state.resends.save(writer);
   seal(bytes);
   return bytes;
 }
@@ -247,6 +271,12 @@ StreamState decode_checkpoint(std::uint64_t number, std::string_view bytes,
     read_state(state.estimator.emplace(n, l, settings), reader, format);
   }
   if (format > 1) reader(state.ignored.count, state.ignored.latest);
+  if (format > 2) {
+    bool has_search = false;
+    reader(state.unusable.count, state.unusable.latest, state.damage, has_search);
+    if (has_search) state.check_search(*(state.search = load_search(reader)));
+    state.resends.load(reader);
+  }
   require_intact(reader.at_end() && state.exists(), "length");
   return state;
 }

@@ -29,6 +29,12 @@ std::vector<Change> decode_record(std::uint64_t number, std::string_view bytes);
 StreamState decode_checkpoint(std::uint64_t number, std::string_view bytes,
                               const std::function<void(const Config&)>& judge = {});
 
+/// What a record or checkpoint begins with.
+struct RecordHead {
+  std::uint64_t format = 0, number = 0;
+};
+RecordHead head_of(std::string_view sealed);
+
 /// The checksum that a record or checkpoint ends with.
 std::uint64_t checksum_of(std::string_view sealed);
 bool is_sealed(std::string_view bytes);

@@ -17,6 +17,8 @@ namespace {
 constexpr std::string_view overflow_prefix = "overflow-";
 
 using OverflowHeader = std::array<std::uint64_t, 2>;
+// It is not all zeros, as a page that a disk has lost is.
+constexpr OverflowHeader end_mark = {0, 0x646E'6520'6364'6D64};
 
 bool write_whole(int descriptor, std::string_view bytes, std::uintmax_t place) {
   while (!bytes.empty()) {
@@ -54,6 +56,15 @@ bool Overflow::is_name(std::string_view name) {
              std::string_view::npos;
 }
 
+void Overflow::create() {
+  const int descriptor = ::open(file_.c_str(), O_WRONLY | O_CLOEXEC | O_CREAT, 0644);
+  if (descriptor < 0) fail_on(file_, errno);
+  const int error = write_header(descriptor, end_mark, 0) ? 0 : errno;
+  ::close(descriptor);
+  if (error != 0) fail_on(file_, error);
+  size_ = 0;
+}
+
 void Overflow::append(std::uint64_t number, std::string_view record) {
   // A file that someone has removed must not start again with a hole.
   const int descriptor =
@@ -62,54 +73,67 @@ void Overflow::append(std::uint64_t number, std::string_view record) {
   // The header goes last, so that a crash leaves nothing of an unfinished record to be read.
   const std::uintmax_t end = size_ + sizeof(OverflowHeader) + record.size();
   const bool written = write_whole(descriptor, record, end - record.size()) &&
-                       write_header(descriptor, {}, end) &&
+                       write_header(descriptor, end_mark, end) &&
                        write_header(descriptor, {number, record.size()}, size_);
   int error = written ? 0 : errno;
   if (::close(descriptor) != 0 && written) error = errno;
   if (!written || error != 0) {
     std::error_code ignored;
     std::filesystem::resize_file(file_, size_, ignored);
+    std::ofstream(file_, std::ios::binary | std::ios::in | std::ios::ate)
+        .write(reinterpret_cast<const char*>(end_mark.data()), sizeof end_mark);
     fail_on(file_, error);
   }
   size_ = end;
 }
 
-bool Overflow::read(const std::function<void(std::uint64_t, std::string_view)>& each) {
+std::optional<std::string> Overflow::read(std::uint64_t last, const Take& take) {
+  const std::string name = file_.filename();
   std::error_code error;
   const std::uintmax_t length = std::filesystem::file_size(file_, error);
-  if (error == std::errc::no_such_file_or_directory) {
-    size_ = 0;
-    return false;
-  }
+  size_ = 0;
+  if (error == std::errc::no_such_file_or_directory) return name + " is missing";
   if (error) fail_on(file_, error.value());
   std::ifstream in(file_, std::ios::binary);
-  std::uintmax_t place = 0;
-  bool intact = true;
+  const auto fill = [&](void* place, std::size_t bytes) {
+    if (!in.read(static_cast<char*>(place), static_cast<std::streamsize>(bytes)))
+      fail_on(file_, errno);
+  };
+  const auto fault = [&](std::string_view what) {
+    return text(name, ' ', what, " at byte ", size_, ", and is kept as ", keep_evidence());
+  };
   std::string record;
-  for (OverflowHeader header{}; length - place >= sizeof header;) {
-    if (!in.read(reinterpret_cast<char*>(header.data()), sizeof header)) fail_on(file_, errno);
-    if (header[0] == 0 || header[1] > length - place - sizeof header) break;
+  for (bool is_format_2 = false;; size_ += sizeof(OverflowHeader) + record.size()) {
+    OverflowHeader header{};
+    const std::uintmax_t left = length - size_;
+    if (left >= sizeof header) fill(header.data(), sizeof header);
+    if (header == end_mark || (is_format_2 && left == 0)) return std::nullopt;
+    if (left < sizeof header || header[1] > left - sizeof header)
+      return fault("is cut short or damaged");
+    if (is_format_2 && header == OverflowHeader()) return std::nullopt;
     record.resize(header[1]);
-    if (!in.read(record.data(), std::ssize(record))) fail_on(file_, errno);
-    intact = is_sealed(record);
-    if (!intact) break;
-    each(header[0], record);
-    place += sizeof header + record.size();
+    fill(record.data(), record.size());
+    const RecordHead head = head_of(record);
+    if (!is_sealed(record) || head.number != header[0]) return fault("is damaged");
+    if (head.number > last + 1) return fault("has records from after a lost checkpoint");
+    if (head.number > last) take(++last, record);
+    is_format_2 = head.format == 2;
   }
-  if (place < length) std::filesystem::resize_file(file_, place, error);
-  if (error) fail_on(file_, error.value());
-  size_ = place;
-  return intact;
+}
+
+std::string Overflow::keep_evidence() const {
+  const std::string name = "damaged-" + new_name();
+  std::error_code error;
+  std::filesystem::copy_file(file_, file_.parent_path() / name, error);
+  if (!error) return name;
+  Overflow(file_.parent_path() / name).remove();
+  fail_on(name, error.value());
 }
 
 void Overflow::recycle() {
   const std::filesystem::path renamed = file_.parent_path() / new_name();
-  const int descriptor = ::open(file_.c_str(), O_WRONLY | O_CLOEXEC);
-  const bool emptied = descriptor >= 0 && write_header(descriptor, {}, 0);
-  if (descriptor >= 0) ::close(descriptor);
-  if (!emptied || ::rename(file_.c_str(), renamed.c_str()) != 0) remove();
+  if (::rename(file_.c_str(), renamed.c_str()) != 0) remove();
   file_ = renamed;
-  size_ = 0;
 }
 
 void Overflow::remove() const {

@@ -10,7 +10,6 @@
 
 #include "core/support/text.hpp"
 #include "server/base/current_error.hpp"
-#include "server/base/log.hpp"
 #include "server/storage/format.hpp"
 #include "server/storage/overflow.hpp"
 #include "server/storage/spare_space.hpp"
@@ -151,7 +150,7 @@ class SqliteStore : public Store {
   std::vector<std::string> streams() override { return names(false); }
   std::vector<std::string> damaged() override { return names(true); }
 
-  void load(const std::string& stream, const Replay& replay) override {
+  std::optional<std::string> load(const std::string& stream, const Replay& replay) override {
     std::int64_t number = 0;
     std::string checkpoint;
     database_.run("SELECT number, bytes FROM checkpoints WHERE stream = ? ORDER BY part", {stream},
@@ -169,18 +168,11 @@ class SqliteStore : public Store {
           replay(Write::Kind::record, static_cast<std::uint64_t>(number), row.bytes(1));
         });
     const auto found = overflows_.find(stream);
-    if (found == overflows_.end()) return;
-    const bool intact = found->second.read([&](std::uint64_t next, std::string_view bytes) {
-      if (std::cmp_less_equal(next, number)) return;
-      replay(Write::Kind::record, next, bytes);
-      number = static_cast<std::int64_t>(next);
-    });
-    if (!intact) {
-      log::warn(text("stream ", stream, " lacks its latest pushes, because ",
-                     found->second.file().string(),
-                     " is missing or damaged; that is to be expected in a backup made during a "
-                     "burst, or after a power cut"));
-    }
+    if (found == overflows_.end()) return std::nullopt;
+    return found->second.read(static_cast<std::uint64_t>(number),
+                              [&](std::uint64_t next, std::string_view bytes) {
+                                replay(Write::Kind::record, next, bytes);
+                              });
   }
 
   std::string set_aside(const std::string& stream) override {
@@ -214,8 +206,9 @@ class SqliteStore : public Store {
     if (found == overflows_.end()) {
       auto used = used_overflows_.extract(write.stream);
       if (used) used.mapped().recycle();
-      found = used ? overflows_.insert(std::move(used)).position
-                   : overflows_.emplace(write.stream, directory_ / Overflow::new_name()).first;
+      Overflow fresh = used ? used.mapped() : Overflow(directory_ / Overflow::new_name());
+      fresh.create();
+      found = overflows_.emplace(write.stream, std::move(fresh)).first;
     }
     if (!named_.contains(write.stream)) {
       const std::string name = found->second.file().filename();
@@ -362,7 +355,7 @@ class SqliteStore : public Store {
   SpareSpace spare_;
   std::map<std::string, Overflow> overflows_;
   // Those that a checkpoint has replaced, while their burst goes on. Only the same stream uses one
-  // again, so whatever a power cut may uncover in it is older than that checkpoint.
+  // again, so the numbers tell whether what a power cut leaves in it follows the database.
   std::map<std::string, Overflow> used_overflows_;
   // Those whose record 0 is known to be there. After a commit that was reported as failed, none is.
   std::set<std::string> named_;

@@ -77,7 +77,10 @@ class Store {
   // A store that starts empty need not have these.
 
   virtual std::vector<std::string> streams() { return {}; }
-  virtual void load(const std::string& /*stream*/, const Replay& /*replay*/) {}
+  /// If the stream's latest records are lost, and the older ones are sound, it returns why.
+  virtual std::optional<std::string> load(const std::string& /*stream*/, const Replay& /*replay*/) {
+    return std::nullopt;
+  }
   virtual bool has_overflow(const std::string& /*stream*/) const { return false; }
   /// Keeps a damaged stream's data under another name, which it returns, and frees its own.
   virtual std::string set_aside(const std::string& stream) { return stream; }

@@ -47,6 +47,7 @@ void Stream::call_strand() {
 }
 
 void Stream::work() {
+  if (writer_.applying()) return;
   for (std::list<Job> jobs = mailbox_.take(); !jobs.empty();) {
     if (changes_stream(jobs.front().request.op)) {
       writer_.enqueue(jobs);
@@ -58,6 +59,8 @@ void Stream::work() {
   if (!writer_.committing()) {
     if (std::optional<Write> write = writer_.start_group()) {
       commit(*std::move(write));
+    } else if (writer_.applying()) {
+      return apply_later();
     } else if (writer_.has_waiting()) {
       call_strand();  // Reads get a turn between groups.
     }
@@ -90,10 +93,23 @@ void Stream::committed(bool removes, const std::optional<Error>& error) {
     ++deletions_;
     reader_.download().clear();
   }
-  run_guarded([&] {
-    writer_.finish_group(error);
-    if (!error) save_checkpoint();
+  run_guarded([&] { writer_.finish_group(error); });
+  if (writer_.applying()) return apply_later();
+  if (!error) run_guarded([this] { save_checkpoint(); });
+  end_group();
+}
+
+void Stream::apply_later() {
+  strand_.post([self = shared_from_this()] {
+    run_guarded([&] { self->writer_.apply_slice(); });
+    if (self->writer_.applying()) return self->apply_later();
+    run_guarded([&] { self->save_checkpoint(); });
+    self->end_group();
   });
+}
+
+void Stream::end_group() {
+  for (const Task& task : std::exchange(deferred_, {})) run_guarded(task);
   mailbox_.let_writes_wait(false);
   work();
 }
@@ -131,8 +147,9 @@ void Stream::reload() {
 WayBack Stream::way_back() {
   return [self = shared_from_this()](Task task) {
     self->strand_.post([self, task = std::move(task)] {
+      if (self->writer_.applying()) return self->deferred_.push_back(task);
       task();
-      self->set_timer();
+      self->work();
     });
   };
 }
@@ -150,7 +167,7 @@ void Stream::set_timer() {
     const std::shared_ptr<Stream> self = weak.lock();
     if (!self || self->timer_ != due) return;
     self->timer_.reset();
-    self->tick(Clock::now());
+    if (!self->writer_.applying()) self->tick(Clock::now());
   });
   timer_ = due;
 }

@@ -33,6 +33,8 @@ class Stream : public std::enable_shared_from_this<Stream> {
   void read(Job job);
   void commit(Write write);
   void committed(bool removes, const std::optional<Error>& error);
+  void apply_later();
+  void end_group();
   void save_checkpoint();
   void reload();
   WayBack way_back();
@@ -52,6 +54,7 @@ class Stream : public std::enable_shared_from_this<Stream> {
   Reader reader_;
   Writer writer_;
   std::optional<Clock::time_point> timer_;
+  std::list<Task> deferred_;  // Those that came back while the writer was applying.
   bool loading_ = false;
   std::uint64_t deletions_ = 0;
   Clock::duration reload_pause_{};

@@ -56,14 +56,18 @@ TEST(LibraryCheckpoint, IsRefusedAfterAnyDamage) {
       refuses([&] { Estimator::from_checkpoint(later); }, ErrorCode::storage, "later release"));
 }
 
-// The fixture has 200 snapshots of x′ = 0.5 x + 2 u.
-TEST(LibraryCheckpoint, OfFormat2StillOpens) {
-  const Estimator estimator = Estimator::from_checkpoint(
-      bytes_of(source_path("tests/fixtures/library/format-2.checkpoint")));
-  EXPECT_EQ(estimator.counts().snapshots, 200);
-  EXPECT_EQ(estimator.settings().dt, 0.25);
-  EXPECT_EQ(estimator.names().plain_state(0), "level");
-  EXPECT_NEAR(estimator.model().gain()(0), 4, 1e-9);
+// Each fixture has 200 snapshots of x′ = 0.5 x + 2 u.
+TEST(LibraryCheckpoint, OfEachFormatStillOpens) {
+  for (const auto& file :
+       std::filesystem::directory_iterator(source_path("tests/fixtures/library"))) {
+    const Estimator estimator = Estimator::from_checkpoint(bytes_of(file.path()));
+    EXPECT_EQ(estimator.counts().snapshots, 200);
+    EXPECT_EQ(estimator.settings().dt, 0.25);
+    EXPECT_EQ(estimator.names().plain_state(0), "level");
+    EXPECT_NEAR(estimator.model().gain()(0), 4, 1e-9);
+    EXPECT_TRUE(estimator.checkpoint() ==
+                bytes_of(source_path("tests/fixtures/library/format-3.checkpoint")));
+  }
 }
 
 TEST(Interruption, EndsAModelAndChangesNothing) {

@@ -83,13 +83,16 @@ def test_status_names_a_silent_state_and_counts_what_is_late_or_wild(daemon):
     push([0], "T")
     assert status_of(daemon)["awaiting"] == "heater"
     assert '"heater", which has sent no' in daemon.ask("model", stream="s")["error"]["message"]
+    assert status_of(daemon)["unmatched"] == 1
     push(range(20), "T", "heater")
+    # The first reading has come again, and has its match now.
+    assert status_of(daemon).items() >= {"late": 1, "unmatched": 0}.items()
     push(range(20, 35), "heater")
     assert status_of(daemon).items() >= {"awaiting": "T", "silent": ["T"]}.items()
     push([1e12], "T")
     push(range(35, 50), "T", "heater")
     assert push([3], "T")[0]["late"] == 1
-    expected = {"gaps": 1, "late": 1, "wild": 1, "silent": [], "silences": {"T": 1}, "missing": 15}
+    expected = {"gaps": 1, "late": 2, "wild": 1, "silent": [], "silences": {"T": 1}, "missing": 15}
     assert status_of(daemon).items() >= expected.items()
 
 

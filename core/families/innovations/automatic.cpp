@@ -14,12 +14,11 @@
 #include "core/settings/checks.hpp"
 #include "core/signals/feedback.hpp"
 #include "core/support/real.hpp"
+#include "core/support/text.hpp"
 
 namespace dmdc {
 namespace {
 
-// A longer record than this is fitted only on its end, which bounds the time and the memory.
-constexpr Index most_fitted = 262'144;
 // With fewer snapshots, an order cannot be told from noise.
 constexpr double least_searched = 30;
 constexpr double snapshots_per_output = 3;
@@ -33,13 +32,31 @@ constexpr double filter_memories_in_record = 20;
 constexpr double misleading_share = 0.05;
 
 struct AutoSearch final : Search {
+  void save_result(ByteWriter& writer) const override {
+    const Matrix no_basis;
+    writer(has_model, is_cut_short, Q ? *Q : no_basis);
+    if (has_model) model.save_system(writer);
+  }
+
+  bool fits(const Layout& layout, Index states, bool tracked) const override {
+    if (!has_model) return true;
+    const Matrix& to_outputs = model.conditioning.to_outputs;
+    const auto is_possible = [](Index lag) { return lag <= longest_lag; };
+    return to_outputs.rows() > 0 && to_outputs.cols() == (Q ? Q->cols() : layout.k) &&
+           tracked == (Q != nullptr) && (!Q || Q->rows() == states) &&
+           std::ssize(model.lags) == layout.l &&
+           (sets_lags(settings) ? model.lags == lags_of(settings, layout.l)
+                                : std::ranges::all_of(model.lags, is_possible));
+  }
+
   InnovationModel model;
   /// The basis of the coordinates that `model` takes, unless it is the identity.
   std::shared_ptr<const Matrix> Q;
+  bool is_cut_short = false;  ///< By the bound on its work.
 };
 
 Trajectory remembered(const FitInput& input, const Settings& settings) {
-  return input.record.latest(snapshots_remembered(settings, input.layout.l, most_fitted),
+  return input.record.latest(snapshots_remembered(settings, input.layout.l, most_searched),
                              input.layout.k);
 }
 
@@ -83,7 +100,7 @@ struct Attempt {
 };
 
 std::optional<Attempt> attempt(const Trajectory& recorded, const FitInput& input,
-                               const Settings& settings, const Given& given) {
+                               const Settings& settings, const Given& given, double& work_left) {
   std::optional<Conditioning> conditioning = conditioning_of(recorded, input, settings);
   if (!conditioning || conditioning->outputs() == 0) return std::nullopt;
   Signals signals = conditioning->signals_of(recorded, forgetting_factor(settings));
@@ -91,7 +108,7 @@ std::optional<Attempt> attempt(const Trajectory& recorded, const FitInput& input
       std::max(least_searched, snapshots_per_output * real(signals.x.rows())))
     return std::nullopt;
   thin_out_coarse_readings(signals);
-  std::optional<ScoredSystem> found = search_orders(signals, given);
+  std::optional<ScoredSystem> found = search_orders(signals, given, work_left);
   if (!found) return std::nullopt;
   return Attempt{.conditioning = *std::move(conditioning),
                  .signals = std::move(signals),
@@ -99,15 +116,16 @@ std::optional<Attempt> attempt(const Trajectory& recorded, const FitInput& input
 }
 
 // Searches again if the first system shows that other readings are the wild ones.
-void search_past_spikes(Attempt& best, const Trajectory& as_read, const Given& given) {
+void search_past_spikes(Attempt& best, const Trajectory& as_read, const Given& given,
+                        double& work_left) {
   if (best.signals.is_thinned()) return;
   const ScoredSystem& found = best.found;
   const double before = cost_of(found.system, Aligned(best.signals, found.lags)).value;
   judge_spikes(best.signals, as_read, best.conditioning, found.system, found.lags);
   const double after = cost_of(found.system, Aligned(best.signals, found.lags)).value;
   if (before - after < misleading_share * best.signals.effective_size()) return;
-  if (std::optional<ScoredSystem> again = search_orders(best.signals, given))
-    best.found = *std::move(again);
+  std::optional<ScoredSystem> again = search_orders(best.signals, given, work_left);
+  if (again && work_left > 0) best.found = *std::move(again);
 }
 
 // Takes the conditioning along to the basis that the stream has now.
@@ -153,6 +171,8 @@ void fit_every_reading(InnovationModel& plant, Signals signals) {
 AutoSearch search_record(const FitRequest& request) {
   const FitInput& input = request.input;
   const Settings& settings = request.settings;
+  if (const MaybeFinding excess = search_beyond_bound(settings, request.record_size()))
+    refuse(ErrorCode::too_large, excess->message());
   const Trajectory as_read = remembered(input, settings);
   AutoSearch search;
   search.settings = settings;
@@ -164,10 +184,11 @@ AutoSearch search_record(const FitRequest& request) {
   InnovationModel& model = search.model;
   Trajectory cleaned = as_read;
   drop_wild_states(cleaned);
-  std::optional<Attempt> best = attempt(cleaned, input, settings, given);
+  double work_left = most_search_work;
+  std::optional<Attempt> best = attempt(cleaned, input, settings, given, work_left);
   // Only the plant's response can tell a pulse from a wild reading of an input.
   if (Trajectory calmer = cleaned; best && drop_wild_inputs(calmer)) {
-    std::optional<Attempt> other = attempt(calmer, input, settings, given);
+    std::optional<Attempt> other = attempt(calmer, input, settings, given, work_left);
     model.drops_wild_inputs = other && other->found.score < best->found.score;
     if (model.drops_wild_inputs) {
       best = std::move(other);
@@ -175,7 +196,8 @@ AutoSearch search_record(const FitRequest& request) {
     }
   }
   if (!best) return search;
-  search_past_spikes(*best, as_read, given);
+  search_past_spikes(*best, as_read, given, work_left);
+  search.is_cut_short = work_left <= 0;
   search.has_model = true;
   model.conditioning = std::move(best->conditioning);
   model.system = std::move(best->found.system);
@@ -200,11 +222,11 @@ std::unique_ptr<Fitted> refresh(AutoSearch search, const FitRequest& request) {
   if (search.has_model) {
     InnovationModel model = search.model;
     follow_basis(search, model.conditioning, input);
-    const Trajectory as_read = remembered(input, search.settings);
+    const Trajectory as_read = remembered(input, request.settings);
     Trajectory cleaned = as_read;
     model.drop_wild(cleaned);
     search.misses_motion = model.conditioning.misses_motion_in(cleaned);
-    Signals signals = model.conditioning.signals_of(cleaned, forgetting_factor(search.settings));
+    Signals signals = model.conditioning.signals_of(cleaned, forgetting_factor(request.settings));
     judge_spikes(signals, as_read, model.conditioning, model.system, model.lags);
     thin_out_coarse_readings(signals);
     if (model.is_most_likely && signals.effective_size() >= least_searched) {
@@ -222,7 +244,25 @@ std::unique_ptr<Fitted> refresh(AutoSearch search, const FitRequest& request) {
   } else {
     fitted = paper_model(std::move(subject), Method::ls, as_measured);
   }
+  if (search.is_cut_short) {
+    add(fitted->findings, WarningCode::search_unfinished,
+        Finding{.seen = "the search reached the bound on its work, so the order or a dead time may "
+                        "be wrong",
+                .advice = "set r or input_lag, lower record, or use fewer channels"});
+  }
   fitted->search = std::make_shared<const AutoSearch>(std::move(search));
+  return fitted;
+}
+
+std::unique_ptr<Fitted> stand_in(const FitRequest& request) {
+  std::unique_ptr<Fitted> fitted =
+      paper_model(request.subject(plain_settings(request.settings, request.input.Q.has_value())),
+                  Method::ls, as_measured);
+  Finding finding = search_beyond_bound(request.settings, request.record_size())
+                        .value_or(Finding{.seen = "the search has not ended yet",
+                                          .advice = "ask with fresh to wait for it"});
+  finding.seen.insert(0, "this is the model of method \"ls\", as ");
+  add(fitted->findings, WarningCode::search_unfinished, finding);
   return fitted;
 }
 
@@ -232,12 +272,25 @@ std::shared_ptr<const Search> search_automatic(const FitRequest& request) {
   return std::make_shared<const AutoSearch>(search_record(request));
 }
 
+std::shared_ptr<Search> load_automatic(ByteReader& reader) {
+  const auto search = std::make_shared<AutoSearch>();
+  Matrix Q;
+  reader(search->has_model, search->is_cut_short, Q);
+  if (Q.size() > 0) search->Q = std::make_shared<const Matrix>(std::move(Q));
+  if (search->has_model) search->model.load_system(reader);
+  return search;
+}
+
 std::unique_ptr<Fitted> fit_automatic(const FitRequest& request) {
   const auto* const last = dynamic_cast<const AutoSearch*>(request.search);
-  if (last != nullptr && last->suits(request.settings) &&
-      !(request.may_search && last->is_due(request.settings, request.counts))) {
+  if (!request.may_search) {
+    return last != nullptr && last->can_refresh(request.settings, request.counts)
+               ? refresh(*last, request)
+               : stand_in(request);
+  }
+  if (last != nullptr && !last->is_due(request.settings, request.counts)) {
     std::unique_ptr<Fitted> fitted = refresh(*last, request);
-    if (!request.may_search || !fitted->search->misses_motion) return fitted;
+    if (!fitted->search->misses_motion) return fitted;
   }
   return refresh(search_record(request), request);
 }

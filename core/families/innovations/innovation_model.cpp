@@ -30,7 +30,7 @@ Svd principal_axes(const Matrix& C, const Matrix& A, Index& snapshots) {
 }
 
 template <class Io>
-void stored_fields(Io& io, auto& model) {
+void system_fields(Io& io, auto& model) {
   auto& [to_outputs, output_mean, input_factor, input_mean, channels, coordinate_mean,
          coordinate_unit, floor, offset] = model.conditioning;
   auto& [A, B, C, K, drift, level, noise] = model.system;
@@ -47,20 +47,32 @@ void stored_fields(Io& io, auto& model) {
   require_intact(
       m > 0 && k > 0 && r > 0 && A.cols() == r && (channels.empty() || std::ssize(channels) == m),
       "system");
-  list(l, 1, input_factor, input_mean, model.input_scale);
-  list(k, 1, coordinate_mean, coordinate_unit, model.level, model.scale);
+  list(l, 1, input_factor, input_mean);
+  list(k, 1, coordinate_mean, coordinate_unit);
   list(m, 1, output_mean, level);
   list(r, 1, drift);
   list(r, l, B);
   list(m, r, C);
   list(r, m, K);
   list(m, m, noise);
-  list(k, r, model.C);
-  list(list.any, k, model.noise);
   list((r + m) * (r + l + 1 + m), list.any, model.covariance_root);
 }
 
+template <class Io>
+void stored_fields(Io& io, auto& model) {
+  system_fields(io, model);
+  const Fields<Io> list{io};
+  const Index k = model.conditioning.to_outputs.cols();
+  list(std::ssize(model.lags), 1, model.input_scale);
+  list(k, 1, model.level, model.scale);
+  list(k, model.system.order(), model.C);
+  list(list.any, k, model.noise);
+}
+
 }  // namespace
+
+void InnovationModel::save_system(ByteWriter& writer) const { system_fields(writer, *this); }
+void InnovationModel::load_system(ByteReader& reader) { system_fields(reader, *this); }
 
 void InnovationModel::drop_wild(Trajectory& rows) const {
   drop_wild_states(rows);

@@ -13,6 +13,9 @@ namespace dmdc {
 struct InnovationModel {
   /// Sets to NaN the readings that lie far from their neighbours, as for the fit.
   void drop_wild(Trajectory& rows) const;
+  /// These pass what a search finds, which is all before `C`.
+  void save_system(ByteWriter& writer) const;
+  void load_system(ByteReader& reader);
 
   Conditioning conditioning;
   System system;

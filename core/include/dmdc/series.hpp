@@ -27,9 +27,10 @@ class Grid {
   /// What has become of one channel's readings.
   struct Tally {
     std::uint64_t readings = 0;
-    std::uint64_t late = 0;      ///< Those that came again, or out of order.
-    std::uint64_t wild = 0;      ///< Those far ahead of the other channels in time.
-    std::uint64_t silences = 0;  ///< Those longer than `max_age`.
+    std::uint64_t late = 0;       ///< Those that came again, or out of order.
+    std::uint64_t wild = 0;       ///< Those far ahead of the other channels in time.
+    std::uint64_t silences = 0;   ///< Those longer than `max_age`.
+    std::uint64_t unmatched = 0;  ///< The others that had no reading of some channel beside them.
   };
 
   /// It takes `dt`, `hold`, `max_age` and `lateness` from the settings.

@@ -18,6 +18,8 @@ constexpr double most_lost_to_dropouts = 0.03;
 // Each change that a held channel loses spoils several snapshots, so a small share is too much.
 constexpr double most_lost_changes = 0.05;
 constexpr std::uint64_t least_lost_changes = 3;
+// A channel that is mostly behind the others is named once this share of all readings is unused.
+constexpr double most_unused = 0.25;
 // The unused readings in a row, in all and for each channel, from which a stream has stalled.
 constexpr std::uint64_t least_unused = 128;
 constexpr std::uint64_t unused_per_channel = 16;
@@ -58,10 +60,30 @@ MaybeFinding lost_changes(const ChannelTally& tally, const std::string& name) {
                  .biased = true};
 }
 
+MaybeFinding one_after_another(const GridReport& grid, const ChannelNames& names) {
+  const std::uint64_t readings = grid.total(&ChannelTally::readings);
+  const std::uint64_t unused = grid.total(&ChannelTally::late) + grid.total(&ChannelTally::wild) +
+                               grid.total(&ChannelTally::unmatched);
+  const auto laggard = std::ranges::find_if(grid.channels, [](const ChannelTally& tally) {
+    return tally.behind >= least_intervals && 2 * tally.behind > tally.readings;
+  });
+  if (laggard == grid.channels.end() || real(unused) <= most_unused * real(readings))
+    return std::nullopt;
+  return Finding{
+      .seen = text(unused, " of the ", readings, " readings made no snapshot, since those of ",
+                   name_on_grid(grid, laggard - grid.channels.begin(), names),
+                   " came long after the others for the same times, as when the channels are sent "
+                   "one after the other"),
+      .advice =
+          "reset the stream and send history in order of time, as dmdc feed does, or raise "
+          "lateness if that channel lags"};
+}
+
 }  // namespace
 
 MaybeFinding unfaithful_grid(const GridReport& grid, const Settings& settings,
                              const ChannelNames& names) {
+  if (MaybeFinding disorder = one_after_another(grid, names)) return disorder;
   for (const Index channel : settings.hold) {
     if (MaybeFinding lost = lost_changes(grid.channels.at(static_cast<std::size_t>(channel)),
                                          name_on_grid(grid, channel, names)))
@@ -86,7 +108,8 @@ MaybeFinding unfaithful_grid(const GridReport& grid, const Settings& settings,
 }
 
 MaybeFinding stalled_grid(const GridReport& grid, const ChannelNames& names) {
-  if (grid.unused_in_a_row < std::max(least_unused, unused_per_channel * grid.channels.size()))
+  if (grid.unused_in_a_row < std::max(least_unused, unused_per_channel * grid.channels.size()) ||
+      one_after_another(grid, names))
     return std::nullopt;
   return Finding{
       .seen = text("the latest ", grid.unused_in_a_row, " readings were late or far ahead, and ",
@@ -95,6 +118,7 @@ MaybeFinding stalled_grid(const GridReport& grid, const ChannelNames& names) {
 }
 
 std::string awaited_channel(const GridReport& grid, const ChannelNames& names) {
+  if (const MaybeFinding disorder = one_after_another(grid, names)) return disorder->message();
   const ChannelTally& tally = grid.channels.at(static_cast<std::size_t>(grid.awaited));
   std::string words = "the grid waits for " + name_on_grid(grid, grid.awaited, names);
   if (tally.readings == 0) return words + ", which has sent no reading";

@@ -71,7 +71,7 @@ void ClusterStore::commit(std::span<Write> writes) {
 }
 
 // Only a claim reads the log, so the whole partition is loaded again.
-void ClusterStore::load(const std::string& stream, const Replay& /*replay*/) {
+std::optional<std::string> ClusterStore::load(const std::string& stream, const Replay& /*replay*/) {
   if (const auto partition = owned(partition_of(stream, owned_.size()))) partition->abandon();
   throw StoreFault("its partition is being claimed again");
 }

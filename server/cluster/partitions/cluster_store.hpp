@@ -15,7 +15,7 @@ class ClusterStore : public Store {
 
   void commit(std::span<Write> writes) override;
   Clock::duration pause() const override { return pause_; }
-  void load(const std::string& stream, const Replay& replay) override;
+  std::optional<std::string> load(const std::string& stream, const Replay& replay) override;
   std::vector<std::string> past_spectra(const std::string& stream, double from, double to,
                                         std::size_t limit) override;
 

@@ -268,9 +268,10 @@ std::vector<std::string> Partition::names(bool aside) const {
   return found;
 }
 
-void Partition::load(const std::string& stream, const Replay& replay) {
+std::optional<std::string> Partition::load(const std::string& stream, const Replay& replay) {
   for (const Write& write : index_.streams.at(stream).unread)
     replay(write.kind, write.number, write.bytes);
+  return std::nullopt;
 }
 
 std::string Partition::set_aside(const std::string& stream) {

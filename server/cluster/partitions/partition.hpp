@@ -36,7 +36,7 @@ class Partition : public Store {
   std::vector<std::string> past_spectra(const std::string& stream, double from, double to,
                                         std::size_t limit) override;
   std::vector<std::string> streams() override { return names(false); }
-  void load(const std::string& stream, const Replay& replay) override;
+  std::optional<std::string> load(const std::string& stream, const Replay& replay) override;
   std::string set_aside(const std::string& stream) override;
   std::vector<std::string> damaged() override { return names(true); }
   /// Frees what `load` works from.

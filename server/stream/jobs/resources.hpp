@@ -4,8 +4,8 @@
 
 #include "proto/request/limits.hpp"
 #include "server/base/budget.hpp"
-#include "server/base/elastic_pool.hpp"
 #include "server/base/turns.hpp"
+#include "server/base/work_queue.hpp"
 #include "server/base/workers.hpp"
 #include "server/storage/journal.hpp"
 
@@ -38,6 +38,8 @@ struct Resources {
         workers(threads),
         model_threads(std::max<std::size_t>(1, threads / 2)),
         answer_threads(std::max<std::size_t>(1, threads / 2)),
+        searches(model_threads, memory, std::max<std::size_t>(2, threads / 2)),
+        large_models(model_threads, memory, std::numeric_limits<std::size_t>::max()),
         journal(std::move(store)) {}
 
   /// After this, no stream changes. The journal still runs.
@@ -70,6 +72,9 @@ struct Resources {
   Workers workers;
   /// Apart, so that no number of long answers can hold up the models.
   ElasticPool model_threads, answer_threads;
+  /// Apart, so that no model waits for a search. There is always room for one search beside the one
+  /// that has its turn.
+  WorkQueue searches, large_models;
   /// For the searches and models of the method `auto` that no request waits for.
   Turns turns{search_share};
   Journal journal;

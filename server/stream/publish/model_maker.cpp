@@ -9,16 +9,30 @@ namespace dmdc {
 publishing::SearchFacts ModelMaker::search_facts() const {
   if (!searches(state_.config.settings.method) || state_.counts().pairs == 0) return {};
   const Settings& settings = state_.estimator->settings();
-  const bool suits = search_ && search_->suits(settings);
-  const bool is_due = !suits || search_->is_due(settings, state_.counts());
-  const bool can_refresh = !is_due || (suits && search_->has_model);
-  return {.applies = true, .is_due = is_due, .suits = suits, .can_refresh = can_refresh};
+  const SearchPointer& last = state_.search;
+  if (!last) return {.applies = true, .is_due = true, .can_refresh = false};
+  return {.applies = true,
+          .is_due = last == outmoded_.lock() || last->is_due(settings, state_.counts()),
+          .suits = true,
+          .can_refresh = last->can_refresh(settings, state_.counts())};
+}
+
+RecordSize ModelMaker::record_size() const {
+  const EstimatorState& own = EstimatorAccess::state(state_.estimator.value());
+  return {own.record.size(), std::min(own.n, own.settings.max_rank.value_or(own.n)), own.layout.l};
+}
+
+std::size_t ModelMaker::working_memory() const {
+  return static_cast<std::size_t>(
+      dmdc::working_memory(state_.estimator.value().settings(), record_size()));
 }
 
 std::function<ModelMaker::SearchPointer()> ModelMaker::search_task() const {
-  const auto source =
-      std::make_shared<ModelSource>(EstimatorAccess::state(state_.estimator.value()));
-  source->search = search_;
+  const Estimator& estimator = state_.estimator.value();
+  if (const MaybeFinding excess = search_beyond_bound(estimator.settings(), record_size()))
+    refuse(ErrorCode::too_large, excess->message());
+  const auto source = std::make_shared<ModelSource>(EstimatorAccess::state(estimator));
+  source->search = state_.search;
   return [source] { return search_record(*source); };
 }
 
@@ -42,7 +56,7 @@ std::function<PublicationPointer()> ModelMaker::model_task(const std::string& st
                    .drift_events = state_.counts().drift_events};
   label.names = names_;
   auto source = std::make_shared<ModelSource>(EstimatorAccess::state(*state_.estimator), names_);
-  refreshed_ = source->search = search_;
+  refreshed_ = source->search = state_.search;
   source->may_search = false;
   return [source, label, stamp, checks_afresh, previous = previous_]() mutable {
     Model model = make_model(std::move(*source), previous.get(),
@@ -55,8 +69,8 @@ std::function<PublicationPointer()> ModelMaker::model_task(const std::string& st
 
 void ModelMaker::take_model(const PublicationPointer& made) {
   previous_ = {made, &made->model};
-  // A search that has ended meanwhile is the better start.
-  if (refreshed_.lock() == search_) search_ = search_of(made->model);
+  if (const SearchPointer search = search_of(made->model); search && search->misses_motion)
+    outmoded_ = refreshed_;
 }
 
 }  // namespace dmdc

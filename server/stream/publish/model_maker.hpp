@@ -7,8 +7,9 @@
 
 namespace dmdc {
 
-/// Asks `core/` for a stream's models and searches, and keeps what each goes on from. It is called
-/// on the stream's strand. A task has a copy of the state, so that any thread may run it.
+/// Asks `core/` for a stream's models and searches. It is called on the stream's strand. A task has
+/// a copy of the state, so that any thread may run it. Each model refreshes the search that the
+/// state holds, and never the model before it, so that it does not depend on who has polled.
 class ModelMaker {
  public:
   using SearchPointer = std::shared_ptr<const Search>;
@@ -16,22 +17,25 @@ class ModelMaker {
   explicit ModelMaker(const StreamState& state) : state_(state) {}
 
   publishing::SearchFacts search_facts() const;
+  /// The bytes that either task needs while it runs, beyond the stream's own budget.
+  std::size_t working_memory() const;
+  /// Throws `too_large` if the search is beyond the bound on its work.
   std::function<SearchPointer()> search_task() const;
   /// Throws `not_ready` before the first pair.
   std::function<PublicationPointer()> model_task(const std::string& stream, ModelStamp stamp,
                                                  bool checks_afresh);
 
-  /// The next models refresh this search, if it is not null.
-  void take_search(SearchPointer search) { search_ = std::move(search); }
   /// Goes on from the result of the last `model_task`.
   void take_model(const PublicationPointer& made);
   /// The next model takes its signs and ids from this one, if it is not null.
   void follow(std::shared_ptr<const Model> previous) { previous_ = std::move(previous); }
 
  private:
+  RecordSize record_size() const;
+
   const StreamState& state_;
-  SearchPointer search_;
   std::weak_ptr<const Search> refreshed_;  // By the last `model_task`.
+  std::weak_ptr<const Search> outmoded_;   // A channel that it left out has moved since.
   std::shared_ptr<const Model> previous_;
   std::shared_ptr<const ChannelNames> names_ = std::make_shared<const ChannelNames>();
 };

@@ -6,8 +6,15 @@
 #include "core/support/text.hpp"
 #include "dmdc/interruption.hpp"
 #include "server/base/log.hpp"
+#include "server/base/shortage.hpp"
 
 namespace dmdc {
+namespace {
+
+// A model that needs less than this does not queue.
+constexpr std::size_t small_model = 8 * mebibyte;
+
+}  // namespace
 
 // Those for whom a task runs. The strand shares this with the task's thread.
 struct Publisher::Audience {
@@ -47,11 +54,16 @@ void Publisher::changed(std::optional<std::uint64_t> snapshots) {
     const std::scoped_lock lock(mutex_);
     status_.version = state_.version;
     status_.counts = state_.counts();
+    status_.unusable_values = state_.unusable.count;
+    status_.is_damaged = !state_.damage.empty();
     status_.states = state_.config.states.count;
     status_.inputs = state_.config.inputs.count;
     status_.publish_interval = state_.config.publish_interval;
     if (snapshots) status_.count_push(*snapshots, Clock::now());
   }
+  if (search_audience_ && state_.estimator &&
+      !share_a_search(searched_, state_.estimator->settings()) && give_up_search())
+    fail(Kind::search, abandoned(), true);
   if (!drifted || !state_.estimator) return;
   log::info(text("stream ", stream_, " has drifted from its model"));
   subscriptions_.send_to_all(
@@ -60,10 +72,21 @@ void Publisher::changed(std::optional<std::uint64_t> snapshots) {
 
 void Publisher::drop_model(const Error& reason) {
   if (model_audience_) model_audience_->given_up = true;
-  if (search_audience_) search_audience_->given_up = true;
-  maker_.take_search(nullptr);
+  const bool was_searching = give_up_search();
   publish(nullptr);
   tell(publishing::Dropped{reason});
+  if (was_searching) fail(Kind::search, abandoned(), true);
+}
+
+// Nothing more is heard of it, so that another can begin at once. Returns whether there was one.
+bool Publisher::give_up_search() {
+  found_.reset();
+  if (search_audience_) search_audience_->given_up = true;
+  return std::exchange(search_audience_, nullptr) != nullptr;
+}
+
+void Publisher::search_stored() {
+  if (give_up_search()) tell(publishing::SearchEnded());
 }
 
 void Publisher::forget(const Error& reason) {
@@ -117,6 +140,7 @@ void Publisher::tell(const publishing::Event& event) {
 }
 
 void Publisher::fail(Kind action, const Error& error, bool given_up) {
+  if (action == Kind::search) give_up_search();
   tell(publishing::Failed{.action = action, .error = error, .given_up = given_up});
   if (action == Kind::make_model || action == Kind::search) {
     log::debug(text("stream ", stream_, " has no model: ", error.what()));
@@ -125,23 +149,49 @@ void Publisher::fail(Kind action, const Error& error, bool given_up) {
   }
 }
 
-void Publisher::run_aside(Kind action, const std::shared_ptr<Audience>& audience, auto task) {
-  resources_.model_threads.post(
-      [this, action, audience, task = std::move(task), back = way_back_()] {
-        try {
-          const Interruptible scope([&] {
-            if (resources_.stopping || !audience->is_there()) throw abandoned();
-          });
-          // One that was given up may be of data that the stream no longer has.
-          back([this, action, audience, result = task()] {
-            audience->given_up ? fail(action, abandoned(), true) : take(result);
-          });
-        } catch (...) {
-          back([this, action, audience, error = current_error()] {
-            fail(action, error, audience->given_up);
-          });
-        }
+Task Publisher::aside(Kind action, const std::shared_ptr<Audience>& audience, auto task) {
+  const auto is_awaited = [this, action, audience] {
+    return action != Kind::search || audience == search_audience_;
+  };
+  return [this, action, audience, is_awaited, task = std::move(task), back = way_back_()] {
+    try {
+      const Interruptible scope([&] {
+        if (resources_.stopping || !audience->is_there()) throw abandoned();
       });
+      interruption_point();
+      // One that was given up may be of data that the stream no longer has.
+      back([this, action, audience, is_awaited, result = task()] {
+        if (is_awaited()) audience->given_up ? fail(action, abandoned(), true) : take(result);
+      });
+    } catch (...) {
+      back([this, action, audience, is_awaited, error = current_error()] {
+        if (is_awaited()) fail(action, error, audience->given_up);
+      });
+    }
+  };
+}
+
+void Publisher::start_model(const publishing::Action& action) {
+  model_audience_ = std::make_shared<Audience>(action.audience);
+  Task task = aside(action.kind, model_audience_,
+                    maker_.model_task(stream_, action.model, action.checks_afresh));
+  if (const std::size_t bytes = maker_.working_memory(); bytes < small_model) {
+    resources_.model_threads.post(std::move(task));
+  } else {
+    resources_.large_models.post({.bytes = bytes, .task = std::move(task)});
+  }
+}
+
+void Publisher::start_search(const publishing::Action& action) {
+  auto task = maker_.search_task();
+  const std::size_t bytes = maker_.working_memory();
+  if (bytes > resources_.memory.limit())
+    throw shortage("a search of this record", bytes, resources_.memory, "--max-memory");
+  searched_ = state_.estimator.value().settings();
+  search_audience_ = std::make_shared<Audience>(action.audience);
+  resources_.searches.post({.bytes = bytes,
+                            .task = aside(action.kind, search_audience_, std::move(task)),
+                            .is_void = {search_audience_, &search_audience_->given_up}});
 }
 
 void Publisher::perform(const publishing::Action& action) {
@@ -152,17 +202,16 @@ void Publisher::perform(const publishing::Action& action) {
               {.publication = action.error ? nullptr : status_.publication, .error = action.error});
       return;
     case Kind::make_model:
-      model_audience_ = std::make_shared<Audience>(action.audience);
-      run_aside(action.kind, model_audience_,
-                maker_.model_task(stream_, action.model, action.checks_afresh));
+      start_model(action);
       return;
     case Kind::join_model:
       model_audience_->add(action.audience);
       return;
     case Kind::search:
-      // A search serves all later models, so its audience never leaves.
-      search_audience_ = std::make_shared<Audience>(std::vector<std::stop_token>(1));
-      run_aside(action.kind, search_audience_, maker_.search_task());
+      start_search(action);
+      return;
+    case Kind::join_search:
+      if (search_audience_) search_audience_->add(action.audience);
       return;
     case Kind::ask_turn:
       resources_.turns.ask([this, back = way_back_()](const Turns::Turn& turn) {
@@ -185,11 +234,6 @@ void Publisher::perform(const publishing::Action& action) {
       store_spectrum();
       return;
   }
-}
-
-void Publisher::take(const ModelMaker::SearchPointer& found) {
-  maker_.take_search(found);
-  tell(publishing::SearchEnded());
 }
 
 void Publisher::take(const PublicationPointer& made) {

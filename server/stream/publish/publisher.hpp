@@ -35,6 +35,11 @@ class Publisher {
   /// While a `delete` is being committed, a spectrum would be stored after it, and stay.
   void hold_spectra(bool hold) { spectra_held_ = hold; }
 
+  /// The result of a search. The state has to take it before any other change, and before any model
+  /// is made from it.
+  ModelMaker::SearchPointer unstored_search() const { return found_; }
+  void search_stored();
+
   /// Calls `then`, now or later, with a model that is recent enough for `caller`.
   void with_model(Need need, const Caller& caller, Then then);
   /// When `tick` should next be called, if at all.
@@ -58,9 +63,12 @@ class Publisher {
   void tell(const publishing::Event& event);
   void perform(const publishing::Action& action);
   void fail(Kind action, const Error& error, bool given_up = false);
-  // Runs `task` on a thread that does no ingest, and then `take`s its result on the strand.
-  void run_aside(Kind action, const std::shared_ptr<Audience>& audience, auto task);
-  void take(const ModelMaker::SearchPointer& found);
+  // Wraps `task` for a thread that does no ingest. Its result is `take`n on the strand.
+  Task aside(Kind action, const std::shared_ptr<Audience>& audience, auto task);
+  void start_model(const publishing::Action& action);
+  void start_search(const publishing::Action& action);
+  bool give_up_search();
+  void take(const ModelMaker::SearchPointer& found) { found_ = found; }
   void take(const PublicationPointer& made);
   void publish(PublicationPointer publication);
   void write_texts();
@@ -78,7 +86,10 @@ class Publisher {
   StreamStatus status_;  // Written on the strand, under `mutex_`.
   std::map<publishing::Ticket, Then> requests_;
   publishing::Ticket last_ticket_ = 0;
-  std::shared_ptr<Audience> model_audience_, search_audience_;
+  std::shared_ptr<Audience> model_audience_;
+  std::shared_ptr<Audience> search_audience_;  // Null unless a search is under way.
+  Settings searched_;                          // The settings of that search.
+  ModelMaker::SearchPointer found_;
   Turns::Turn turn_;
   Subscriptions subscriptions_{stream_};
   ModelTexts texts_;  // Written, and not yet sent.

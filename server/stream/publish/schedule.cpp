@@ -7,11 +7,6 @@ namespace {
 
 using Kind = Action::Kind;
 
-// Whether a model that no request waits for has to wait for a turn.
-bool takes_turns(const Facts& facts) {
-  return facts.search.applies && (!facts.watched || !facts.search.can_refresh);
-}
-
 }  // namespace
 
 bool Schedule::Queue::try_begin() {
@@ -36,7 +31,7 @@ Actions Schedule::handle(const Event& event, const Facts& facts) {
 std::optional<Clock::time_point> Schedule::due(const Facts& facts) const {
   if (!facts.has_pairs || models_.running) return std::nullopt;
   if (version_attempted_ == facts.version) {
-    if (!latest_ || version_stored_ == latest_->edition.version) return std::nullopt;
+    if (!lacks_spectrum()) return std::nullopt;
     return facts.now + history_interval_;
   }
   if (awaits_turn_ && takes_turns(facts)) return std::nullopt;
@@ -48,11 +43,13 @@ std::optional<Clock::time_point> Schedule::due(const Facts& facts) const {
 
 void Schedule::on(const Requested& request) {
   const SearchFacts& search = facts_.search;
-  const bool last_will_do = request.need == Need::any && latest_ && search.applies && !search.suits;
-  if (last_will_do || can_answer(request.need >= Need::state, request.caller)) {
+  const bool is_plain = request.need == Need::any;
+  const bool needs_search = request.need == Need::search ? search.is_due : !search.can_refresh;
+  const bool is_ready = can_answer(request.need >= Need::state, request.caller);
+  if (is_plain ? is_ready || last_model_serves(facts_) : is_ready && !latest_.value().is_stand_in) {
     actions_.push_back({.kind = Kind::answer, .ticket = request.ticket});
-  } else if (search.is_due && (request.need == Need::search || !search.can_refresh)) {
-    searches_.next.push_back({request});
+  } else if (!is_plain && needs_search) {
+    await_search({request});
   } else {
     await_model({request});
   }
@@ -77,12 +74,13 @@ void Schedule::on(TurnGranted) {
     awaits_turn_ = false;
     actions_.push_back({.kind = Kind::end_turn});
   } else {
-    searches_.next.push_back({{}, true});
+    await_search({{}, true});
   }
 }
 
 void Schedule::on(SearchEnded) {
   ++searches_ended_;
+  search_failed_ = false;
   for (const Waiter& waiter : searches_.end()) after_search(waiter);
 }
 
@@ -116,7 +114,15 @@ void Schedule::on(const Failed& failed) {
       }
     }
   } else if (failed.action == Kind::search) {
-    for (const Waiter& waiter : searches_.end()) after_search(waiter, failed.error);
+    search_failed_ = !failed.given_up;
+    for (const Waiter& waiter : searches_.end()) {
+      if (failed.given_up && !waiter.caller.left.stop_requested()) {
+        searches_.next.push_back(waiter);
+      } else {
+        after_search(waiter, failed.error);
+      }
+    }
+    if (search_failed_ && facts_.watched && !is_current()) await_model({});
   } else if (failed.action == Kind::write_texts) {
     writing_.reset();
   } else if (failed.action == Kind::ask_turn) {
@@ -142,6 +148,21 @@ bool Schedule::can_answer(bool fresh, const Caller& caller) const {
          latest_->can_answer(facts_.version, facts_.publish_interval, fresh, caller, facts_.now);
 }
 
+// After a change of settings it does until the search has ended, if that is going to.
+bool Schedule::last_model_serves(const Facts& facts) const {
+  return latest_ && !latest_->is_stand_in && facts.search.applies && !facts.search.suits &&
+         !search_failed_;
+}
+
+// Whether a model that no request waits for has to wait for a turn.
+bool Schedule::takes_turns(const Facts& facts) const {
+  return facts.search.applies && (!facts.watched || last_model_serves(facts));
+}
+
+bool Schedule::lacks_spectrum() const {
+  return latest_ && !latest_->is_stand_in && latest_->edition.version != version_stored_;
+}
+
 void Schedule::release(const Waiter& waiter, const std::optional<Error>& error) {
   if (waiter.ticket != 0)
     actions_.push_back({.kind = Kind::answer, .ticket = waiter.ticket, .error = error});
@@ -155,10 +176,19 @@ void Schedule::ask_for_turn() {
   turn_is_void_ = false;
 }
 
+void Schedule::await_search(const Waiter& waiter) {
+  const bool joins = !searches_.current.empty() &&
+                     (waiter.need < Need::search || version_searched_ == facts_.version);
+  if (joins) actions_.push_back({.kind = Kind::join_search, .audience = {waiter.caller.left}});
+  (joins ? searches_.current : searches_.next).push_back(waiter);
+}
+
 void Schedule::start_search() {
   if (!searches_.try_begin()) return;
   if (facts_.search.is_due) {
-    actions_.push_back({.kind = Kind::search});
+    version_searched_ = facts_.version;
+    Action& search = actions_.emplace_back(Action{.kind = Kind::search});
+    for (const Waiter& waiter : searches_.current) search.audience.push_back(waiter.caller.left);
   } else {
     for (const Waiter& waiter : searches_.end()) after_search(waiter);
   }
@@ -198,6 +228,7 @@ void Schedule::await_model(Waiter waiter) {
 void Schedule::start_model() {
   if (!models_.try_begin()) return;
   making_ = {.edition = {facts_.version, searches_ended_}, .started = facts_.now};
+  making_.is_stand_in = !facts_.search.can_refresh;
   making_.is_revised =
       is_current() && (latest_->is_revised || making_.edition.revises(latest_->edition));
   making_afresh_ = std::ranges::any_of(models_.current, &Waiter::checks_afresh);
@@ -217,10 +248,9 @@ void Schedule::notify() {
 }
 
 void Schedule::store_spectrum() {
-  if (!latest_ || latest_->edition.version == version_stored_ || !facts_.can_store_spectrum ||
-      !spectra_pace_.try_take(facts_.now))
+  if (!lacks_spectrum() || !facts_.can_store_spectrum || !spectra_pace_.try_take(facts_.now))
     return;
-  version_stored_ = latest_->edition.version;
+  version_stored_ = latest_.value().edition.version;
   actions_.push_back({.kind = Kind::store_spectrum});
 }
 

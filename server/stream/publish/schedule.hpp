@@ -14,7 +14,7 @@ namespace dmdc {
 
 /// How recent a model must be. Each asks more than the one before.
 enum class Need {
-  any,  ///< As `publish_interval` allows. While a search is awaited, it may be of other settings.
+  any,  ///< As `publish_interval` allows. It waits for no search, so it may be of other settings.
   settings,  ///< It is of the settings that the stream has now.
   state,     ///< It has every snapshot.
   search,    ///< No search was due for it either.
@@ -47,7 +47,8 @@ struct Action {
     answer,          ///< Give `ticket` the `error`, or else the latest model.
     make_model,      ///< Make `model`, and give it up if all of `audience` leave.
     join_model,      ///< Add `audience` to that of the model under way.
-    search,          ///< Search the stream's record.
+    search,          ///< Search the stream's record, and give that up if all of `audience` leave.
+    join_search,     ///< Add `audience` to that of the search under way.
     ask_turn,        ///< Queue for the processor time that unasked work shares.
     end_turn,        ///< Let the next stream have it.
     write_texts,     ///< Write the latest model for the subscribers that lack it.
@@ -82,7 +83,7 @@ struct TextsWritten {};
 struct Failed {
   Action::Kind action;
   Error error;
-  bool given_up = false;  ///< Its audience left, or `Dropped` came while it ran.
+  bool given_up = false;  ///< Its audience left, or `Dropped` or other settings came while it ran.
 };
 /// The latest model and search are void, and so are those under way. These end with `Failed`.
 struct Dropped {
@@ -133,8 +134,12 @@ class Schedule {
 
   bool is_current() const { return latest_ && latest_->edition.version == facts_.version; }
   bool can_answer(bool fresh, const Caller& caller) const;
+  bool last_model_serves(const Facts& facts) const;
+  bool takes_turns(const Facts& facts) const;
+  bool lacks_spectrum() const;
   void release(const Waiter& waiter, const std::optional<Error>& error = std::nullopt);
   void ask_for_turn();
+  void await_search(const Waiter& waiter);
   void start_search();
   void after_search(const Waiter& waiter, const std::optional<Error>& error = std::nullopt);
   void await_model(Waiter waiter);
@@ -148,8 +153,10 @@ class Schedule {
   std::optional<ModelStamp> latest_;
   ModelStamp making_;
   bool making_afresh_ = false;
-  std::uint64_t searches_ended_ = 0;  // A drop counts as one.
-  bool awaits_turn_ = false;          // Until the search of that turn has ended.
+  std::uint64_t searches_ended_ = 0;    // A drop counts as one.
+  std::uint64_t version_searched_ = 0;  // By the search under way.
+  bool search_failed_ = false;
+  bool awaits_turn_ = false;  // Until the search of that turn has ended.
   bool turn_is_void_ = false;
   std::optional<ModelStamp> writing_;  // The model whose texts are being written.
   bool texts_are_void_ = false;

@@ -18,6 +18,8 @@ struct StreamStatus {
 
   std::uint64_t version = 0;
   Counts counts;
+  std::uint64_t unusable_values = 0;
+  bool is_damaged = false;
   std::optional<Index> states, inputs;
   double publish_interval = 0;
   PublicationPointer publication;

@@ -28,6 +28,7 @@ Json grid_status(const StreamState& state) {
   return {{"readings", report.total(&ChannelTally::readings)},
           {"late", report.total(&ChannelTally::late)},
           {"wild", report.total(&ChannelTally::wild)},
+          {"unmatched", report.total(&ChannelTally::unmatched)},
           {"awaiting", channel_name(state.config, report.awaited)},
           {"silent", silent},
           {"silences", silences}};
@@ -69,6 +70,11 @@ Reply status_reply(const StreamState& state, const StreamStatus& status) {
     members["ignored_fields"] = state.ignored.count;
     members["last_ignored"] = state.ignored.latest;
   }
+  if (state.unusable.count > 0) {
+    members["unusable_values"] = state.unusable.count;
+    members["last_unusable"] = state.unusable.latest;
+  }
+  if (!state.damage.empty()) members["damage"] = state.damage;
   members["config"] = to_json(state.in_force(state.config));
   return {.bulk = share(dump(members)), .bulk_key = "status"};
 }

@@ -118,17 +118,37 @@ Admitted admit_reset(const Request& request, const StreamState& state, const Roo
   return admitted;
 }
 
+// A few readings far apart could otherwise keep a thread busy for hours.
+void check_span(const Change& change, const Config& config) {
+  constexpr double always_allowed = 1e6;
+  std::vector<double> stamps = change.push.t;
+  for (const ChannelReading& reading : change.readings) stamps.push_back(reading.t);
+  if (stamps.size() < 2) return;
+  const double most = std::max(
+      always_allowed, GridRules::longest_filled_pause * static_cast<double>(stamps.size()));
+  const auto [first, last] = std::ranges::minmax(stamps);
+  if (last - first <= most * config.settings.dt.value_or(1)) return;
+  const GridRules rules(config.states.count.value_or(change.push.x.cols()),
+                        config.inputs.count.value_or(change.push.u.cols()), config.settings);
+  if (const double steps = rules.steps_spanned(std::move(stamps)); steps > most) {
+    refuse(ErrorCode::too_large, "these readings would make ", std::llround(steps),
+           " snapshots, and the limit is ", std::llround(most),
+           "; check the unit of their stamps, raise dt, or lower max_age and lateness");
+  }
+}
+
 Admitted admit_push(Request& request, const StreamState& state, const Room& room) {
   Change change{.kind = Change::Kind::push, .push = std::move(std::get<Push>(request.body))};
   Push& push = change.push;
   const Config& config = state.config;
   if (const auto lines = std::exchange(push.lines, nullptr)) {
     if (!state.exists()) refuse_lines_for_unknown_stream(request.stream);
-    take_line_write(*lines, config, change);
+    take_line_write(*lines, state, change);
   } else if (config.settings.resample) {
     check_stamped(push.t);
   }
   if (push.values) take_named_values(state, change);
+  if (config.settings.resample) check_span(change, config);
   // Nothing comes before 0. It is settled here, because stored pushes must replay as they did.
   if (push.seq == 0) push.no_gap = false;
   if (change.form == Change::Form::line_rows && push.x.size() == 0)

@@ -6,7 +6,6 @@
 
 #include "core/support/text.hpp"
 #include "proto/held_channels.hpp"
-#include "proto/text/field_choice.hpp"
 #include "proto/text/json.hpp"
 #include "proto/text/written_values.hpp"
 #include "server/stream/write/named_values.hpp"
@@ -20,6 +19,16 @@ constexpr std::size_t longest_ignored_name = 200;
 // lines could otherwise fill the memory with the absent values of a wide stream.
 constexpr std::size_t numbers_a_byte = 1;
 constexpr std::size_t numbers_always_allowed = 1 << 16;
+
+// InfluxDB 3 tells the unit from the size of each stamp.
+std::int64_t nanoseconds_by_size(std::int64_t stamp) {
+  constexpr double latest_seconds = 5e9;
+  std::int64_t unit = nanoseconds_a_second;
+  for (double size = std::abs(static_cast<double>(stamp)); size >= latest_seconds && unit > 1;
+       size /= 1000)
+    unit /= 1000;
+  return unit;
+}
 
 double seconds_of(std::int64_t stamp, std::int64_t nanoseconds) {
   if (nanoseconds >= nanoseconds_a_second)
@@ -43,40 +52,14 @@ struct SeriesReading : ChannelReading {
   std::size_t series = 0;
 };
 
-class ChannelsByField {
- public:
-  explicit ChannelsByField(const Config& config) {
-    Index channel = 0;
-    for (const Channels* channels : {&config.states, &config.inputs}) {
-      for (const std::string& name : channels->names) {
-        const FieldChoice choice(name);
-        choices_.emplace(choice.name, std::pair(choice, channel++));
-      }
-    }
-  }
-
-  void find(const LinePoint& point, const std::string& field, std::vector<Index>& channels) const {
-    channels.clear();
-    for (const std::string& name : FieldChoice::names_of(point.measurement, field)) {
-      for (auto [each, end] = choices_.equal_range(name); each != end; ++each) {
-        if (each->second.first.takes_series(point)) channels.push_back(each->second.second);
-      }
-    }
-  }
-
- private:
-  std::unordered_multimap<std::string, std::pair<FieldChoice, Index>> choices_;
-};
-
 void check_size(std::size_t numbers, const LineWrite& write) {
   if (numbers <= std::max(numbers_always_allowed, numbers_a_byte * write.text.size())) return;
   refuse(ErrorCode::too_large, "these lines would make ", numbers,
          " numbers or more, since few channels share a stamp; set resample on the stream");
 }
 
-std::vector<SeriesReading> read_points(const LineWrite& write, const Config& config,
-                                       IgnoredFields& ignored) {
-  const ChannelsByField by_field(config);
+std::vector<SeriesReading> read_points(const LineWrite& write, const FieldIndex& index,
+                                       FieldTally& ignored, FieldTally& unusable) {
   std::vector<SeriesReading> readings;
   std::vector<Index> channels;
   PointReader reader(write.text);
@@ -86,20 +69,30 @@ std::vector<SeriesReading> read_points(const LineWrite& write, const Config& con
   };
   for (LinePoint point; reader.next(point);) {
     if (!point.fault.empty()) fail(point.fault);
-    const double t = point.stamp ? seconds_of(*point.stamp, write.nanoseconds) : write.received;
+    const std::int64_t stamp = point.stamp.value_or(0);
+    const std::int64_t unit =
+        write.nanoseconds > 0 ? write.nanoseconds : nanoseconds_by_size(stamp);
+    if (std::int64_t product = 0; __builtin_mul_overflow(stamp, unit, &product)) {
+      fail("the stamp ", stamp,
+           " is outside the years 1678 to 2262 at this precision; set precision to the stamps' "
+           "unit");
+    }
+    const double t = point.stamp ? seconds_of(stamp, unit) : write.received;
+    const FieldIndex::Tags tags = FieldIndex::tags_of(point);
     const std::size_t series = series_of(point);
     point.measurement.resize(std::min(point.measurement.size(), 2 * longest_ignored_name));
     for (const auto& [field, written] : point.fields) {
-      by_field.find(point, field, channels);
+      index.find(point.measurement, field, tags, channels);
       if (channels.empty()) {
         ++ignored.count;
         ignored.latest.assign(point.measurement).append(".").append(field);
         continue;
       }
       const DeviceValue said = read_device_word(written);
-      if (!said.value) fail("in field ", in_quotes(field), ", ", said.fault);
+      if (!said.value) unusable.add({1, text("in field ", in_quotes(field), ", ", said.fault)});
       for (const Index channel : channels)
-        readings.push_back({{.channel = channel, .t = t, .value = said.value.value_or(0)}, series});
+        readings.push_back(
+            {{.channel = channel, .t = t, .value = said.value.value_or(NAN)}, series});
       check_size(readings.size(), write);
     }
   }
@@ -147,10 +140,13 @@ void make_rows(const std::vector<SeriesReading>& readings, const LineWrite& writ
 
 }  // namespace
 
-void take_line_write(const LineWrite& write, const Config& config, Change& change) {
+void take_line_write(const LineWrite& write, const StreamState& state, Change& change) {
+  const Config& config = state.config;
   check_named(config, "line protocol");
-  std::vector<SeriesReading> readings = read_points(write, config, change.ignored);
-  std::ranges::stable_sort(readings, {}, &ChannelReading::t);
+  std::vector<SeriesReading> readings =
+      read_points(write, state.field_index(), change.ignored, change.unusable);
+  if (!std::ranges::is_sorted(readings, {}, &ChannelReading::t))
+    std::ranges::stable_sort(readings, {}, &ChannelReading::t);
   check_one_series(readings, config);
   change.form = Change::Form::line_rows;
   if (readings.empty()) return;

@@ -15,6 +15,8 @@ namespace {
 constexpr Index numbers_in_group = 1 << 17;
 // SQLite takes no record of more than 1e9 bytes, and a push shares its record with a few others.
 constexpr Index most_numbers_stored = 120'000'000;
+// After this long, other streams get the thread.
+constexpr std::chrono::milliseconds slice(10);
 
 }  // namespace
 
@@ -40,8 +42,12 @@ void Writer::resume(RecoveredStream recovered) {
 }
 
 std::optional<Write> Writer::start_group() {
-  gather();
-  if (group_.jobs.empty()) {
+  if (auto found = publisher_.unstored_search()) {
+    group_.changes.push_back({.kind = Change::Kind::search, .search = std::move(found)});
+  } else {
+    gather();
+  }
+  if (!committing()) {
     allowance_.settle(state_);
     return std::nullopt;
   }
@@ -56,6 +62,12 @@ std::optional<Write> Writer::start_group() {
   try {
     Write write = write_of_group();
     group_.written_bytes = write.bytes.size();
+    if (group_.jobs.empty() &&
+        std::cmp_greater(write.bytes.size() / sizeof(double), most_numbers_stored)) {
+      take_search();
+      want_checkpoint();
+      return std::nullopt;
+    }
     const Clock::time_point now = Clock::now();
     write.overflows = write.kind == Write::Kind::record && state_.exists() &&
                       checkpoints_.is_burst(write.bytes.size(), now) &&
@@ -95,7 +107,9 @@ void Writer::finish_group(const std::optional<Error>& error) {
   } else {
     ++last_record_;
     checkpoints_.count_record(group_.written_bytes);
-    apply_group();
+    if (group_.jobs.empty()) return take_search();
+    group_.is_committed = true;
+    apply_slice();
   }
 }
 
@@ -120,6 +134,7 @@ std::optional<Write> Writer::take_checkpoint() {
 
 Write Writer::checkpoint() const {
   if (stopped_) throw Error(*stopped_);
+  if (applying()) refuse(ErrorCode::unavailable, "a push is being applied");
   return {.kind = Write::Kind::checkpoint,
           .stream = name_,
           .number = last_record_,
@@ -189,42 +204,73 @@ std::optional<Reply> Writer::join_group(Request& request) {
   return std::nullopt;
 }
 
-void Writer::apply_group() {
-  const Group group = std::exchange(group_, {});
-  std::vector<Reply> replies;
-  replies.reserve(group.changes.size());
-  std::optional<std::uint64_t> snapshots;
+void Writer::apply_slice() {
+  if (stopped_) return fail_group(*stopped_);
+  const Clock::time_point start = Clock::now();
+  bool is_whole = true;
+  std::exception_ptr fault;
   try {
-    for (const Change& change : group.changes) {
-      const PushResult result = state_.apply(change);
-      if (change.kind == Change::Kind::push) {
-        replies.push_back(result.gap ? Reply::refusal(gap_error(change.push))
-                                     : push_reply(result, state_.version));
-        snapshots = snapshots.value_or(0) + result.snapshots;
-      } else {
-        if (change.kind == Change::Kind::reset)
-          publisher_.forget({ErrorCode::not_ready, "the stream was reset; push snapshots first"});
-        replies = {config_reply(state_)};  // Such changes all come from one request.
-      }
-    }
+    is_whole = apply_until(start + slice);
   } catch (...) {
-    const Error reason = give_up_state();
-    replies.resize(group.jobs.size(), Reply::refusal(reason));
+    fault = std::current_exception();
   }
+  if (resources_.journal.durable()) checkpoints_.count_work(Clock::now() - start);
+  if (!is_whole) return;
+  Group group = std::exchange(group_, {});
+  if (fault) group.replies.resize(group.jobs.size(), Reply::refusal(give_up_state(fault)));
   if (!needs_reload()) {
     allowance_.settle(state_);
-    publisher_.changed(snapshots);
+    publisher_.changed(group.snapshots);
   }
   // Last first, so that a connection is woken once and sends them all together.
-  for (auto job = group.jobs.rbegin(); job != group.jobs.rend(); ++job, replies.pop_back())
-    mailbox_.answer(*job, std::move(replies.back()));
+  for (auto job = group.jobs.rbegin(); job != group.jobs.rend(); ++job, group.replies.pop_back())
+    mailbox_.answer(*job, std::move(group.replies.back()));
 }
 
-// For the exception that is being handled. Memory has part of a change, and cannot be trusted.
-Error Writer::give_up_state() {
+// Returns whether the group is whole.
+bool Writer::apply_until(Clock::time_point deadline) {
+  group_.replies.reserve(group_.changes.size());
+  do {
+    const Change& change = group_.changes[group_.applied];
+    Progress& progress =
+        group_.progress ? *group_.progress : group_.progress.emplace(state_.begin(change));
+    if (!progress.is_whole) state_.advance(change, progress);
+    if (!progress.is_whole) continue;
+    take_result(change, progress.result);
+    group_.progress.reset();
+    if (++group_.applied == group_.changes.size()) return true;
+  } while (Clock::now() < deadline);
+  return false;
+}
+
+void Writer::take_result(const Change& change, const PushResult& result) {
+  if (change.kind == Change::Kind::push) {
+    group_.replies.push_back(result.gap ? Reply::refusal(gap_error(change.push))
+                                        : push_reply(result, state_.version));
+    group_.snapshots = group_.snapshots.value_or(0) + result.snapshots;
+    return;
+  }
+  if (change.kind == Change::Kind::reset)
+    publisher_.forget({ErrorCode::not_ready, "the stream was reset; push snapshots first"});
+  group_.replies = {config_reply(state_)};  // Such changes all come from one request.
+}
+
+void Writer::take_search() {
+  state_.search = std::exchange(group_, {}).changes.at(0).search;
+  publisher_.search_stored();
+}
+
+// Memory has part of a change, and cannot be trusted.
+Error Writer::give_up_state(const std::exception_ptr& fault) {
   const bool had_snapshots = state_.counts().snapshots > 0;
   state_.apply({.kind = Change::Kind::reset});
-  const Error cause = current_error();
+  const Error cause = [&] {
+    try {
+      std::rethrow_exception(fault);
+    } catch (...) {
+      return current_error();
+    }
+  }();
   if (resources_.journal.durable()) {
     stopped_ = Error(ErrorCode::unavailable,
                      text("stream ", name_,
@@ -267,6 +313,8 @@ void Writer::remove() {
 }
 
 void Writer::fail_group(const Error& error) {
+  // Reads go on without the store, so such a search serves until the next start.
+  if (group_.jobs.empty()) return take_search();
   allowance_.settle(state_);
   for (const Job& job : std::exchange(group_, {}).jobs) mailbox_.answer(job, Reply::refusal(error));
 }

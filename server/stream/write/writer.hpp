@@ -23,13 +23,17 @@ class Writer {
   /// Takes the first of `jobs`.
   void enqueue(std::list<Job>& jobs) { waiting_.splice(waiting_.end(), jobs, jobs.begin()); }
   bool has_waiting() const { return !waiting_.empty(); }
-  bool committing() const { return !group_.jobs.empty(); }
+  bool committing() const { return !group_.jobs.empty() || !group_.changes.empty(); }
+  /// Whether a costly group is applied only in part. Nothing may then read the state.
+  bool applying() const { return group_.is_committed; }
 
   /// Admits the next group of requests, and returns the write that has to be committed for it.
-  /// Without a durable store, it applies the group at once.
+  /// Without a durable store, it begins to apply the group at once.
   std::optional<Write> start_group();
-  /// Takes the outcome of that write, and answers the group.
+  /// Takes the outcome of that write, and answers the group unless it is still `applying`.
   void finish_group(const std::optional<Error>& error);
+  /// Goes on with it for a moment.
+  void apply_slice();
 
   void want_checkpoint() { checkpoint_wanted_ = true; }
   /// When `take_checkpoint` has to be called, if nothing else happens.
@@ -38,7 +42,7 @@ class Writer {
   }
   /// The checkpoint to write now, if one is due.
   std::optional<Write> take_checkpoint();
-  /// A checkpoint of all that has been acknowledged. Throws if the stream is stopped.
+  /// A checkpoint of all that has been acknowledged. Throws if the stream is stopped or `applying`.
   Write checkpoint() const;
 
   /// Refuses everything from now on, and ends the subscriptions.
@@ -51,21 +55,28 @@ class Writer {
 
  private:
   // Requests that share a commit, and their changes. A `delete` or an `import` is alone, and has
-  // none.
+  // none. The result of a search is a change without a request.
   struct Group {
     std::list<Job> jobs;
     std::vector<Change> changes;
     Index numbers = 0;
     std::unique_ptr<StreamState> replacement;
     std::size_t written_bytes = 0;
+    bool is_committed = false;
+    std::size_t applied = 0;
+    std::optional<Progress> progress;  // Of the next change.
+    std::vector<Reply> replies;
+    std::optional<std::uint64_t> snapshots;
   };
 
   bool can_share_commit(const Job& job) const;
   void gather();
   std::optional<Reply> join_group(Request& request);
   Write write_of_group() const;
-  void apply_group();
-  Error give_up_state();
+  bool apply_until(Clock::time_point deadline);
+  void take_result(const Change& change, const PushResult& result);
+  void take_search();
+  Error give_up_state(const std::exception_ptr& fault);
   void replace();
   void remove();
   void fail_group(const Error& error);

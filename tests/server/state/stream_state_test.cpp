@@ -20,5 +20,20 @@ TEST(StreamState, TheReplyToALineWriteCountsItsResentRows) {
   EXPECT_EQ(state.duplicates, 2U);
 }
 
+TEST(StreamState, ALargePushIsAppliedInShortSteps) {
+  Change push;
+  push.push.x = Rows::Random(5000, 2);
+  StreamState state;
+  int steps = 0;
+  Progress progress = state.begin(push);
+  for (; !progress.is_whole; ++steps) {
+    EXPECT_EQ(state.version, 0U);
+    state.advance(push, progress);
+  }
+  EXPECT_GE(steps, 5000 / 256);
+  EXPECT_EQ(progress.result.accepted, 5000U);
+  EXPECT_EQ(state.version, 1U);
+}
+
 }  // namespace
 }  // namespace dmdc::test

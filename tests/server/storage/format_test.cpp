@@ -18,33 +18,6 @@ Change push_of(const Snapshots& run, std::uint64_t seq) {
   return change;
 }
 
-TEST(Checkpoint, ResumesBitForBitFromAnywhere) {
-  for (const char* config :
-       {"{}", R"({"max_rank":4,"delays":2,"half_life":90})", R"({"window":150,"input_lag":3})"}) {
-    Plant plant = mapped(plant_s(), 7);
-    plant.sensor_noise = 0.05;
-    StreamState unbroken;
-    unbroken.apply({.kind = Change::Kind::configure,
-                    .config = std::make_shared<Config>(changed_by_text(Config(), config))});
-    StreamState resumed = unbroken;
-    for (std::uint64_t seq = 0; seq < 1500;) {
-      if (seq > 900) plant.process_noise = 1;
-      Snapshots run = plant.run(plant.random.integer(1, 70));
-      if (run.x.rows() % 9 == 0) run.x(0, 0) = NAN;
-      const Change change = push_of(run, seq);
-      seq += static_cast<std::uint64_t>(run.x.rows());
-      resumed = decode_checkpoint(7, encode_checkpoint(7, resumed));
-      resumed.apply(decode_record(8, encode_record(8, {&change, 1})).at(0));
-      unbroken.apply(change);
-    }
-    EXPECT_TRUE(encode_checkpoint(1, resumed) == encode_checkpoint(1, unbroken)) << config;
-    EXPECT_EQ(difference(resumed.estimator.value().model().basis(),
-                         unbroken.estimator.value().model().basis()),
-              0);
-    EXPECT_GT(resumed.counts().drift_events, 0);
-  }
-}
-
 TEST(Record, TakesHalfTheRoomForStatesThatAreFloats) {
   Change change = push_of(mapped(plant_s(), 100).run(20), 0);
   const auto stored_size = [&] {

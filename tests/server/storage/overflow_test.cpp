@@ -8,6 +8,7 @@
 #include "server/storage/format.hpp"
 #include "tests/support/clock.hpp"
 #include "tests/support/daemon.hpp"
+#include "tests/support/files.hpp"
 
 namespace dmdc::test {
 namespace {
@@ -61,10 +62,10 @@ class Burst : public testing::Test {
     for (const bool overflows : {false, true, true, false}) ASSERT_FALSE(push(overflows));
   }
 
-  std::vector<fs::path> files() const {
+  std::vector<fs::path> files(std::string_view prefix = "overflow-") const {
     std::vector<fs::path> found;
     for (const auto& entry : fs::directory_iterator(directory_ / "data")) {
-      if (Overflow::is_name(entry.path().filename().string())) found.push_back(entry);
+      if (entry.path().filename().string().starts_with(prefix)) found.push_back(entry);
     }
     return found;
   }
@@ -113,27 +114,71 @@ TEST_F(Burst, LeavesNoSpentFileWhenTheStoreCloses) {
   EXPECT_EQ(reopen(), 40);
 }
 
-TEST_F(Burst, LosesOnlyAnUnfinishedWrite) {
+TEST_F(Burst, AnUnfinishedWriteIsNoDamage) {
   push_a_burst();
-  reopen();
-  const std::uintmax_t whole = fs::file_size(files().at(0));
-  for (const std::uintmax_t written : {1U, 16U, 100U}) {
-    EXPECT_FALSE(push(true));
-    fs::resize_file(files().at(0), whole + written);
+  const fs::path file = files().at(0);
+  const std::string whole = bytes_of(file);
+  EXPECT_FALSE(push(true));
+  // A record's header is written last, over the end mark.
+  const std::string longer = bytes_of(file);
+  for (const std::size_t written : {std::size_t{1}, std::size_t{100}, longer.size()}) {
+    std::ofstream(file, std::ios::binary) << whole << longer.substr(whole.size(), written);
     EXPECT_EQ(reopen(), 40);
+    EXPECT_EQ(state_.damage, "");
   }
   EXPECT_FALSE(push(true));
   EXPECT_EQ(reopen(), 50);
 }
 
-TEST_F(Burst, ResumesBeforeDamage) {
+TEST_F(Burst, AnyDamageIsToldAndKeptAndSparesWhatCameBefore) {
   push_a_burst();
-  std::fstream(files().at(0)).seekp(-50, std::ios::end) << "damage";
-  EXPECT_EQ(reopen(), 30);
+  const fs::path file = files().at(0);
+  const std::string whole = bytes_of(file);
+  const std::size_t record = (whole.size() - 16) / 3;
+  for (std::size_t at = 0; at < whole.size(); at += at % record < 16 ? 1 : record / 2 - 8) {
+    std::string flipped = whole;
+    flipped[at] ^= 2;
+    const std::size_t start = at / record * record;
+    for (const std::string& damaged :
+         {flipped, whole.substr(0, at),
+          whole.substr(0, start) + std::string(whole.size() - start, '\0')}) {
+      std::ofstream(file, std::ios::binary) << damaged;
+      ASSERT_EQ(reopen(), 10 + 10 * static_cast<Index>(at / record)) << at;
+      const std::vector<fs::path> kept = files("damaged-");
+      ASSERT_EQ(kept.size(), 1) << at;
+      EXPECT_TRUE(bytes_of(kept[0]) == damaged);
+      EXPECT_THAT(state_.damage, testing::HasSubstr(kept[0].filename()));
+      fs::remove(kept[0]);
+    }
+  }
+}
+
+TEST_F(Burst, GoesOnAfterALossWithABreakAndRemembersIt) {
+  push_a_burst();
   fs::remove(files().at(0));
   EXPECT_EQ(reopen(), 10);
   EXPECT_FALSE(push(false));
   EXPECT_EQ(reopen(), 20);
+  checkpoint(false);
+  EXPECT_EQ(reopen(), 20);
+  EXPECT_THAT(state_.damage, testing::HasSubstr("after snapshot 10"));
+  EXPECT_EQ(state_.counts().gaps, 1);
+}
+
+TEST_F(Burst, AFileThatWasUsedAgainBeforeAPowerCutSparesTheDatabase) {
+  push_a_burst();
+  reopen();
+  const fs::path old_name = files().at(0);
+  store_.reset();
+  fs::copy_file(directory_ / "data/dmdcd.sqlite", directory_ / "on-disk");
+  reopen();
+  checkpoint(true);
+  EXPECT_FALSE(push(true));
+  store_.reset();
+  fs::rename(files().at(0), old_name);
+  fs::rename(directory_ / "on-disk", directory_ / "data/dmdcd.sqlite");
+  EXPECT_EQ(reopen(), 10);
+  EXPECT_THAT(state_.damage, testing::HasSubstr("lost checkpoint"));
 }
 
 TEST_F(Burst, IsRefusedOnceItsFileIsGone) {
@@ -162,6 +207,18 @@ TEST(CheckpointSchedule, TellsABurstFromASteadyStream) {
   for (int i = 0; i < 1000; ++i) calm += schedule.is_burst(megabyte, at_ms(++ms)) ? 0 : 1;
   EXPECT_NEAR(calm, 64, 2);
   EXPECT_FALSE(schedule.is_burst(megabyte, at_ms(ms + 5000)));
+}
+
+TEST(CheckpointSchedule, IsDueByWorkUnlessACheckpointWouldTakeLonger) {
+  CheckpointSchedule schedule;
+  schedule.count_work(std::chrono::milliseconds(200));
+  EXPECT_FALSE(schedule.is_due(100, at_ms(0)));
+  schedule.count_work(std::chrono::milliseconds(200));
+  EXPECT_TRUE(schedule.is_due(100, at_ms(0)));
+  EXPECT_TRUE(schedule.deadline());
+  schedule.count_checkpoint(64 << 20);
+  schedule.count_work(std::chrono::seconds(3));
+  EXPECT_FALSE(schedule.is_due(100, at_ms(0)));
 }
 
 TEST(CheckpointSchedule, EndsAnOverflowWithinASecond) {

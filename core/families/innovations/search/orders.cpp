@@ -43,10 +43,18 @@ double work_of_step(Index order, const Signals& signals) {
   return real(signals.x.size()) * std::pow(real(count_unknowns(order, signals)), 2);
 }
 
+// The same with the passes of the filter, which outweigh it where the unknowns are few.
+double whole_work_of_step(Index order, const Signals& signals) {
+  constexpr double work_of_any_snapshot = 2000;
+  constexpr double products_of_filter = 10;
+  const double of_filter = products_of_filter * std::pow(real(order + signals.x.rows()), 3);
+  return work_of_step(order, signals) + real(signals.size()) * (work_of_any_snapshot + of_filter);
+}
+
 class OrderSearch {
  public:
-  OrderSearch(const Signals& signals, const Given& given)
-      : signals_(signals), given_(given), starts_(signals_, given) {
+  OrderSearch(const Signals& signals, const Given& given, double& work_left)
+      : signals_(signals), given_(given), work_left_(work_left), starts_(signals_, given) {
     const Lags plain(static_cast<std::size_t>(signals.u.rows()), 1);
     first_effects_ = given.lags ? *given.lags : find_dead_times(signals);
     if (!given.lags && !plain.empty()) pass_over_unknown_inputs();
@@ -143,10 +151,17 @@ class OrderSearch {
     }
   }
 
+  void charge(const Refined& result) {
+    work_left_ -= std::max(result.steps, 1) * whole_work_of_step(result.system.order(), signals_);
+  }
+
   ScoredSystem refined(const System& start, const Lags& lags, double bar,
                        int steps = SolverOptions().steps) {
+    // Its score stays infinite, so it is never kept.
+    if (work_left_ <= 0) return {.system = start, .lags = lags};
     const double price = price_of(start.order(), lags, signals_);
     Refined result = refine(start, Aligned(signals_, lags), {.steps = steps, .bar = bar - price});
+    charge(result);
     return {.system = std::move(result.system), .lags = lags, .score = result.cost + price};
   }
 
@@ -190,11 +205,12 @@ class OrderSearch {
 
   ScoredSystem refined_start(const ScoredSystem& start) {
     ScoredSystem result = refined(start.system, start.lags, bar());
-    if (!signals_.is_thinned()) return result;
+    if (!signals_.is_thinned() || work_left_ <= 0) return result;
     // Coarse readings give starts whose gain follows the rounding, and is hard to refine away.
     const std::optional<Refined> plain =
         refine_undisturbed(start.system, Aligned(signals_, start.lags), {});
     if (!plain) return result;
+    charge(*plain);
     return std::min(result, refined(plain->system, start.lags, bar()),
                     [](const auto& a, const auto& b) { return a.score < b.score; });
   }
@@ -227,7 +243,7 @@ class OrderSearch {
   // After a rough start, a spare mode may stay in a system whose other modes are right.
   void go_down() {
     for (Index order = best_.rbegin()->first; order > 1; --order) {
-      if (order < leader().system.order()) break;
+      if (order < leader().system.order() || work_left_ <= 0) break;
       if (!best_.contains(order)) continue;
       const ScoredSystem whole = best_[order];
       const Aligned aligned(signals_, whole.lags);
@@ -293,6 +309,7 @@ class OrderSearch {
 
   Signals signals_;
   const Given& given_;
+  double& work_left_;
   Lags first_effects_;
   Starts starts_;
   std::map<Index, std::vector<ScoredSystem>> scored_;  // The starts of each order.
@@ -318,8 +335,9 @@ double price_of(Index order, const Lags& lags, const Signals& signals) {
          price_of_a_first_state * real(order * starts);
 }
 
-std::optional<ScoredSystem> search_orders(const Signals& signals, const Given& given) {
-  return OrderSearch(signals, given).run();
+std::optional<ScoredSystem> search_orders(const Signals& signals, const Given& given,
+                                          double& work_left) {
+  return OrderSearch(signals, given, work_left).run();
 }
 
 }  // namespace dmdc

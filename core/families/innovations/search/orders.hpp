@@ -36,6 +36,8 @@ bool can_refine(Index order, const Signals& signals);
 double price_of(Index order, const Lags& lags, const Signals& signals);
 
 /// The best system that can be found. There is none if the signals are too few, or never move.
-std::optional<ScoredSystem> search_orders(const Signals& signals, const Given& given);
+/// Its work is taken from `work_left`. Once that is spent, it ends with the best so far.
+std::optional<ScoredSystem> search_orders(const Signals& signals, const Given& given,
+                                          double& work_left);
 
 }  // namespace dmdc

@@ -23,11 +23,14 @@ std::string described(const Action& action) {
                           : text("answer ", action.ticket);
     case Kind::make_model:
       return text("make v", action.model.edition.version, action.checks_afresh ? " afresh" : "",
-                  action.model.is_revised ? " revised" : "");
+                  action.model.is_revised ? " revised" : "",
+                  action.model.is_stand_in ? " stand-in" : "");
     case Kind::join_model:
       return "join";
     case Kind::search:
       return "search";
+    case Kind::join_search:
+      return "join search";
     case Kind::ask_turn:
       return "ask turn";
     case Kind::end_turn:
@@ -48,6 +51,7 @@ struct Publishing : testing::Test {
     std::string all;
     for (const Action& action : schedule.handle(event, facts)) {
       if (action.kind == Kind::make_model) making = action;
+      if (action.kind == Kind::search) searching = action;
       all += text(all.empty() ? "" : ", ", described(action));
     }
     return all;
@@ -63,7 +67,7 @@ struct Publishing : testing::Test {
   std::string end_model(bool is_provisional = false) {
     ModelStamp model = making.model;
     model.finished = facts.now;
-    model.is_provisional = is_provisional;
+    model.is_provisional = is_provisional || model.is_stand_in;
     return tell(ModelMade{model});
   }
   std::string end_search(SearchFacts after = searched) {
@@ -84,6 +88,7 @@ struct Publishing : testing::Test {
   Facts facts{.now = at_ms(0), .version = 1, .has_pairs = true, .publish_interval = 0.1};
   Schedule schedule{1s, at_ms(0)};
   Action making{.kind = Kind::make_model};
+  Action searching{.kind = Kind::search};
 };
 
 TEST_F(Publishing, OneModelServesAllWhoAskUntilTheStreamChanges) {
@@ -241,13 +246,55 @@ TEST_F(Publishing, ANewSubscriberGetsTheLatestModelOnlyIfThatIsRecent) {
   EXPECT_EQ(tell(Subscribed()), "");
 }
 
-TEST_F(Publishing, TheFirstModelWaitsForASearchButNotForATurn) {
+TEST_F(Publishing, AFreshPollWaitsForASearchButNotForATurn) {
   facts.search = never_searched;
-  EXPECT_EQ(ask(1), "ask turn, search");
-  EXPECT_EQ(ask(2), "");
-  EXPECT_EQ(end_search(), "make v1");
+  EXPECT_EQ(ask(1, Need::search), "ask turn, search");
+  EXPECT_EQ(ask(2, Need::settings), "join search");
+  EXPECT_EQ(end_search(), "make v1 afresh");
   EXPECT_EQ(end_model(), "store, answer 1, answer 2");
   EXPECT_EQ(tell(TurnGranted()), "end turn");
+}
+
+TEST_F(Publishing, APlainPollGetsAStandInThatServesNothingElse) {
+  facts.search = never_searched;
+  EXPECT_EQ(ask(1), "ask turn, make v1 stand-in");
+  EXPECT_EQ(end_model(), "answer 1");
+  EXPECT_EQ(due(), std::nullopt);
+  EXPECT_EQ(ask(2), "answer 2");
+  EXPECT_EQ(ask(3, Need::settings), "search");
+  EXPECT_EQ(end_search(), "make v1 afresh revised");
+  EXPECT_EQ(end_model(), "store, answer 3");
+}
+
+TEST_F(Publishing, ASubscriberGetsAStandInWhileOthersHaveTheirTurns) {
+  facts.watched = true;
+  facts.search = never_searched;
+  EXPECT_EQ(tick_at(0), "ask turn, make v1 stand-in");
+  EXPECT_EQ(end_model(), "write");
+  EXPECT_EQ(tell(TextsWritten()), "send v1");
+  facts.version = 2;
+  EXPECT_EQ(tick_at(100), "make v2 stand-in");
+}
+
+TEST_F(Publishing, ASearchWhoseWaitersLeftGoesOnOnlyInItsTurn) {
+  std::stop_source connection;
+  facts.search = never_searched;
+  EXPECT_EQ(ask(1, Need::search, {.left = connection.get_token()}), "ask turn, search");
+  EXPECT_EQ(searching.audience, std::vector{connection.get_token()});
+  connection.request_stop();
+  EXPECT_EQ(give_up(Kind::search), "refuse 1: given up");
+  EXPECT_EQ(tell(TurnGranted()), "search");
+}
+
+TEST_F(Publishing, AfterAFailedSearchTheModelOfEarlierSettingsServesNoLonger) {
+  have_model();
+  facts.search = settings_changed;
+  facts.version = 2;
+  facts.now = at_ms(500);
+  EXPECT_EQ(ask(1), "answer 1, ask turn");
+  EXPECT_EQ(tell(TurnGranted()), "search");
+  EXPECT_EQ(fail(Kind::search), "end turn");
+  EXPECT_EQ(ask(2), "ask turn, make v2 stand-in");
 }
 
 TEST_F(Publishing, ModelsRefreshTheLastSearchWhileAnotherRuns) {
@@ -261,10 +308,11 @@ TEST_F(Publishing, ModelsRefreshTheLastSearchWhileAnotherRuns) {
 
 TEST_F(Publishing, AFailedSearchRefusesOnlyThoseWhoWaitedForIt) {
   facts.search = never_searched;
-  ask(1);
-  ask(2);
+  ask(1, Need::search);
+  facts.version = 2;
+  ask(2, Need::search);
   EXPECT_EQ(fail(Kind::search), "refuse 1: failed, search");
-  EXPECT_EQ(end_search(), "make v1");
+  EXPECT_EQ(end_search(), "make v2 afresh");
   EXPECT_EQ(end_model(), "store, answer 2");
 }
 
@@ -306,20 +354,21 @@ TEST_F(Publishing, SubscribersGetARefreshWithoutATurnAndThenItsRevision) {
   EXPECT_EQ(tell(TextsWritten()), "send v1");
 }
 
-TEST_F(Publishing, SettingsThatChangeDuringASearchGetAnother) {
+TEST_F(Publishing, ThoseWhoWaitedForACancelledSearchGetTheModelOfTheNewSettings) {
   have_model();
   facts.search = search_is_old;
   facts.version = 2;
   EXPECT_EQ(ask(1, Need::search), "ask turn, search");
+  EXPECT_EQ(tell(TurnGranted()), "join search");
   facts.search = settings_changed;
   facts.version = 3;
   facts.now = at_ms(500);
+  EXPECT_EQ(give_up(Kind::search), "search");
   EXPECT_EQ(ask(2, Need::any), "answer 2");
-  EXPECT_EQ(ask(3, Need::settings), "");
-  EXPECT_EQ(end_search(settings_changed), "search, make v3 afresh");
-  EXPECT_EQ(end_model(), "store, answer 1");
-  EXPECT_EQ(end_search(), "make v3 afresh revised");
-  EXPECT_EQ(end_model(), "store, answer 3");
+  facts.search = {};
+  facts.version = 4;
+  EXPECT_EQ(give_up(Kind::search), "make v4 afresh");
+  EXPECT_EQ(end_model(), "store, answer 1, end turn");
 }
 
 // A reset, a delete, a stop and a reload all drop the model, each with its own reason.
