@@ -64,7 +64,7 @@ void add_limits(CLI::App& app, Limits& limits) {
   size("--max-reply", limits.reply, "One reply");
   size("--max-buffered", limits.buffered, "Large requests and replies on all connections");
   size("--max-stream-memory", limits.stream_memory, "One stream");
-  size("--max-memory", limits.memory, "All streams; half of the machine's by default");
+  size("--max-memory", limits.memory, "All streams and searches; half of the machine's by default");
   size("--max-record-memory", limits.record_memory,
        "All records; a quarter of --max-memory by default");
   count("--max-states", limits.states, "States of a stream");
@@ -124,7 +124,10 @@ void add_options(CLI::App& app, Options& options, std::vector<std::string>& host
   app.add_option("--threads", options.threads, "Threads for arithmetic")
       ->check(CLI::Range(1, 4096).description(""));
   app.add_option("--log-level", options.log_level, "What to log")
-      ->check(CLI::IsMember({"debug", "info", "warn", "error"}));
+      ->check(CLI::IsMember({"debug", "info", "warn", "error"}))
+      ->transform([](const std::string& level) {
+        return lowercase(level) == "warning" ? "warn" : lowercase(level);
+      });
 
   app.option_defaults()->group("Storage");
   app.add_option("--data-dir", options.data_dir, "Where streams are kept")->type_name("DIR");

@@ -50,8 +50,11 @@ void check_caller(const WebRequest& request, const WebPolicy& policy, bool anony
                    text("pages from ", in_quotes(request.origin),
                         " may not call this daemon; start it with --allow-origin to let them"));
   }
-  // Only with other types can a page post without asking first. Senders of line protocol give
-  // any type, so there the Origin alone tells a page.
+}
+
+// Only with other types can a page post without asking first. Senders of line protocol give any
+// type, so there the Origin alone tells a page.
+void check_body_type(const WebRequest& request) {
   const std::string_view type = request.content_type;
   if (request.has_body && !influx_api_of(request.target) &&
       lowercase(trimmed(type.substr(0, type.find(';')))) != "application/json") {

@@ -129,6 +129,7 @@ class HttpConnection : public Connection {
     request_ = request_in(parser);
     check_caller(request_, policy_, service_.tokens().anonymous() != nullptr);
     Route route = find_route(request_);
+    check_body_type(request_);
     identify_caller(route);
     caller_.stale_allowed = stale_allowed_by(parser.get()[http::field::cache_control]);
     if (!caller_.grant && !route.is_public()) {
@@ -164,7 +165,7 @@ class HttpConnection : public Connection {
 
   void identify_caller(const Route& route) {
     caller_.grant = service_.tokens().find(bearer_token(request_.authorization));
-    if (!route.lines) return;
+    if (!influx_api_of(request_.target)) return;
     if (request_.authorization.empty() && !route.password.empty())
       request_.authorization = "Token " + route.password;
     for (const std::string& token : influx_tokens(request_.authorization)) {
@@ -225,9 +226,14 @@ class HttpConnection : public Connection {
       throw WebError(415, ErrorCode::bad_request,
                      text("Content-Encoding is ", in_quotes(encoding), "; use gzip, or none"));
     }
+    if (route.kind == Route::Kind::influx_query) {
+      route.form.append("&").append(body, 0, longest_header);
+      co_return;
+    }
     if (body.empty() && !route.lines) body = "{}";
     const std::size_t size = body.size();
-    if (!has_room(size, size)) throw no_room();
+    // A field of line protocol can be as short as a number in JSON, and becomes three numbers.
+    if (!has_room(size, route.lines ? 3 * size : size)) throw no_room();
     if (route.lines) {
       route.lines->text = std::move(body);
       route.lines->received = seconds_now();
@@ -279,6 +285,9 @@ class HttpConnection : public Connection {
   }
 
   void answer(Route route, const std::shared_ptr<std::atomic<bool>>& refused) {
+    // It may throw, and so comes before a place is reserved.
+    WebResponse to_query =
+        route.kind == Route::Kind::influx_query ? influx_query(route.form) : WebResponse();
     const auto respond = [outbox = outbox_, place = outbox_->reserve(0), request = request_,
                           &policy = policy_](WebResponse response) {
       outbox->fill(place, frame(std::move(response), request, policy));
@@ -288,7 +297,10 @@ class HttpConnection : public Connection {
         respond({.status = 204});
         break;
       case Route::Kind::influx_ping:
-        respond(influx_ping());
+        respond(influx_ping(route.verbose));
+        break;
+      case Route::Kind::influx_query:
+        respond(std::move(to_query));
         break;
       case Route::Kind::asset:
         respond(asset_response(route.asset, request_));

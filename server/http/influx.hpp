@@ -10,13 +10,13 @@
 
 namespace dmdc {
 
-/// /write, or /api/v2/write.
-enum class InfluxApi { v1, v2 };
+/// /write and /query, /api/v2/write, or /api/v3/write_lp.
+enum class InfluxApi { v1, v2, v3 };
 
-/// Which of the two a request's target is, if it is either.
+/// Which of those a request's target is, if any.
 std::optional<InfluxApi> influx_api_of(std::string_view target);
 
-/// The nanoseconds in one unit of a `precision`. Throws if it names none.
+/// The nanoseconds in one unit of a `precision`, or 0 for "auto". Throws if it names none.
 std::int64_t influx_precision(std::string_view precision);
 
 /// The token in an Authorization header of the scheme Bearer, Token or Basic. InfluxDB 1 has a user
@@ -24,7 +24,12 @@ std::int64_t influx_precision(std::string_view precision);
 std::vector<std::string> influx_tokens(std::string_view authorization);
 
 /// `response` is the answer to `reply` on any other route.
-WebResponse in_influx_form(WebResponse response, const Reply& reply, InfluxApi api);
-WebResponse influx_ping();
+WebResponse in_influx_form(WebResponse response, const Reply& reply, InfluxApi api, bool had_body);
+
+/// To /ping, or with `verbose` also to /health.
+WebResponse influx_ping(bool verbose);
+/// Senders begin with CREATE DATABASE, which succeeds and does nothing. Throws for any other query.
+/// `form` has the parameters of the URL and of the body.
+WebResponse influx_query(std::string_view form);
 
 }  // namespace dmdc

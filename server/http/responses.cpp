@@ -107,7 +107,8 @@ WebResponse response_to(const Reply& reply, const WebRequest& request, std::opti
   WebResponse response{
       .status = status.value_or(reply.error ? status_of(*reply.error, request) : 200),
       .body = frame(reply, "")};
-  if (const auto api = influx_api_of(request.target)) return in_influx_form(response, reply, *api);
+  if (const auto api = influx_api_of(request.target))
+    return in_influx_form(response, reply, *api, request.has_body);
   return response;
 }
 

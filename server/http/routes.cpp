@@ -130,6 +130,9 @@ bool read_parameter(const Parameter& parameter, Route& route) {
     list->details = parameter.flag();
   } else if (route.kind == Kind::readiness && key == "partly") {
     route.partly = parameter.flag();
+  } else if (route.kind == Kind::influx_ping && key == "verbose") {
+    route.verbose =
+        !parameter.value.empty() && parameter.value != "0" && parameter.value != "false";
   } else {
     return read_answer_parameter(parameter, route.request);
   }
@@ -198,6 +201,7 @@ Route plain_route(std::string_view path) {
   if (path == "/healthz") return {.kind = Kind::health};
   if (path == "/readyz") return {.kind = Kind::readiness};
   if (path == "/ping") return {.kind = Kind::influx_ping};
+  if (path == "/health") return {.kind = Kind::influx_ping, .verbose = true};
   const std::span<const Asset> all = assets();
   const auto found =
       std::ranges::find(all, path == "/" ? "index.html" : path.substr(1), &Asset::name);
@@ -207,10 +211,11 @@ Route plain_route(std::string_view path) {
 
 // Parameters that mean nothing here, such as org and rp, are passed over.
 Route influx_route(std::string_view method, const urls::url_view& url, InfluxApi api) {
-  if (method != "POST") wrong_method(method, "POST");
-  const std::string_view stream_key = api == InfluxApi::v1 ? "db" : "bucket";
+  const bool is_query = url.encoded_path() == "/query";
+  if (method != "POST" && !(is_query && method == "GET")) wrong_method(method, "POST");
+  const std::string_view stream_key = api == InfluxApi::v2 ? "bucket" : "db";
   Route route{.request = {.op = Op::push, .body = Push()}, .reads_body = true};
-  LineWrite& lines = route.lines.emplace();
+  LineWrite lines{.text = {}, .nanoseconds = api == InfluxApi::v3 ? 0 : 1};
   for (const auto& given : url.encoded_params()) {
     const std::string key = decoded(given.key);
     const std::string value = decoded(given.value);
@@ -219,9 +224,19 @@ Route influx_route(std::string_view method, const urls::url_view& url, InfluxApi
     if (key == "precision") lines.nanoseconds = influx_precision(value);
     if (key == "p") route.password = value;
   }
+  if (is_query) {
+    route.kind = Kind::influx_query;
+    route.form = url.encoded_query();
+    return route;
+  }
+  route.lines = std::move(lines);
   if (route.request.stream.empty())
     refuse(ErrorCode::bad_request, stream_key, " is missing; give the stream's name in it");
-  check_stream_name(route.request.stream);
+  try {
+    check_stream_name(route.request.stream);
+  } catch (const Error& error) {
+    refuse(ErrorCode::unknown_stream, stream_key, " must name a stream, but ", error.what());
+  }
   return route;
 }
 

@@ -10,19 +10,32 @@
 namespace dmdc {
 
 struct Route {
-  enum class Kind { operation, metrics, health, readiness, asset, preflight, influx_ping };
+  enum class Kind {
+    operation,
+    metrics,
+    health,
+    readiness,
+    asset,
+    preflight,
+    influx_ping,
+    influx_query
+  };
 
   Kind kind = Kind::operation;
   Request request{};
   View view = View::reply;
   bool reads_body = false;
   std::string_view asset{};
-  bool partly = false;  ///< Of readiness: whether it is enough that some streams are served.
+  bool partly = false;   ///< Of readiness: whether it is enough that some streams are served.
+  bool verbose = false;  ///< Of a ping: whether it wants a body.
+  std::string form{};    ///< Of a query: its parameters.
   /// Set if the body is line protocol. It lacks its text until that has been read.
   std::optional<LineWrite> lines{};
   std::string password{};  ///< InfluxDB 1 may give the token so.
 
-  bool is_public() const { return kind != Kind::operation && kind != Kind::metrics; }
+  bool is_public() const {
+    return kind != Kind::operation && kind != Kind::metrics && kind != Kind::influx_query;
+  }
 };
 
 /// A target such as http://HOST/PATH names the host itself. This moves that to where it usually is.

@@ -91,8 +91,8 @@ def test_a_stream_that_matches_nothing_says_so(daemon):
         ("m,k a=1", "tag"),
         ("m a=1 12.5", "stamp"),
         ("m a=1 99999999999999999999", "stamp"),
-        ('m a="warm"', '"warm" is not a number'),
-        ("m a=1e200", "too large"),
+        ("m a=warm", "holds no number"),
+        ("m a=-1u", "holds no number"),
         ("m,host=b a=2 5", "two series"),
     ],
 )
@@ -162,6 +162,7 @@ def test_influxs_own_client_needs_only_the_url(daemon, packed):
             writer.write("s", record=points[first : first + 100])
         with pytest.raises(influx.rest.ApiException) as refusal:
             writer.write("other", record=points[0])
-    assert (refusal.value.status, refusal.value.message[:18]) == (404, "there is no stream")
+    assert refusal.value.status == 404
+    assert refusal.value.message.startswith("database not found: there is no stream")
     assert_is_that_lag(daemon.model("s", include=["full"]))
     assert status_of(daemon)["ignored_fields"] == len(points)

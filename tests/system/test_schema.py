@@ -17,7 +17,8 @@ OPS = {name.removesuffix("_request") for name in DEFS if name.endswith("_request
 METHODS = ["get", "put", "patch", "post", "delete"]
 ROUTES = [(m, path) for path, item in OPENAPI["paths"].items() for m in METHODS if m in item]
 # These answer as InfluxDB does, and have a test of their own.
-INFLUX_ROUTES = [("post", "/api/v2/write"), ("post", "/write"), ("get", "/ping")]
+INFLUX_PATHS = ["/write", "/api/v2/write", "/api/v3/write_lp", "/query", "/ping", "/health"]
+INFLUX_ROUTES = [(method, path) for method, path in ROUTES if path in INFLUX_PATHS]
 X, U = (array.tolist() for array in plant_s(30))
 PARTS = ["basis", "modes", "full", "state_space", "continuous", "terms"]
 
@@ -54,6 +55,7 @@ def test_the_documents_are_whole():
         for reference in re.findall(r'"\$ref": "([^"]+)"', json.dumps(document)):
             assert follow({"$ref": file + reference})
     assert all(f"{op}_reply" in DEFS for op in OPS)
+    assert OPENAPI["paths"].keys() >= set(INFLUX_PATHS)
 
 
 def test_the_daemon_serves_them(daemon):
@@ -247,16 +249,32 @@ def test_each_route_of_influx_answers_as_documented(daemon, method, path):
     operation = OPENAPI["paths"][path][method]
     daemon.ask("create", stream="s", config={"states": ["a"]})
     values = {"bucket": "s", "db": "s", "p": "any", "precision": "s"}
+    values |= {"q": "CREATE+DATABASE+s", "verbose": "true"}
     names = [parameter["name"] for parameter in map(follow, operation.get("parameters", []))]
     target = path + "?" + "&".join(f"{name}={values[name]}" for name in names)
-    body = b"m a=1 5" if "requestBody" in operation else None
-    assert str(daemon.http(method.upper(), target, body)[0]) in operation["responses"]
-    if body:
-        status, _, refusal = daemon.http("POST", target, b"m a=")
-        described = follow(
-            operation["responses"]["default"]["content"]["application/json"]["schema"]
-        )
-        assert (status, sorted(json.loads(refusal))) == (400, described["required"])
+    writes = "write" in path
+    status, _, answer = daemon.http(method.upper(), target, b"m a=1 5" if writes else None)
+    assert status == (204 if writes else 200)
+    described = follow(operation["responses"][str(status)])
+    assert bool(answer) == ("content" in described)
+    if answer:
+        check_content(described["content"], json.loads(answer))
+    if writes:
+        for unit in OPENAPI["components"]["schemas"]["InfluxPrecision"]["enum"]:
+            assert daemon.http("POST", f"{target}&precision={unit}", b"m a=1 5")[0] == 204
+    if "default" in operation["responses"]:
+        faulty = (target, b"m a=") if writes else (path + "?q=SHOW+DATABASES", None)
+        status, _, refusal = daemon.http(method.upper(), *faulty)
+        content = follow(operation["responses"]["default"])["content"]
+        required = follow(content["application/json"]["schema"])["required"]
+        assert (status, sorted(json.loads(refusal))) == (400 if writes else 404, required)
+
+
+def test_the_status_of_a_grid_that_takes_line_protocol(daemon):
+    daemon.ask("create", stream="s", config={"states": ["a"], "dt": 1, "resample": True})
+    daemon.http("POST", "/write?db=s", b'm a="heat",b=1 5')
+    status = check(daemon.ask("status", stream="s"), "status_reply")["status"]
+    assert status.keys() >= {"unmatched", "last_ignored", "unusable_values", "last_unusable"}
 
 
 def test_no_method_is_undocumented(daemon):
