@@ -103,9 +103,18 @@ interface StreamStatus {
   snapshots: number;
   gaps: number;
   missing: number;
-  /** These two come with the setting `resample`. */
+  /** These six come with the setting `resample`. */
+  readings?: number;
   late?: number;
+  wild?: number;
+  unmatched?: number;
+  awaiting?: string;
   silent?: string[];
+  /** These two come once line protocol has had such a value. */
+  unusable_values?: number;
+  last_unusable?: string;
+  /** Which pushes the store has lost, if any. */
+  damage?: string;
   config: Record<string, unknown> & {
     states: number | string[] | null;
     inputs: number | string[] | null;

@@ -6,6 +6,7 @@ import { downloadModel } from "./download.js";
 import { Feed } from "./feed.js";
 import { count, dotted, sentence, time } from "./format.js";
 import { upTo } from "./history.js";
+import { showLosses } from "./losses.js";
 import { showModeShape } from "./mode_shape.js";
 import { ModeSet, showModeTable } from "./modes.js";
 import { showBode, showChannelFigures, showStep } from "./responses.js";
@@ -58,7 +59,6 @@ function showHeading({ stream, model, status, refusal }) {
     model && `dt ${time(model.dt)}`,
     status?.gaps && count(status.gaps, "gap"),
     status?.missing && `${count(status.missing, "snapshot")} missing`,
-    status?.late && `${count(status.late, "reading")} too late`,
     status?.silent?.length && `nothing lately from ${status.silent.join(", ")}`));
   setText(byId("channels"),
     dotted(describeChannels(status?.config.states, "state"), describeChannels(status?.config.inputs, "input")));
@@ -129,6 +129,7 @@ export class StreamView {
     const { feed } = this;
     if (!feed) return;
     showHeading(feed);
+    showLosses(feed.status);
     this.warnings.show();
     const { model, derived, choice } = feed;
     if (!model) return;

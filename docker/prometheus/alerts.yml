@@ -3,8 +3,8 @@ groups:
   - name: dmdcd
     rules:
       - alert: DmdcdStreamUnstable
-        # A plant with an integrator sits at 1, and needs a higher bound.
-        expr: dmdcd_stream_spectral_radius >= 1
+        # Not the spectral radius alone: that of an integrator is above 1 half of the time.
+        expr: dmdcd_stream_spectral_radius and dmdcd_stream_unstable == 1
         for: 2m
         labels:
           severity: critical
@@ -35,6 +35,22 @@ groups:
           severity: warning
         annotations:
           summary: "{{ $labels.stream }} has had no complete snapshot for over 5 minutes."
+
+      - alert: DmdcdStreamLate
+        # A resend also counts as late, so one batch must not be enough.
+        expr: rate(dmdcd_stream_late_total[2m]) > 0
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Readings of {{ $labels.stream }} keep coming too late. Raise its lateness, or check the clocks."
+
+      - alert: DmdcdStreamDamaged
+        expr: dmdcd_stream_damaged == 1
+        labels:
+          severity: warning
+        annotations:
+          summary: "The store has lost pushes of {{ $labels.stream }}. Its status says which."
 
       - alert: DmdcdDown
         expr: up{job="dmdcd"} == 0

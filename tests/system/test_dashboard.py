@@ -465,3 +465,43 @@ def test_a_lifted_model_shows_its_own_free_run_and_its_operating_point(daemon, p
     page.expect("#point-note", "small changes about x1")
     page.expect("#signal-note", "it fits")
     assert page.plotted("signal")[0][1:] == pytest.approx(x[1:, 0])
+
+
+def test_lost_readings_and_damage_show_only_when_there_are_some(daemon, page):
+    def write(fields, times):
+        lines = "\n".join(f"m {fields} {t}" for t in times)
+        assert daemon.http("POST", "/write?db=room&precision=s", lines.encode())[0] == 204
+
+    config = {"states": ["T"], "inputs": ["heater"], "dt": 1, "resample": True}
+    daemon.ask("create", stream="room", config=config)
+    write("T=1", range(30))
+    assert daemon.ask("status", stream="room")["status"]["unmatched"] > 0
+    page.open(daemon, "room")
+    page.expect("#channels", "heater")
+    page.expect("#no-model", "No model yet")
+    assert not page.texts("#losses, #damage")
+
+    write("T=1", range(30, 1200))
+    unmatched = daemon.ask("status", stream="room")["status"]["unmatched"]
+    page.expect("#losses", f"{unmatched:,} readings unmatched by another channel")
+    page.expect("#losses", "the next snapshot waits for heater")
+    assert page.texts("#no-model")
+
+    daemon.ask("reset", stream="room")
+    write("T=1,heater=1", range(100))
+    write("T=2", [3, 4, 10**6])
+    write('heater="<b>heat</b>"', [100])
+    page.expect("#losses", "2 readings too late or sent again · 1 reading stamped far ahead")
+    page.expect("#losses", '1 unusable value (latest: in field "heater", "<b>heat</b>" is not a')
+
+    # Only a faulty disk gives damage, so it is added to the daemon's reply.
+    daemon.ask("reset", stream="room")
+    page.run("""const ask = window.fetch;
+        window.fetch = async (path, options) => {
+            const response = await ask(path, options);
+            if (!path.endsWith("/room")) return response;
+            const {status} = await response.json();
+            return Response.json({status: {...status, damage: "pushes may be lost"}});
+        }""")
+    page.expect("#damage", "Pushes may be lost.")
+    wait_for(lambda: not page.texts("#losses"))

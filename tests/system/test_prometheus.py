@@ -17,13 +17,13 @@ RULES = {
     rule["alert"]: rule
     for rule in yaml.safe_load((FOLDER / "alerts.yml").read_text())["groups"][0]["rules"]
 }
-GROWING = 1.05 ** np.arange(20.0)[:, None]
+GROWING = 1.05 ** np.arange(200.0)[:, None]
 
 # The metric, its value each minute, the minutes at which the alert fires, and its summary.
 CASES = {
     "DmdcdStreamUnstable": (
-        "dmdcd_stream_spectral_radius",
-        "0.99 1.2 0.99 1.02 1.02 1.02 1.02 0.99x12",
+        "dmdcd_stream_unstable",
+        "0 1 0 1 1 1 1 0x12",
         range(5, 7),
         "The model of tank is unstable: its spectral radius is 1.0200.",
     ),
@@ -44,6 +44,19 @@ CASES = {
         "0 60 120x9 180+60x7",
         range(8, 12),
         "tank has had no complete snapshot for over 5 minutes.",
+    ),
+    # One resent batch, and later a channel that lags for 13 minutes.
+    "DmdcdStreamLate": (
+        "dmdcd_stream_late_total",
+        "0 5000 5000 5000 5000+6x13 5078 5078",
+        range(15, 18),
+        "Readings of tank keep coming too late. Raise its lateness, or check the clocks.",
+    ),
+    "DmdcdStreamDamaged": (
+        "dmdcd_stream_damaged",
+        "0 0 1 1 1 0x14",
+        range(2, 5),
+        "The store has lost pushes of tank. Its status says which.",
     ),
     "DmdcdDown": ("up", "1 0 1 0 0 0 1x13", range(4, 6), "dmdcd at box cannot be scraped."),
     "DmdcdNotReady": (
@@ -97,6 +110,10 @@ def test_the_metrics_are_well_formed_and_true(daemon):
     for name, value in {
         "snapshots_total": 2999,
         "missing_total": 1,
+        "late_total": 0,
+        "unusable_values_total": 0,
+        "damaged": 0,
+        "unstable": 0,
         "drift_events_total": model["drift_events"],
         "spectral_radius": model["spectral_radius"],
         "rank_p": model["p"],
@@ -107,6 +124,7 @@ def test_the_metrics_are_well_formed_and_true(daemon):
     }.items():
         assert metrics[f'stream_{name}{{stream="a.b:c"}}'] == value, name
     assert (metrics["ready"], metrics["streams"]) == (1, 2)
+    assert (metrics["searches_running"], metrics["searches_waiting"]) == (0, 0)
     assert metrics['rejections_total{code="shape_mismatch"}'] == 1
     assert metrics['request_duration_seconds_count{op="push"}'] == 3
     assert metrics['request_duration_seconds_bucket{op="push",le="+Inf"}'] == 3
@@ -116,6 +134,25 @@ def test_the_metrics_are_well_formed_and_true(daemon):
 
     daemon.ask("delete", stream="a.b:c")
     assert not any("a.b:c" in name for name in scrape(daemon))
+
+
+def test_only_a_sound_model_that_clearly_grows_counts_as_unstable(daemon):
+    def fit(stream, pole, seed=0, rows=1000):
+        random = np.random.default_rng(seed)
+        x, u = np.zeros((rows, 1)), random.standard_normal((rows, 1))
+        for j in range(rows - 1):
+            x[j + 1] = pole * x[j] + u[j] + random.normal(0, 0.3)
+        daemon.ask("push", stream=stream, x=x, u=u)
+        model = daemon.model(stream)
+        unstable = daemon.metric(f'stream_unstable{{stream="{stream}"}}')
+        return model["verdict"], model["spectral_radius"] > 1, unstable
+
+    integrators = [fit(f"integrator{seed}", 1, seed) for seed in range(20)]
+    assert [unstable for *_, unstable in integrators] == [0] * 20
+    assert integrators.count(("sound", True, 0)) >= 5
+    assert fit("growing", 1.005) == ("sound", True, 1)
+    assert fit("fading", 0.9) == ("sound", False, 0)
+    assert fit("brief", 1.5, rows=6) == ("doubtful", True, 0)
 
 
 def test_the_files_are_valid():
@@ -134,10 +171,13 @@ def test_each_alert_fires_and_clears(tmp_path, alert):
         "exp_annotations": {"summary": summary},
     }
     # Prometheus 2 counts a sample at the very start of a range, and 3 does not.
-    minutes = [m for m in range(20) if (alert, m) != ("DmdcdStreamDrifting", 12)]
+    unsure = [("DmdcdStreamDrifting", 12), ("DmdcdStreamLate", 18)]
+    minutes = [m for m in range(20) if (alert, m) not in unsure]
+    # A spectral radius above 1 must not be enough for any alert.
+    series = {metric: values, "dmdcd_stream_spectral_radius": "1.02x19"}
     test = {
         "interval": "1m",
-        "input_series": [{"series": f"{metric}{{{selector}}}", "values": values}],
+        "input_series": [{"series": f"{k}{{{selector}}}", "values": v} for k, v in series.items()],
         "alert_rule_test": [
             {"eval_time": f"{m}m", "alertname": alert, "exp_alerts": [expected] * (m in firing)}
             for m in minutes
