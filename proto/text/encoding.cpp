@@ -99,6 +99,13 @@ void TextDecoder::detect() {
   if (zero < 4) converter_.reset(open_converter(zero % 2 == 1 ? "UTF-16LE" : "UTF-16BE"));
 }
 
+void append_utf8(std::string& text, char32_t letter) {
+  if (letter > 0x10FFFF || (letter >= 0xD800 && letter < 0xE000)) letter = '?';
+  const unsigned more = letter < 0x80 ? 0 : letter < 0x800 ? 1 : letter < 0x10000 ? 2 : 3;
+  text += static_cast<char>((more == 0 ? 0 : 0xFF80U >> more) | letter >> (6 * more));
+  for (unsigned i = more; i-- > 0;) text += static_cast<char>(0x80U | (letter >> (6 * i) & 0x3FU));
+}
+
 std::string as_utf8(std::string_view text) {
   std::string_view rest = text;
   while (!rest.empty() && character_length(rest) > 0) rest.remove_prefix(character_length(rest));

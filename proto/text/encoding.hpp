@@ -29,6 +29,8 @@ class TextDecoder {
 
 /// `text` if it is UTF-8, and otherwise its reading as Windows-1252.
 std::string as_utf8(std::string_view text);
+/// A number that is no letter becomes a question mark.
+void append_utf8(std::string& text, char32_t letter);
 /// A whole file as UTF-8, with line feeds for its line ends. Throws if it cannot be read.
 std::string read_text_file(const std::string& path);
 /// `text` with escapes in place of control characters and stray bytes.

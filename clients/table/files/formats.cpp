@@ -114,7 +114,7 @@ std::unique_ptr<Input> table_text(std::unique_ptr<Input> input, std::string_view
     bytes = std::make_unique<PeekedInput>(std::make_unique<GzipInput>(std::move(bytes)));
   const std::string_view start = bytes->start();
   if (is_numpy(start)) return numpy_table(std::move(bytes), options.snapshots);
-  if (is_matlab(start, file_name)) return matlab_table(*bytes, options.snapshots, wanted);
+  if (is_matlab(start, file_name)) return matlab_table(*bytes, options, wanted);
   for (const BinaryForm& form : binary_forms) {
     if (start.starts_with(form.start))
       refuse(ErrorCode::bad_request, "this is ", form.name, ", not a text table; ", form.way_out);

@@ -100,6 +100,13 @@ std::unique_ptr<Input> input_from(std::string_view bytes) {
   return std::make_unique<MemoryInput>(bytes);
 }
 
+std::uint64_t as_unsigned(std::string_view bytes, bool big_endian) {
+  std::uint64_t bits = 0;
+  for (std::size_t i = 0; i < bytes.size(); ++i)
+    bits = bits << 8U | static_cast<unsigned char>(bytes[big_endian ? i : bytes.size() - 1 - i]);
+  return bits;
+}
+
 bool LineReader::next(std::string& line) {
   while (line_end() == buffer_.size() && !ended_) fill();
   const std::size_t end = line_end();

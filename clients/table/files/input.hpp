@@ -5,6 +5,7 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "proto/text/encoding.hpp"
 
@@ -19,6 +20,9 @@ struct ArrayShape {
 /// It has room for 2 million numbers of full length.
 inline constexpr std::size_t longest_line = std::size_t{64} << 20;
 
+/// A line that an input may give between two runs. It is a comment that nobody would write.
+inline constexpr std::string_view line_between_runs = "#\x1E";
+
 /// Where a table's bytes come from.
 class Input {
  public:
@@ -31,6 +35,10 @@ class Input {
   virtual std::optional<double> progress() const { return std::nullopt; }
   /// Set if the bytes are CSV that is made from an array.
   virtual std::optional<ArrayShape> array() const { return std::nullopt; }
+  /// Whether a column of that array has a type of times, which it gives in seconds.
+  virtual bool holds_seconds(std::size_t /*column*/) const { return false; }
+  /// Tells what it has passed over.
+  virtual void add_notes(std::vector<std::string>& /*notes*/) const {}
 };
 
 /// A file or a pipe, or standard input for "-".
@@ -54,6 +62,9 @@ class File {
 
 /// It must not outlive `bytes`.
 std::unique_ptr<Input> input_from(std::string_view bytes);
+
+/// A whole number of up to eight bytes.
+std::uint64_t as_unsigned(std::string_view bytes, bool big_endian);
 
 /// An input's lines in UTF-8, whatever its encoding and line ends.
 class LineReader {

@@ -3,21 +3,28 @@
 #include <matio.h>
 #include <unistd.h>
 
-#include <array>
-#include <cmath>
+#include <algorithm>
 #include <cstdlib>
 #include <filesystem>
 #include <fstream>
+#include <map>
 #include <span>
+#include <utility>
 
+#include "clients/table/files/mat_hdf5.hpp"
+#include "clients/table/files/mat_layout.hpp"
 #include "core/support/text.hpp"
 #include "proto/text/encoding.hpp"
+#include "proto/text/json.hpp"
 
 namespace dmdc {
 namespace {
 
-constexpr int deepest_struct = 4;
-constexpr double best_compression = 1032;  // Of zlib.
+constexpr int deepest_struct = 6;
+constexpr std::size_t most_structs = 10'000;  // In one array.
+constexpr double best_compression = 1032;     // Of zlib.
+
+}  // namespace
 
 // matio reads only from a path.
 class ScratchCopy {
@@ -47,37 +54,7 @@ class ScratchCopy {
   std::string path_;
 };
 
-// matio reads a file that is cut short as if it ended there, or had zeros. So this follows the
-// lengths of the variables, in versions 4 to 7, to the end of the file.
-bool is_whole(const char* path, mat_ft version) {
-  if (version != MAT_FT_MAT4 && version != MAT_FT_MAT5) return true;
-  std::ifstream file(path, std::ios::binary);
-  const auto size = static_cast<double>(std::filesystem::file_size(path));
-  const auto word_at = [&](double place, bool swapped) {
-    std::uint32_t word = 0;
-    file.seekg(static_cast<std::streamoff>(place))
-        .read(reinterpret_cast<char*>(&word), sizeof word);
-    return static_cast<double>(swapped ? __builtin_bswap32(word) : word);
-  };
-  constexpr double header_size = 128;
-  double place = version == MAT_FT_MAT5 ? header_size : 0;
-  // Version 5 ends its header with "IM", and version 4 begins with a number below 5,000.
-  const bool swapped = version == MAT_FT_MAT5
-                           ? std::floor(word_at(header_size - 4, false) / 0x1p24) != 'M'
-                           : word_at(0, false) >= 5000;
-  while (place < size && file) {
-    const auto word = [&](int number) { return word_at(place + 4 * number, swapped); };
-    if (version == MAT_FT_MAT5) {
-      place += 8 + word(1);
-    } else {
-      // Its type, rows, columns, whether it is complex, and the length of its name.
-      constexpr std::array<double, 10> item_sizes = {8, 4, 4, 2, 2, 1};
-      const double item = item_sizes.at(static_cast<std::size_t>(word(0)) / 10 % 10);
-      place += 20 + word(4) + item * word(1) * word(2) * (word(3) != 0 ? 2 : 1);
-    }
-  }
-  return place == size;
-}
+namespace {
 
 // matio tells of most faults only through its log, and then goes on with what it has.
 thread_local std::string matio_fault;
@@ -96,90 +73,187 @@ bool take_numbers(const matvar_t& stored, matio_types type, std::size_t count,
   return true;
 }
 
-bool is_real(const matvar_t& stored) {
-  return stored.class_type >= MAT_C_DOUBLE && stored.class_type <= MAT_C_UINT64 &&
-         stored.isComplex == 0;
+std::string_view why_unread(const matvar_t& stored) {
+  if (stored.class_type == MAT_C_SPARSE) return "sparse";
+  if (stored.class_type == MAT_C_CELL) return "a cell array";
+  if (stored.class_type == MAT_C_FUNCTION) return "a function handle";
+  if (stored.class_type == MAT_C_STRUCT) return "a struct that is too deep or too long";
+  const bool has_numbers = stored.class_type >= MAT_C_DOUBLE && stored.class_type <= MAT_C_UINT64;
+  return !has_numbers ? "an object" : stored.isComplex != 0 ? "complex" : "";
 }
 
-double numbers_stated(const matvar_t& stored, int depth) {
-  double count = stored.class_type == MAT_C_SPARSE || stored.dims == nullptr ? 0 : 1;
-  for (int axis = 0; count > 0 && axis < stored.rank; ++axis)
-    count *= static_cast<double>(stored.dims[axis]);
-  const bool has_parts = stored.class_type == MAT_C_STRUCT || stored.class_type == MAT_C_CELL;
-  if (!has_parts || stored.data == nullptr || depth > deepest_struct) return count;
-  for (const matvar_t* part :
-       std::span(static_cast<matvar_t* const*>(stored.data), stored.nbytes / sizeof(void*))) {
-    if (part != nullptr) count += numbers_stated(*part, depth + 1);
+// It is 0 for an empty array, and for one whose sides make no sense.
+std::size_t count_of(const matvar_t& stored) {
+  std::size_t count = stored.rank < 1 || stored.dims == nullptr ? 0 : 1;
+  for (int axis = 0; count > 0 && axis < stored.rank; ++axis) {
+    if (__builtin_mul_overflow(count, stored.dims[axis], &count)) return 0;
   }
   return count;
 }
 
-void add_variable(matvar_t& stored, const std::string& name, int depth,
-                  std::vector<MatVariable>& variables) {
-  if (stored.rank < 1 || stored.dims == nullptr || stored.data == nullptr) return;
-  const std::span<const std::size_t> sides(stored.dims, static_cast<std::size_t>(stored.rank));
-  std::size_t count = 1;
-  for (const std::size_t side : sides) {
-    if (side == 0 || __builtin_mul_overflow(count, side, &count)) return;
-  }
-  if (stored.class_type == MAT_C_STRUCT && count == 1 && depth < deepest_struct) {
-    char* const* const fields = Mat_VarGetStructFieldnames(&stored);
-    for (unsigned i = 0; fields != nullptr && i < Mat_VarGetNumberOfFields(&stored); ++i) {
-      matvar_t* const field = Mat_VarGetStructFieldByIndex(&stored, i, 0);
-      if (field != nullptr && fields[i] != nullptr)
-        add_variable(*field, name + '.' + fields[i], depth + 1, variables);
-    }
-  }
-  if (!is_real(stored)) return;
-  MatVariable variable{
-      .name = as_utf8(name), .rows = count / sides.back(), .columns = sides.back(), .numbers = {}};
-  std::vector<double>& numbers = variable.numbers;
-  if (take_numbers<double>(stored, MAT_T_DOUBLE, count, numbers) ||
-      take_numbers<float>(stored, MAT_T_SINGLE, count, numbers) ||
-      take_numbers<std::int8_t>(stored, MAT_T_INT8, count, numbers) ||
-      take_numbers<std::uint8_t>(stored, MAT_T_UINT8, count, numbers) ||
-      take_numbers<std::int16_t>(stored, MAT_T_INT16, count, numbers) ||
-      take_numbers<std::uint16_t>(stored, MAT_T_UINT16, count, numbers) ||
-      take_numbers<std::int32_t>(stored, MAT_T_INT32, count, numbers) ||
-      take_numbers<std::uint32_t>(stored, MAT_T_UINT32, count, numbers) ||
-      take_numbers<std::int64_t>(stored, MAT_T_INT64, count, numbers) ||
-      take_numbers<std::uint64_t>(stored, MAT_T_UINT64, count, numbers))
-    variables.push_back(std::move(variable));
-}
-
 }  // namespace
 
-std::vector<MatVariable> read_mat_file(Input& input) {
-  const ScratchCopy copy(input);
-  matio_fault.clear();
-  Mat_LogInitFunc("dmdc", keep_fault);
-  const std::unique_ptr<mat_t, int (*)(mat_t*)> file(Mat_Open(copy.path(), MAT_ACC_RDONLY),
-                                                     Mat_Close);
-  const auto file_size = static_cast<double>(std::filesystem::file_size(copy.path()));
-  if (file && !is_whole(copy.path(), Mat_GetVersion(file.get()))) matio_fault = "it is cut short";
-  std::vector<MatVariable> variables;
-  while (file && matio_fault.empty()) {
-    const std::unique_ptr<matvar_t, void (*)(matvar_t*)> stored(Mat_VarReadNextInfo(file.get()),
-                                                                Mat_VarFree);
-    if (!stored) break;
-    const bool is_wanted =
-        stored->name != nullptr && (is_real(*stored) || stored->class_type == MAT_C_STRUCT);
-    if (!is_wanted || !matio_fault.empty()) continue;
+struct MatFile::Opened {
+  explicit Opened(Input& input) : copy(input) {}
+
+  // Returns the fault, if there is one.
+  std::string load(matvar_t& stored) const {
     // matio trusts the stated size, and would make up what is not there.
     const bool is_packed =
-        stored->compression != MAT_COMPRESSION_NONE || Mat_GetVersion(file.get()) == MAT_FT_MAT73;
-    if (numbers_stated(*stored, 0) > file_size * (is_packed ? best_compression : 1)) {
-      matio_fault = text(stored->name, " is larger than the file");
-    } else if (Mat_VarReadDataAll(file.get(), stored.get()) != 0 && matio_fault.empty()) {
-      matio_fault = text(stored->name, " cannot be read");
+        stored.compression != MAT_COMPRESSION_NONE || Mat_GetVersion(file.get()) == MAT_FT_MAT73;
+    const auto size = static_cast<double>(std::filesystem::file_size(copy.path()));
+    if (static_cast<double>(count_of(stored)) > size * (is_packed ? best_compression : 1))
+      return "it is larger than the file";
+    matio_fault.clear();
+    const bool is_read = stored.data != nullptr ||
+                         (Mat_VarReadDataAll(file.get(), &stored) == 0 && stored.data != nullptr);
+    return is_read || !matio_fault.empty() ? matio_fault : "its numbers are not there";
+  }
+
+  std::string label_in(matvar_t& array, std::size_t element) const {
+    constexpr std::size_t longest = 200;
+    for (const char* field : {"label", "Label", "name", "Name"}) {
+      matvar_t* const words = field_of(array, field, element);
+      if (words == nullptr || words->class_type != MAT_C_CHAR || count_of(*words) == 0 ||
+          count_of(*words) > longest || !load(*words).empty())
+        continue;
+      const std::string_view bytes(static_cast<const char*>(words->data), words->nbytes);
+      if (words->data_size != 2) return as_utf8(bytes);
+      std::string label;
+      for (const char16_t letter :
+           std::span(static_cast<const char16_t*>(words->data), words->nbytes / 2))
+        append_utf8(label, letter);
+      return label;
     }
-    if (matio_fault.empty()) add_variable(*stored, stored->name, 0, variables);
+    return {};
   }
-  if (!file || !matio_fault.empty()) {
-    refuse(ErrorCode::bad_request, "this .mat file is damaged",
-           matio_fault.empty() ? "" : ": " + printable(matio_fault.substr(0, 200)));
+
+  static std::span<char* const> field_names(matvar_t& array) {
+    char* const* const names = Mat_VarGetStructFieldnames(&array);
+    return {names, names == nullptr ? 0 : Mat_VarGetNumberOfFields(&array)};
   }
-  return variables;
+
+  static matvar_t* field_of(matvar_t& array, std::string_view name, std::size_t element) {
+    const std::span<char* const> names = field_names(array);
+    const auto found = std::ranges::find_if(
+        names, [&](const char* each) { return each != nullptr && each == name; });
+    const std::size_t place =
+        element * names.size() + static_cast<std::size_t>(found - names.begin());
+    if (found == names.end() || array.data == nullptr || place >= array.nbytes / sizeof(void*))
+      return nullptr;
+    return static_cast<matvar_t* const*>(array.data)[place];
+  }
+
+  void add_structs(matvar_t& array, const std::string& name, int depth) {
+    const std::size_t count = count_of(array);
+    std::vector<std::string> labels(count);
+    std::map<std::string, int> uses;
+    for (std::size_t i = 0; count > 1 && i < count; ++i) ++uses[labels[i] = label_in(array, i)];
+    for (std::size_t i = 0; i < count; ++i) {
+      const bool is_labelled = !labels[i].empty() && uses[labels[i]] == 1;
+      const std::string owner = count == 1    ? name
+                                : is_labelled ? labels[i]
+                                              : text(name, '(', i + 1, ')');
+      const auto first = std::ssize(variables);
+      for (const char* field : field_names(array)) {
+        if (matvar_t* const stored = field == nullptr ? nullptr : field_of(array, field, i))
+          add(*stored, owner + '.', as_utf8(field), depth + 1);
+      }
+      // The label alone names a struct's only series.
+      const auto own = std::span(variables).subspan(static_cast<std::size_t>(first));
+      const auto is_series = [](const MatVariable& variable) { return variable.count > 1; };
+      if (is_labelled && std::ranges::count_if(own, is_series) == 1)
+        std::ranges::find_if(own, is_series)->name = owner;
+      for (MatVariable& variable : own) {
+        if (is_labelled) variable.owner.insert(0, name + '.');
+      }
+    }
+  }
+
+  void add(matvar_t& stored, const std::string& owner, const std::string& field, int depth) {
+    const std::string name = owner + field;
+    const std::size_t count = count_of(stored);
+    const std::string_view kind = why_unread(stored);
+    if (stored.class_type == MAT_C_STRUCT && count <= most_structs && depth < deepest_struct) {
+      add_structs(stored, name, depth);
+    } else if (kind.empty() && count > 0) {
+      variables.push_back({name, owner, {stored.dims, stored.dims + stored.rank}, count, &stored});
+    } else if (!kind.empty() && stored.class_type != MAT_C_CHAR &&
+               (count > 0 || stored.class_type != MAT_C_EMPTY || depth == 0)) {
+      unread.push_back({name, kind});
+    }
+  }
+
+  ScratchCopy copy;
+  std::unique_ptr<mat_t, int (*)(mat_t*)> file{nullptr, Mat_Close};
+  std::vector<std::unique_ptr<matvar_t, void (*)(matvar_t*)>> top_level;
+  std::vector<MatVariable> variables;
+  std::vector<Unread> unread;
+};
+
+bool MatVariable::is_vector() const { return std::ranges::max(sides) == count; }
+
+MatFile::MatFile(Input& input) : opened_(std::make_unique<Opened>(input)) {
+  Opened& mat = *opened_;
+  matio_fault.clear();
+  Mat_LogInitFunc("dmdc", keep_fault);
+  mat.file.reset(Mat_Open(mat.copy.path(), MAT_ACC_RDONLY));
+  const auto fail = [](std::string_view fault) {
+    refuse(ErrorCode::bad_request, "this .mat file is damaged", fault.empty() ? "" : ": ",
+           printable(fault.substr(0, 200)));
+  };
+  if (!mat.file) fail(matio_fault);
+  std::optional<std::vector<std::string>> objects;
+  if (const mat_ft version = Mat_GetVersion(mat.file.get()); version != MAT_FT_MAT73) {
+    objects = survey_mat_file(mat.copy.path(), version == MAT_FT_MAT4);
+    if (!objects) fail("it is cut short, or goes on with something else");
+  } else {
+    mat.file.reset();
+    const std::optional<std::vector<std::string>> removed = remove_mat_objects(mat.copy.path());
+    if (removed) mat.file.reset(Mat_Open(mat.copy.path(), MAT_ACC_RDONLY));
+    if (!mat.file) fail("it is cut short, or is no HDF5");
+    for (const std::string& name : removed.value())
+      mat.unread.push_back({as_utf8(name), "an object"});
+  }
+  for (std::size_t i = 0; !objects || i < objects->size(); ++i) {
+    matio_fault.clear();
+    matvar_t* const stored =
+        mat.top_level.emplace_back(Mat_VarReadNextInfo(mat.file.get()), Mat_VarFree).get();
+    if (objects && !objects->at(i).empty()) {
+      mat.unread.push_back({as_utf8(objects->at(i)), "an object"});
+    } else if (stored == nullptr) {
+      if (objects || !matio_fault.empty()) fail(matio_fault);
+      break;
+    } else if (stored->name != nullptr && stored->name[0] != '\0') {
+      mat.add(*stored, "", as_utf8(stored->name), 0);
+    }
+  }
+}
+
+MatFile::~MatFile() = default;
+
+const std::vector<MatVariable>& MatFile::variables() const { return opened_->variables; }
+const std::vector<MatFile::Unread>& MatFile::unread() const { return opened_->unread; }
+
+std::vector<double> MatFile::numbers_of(const MatVariable& variable) {
+  const matvar_t& stored = *variable.stored;
+  const std::size_t count = variable.count;
+  const std::string fault = opened_->load(*variable.stored);
+  if (fault.find("memory") != std::string::npos) throw std::bad_alloc();
+  std::vector<double> numbers;
+  if (fault.empty() && (take_numbers<double>(stored, MAT_T_DOUBLE, count, numbers) ||
+                        take_numbers<float>(stored, MAT_T_SINGLE, count, numbers) ||
+                        take_numbers<std::int8_t>(stored, MAT_T_INT8, count, numbers) ||
+                        take_numbers<std::uint8_t>(stored, MAT_T_UINT8, count, numbers) ||
+                        take_numbers<std::int16_t>(stored, MAT_T_INT16, count, numbers) ||
+                        take_numbers<std::uint16_t>(stored, MAT_T_UINT16, count, numbers) ||
+                        take_numbers<std::int32_t>(stored, MAT_T_INT32, count, numbers) ||
+                        take_numbers<std::uint32_t>(stored, MAT_T_UINT32, count, numbers) ||
+                        take_numbers<std::int64_t>(stored, MAT_T_INT64, count, numbers) ||
+                        take_numbers<std::uint64_t>(stored, MAT_T_UINT64, count, numbers)))
+    return numbers;
+  refuse(ErrorCode::bad_request, "this .mat file is damaged: ", in_quotes(variable.name),
+         " cannot be read", fault.empty() ? "" : ", as ", printable(fault.substr(0, 200)));
 }
 
 }  // namespace dmdc
