@@ -15,9 +15,12 @@ target_link_libraries(dmdc_plants PUBLIC dmdc::core)
 set(table table/table.cpp table/rows/calendar.cpp table/rows/cell_rows.cpp table/rows/cell_values.cpp
           table/rows/long_rows.cpp table/rows/long_signs.cpp table/rows/row_order.cpp table/rows/time_column.cpp
           table/rows/wide_rows.cpp table/syntax/cells.cpp table/syntax/columns.cpp table/syntax/dialect.cpp
-          table/syntax/labels.cpp table/syntax/preamble.cpp table/syntax/stamps.cpp table/syntax/units.cpp)
+          table/syntax/labels.cpp table/syntax/preamble.cpp table/syntax/stamps.cpp table/syntax/units.cpp
+          table/rows/merged_rows.cpp table/rows/other_times.cpp table/rows/quality.cpp table/rows/time_parts.cpp
+          table/syntax/condition.cpp table/syntax/table_place.cpp)
 set(files table/files/array_text.cpp table/files/formats.cpp table/files/input.cpp table/files/mat_file.cpp
-          table/files/matlab.cpp table/files/numpy.cpp)
+          table/files/mat_hdf5.cpp table/files/mat_layout.cpp table/files/matlab.cpp table/files/npy_header.cpp
+          table/files/numpy.cpp)
 set(mqtt mqtt/broker.cpp mqtt/broker_threads.cpp mqtt/payload.cpp mqtt/sampler.cpp)
 set(reports cli/csv.cpp cli/model_report.cpp cli/plot.cpp cli/report.cpp cli/svg.cpp)
 set(commands cli/answers.cpp cli/feed.cpp cli/fit.cpp cli/offline.cpp cli/mqtt.cpp cli/remote.cpp
@@ -26,7 +29,7 @@ set(commands cli/answers.cpp cli/feed.cpp cli/fit.cpp cli/offline.cpp cli/mqtt.c
 add_library(dmdc_commands STATIC ${table} ${files} ${mqtt} ${reports} ${commands})
 dmdc_compile_together(dmdc_commands table files mqtt reports commands)
 target_link_libraries(dmdc_commands PUBLIC dmdc::client dmdc_plants dmdc_proto 
-                                    PRIVATE dmdc_gzip PkgConfig::matio PkgConfig::mosquitto)
+                                    PRIVATE dmdc_gzip PkgConfig::hdf5 PkgConfig::matio PkgConfig::mosquitto ZLIB::ZLIB)
 
 set(flags cli/main.cpp cli/setting_flags.cpp cli/table_flags.cpp)
 add_executable(dmdc ${flags})

@@ -69,8 +69,8 @@ Json names_of_stream(Client& client, const std::string& stream) {
 void tell_grid_losses(const Json& status) {
   for (const auto& [name, count] : status.at("silences").items())
     tell(silence_note(in_quotes(name), count.get<std::uint64_t>()));
-  for (const char* kind : {"late", "wild"}) {
-    if (const auto count = status.at(kind).get<std::uint64_t>(); count > 0)
+  for (const char* kind : {"late", "wild", "unmatched"}) {
+    if (const auto count = status.value(kind, std::uint64_t{0}); count > 0)
       tell(text("the stream has had ", counted(count, text(kind, " reading"))));
   }
 }

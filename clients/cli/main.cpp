@@ -93,11 +93,11 @@ class Commands {
     for (const IncludePart& part : include_parts) names.emplace_back(part.name);
     command
         .add_option("--include", arguments_.include,
-                    "With --json: " + CLI::detail::join(names, ", "))
+                    "With --json, and commas between them: " + CLI::detail::join(names, ", "))
         ->delimiter(',')
         ->allow_extra_args(false)
         ->check(CLI::IsMember(names).description(""))
-        ->type_name("PARTS");
+        ->type_name("PART,...");
   }
 
   void add_point(CLI::App& command) {
@@ -388,6 +388,10 @@ int run(int argc, char** argv) {
 int main(int argc, char** argv) {
   try {
     return dmdc::run(argc, argv);
+  } catch (const std::bad_alloc&) {
+    dmdc::tell(
+        "there is not enough memory; choose fewer columns or rows, or lower delays or record");
+    return 1;
   } catch (const std::exception& error) {
     dmdc::tell(error.what());
     return 1;

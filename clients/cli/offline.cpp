@@ -102,12 +102,17 @@ void Files::tell_losses_of_grid() const {
     }
     total.late += tally.late;
     total.wild += tally.wild;
+    total.unmatched += tally.unmatched;
     ++c;
   }
   if (total.late > 0)
     tell(text("passed over ", counted(total.late, "reading"), " that came again or out of order"));
   if (total.wild > 0)
     tell(text("passed over ", counted(total.wild, "reading"), " far ahead of the others in time"));
+  // A few are usual where a grid begins.
+  if (total.unmatched > grid_->tallies().size())
+    tell(text("passed over ", counted(total.unmatched, "reading"),
+              " at times when another channel had none"));
 }
 
 Estimator estimator_for(const Files& files, const Settings& settings) {

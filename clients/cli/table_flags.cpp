@@ -32,11 +32,19 @@ void add_column_flags(CLI::App& command, TableOptions& table) {
       ->type_name("COLS");
   command.add_option("--inputs", table.inputs, "Likewise; none for plain DMD")->type_name("COLS");
   command
-      .add_option("--time", table.time, "One column, or date and time of day; reveals dt and gaps")
-      ->type_name("COL");
+      .add_option("--time", table.time,
+                  "One column, or the parts of a date and time; reveals dt and gaps")
+      ->type_name("COLS");
   command
       .add_option("--long", table.long_columns, "A row for each reading; --states then lists names")
       ->type_name("NAME_COL,VALUE_COL");
+  command.add_option("--where", table.where, "Read only these rows; != leaves them out")
+      ->allow_extra_args(false)
+      ->type_name("COL=VALUE,...");
+  command
+      .add_option("--from", table.from, "The first time to read, or without --time the first row")
+      ->type_name("TIME");
+  command.add_option("--to", table.to, "The last")->type_name("TIME");
 }
 
 void add_format_flags(CLI::App& command, TableOptions& table) {

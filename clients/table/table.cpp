@@ -6,12 +6,14 @@
 
 #include "clients/table/files/formats.hpp"
 #include "clients/table/rows/long_rows.hpp"
+#include "clients/table/rows/other_times.hpp"
 #include "clients/table/rows/row_order.hpp"
 #include "clients/table/rows/usual_step.hpp"
 #include "clients/table/rows/wide_rows.hpp"
 #include "clients/table/syntax/columns.hpp"
 #include "core/support/text.hpp"
 #include "proto/text/json.hpp"
+#include "proto/text/name_list.hpp"
 
 namespace dmdc {
 namespace {
@@ -69,7 +71,8 @@ struct Table::Parts {
       : name(std::move(file)),
         rows(table_text(std::move(input), name, options, wanted_headings(options)), options,
              wanted_headings(options)),
-        needs_grid(options.resample) {
+        needs_grid(options.resample),
+        lacks_chosen_rows(options.chooses_rows()) {
     if (options.long_columns.empty()) {
       open_wide(options);
     } else {
@@ -83,19 +86,50 @@ struct Table::Parts {
                                                                   .has_times = time.has_value(),
                                                                   .keeps_all = needs_grid,
                                                                   .dt = options.dt});
-    order->start(time && time->is_local() && options.long_columns.empty());
+    order->start(time && time->is_local() && !is_merged);
     suggested_dt = time ? std::nullopt : rows.preamble().step();
     if (needs_grid) suggest_grid();
   }
 
-  void choose_time(const TableOptions& options, const std::vector<std::size_t>& other_places) {
+  // Settles all the columns besides those of the `values` and the `labels` of a long table.
+  void choose_columns(const TableOptions& options, const std::vector<std::size_t>& values,
+                      const std::vector<std::size_t>& labels) {
     time_places = find_columns("--time", options.time, rows.dialect());
-    if (time_places.size() > 2) {
-      refuse(ErrorCode::bad_request, "--time has ", time_places.size(),
-             " columns; give one, or the date and the time of day");
-    }
-    rows.use(joined(other_places, time_places));
+    std::vector<Condition> conditions(options.where.begin(), options.where.end());
+    for (Condition& condition : conditions) condition.find_in(rows.dialect());
+    const bool tells_kinds = std::ranges::count(conditions, 0, &Condition::place) > 0;
+    quality = Quality(rows.dialect(), values, joined(labels, time_places), conditions);
+    rows.keep_only(std::move(conditions));
+    const std::vector<std::size_t> used = joined(joined(values, labels), time_places);
+    if (labels.empty() && !tells_kinds && std::ranges::count(used, 0) == 0 &&
+        wanted_headings(options).empty())
+      check_one_kind_of_row(rows);
     if (!time_places.empty()) time.emplace(rows, time_places, options);
+    if (time && labels.empty()) {
+      OwnTimes found = find_own_times(rows, *time, values);
+      own_times = std::move(found.places);
+      note_on_times = std::move(found.doubt);
+    }
+    rows.use(used, own_times.empty() ? 0 : std::ranges::max(own_times));
+    if (time && own_times.empty() && !note_on_times)
+      note_on_times = compare_other_times(rows, *time, used, options);
+  }
+
+  bool own_times_agree() const {
+    bool agree = true;
+    rows.visit_sample([&](const Cells& cells) {
+      for (const std::size_t place : own_times) {
+        agree = agree && (std::max(place, time_places.back()) >= cells.size() ||
+                          cells[place] == cells[time_places.back()]);
+      }
+    });
+    return agree;
+  }
+
+  void take(std::unique_ptr<MergedRows> merged) {
+    needs_grid = needs_grid || !held.empty() || !merged->is_aligned();
+    is_merged = true;
+    source = std::move(merged);
   }
 
   void open_wide(const TableOptions& options) {
@@ -107,25 +141,37 @@ struct Table::Parts {
     } catch (const Error& error) {
       const std::optional<std::string> advice =
           advice_on_long_table(rows, wanted_headings(options));
+      if (lies_in_blocks(rows, wanted_headings(options))) {
+        refuse(error.code(),
+               "its channels lie in blocks, one below the other; export a column for "
+               "each channel, or a row for each reading with the channel's name in it");
+      }
       if (!advice) throw;
       refuse(error.code(), error.what(), "; ", *advice);
     }
     if (places.empty()) refuse(ErrorCode::bad_request, "no column is chosen; name at least one");
     channels = places.size();
     names = unique_names(dialect, places);
-    choose_time(options, places);
+    choose_columns(options, places, {});
     if (!time && rows.has_one_label_a_line()) {
       refuse(ErrorCode::bad_request,
              "each line has one value, so it is unclear which belong together; write a snapshot's "
              "values on one line, or a time on each");
     }
     check_orientation(rows.input(), std::ranges::max(joined(places, time_places)) + 1, options);
-    for (const std::string& item : options.held) {
+    const auto is_channel = [&](const std::string& item) {
+      return std::ranges::count(names, item) > 0;
+    };
+    for (const std::string& item : rejoined(options.held, is_channel)) {
       for (const std::size_t place : find_columns("--hold", '"' + item + '"', dialect))
         hold(std::ranges::find(places, place) - places.begin(), item);
     }
-    source =
-        std::make_unique<WideRows>(rows, time ? &*time : nullptr, places, time_places, options);
+    if (time && !own_times.empty() && (needs_grid || !held.empty() || !own_times_agree())) {
+      take(std::make_unique<OwnTimeRows>(rows, *time, quality, places, own_times, held, options));
+    } else {
+      source = std::make_unique<WideRows>(rows, time ? &*time : nullptr, quality, places, own_times,
+                                          options);
+    }
   }
 
   void open_long(const TableOptions& options) {
@@ -134,7 +180,7 @@ struct Table::Parts {
     if (columns.size() < 2)
       refuse(ErrorCode::bad_request,
              "--long takes the column of the names and that of the values, as in entity_id,state");
-    choose_time(options, columns);
+    choose_columns(options, {columns.back()}, {columns.begin(), columns.end() - 1});
     if (!time)
       refuse(ErrorCode::bad_request, "--long joins the readings by their times; give --time");
     const std::vector<std::string> wanted =
@@ -142,12 +188,14 @@ struct Table::Parts {
     if (wanted.empty()) refuse(ErrorCode::bad_request, "no channel is chosen; name at least one");
     states = items_in(options.states).size();
     channels = wanted.size();
-    for (const std::string& item : options.held)
+    const auto is_channel = [&](const std::string& item) {
+      return std::ranges::count(wanted, item) > 0;
+    };
+    for (const std::string& item : rejoined(options.held, is_channel))
       hold(std::ranges::find(wanted, folded_name(item), folded_name) - wanted.begin(), item);
-    auto readings = std::make_unique<LongRows>(rows, *time, columns, wanted, options);
+    auto readings = std::make_unique<LongRows>(rows, *time, quality, columns, wanted, options);
     names = readings->names();
-    needs_grid = needs_grid || !held.empty() || !readings->is_aligned();
-    source = std::move(readings);
+    take(std::move(readings));
   }
 
   void hold(Index channel, const std::string& item) {
@@ -190,6 +238,11 @@ struct Table::Parts {
   std::vector<std::string> names;
   std::vector<Index> held;
   bool needs_grid;
+  bool lacks_chosen_rows;  // Until the first is read.
+  bool is_merged = false;
+  std::vector<std::size_t> own_times;
+  std::optional<std::string> note_on_times;
+  Quality quality;
   std::optional<double> suggested_dt;
   std::optional<TimeColumn> time;
   std::unique_ptr<RowSource> source;
@@ -205,6 +258,9 @@ Table::Table(std::unique_ptr<Input> input, const std::string& name, const TableO
     parts_ = std::make_unique<Parts>(std::move(input), name, options);
   } catch (const Error& error) {
     refuse(error.code(), name, ": ", error.what());
+  } catch (const std::bad_alloc&) {
+    refuse(ErrorCode::too_large, name,
+           ": there is not enough memory to hold what was chosen from it");
   }
 }
 
@@ -232,6 +288,8 @@ bool Table::read(Series& series, Index most) {
     table.deferred = Error(error.code(), text(table.name, ", ", error.what()));
     if (rows == 0) throw Error(*table.deferred);
   }
+  if (std::exchange(table.lacks_chosen_rows, false) && rows == 0)
+    refuse(ErrorCode::bad_request, table.name, ": no row is left by --where, --from and --to");
   if (!table.needs_grid)
     std::ranges::replace(values, failed_reading, std::numeric_limits<double>::quiet_NaN());
   const auto all = Rows::Map(values.data(), rows, channels);
@@ -281,6 +339,8 @@ std::string Table::describe_times() const {
 std::vector<std::string> Table::notes() const {
   std::vector<std::string> notes;
   if (parts_->time) parts_->time->add_notes(notes);
+  if (parts_->note_on_times) notes.push_back(parts_->note_on_times.value_or(""));
+  parts_->quality.add_notes(notes);
   parts_->source->add_notes(notes);
   parts_->order->add_notes(notes);
   parts_->rows.add_notes(notes);

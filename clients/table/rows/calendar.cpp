@@ -112,6 +112,27 @@ double Calendar::turn_over(double step, double period) const {
   return sign * step < -period / 2 && sign * step >= -period ? sign * period : 0;
 }
 
+int Calendar::compare_latest(const Stamp& bound) const {
+  const Stamp& latest = previous_.value();
+  const double clock = latest.time_of_day.value_or(0) + (bound.has_zone ? 0 : latest.zone);
+  std::optional<int> agreed;
+  for (std::size_t i = 0; i < possible_.size(); ++i) {
+    // Years come first only if nothing else is possible.
+    if (!possible_[i] || !bound.dates.at(i) || (i == by_year && agreed)) continue;
+    const double difference = latest.dates.at(i).value_or(0) - bound.dates.at(i).value_or(0) +
+                              (bound.time_of_day ? clock - *bound.time_of_day : 0);
+    const int sign = difference < 0 ? -1 : difference > 0 ? 1 : 0;
+    if (agreed.value_or(sign) != sign) agreed = 2;
+    if (!agreed) agreed = sign;
+  }
+  if (agreed.value_or(2) == 2) {
+    refuse(
+        ErrorCode::bad_request,
+        "--from and --to need the order of day and month; give --dates day-first or month-first");
+  }
+  return agreed.value_or(0);
+}
+
 double Calendar::read(const Stamp& stamp, std::string_view cell) {
   double seconds = stamp.time_of_day.value_or(0);
   if (stamp.has_date()) {

@@ -17,6 +17,9 @@ class Calendar {
 
   /// Throws an `Error` that says what is wrong with `cell`.
   double read(const Stamp& stamp, std::string_view cell);
+  /// −1, 0 or 1 as the latest stamp, which has a date, lies before, at or after `bound`. A bound
+  /// without a time stands for its whole day. Throws if the order of day and month decides.
+  int compare_latest(const Stamp& bound) const;
   /// Such as "day first", if the stamps could have been in another order.
   std::string order_name() const;
 

@@ -3,11 +3,13 @@
 #include <algorithm>
 #include <array>
 #include <cctype>
+#include <map>
 #include <utility>
 
 #include "clients/table/syntax/columns.hpp"
 #include "core/support/text.hpp"
 #include "proto/text/json.hpp"
+#include "proto/text/written_values.hpp"
 
 namespace dmdc {
 namespace {
@@ -20,6 +22,8 @@ constexpr auto name_headings = std::to_array<std::string_view>(
      "metricname", "variable",    "signal",    "channel",    "sensor",    "sensorid",
      "sensorname", "series",      "parameter", "point",      "pointname", "topic",
      "key",        "item",        "name",      "measurement"});
+constexpr auto log_levels =
+    std::to_array<std::string_view>({"debug", "info", "warn", "warning", "error"});
 constexpr auto value_headings =
     std::to_array<std::string_view>({"value", "state", "val", "reading"});
 
@@ -71,6 +75,59 @@ std::optional<std::string> advice_on_long_table(const CellRows& rows,
     }
   });
   return name_place ? std::optional(long_advice(dialect, *name_place, value_place)) : std::nullopt;
+}
+
+bool lies_in_blocks(CellRows& rows, const std::vector<std::string>& wanted) {
+  constexpr std::size_t shortest_block = 5;
+  if (wanted.empty() || rows.input().array()) return false;
+  std::map<std::string_view, std::vector<std::size_t>> lines_of;
+  for (const std::string& name : wanted) lines_of[name];
+  const Dialect& dialect = rows.dialect();
+  std::size_t line = 0;
+  bool heads_a_block = false;
+  rows.visit_all_lines([&](const Cells& cells) {
+    ++line;
+    for (const std::string_view cell : cells) {
+      const auto found = lines_of.find(cell);
+      if (found == lines_of.end() || found->second.size() > 1) continue;
+      found->second.push_back(line);
+      heads_a_block = heads_a_block || (line > dialect.first_row && cells.size() < dialect.width);
+    }
+  });
+  std::vector<std::size_t> starts;
+  for (const auto& [name, lines] : lines_of) {
+    if (lines.size() == 1) starts.push_back(lines[0]);
+  }
+  return !starts.empty() &&
+         (heads_a_block || std::ranges::max(starts) - std::ranges::min(starts) >= shortest_block);
+}
+
+void check_one_kind_of_row(const CellRows& rows) {
+  constexpr std::size_t least_turns = 8;
+  constexpr std::size_t rarest_turn = 5;
+  std::map<std::string, std::size_t, std::less<>> kinds;
+  std::string last;
+  std::size_t count = 0;
+  std::size_t returns = 0;
+  rows.visit_sample([&](const Cells& cells) {
+    ++count;
+    if (cells.size() < 2 || is_missing(cells[0]) ||
+        std::ranges::any_of(cells[0].substr(0, 1), [](char c) { return c >= '+' && c <= '9'; }))
+      return;
+    if (std::ranges::count(log_levels, lowercase(cells[0])) > 0) return;
+    returns += kinds[std::string(cells[0])]++ > 0 && cells[0] != last ? 1 : 0;
+    last = cells[0];
+  });
+  if (returns < least_turns || rarest_turn * returns < count) return;
+  std::vector<std::string> names;
+  for (const auto& [name, uses] : kinds) {
+    if (uses > 1) names.push_back(name);
+  }
+  std::ranges::stable_sort(names, std::greater{},
+                           [&](const std::string& name) { return kinds[name]; });
+  refuse(ErrorCode::bad_request, "its rows are of several kinds, which begin with ",
+         some_names(names, 8), "; choose one, as in --where 1=", printable(names.at(0)),
+         ", or give --long if each is one reading, or --where 1!= to keep them all");
 }
 
 LongTableWatch::LongTableWatch(const Dialect& dialect, std::size_t value_place,

@@ -1,6 +1,7 @@
 #pragma once
 
-// How a table with a row for each reading gives itself away, when it is read as an ordinary one.
+// How a table of another layout gives itself away, when it is read as one with a column for each
+// channel: one with a row for each reading, with several kinds of row, or with a block for each.
 
 #include "clients/table/rows/cell_rows.hpp"
 
@@ -9,6 +10,12 @@ namespace dmdc {
 /// The advice to use --long, if the header or the first rows suggest it for these `wanted` names.
 std::optional<std::string> advice_on_long_table(const CellRows& rows,
                                                 const std::vector<std::string>& wanted);
+
+/// Whether each of the `wanted` names stands once, above rows of its own. It reads all the rest.
+bool lies_in_blocks(CellRows& rows, const std::vector<std::string>& wanted);
+
+/// Throws if the first rows begin with a few words that take turns, as the messages of a log do.
+void check_one_kind_of_row(const CellRows& rows);
 
 /// Watches the columns of text in a table from which one column is read, for other channels' names.
 class LongTableWatch {

@@ -34,10 +34,13 @@ bool is_from_ros(const Dialect& dialect, std::size_t place) {
 
 TimeColumn::TimeColumn(const CellRows& rows, std::vector<std::size_t> places,
                        const TableOptions& options)
-    : places_(std::move(places)), unit_(options.time_unit) {
+    : places_(std::move(places)), from_(options.from), to_(options.to), unit_(options.time_unit) {
+  if (rows.input().holds_seconds(places_[0])) unit_ = 1;
   const std::string heading = column_name(rows.dialect(), places_[0]);
   if (!unit_) unit_ = time_unit_in(heading);
   if (!unit_) unit_ = rows.preamble().time_unit(places_[0]);
+  if (!options.time_unit || places_.size() > 1)
+    parts_ = TimeParts::find(rows, places_, !unit_ || places_.size() > 1);
 
   std::vector<std::string> cells;
   rows.visit_sample([&](const Cells& row) {
@@ -106,6 +109,7 @@ void TimeColumn::choose_unit(const CellRows& rows, const std::vector<double>& nu
 }
 
 std::string TimeColumn::cell_in(const Cells& cells) const {
+  if (parts_) return parts_->stamp_of(cells, places_);
   std::string cell(cells[places_[0]]);
   // Between spaces, AM or PM is a cell of its own.
   const std::size_t next = places_.back() + 1;
@@ -135,12 +139,60 @@ std::optional<double> TimeColumn::read(const CellRows& rows) {
     return std::nullopt;
   const char mark = rows.mark_at(places_[0], cells[places_[0]]);
   try {
-    return has_numbers_ && cells[places_[0]].find(':') == std::string_view::npos
-               ? read_cell(cells[places_[0]], mark)
-               : read_cell(cell_in(cells), mark);
+    const double t = has_numbers_ && cells[places_[0]].find(':') == std::string_view::npos
+                         ? read_cell(cells[places_[0]], mark)
+                         : read_cell(cell_in(cells), mark);
+    if (!first_) first_ = t;
+    is_in_range_ = (from_.empty() || compare_with(from_, t) >= 0) &&
+                   (to_.empty() || compare_with(to_, t) <= 0);
+    return t;
   } catch (const Error& error) {
     rows.fail(places_[0], error.what());
   }
+}
+
+TimeColumn TimeColumn::moved_to(std::size_t last) const {
+  TimeColumn moved = *this;
+  for (std::size_t& place : moved.places_) place = place + last - places_.back();
+  return moved;
+}
+
+std::vector<double> TimeColumn::sample(const CellRows& rows) const {
+  TimeColumn trial = *this;
+  std::vector<double> times;
+  rows.visit_sample([&](const Cells& cells) {
+    try {
+      const bool is_there =
+          cells.size() > std::ranges::max(places_) && !is_missing(cells[places_[0]]);
+      times.push_back(is_there ? trial.read_cell(cell_in(cells), rows.mark_shown(places_[0]))
+                               : NAN);
+    } catch (const Error& /*reported when its row is read*/) {
+      times.push_back(NAN);
+    }
+  });
+  return times;
+}
+
+// −1, 0 or 1 as the latest time, `t`, lies before, at or after `bound`.
+int TimeColumn::compare_with(const std::string& bound, double t) const {
+  const auto sign_from = [t](double other) { return t < other ? -1 : t > other ? 1 : 0; };
+  const std::optional<double> number = parse_number(bound, '.');
+  std::optional<Stamp> stamp = number ? parse_compact_stamp(bound) : parse_stamp(bound);
+  if (has_dates_ && stamp && stamp->has_date() && calendar_)
+    return calendar_->compare_latest(*stamp);
+  if (has_numbers_ && number) return sign_from(*number * unit_.value_or(1));
+  if (has_numbers_ && stamp && stamp->has_zone && stamp->dates[0] &&
+      stamp->dates[0] == stamp->dates[1])
+    return sign_from(*stamp->dates[0] + stamp->time_of_day.value_or(0));
+  if (!has_numbers_ && !has_dates_ && stamp && !stamp->has_date()) {
+    const double clock = stamp->time_of_day.value_or(0) / (stamp->is_pair && is_minutes_ ? 60 : 1);
+    return sign_from(clock + (clock < first_.value_or(t) - seconds_a_day / 2 ? seconds_a_day : 0));
+  }
+  refuse(ErrorCode::bad_request, bound == from_ ? "--from" : "--to", " is ", in_quotes(bound),
+         ", but the times are ", description(), "; write it as ",
+         has_numbers_ ? "a number"
+         : has_dates_ ? "a date, such as 2026-03-01T12:00"
+                      : "a time, such as 12:00:00");
 }
 
 double TimeColumn::read_cell(std::string_view cell, char mark) {
@@ -155,6 +207,7 @@ double TimeColumn::read_cell(std::string_view cell, char mark) {
   }
   if (const std::optional<Stamp> stamp = stamp_in(cell); stamp && calendar_) {
     has_dates_ = stamp->has_date();
+    is_minutes_ = stamp->is_minutes;
     is_local_ = has_dates_ && stamp->time_of_day && !stamp->has_zone && !stamp->lacks_year;
     return calendar_->read(*stamp, cell);
   }

@@ -2,14 +2,23 @@
 
 #include "clients/table/syntax/columns.hpp"
 #include "core/support/text.hpp"
+#include "proto/text/json.hpp"
 #include "proto/text/written_values.hpp"
 
 namespace dmdc {
 
-WideRows::WideRows(CellRows& rows, TimeColumn* time, std::vector<std::size_t> places,
-                   const std::vector<std::size_t>& time_places, const TableOptions& options)
-    : rows_(rows), time_(time), places_(std::move(places)), values_(options) {
-  if (places_.size() == 1) watch_.emplace(rows.dialect(), places_[0], time_places);
+WideRows::WideRows(CellRows& rows, TimeColumn* time, Quality& quality,
+                   std::vector<std::size_t> places, std::vector<std::size_t> own_times,
+                   const TableOptions& options)
+    : rows_(rows),
+      time_(time),
+      quality_(quality),
+      places_(std::move(places)),
+      own_times_(std::move(own_times)),
+      values_(options) {
+  if (places_.size() == 1)
+    watch_.emplace(rows.dialect(), places_[0],
+                   time != nullptr ? time->places() : std::vector<std::size_t>());
   if (time == nullptr) refuse_newest_first();
 }
 
@@ -51,6 +60,16 @@ void WideRows::refuse_newest_first() const {
   }
 }
 
+void WideRows::check_own_times() const {
+  const Cells& cells = rows_.cells();
+  for (const std::size_t place : own_times_) {
+    const std::string_view chosen = cells[time_->places().back()];
+    if (cells[place] == chosen || cells[place].empty() || chosen.empty()) continue;
+    rows_.fail(place, text("its time is no longer that of the other channels, ", printable(chosen),
+                           "; give --resample, and each is read at its own times"));
+  }
+}
+
 bool WideRows::next(TableRow& row) {
   row.starts_run = false;
   while (rows_.next()) {
@@ -59,12 +78,14 @@ bool WideRows::next(TableRow& row) {
     if (watch_)
       watch_->see(rows_, t && last_time_ ? std::optional(*t - *last_time_) : std::nullopt);
     if (t) last_time_ = t;
-    if (time_ != nullptr && !last_time_) continue;
+    if (time_ != nullptr && (!last_time_ || !time_->is_in_range())) continue;
+    check_own_times();
     row.t = last_time_.value_or(0);
     row.values.resize(places_.size());
     for (std::size_t i = 0; i < places_.size(); ++i) {
       row.values[i] = time_ != nullptr && !t ? std::numeric_limits<double>::quiet_NaN()
-                                             : values_.read(rows_, places_[i], i);
+                      : quality_.has_failed(rows_, places_[i]) ? failed_reading
+                                                               : values_.read(rows_, places_[i], i);
     }
     row.has_time = t.has_value();
     return true;

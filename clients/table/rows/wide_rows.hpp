@@ -2,6 +2,7 @@
 
 #include "clients/table/rows/cell_values.hpp"
 #include "clients/table/rows/long_signs.hpp"
+#include "clients/table/rows/quality.hpp"
 #include "clients/table/rows/row.hpp"
 #include "clients/table/rows/time_column.hpp"
 
@@ -10,9 +11,10 @@ namespace dmdc {
 /// The rows of a table with a column for each channel.
 class WideRows : public RowSource {
  public:
-  /// `time` may be null, and then has no `time_places`. It and `rows` must outlive this.
-  WideRows(CellRows& rows, TimeColumn* time, std::vector<std::size_t> places,
-           const std::vector<std::size_t>& time_places, const TableOptions& options);
+  /// `time` may be null. It, `rows` and `quality` must outlive this. The columns at `own_times`
+  /// have to agree with it.
+  WideRows(CellRows& rows, TimeColumn* time, Quality& quality, std::vector<std::size_t> places,
+           std::vector<std::size_t> own_times, const TableOptions& options);
 
   bool next(TableRow& row) override;
   bool in_sample() const override { return rows_.in_sample(); }
@@ -21,10 +23,12 @@ class WideRows : public RowSource {
 
  private:
   void refuse_newest_first() const;
+  void check_own_times() const;
 
   CellRows& rows_;
   TimeColumn* time_;
-  std::vector<std::size_t> places_;
+  Quality& quality_;
+  std::vector<std::size_t> places_, own_times_;
   CellValues values_;
   std::optional<LongTableWatch> watch_;
   std::optional<double> last_time_;

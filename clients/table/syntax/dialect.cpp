@@ -122,10 +122,11 @@ double score(const std::vector<Record>& records, char delimiter) {
                (2 * record.line >= records.back().line ? later_weight : 1);
     }
   }
-  const bool headed =
-      delimiter != ' ' && std::ranges::any_of(records, [&](const Record& record) {
-        return width > 1 && record.count(CellKind::text) == width && record.length() == width;
-      });
+  // A few of a header's words, such as "on" or "error", may pass for readings.
+  const bool headed = delimiter != ' ' && std::ranges::any_of(records, [&](const Record& record) {
+                        return width > 1 && record.count(CellKind::text) + width / 4 >= width &&
+                               record.length() == width;
+                      });
   return bytes * (headed ? header_weight : 1);
 }
 
@@ -264,6 +265,11 @@ Dialect describe(const std::vector<Record>& records, char delimiter,
     // Below the header, a full row with a value is data, and any text in it is an error to report.
     for (std::size_t at = first; at > *header + 1; --at) {
       const Record& row = records[at - 1];
+      // Rows of properties have a key in the first cell, and end with a blank line or with text.
+      if (!row.comment && row.kinds[0] == CellKind::text &&
+          records[first].kinds[0] == CellKind::value &&
+          (!row.has_values() || row.line + 1 < records[at].line))
+        break;
       if (row.has_values() && row.cells.size() == dialect.width &&
           (2 * row.count(CellKind::value) >= row.length() ||
            (row.count(CellKind::value) + 1 == records[first].count(CellKind::value) &&

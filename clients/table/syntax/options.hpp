@@ -11,7 +11,9 @@ enum class DateOrder { day_first, month_first, year_first };
 enum class SnapshotAxis { in_rows, in_columns };
 
 struct TableOptions {
-  /// Lists of columns. The time may be in two, date and time of day.
+  bool chooses_rows() const { return !where.empty() || !from.empty() || !to.empty(); }
+
+  /// Lists of columns. The time may be in several, such as date and time of day.
   std::string states{}, inputs{}, time{};
   /// These are detected unless they are given.
   char delimiter = 0;
@@ -31,6 +33,11 @@ struct TableOptions {
   std::optional<double> dt{};
   bool resample = false;
   std::vector<std::string> held{};
+
+  /// Which rows to read: each condition as COLUMN=VALUES or COLUMN!=VALUES, and a range of times or
+  /// of row numbers.
+  std::vector<std::string> where{};
+  std::string from{}, to{};
 };
 
 }  // namespace dmdc

@@ -135,6 +135,13 @@ std::optional<double> Preamble::time_unit(std::size_t place) const {
   return unit_;
 }
 
+bool Preamble::says_fractional(std::size_t place) const {
+  return std::ranges::any_of(beside_header_, [&](const std::vector<std::string>& cells) {
+    const std::string type = place < cells.size() ? letters_of(cells[place]) : "";
+    return type == "real" || type == "lreal" || type == "float" || type == "double";
+  });
+}
+
 bool Preamble::comes_again(std::string_view line, const Cells& cells) const {
   const std::size_t prefix = monitor_prefix(line);
   line.remove_prefix(prefix);

@@ -20,6 +20,8 @@ class Preamble {
   /// The seconds in the unit of the column at `place`, from a row of units or from a line such as
   /// "Time unit: ms".
   std::optional<double> time_unit(std::size_t place) const;
+  /// Whether a row of properties gives the column at `place` a type such as REAL64 or double.
+  bool says_fractional(std::size_t place) const;
   /// Whether a line among the rows is like one of these, so that a new log or run begins there.
   bool comes_again(std::string_view line, const Cells& cells) const;
 

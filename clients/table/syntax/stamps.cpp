@@ -4,6 +4,7 @@
 #include <chrono>
 #include <cmath>
 #include <string>
+#include <utility>
 
 #include "proto/text/encoding.hpp"
 #include "proto/text/time.hpp"
@@ -17,7 +18,16 @@ constexpr int year_of_yearless = 2000;
 constexpr auto month_names = std::to_array<std::pair<std::string_view, int>>({
     {"jan", 1}, {"feb", 2}, {"mar", 3}, {"apr", 4}, {"may", 5}, {"jun", 6}, {"jul", 7}, {"aug", 8},
     {"sep", 9}, {"oct", 10}, {"nov", 11}, {"dec", 12},
-    {"m\u00E4r", 3}, {"mrz", 3}, {"mai", 5}, {"okt", 10}, {"dez", 12}});
+    {"m\u00E4r", 3}, {"mrz", 3}, {"mai", 5}, {"okt", 10}, {"dez", 12},
+    {"ene", 1}, {"gen", 1}, {"j\u00E4n", 1}, {"fev", 2}, {"f\u00E9v", 2}, {"maa", 3}, {"mrt", 3},
+    {"abr", 4}, {"avr", 4}, {"mag", 5}, {"maj", 5}, {"mei", 5}, {"giu", 6}, {"juin", 6}, {"juil", 7},
+    {"lug", 7}, {"ago", 8}, {"aou", 8}, {"ao\u00FB", 8}, {"set", 9}, {"ott", 10}, {"out", 10},
+    {"des", 12}, {"dic", 12}, {"d\u00E9c", 12}});
+
+// Chinese, Korean and Japanese write these before the time. The second says whether it is the later.
+constexpr auto halves_of_day = std::to_array<std::pair<std::string_view, bool>>({
+    {"\u4E0A\u5348", false}, {"\u4E0B\u5348", true}, {"\uC624\uC804", false},
+    {"\uC624\uD6C4", true}, {"\u5348\u524D", false}, {"\u5348\u5F8C", true}});
 
 constexpr auto weekday_names = std::to_array<std::string_view>({
     "mon", "tue", "wed", "thu", "fri", "sat", "sun"});
@@ -72,12 +82,33 @@ bool take_zone(std::string_view rest, Stamp& stamp) {
     skip_spaces(rest);
     take_letters(rest);
   }
-  stamp.time_of_day = stamp.time_of_day.value_or(0) - hours * seconds_an_hour;
+  stamp.zone = hours * seconds_an_hour;
+  stamp.time_of_day = stamp.time_of_day.value_or(0) - stamp.zone;
   return rest.empty() || (stamp.has_zone && (rest.ends_with(')') || rest.ends_with(']')));
+}
+
+std::optional<bool> take_half_before(std::string_view& rest) {
+  for (const auto& [word, is_later] : halves_of_day) {
+    if (!take_prefix(rest, word)) continue;
+    skip_spaces(rest);
+    return is_later;
+  }
+  return std::nullopt;
+}
+
+// Takes "pm", "p. m." or "p", and the same with an a.
+std::optional<bool> take_half_after(std::string_view& rest) {
+  std::string_view after = rest;
+  if (!take_one_of(after, "ap")) return std::nullopt;
+  if (take_prefix(after, ".")) skip_spaces(after);
+  if (!take_prefix(after, "m") && !after.empty() && after[0] != ' ') return std::nullopt;
+  take_prefix(after, ".");
+  return std::exchange(rest, after)[0] == 'p';
 }
 
 // Takes 13:05, 13:05:09.25 or 1:05 PM. After a date, 13-05-09 and 130509 will do too.
 bool take_clock(std::string_view& rest, bool dated, Stamp& stamp) {
+  std::optional<bool> is_pm = take_half_before(rest);
   const bool compact = dated && rest.find_first_not_of("0123456789") >= 4;
   const std::optional<int> hour = take_digits(rest, 1, dated ? 2 : 6);
   const char mark = compact || rest.empty() ? ':' : rest[0];
@@ -99,11 +130,11 @@ bool take_clock(std::string_view& rest, bool dated, Stamp& stamp) {
     seconds = seconds / 60 + take_fraction(rest);
     stamp.is_minutes = true;
   }
-  stamp.is_pair = !dated && !second && !stamp.is_minutes && rest.empty();
+  stamp.is_pair = !dated && !second && !stamp.is_minutes && rest.empty() && !is_pm.has_value();
   skip_spaces(rest);
-  const bool is_pm = take_prefix(rest, "pm") || take_prefix(rest, "p.m.");
-  if (is_pm || take_prefix(rest, "am") || take_prefix(rest, "a.m."))
-    seconds = std::fmod(seconds, seconds_a_day / 2) + (is_pm ? seconds_a_day / 2 : 0);
+  if (!is_pm.has_value()) is_pm = take_half_after(rest);
+  if (is_pm.has_value())
+    seconds = std::fmod(seconds, seconds_a_day / 2) + (*is_pm ? seconds_a_day / 2 : 0);
   skip_spaces(rest);
   stamp.time_of_day = seconds;
   return true;
@@ -127,6 +158,7 @@ std::optional<DatePart> take_date_part(std::string_view& rest) {
   }
   for (const auto& [name, month] : month_names) {
     if (!take_prefix(rest, name)) continue;
+    take_prefix(rest, "\u00E7");
     take_letters(rest);
     return DatePart{.value = month, .is_month = true};
   }
@@ -135,14 +167,16 @@ std::optional<DatePart> take_date_part(std::string_view& rest) {
 
 bool take_date_parts(std::string_view& rest, std::size_t count, DateParts& parts) {
   for (std::size_t i = 0; i < count; ++i) {
-    const bool apart = i == 0 || take_one_of(rest, "-/., ") || take_prefix(rest, "\u5E74") ||
-                       take_prefix(rest, "\u6708");
+    const bool apart = i == 0 || take_prefix(rest, " de ") || take_one_of(rest, "-/., ") ||
+                       take_prefix(rest, "\u5E74") || take_prefix(rest, "\u6708") ||
+                       take_prefix(rest, "\uB144") || take_prefix(rest, "\uC6D4");
     skip_spaces(rest);
     const std::optional<DatePart> part = take_date_part(rest);
     if (!part || !(apart || part->is_month || parts.at(i - 1).is_month)) return false;
     parts.at(i) = *part;
   }
-  take_prefix(rest, "\u65E5");
+  if (rest == "." || (count == 3 && rest.starts_with(". "))) rest.remove_prefix(1);
+  if (!take_prefix(rest, "\u65E5")) take_prefix(rest, "\uC77C");
   return true;
 }
 

@@ -24,6 +24,7 @@ struct Stamp {
   /// Without a date, it may also be the time since some start.
   std::optional<double> time_of_day{};
   bool has_zone = false;
+  double zone = 0;          ///< The seconds that were taken from `time_of_day` for it.
   bool lacks_year = false;  ///< The dates are then those of 2000, which was a leap year.
   /// It is like 12:30. That was read as hours and minutes, but may be minutes and seconds.
   bool is_pair = false;

@@ -46,6 +46,8 @@ bool is_in_word(char c) {
   return std::isalpha(byte) != 0 || byte >= 0x80;
 }
 
+}  // namespace
+
 // A capital after a small letter begins a word, unless the two are a unit such as mS.
 std::vector<std::string_view> words_of(std::string_view heading) {
   std::vector<std::string_view> words;
@@ -61,8 +63,6 @@ std::vector<std::string_view> words_of(std::string_view heading) {
   }
   return words;
 }
-
-}  // namespace
 
 std::optional<Quantity> as_quantity(std::string_view cell) {
   constexpr std::size_t longest_cell = 64;
