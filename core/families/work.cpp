@@ -47,7 +47,7 @@ MaybeFinding search_beyond_bound(const Settings& settings, RecordSize record) {
       .seen = text("a search on ", std::llround(snapshots), " snapshots of ",
                    counted(record.states, "state"), " and ", counted(record.inputs, "input"),
                    " is beyond the bound on its work"),
-      .advice = text("set method to \"subspace\" or \"ls\"",
+      .advice = text(R"(set method to "subspace" or "ls")",
                      affordable >= snapshots_per_input * l
                          ? text(", or record to at most ", std::llround(affordable))
                          : "",

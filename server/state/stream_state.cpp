@@ -49,8 +49,7 @@ Progress StreamState::begin(const Change& change) {
       break;
     }
     case Change::Kind::search:
-      check_search(*change.search);
-      search = change.search;
+      take_search(change.search);
       return {.is_whole = true};
     case Change::Kind::loss:
       damage = change.damage;
@@ -164,11 +163,11 @@ void StreamState::take_rows(const Change& change, const Progress& progress, std:
       push.t.empty() ? std::span(push.t) : std::span(push.t).subspan(progress.next, count));
 }
 
-void StreamState::check_search(const Search& found) const {
-  const EstimatorState* const own = estimator ? &EstimatorAccess::state(*estimator) : nullptr;
-  require_intact(own != nullptr && found.suits(own->settings) &&
-                     found.fits(own->layout, own->n, own->tracking.has_value()),
-                 "search");
+void StreamState::take_search(const std::shared_ptr<const Search>& found) {
+  if (!estimator) return;
+  const EstimatorState& own = EstimatorAccess::state(*estimator);
+  if (found->suits(own.settings) && found->fits(own.layout, own.n, own.tracking.has_value()))
+    search = found;
 }
 
 const FieldIndex& StreamState::field_index() const {

@@ -93,8 +93,8 @@ struct StreamState {
   std::optional<Index> channel_named(std::string_view name) const;
   /// Which channels take the fields of line protocol.
   const FieldIndex& field_index() const;
-  /// Throws `storage` unless `found` can be a search of this stream.
-  void check_search(const Search& found) const;
+  /// Keeps `found`, if it can be a search of this stream. Another can always be made.
+  void take_search(const std::shared_ptr<const Search>& found);
 
   Config config;
   std::optional<Estimator> estimator;  ///< From the first push on.

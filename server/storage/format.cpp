@@ -274,7 +274,7 @@ StreamState decode_checkpoint(std::uint64_t number, std::string_view bytes,
   if (format > 2) {
     bool has_search = false;
     reader(state.unusable.count, state.unusable.latest, state.damage, has_search);
-    if (has_search) state.check_search(*(state.search = load_search(reader)));
+    if (has_search) state.take_search(load_search(reader));
     state.resends.load(reader);
   }
   require_intact(reader.at_end() && state.exists(), "length");

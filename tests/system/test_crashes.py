@@ -196,3 +196,22 @@ def test_a_stop_in_a_burst_leaves_everything_in_the_database(tmp_path):
     shutil.copy(burst.folder / "dmdcd.sqlite", tmp_path / "copy")
     with Daemon("--data-dir", tmp_path / "copy") as copy:
         assert burst.is_whole_in(copy)
+
+
+@needs_a_burst
+def test_damage_to_a_bursts_file_is_logged_shown_and_kept(tmp_path):
+    burst = Burst(tmp_path)
+    with Daemon("--data-dir", tmp_path) as daemon:
+        burst.begin(daemon)
+        daemon.kill()
+        (file,) = burst.files()
+        half = file.read_bytes()[: file.stat().st_size // 2]
+        file.write_bytes(half)
+        daemon.start()
+        (kept,) = tmp_path.glob("damaged-*")
+        assert kept.read_bytes() == half
+        status = daemon.ask("status", stream="s")["status"]
+        assert status["snapshots"] == 64 * (burst.pushes - 1)
+        assert kept.name in status["damage"]
+        assert status["damage"] in daemon.log()
+        assert daemon.metric('stream_damaged{stream="s"}') == 1

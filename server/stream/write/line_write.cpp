@@ -22,11 +22,9 @@ constexpr std::size_t numbers_always_allowed = 1 << 16;
 
 // InfluxDB 3 tells the unit from the size of each stamp.
 std::int64_t nanoseconds_by_size(std::int64_t stamp) {
-  constexpr double latest_seconds = 5e9;
+  constexpr std::int64_t latest_seconds = 5'000'000'000;
   std::int64_t unit = nanoseconds_a_second;
-  for (double size = std::abs(static_cast<double>(stamp)); size >= latest_seconds && unit > 1;
-       size /= 1000)
-    unit /= 1000;
+  for (; unit > 1 && stamp / latest_seconds != 0; stamp /= 1000) unit /= 1000;
   return unit;
 }
 
