@@ -699,3 +699,13 @@ def test_hourly_rows_whose_headings_do_not_tell_all(header, parts, chosen):
     assert_reads(
         header + lines(rows), "--time", chosen, "--states", y, "--inputs", y + 1, dt=3600, pairs=129
     )
+
+
+@pytest.mark.parametrize(
+    ("seconds", "per_unit"), [(30, 86_400), (900, 86_400), (0.01, 1), (0.02, 1)]
+)
+def test_a_spreadsheets_day_numbers_are_told_from_seconds(seconds, per_unit):
+    columns = timed_lag(80) | {
+        "t": [round(45_827.25 + j * seconds / per_unit, 9) for j in range(80)]
+    }
+    assert_reads(table(columns), *BY_NAME, dt=seconds, pairs=79)

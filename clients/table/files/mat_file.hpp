@@ -4,7 +4,7 @@
 
 #include "clients/table/files/input.hpp"
 
-struct matvar_t;
+struct matvar_t;  // NOLINT(readability-identifier-naming): matio's.
 
 namespace dmdc {
 

@@ -66,12 +66,15 @@ LongRows::LongRows(CellRows& rows, TimeColumn& time, Quality& quality,
     spellings.emplace(folded_name(name), name);
     all_names.push_back(name);
   }
+  const bool has_commas = std::ranges::any_of(
+      all_names, [](const std::string& name) { return name.find(',') != std::string::npos; });
   for (const std::string& name : wanted) {
     const auto other_case = spellings.find(folded_name(name));
     const bool is_clear = found.contains(name) || spellings.count(folded_name(name)) == 1;
     if (!is_clear) {
       refuse(ErrorCode::bad_request, "no row is named ", in_quotes(name), among, "; the names are ",
-             some_names(all_names));
+             some_names(all_names),
+             has_commas ? "; put one that has a comma in double quotes" : "");
     }
     const std::string& spelt = found.contains(name) ? name : other_case->second;
     if (found[spelt].readings.empty()) {

@@ -192,7 +192,7 @@ std::optional<std::string> compare_other_times(const CellRows& rows, const TimeC
     const bool has_numbers = time.places().size() == 1 && !courses.at(chosen).has_stamps;
     if (has_numbers && course.has_stamps && !options.time_unit)
       refuse(ErrorCode::bad_request, seen, "; ", advice, ", or --time-unit to go by the former");
-    return seen + ", which was passed over; " + advice;
+    return text(seen, ", which was passed over; ", advice);
   }
   return std::nullopt;
 }

@@ -23,6 +23,28 @@ double unit_of_epoch(double value) {
   return 1e-9;
 }
 
+// A spreadsheet counts days from 1900. These are the years 2000 to 2049.
+bool may_be_day_number(double number) { return number > 36'526 && number < 54'789; }
+
+// Whether the steps are a logger's usual ones as fractions of a day, and odd ones as seconds.
+bool has_steps_of_days(const std::vector<double>& numbers, double step) {
+  constexpr auto usual_seconds =
+      std::to_array<double>({1, 2, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1800, 3600});
+  constexpr double leeway = 0.01;
+  // The mean of the steps, since each is rounded.
+  double sum = 0;
+  double count = 0;
+  for (std::size_t i = 1; i < numbers.size(); ++i) {
+    const double each = std::abs(numbers[i] - numbers[i - 1]);
+    if (each == 0 || each > 2 * step) continue;
+    sum += each;
+    ++count;
+  }
+  return may_be_day_number(numbers[0]) && std::ranges::any_of(usual_seconds, [&](double usual) {
+           return std::abs(sum * seconds_a_day - count * usual) < leeway * count * usual;
+         });
+}
+
 // ROS heads its times so, and counts them in nanoseconds.
 bool is_from_ros(const Dialect& dialect, std::size_t place) {
   return dialect.names.size() > 1 && dialect.names[0] == "time" &&
@@ -94,6 +116,8 @@ void TimeColumn::choose_unit(const CellRows& rows, const std::vector<double>& nu
   };
   choose(unit_of_epoch(numbers[0]), "as its size suggests");
   if (unit_ == 1) unit_source_ = assumed;
+  if (has_steps_of_days(numbers, step) && !(options.dt && *options.dt < 2 * step))
+    choose(seconds_a_day, "as a spreadsheet counts them");
   if (is_from_ros(rows.dialect(), places_[0])) choose(1e-9, "as ROS writes it");
   const std::string heading = folded_name(column_name(rows.dialect(), places_[0]));
   const bool may_count =
@@ -200,8 +224,8 @@ double TimeColumn::read_cell(std::string_view cell, char mark) {
   const bool may_be_number = !is_compact_ && !has_dates_ && places_.size() == 1;
   if (const auto number = may_be_number ? parse_number(cell, mark) : std::nullopt;
       number && std::abs(*number) < largest) {
-    const bool in_range = *number > 36'526 && *number < 54'789;  // The years 2000 to 2049.
-    may_be_days_ = in_range && unit_source_ == assumed && (may_be_days_ || !has_numbers_);
+    may_be_days_ =
+        may_be_day_number(*number) && unit_source_ == assumed && (may_be_days_ || !has_numbers_);
     has_numbers_ = true;
     return *number * unit_.value_or(1);
   }
