@@ -371,3 +371,10 @@ def test_the_log_level_may_be_spelt_as_other_programs_do(level, informs):
     with Daemon("--no-store", "--log-level", level) as daemon:
         assert daemon.stop() == 0
         assert ("info" in daemon.log().lower()) == informs
+
+
+def test_without_a_grid_channels_sent_one_after_the_other_are_missing_and_named(daemon):
+    create(daemon, PLAIN)
+    send(daemon, *batches(as_lines(one_after_another("xu", 3000)), 1000))
+    assert_counts(daemon, snapshots=0, missing=6000)
+    assert "one after the other" in daemon.ask("model", stream="s")["error"]["message"]

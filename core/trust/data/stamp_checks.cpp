@@ -111,12 +111,16 @@ Finding missing_readings(const Trajectory& recorded, Index first, const Settings
   const Index of_input = inputs.size() == 0 ? 0 : inputs.maxCoeff(&input);
   std::string channel = tracked ? "a state" : names.state(state);
   if (of_input >= of_state) channel = names.input(input);
-  return Finding{.seen = text(channel, " is missing in ", std::max(of_state, of_input), " of them"),
-                 .advice = settings.resample
-                               ? "put it in hold if it is sent only when it changes, or raise "
-                                 "max_age, or leave that channel out"
-                               : "send a reading of every channel in each snapshot, or leave that "
-                                 "channel out, or set resample if it has a clock of its own"};
+  const bool is_absent = !recorded.t.empty() && std::max(of_state, of_input) == count;
+  return Finding{
+      .seen = text(
+          channel, " is missing in ", std::max(of_state, of_input), " of them",
+          is_absent ? ", as when it has died or the channels are sent one after the other" : ""),
+      .advice = settings.resample
+                    ? "put it in hold if it is sent only when it changes, or raise "
+                      "max_age, or leave that channel out"
+                    : "send a reading of every channel in each snapshot, or leave that "
+                      "channel out, or set resample if it has a clock of its own"};
 }
 
 // Why the snapshots from `first` join so few pairs.
