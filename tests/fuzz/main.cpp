@@ -5,6 +5,7 @@
 #include <filesystem>
 #include <fstream>
 
+#include "core/model/assembly.hpp"
 #include "proto/config.hpp"
 #include "server/storage/format.hpp"
 #include "tests/fuzz/targets.hpp"
@@ -23,6 +24,7 @@ void write_checkpoints(const std::filesystem::path& corpus) {
       const char* config :
       {"{}", R"({"max_rank":1,"half_life":9})", R"({"window":5,"delays":2})",
        R"({"max_rank":1,"delays":2,"input_lag":0,"offset":true})",
+       R"({"method":"auto","record":64})", R"({"method":"auto","record":64,"max_rank":1})",
        R"({"method":"tls","scale":"auto","forgetting":0.9,"input_lag":3})",
        R"({"states":2,"inputs":1,"dt":1.5,"resample":true,"hold":["u1"],"record":4})",
        R"({"states":["a","b"],"inputs":["q"],"known_B":[[1],[0]],"grid":[1,2],"dt":2,"scale":{"states":[1,2],"inputs":[3]}})"}) {
@@ -36,7 +38,13 @@ void write_checkpoints(const std::filesystem::path& corpus) {
       change.push.seq = state.counts().snapshots;
       for (dmdc::Index j = 0; j < rows && number % 8 < 4; ++j)
         change.push.t.push_back(static_cast<double>(j + 2 * rows));
+      if (number % 8 == 2 && !state.config.settings.resample)
+        change.form = dmdc::Change::Form::line_rows;
       if (rows > 0) state.apply(change);
+      if (rows > 3 && dmdc::searches(state.config.settings.method)) {
+        state.search = dmdc::search_record(
+            dmdc::ModelSource(dmdc::EstimatorAccess::state(state.estimator.value())));
+      }
       const std::string bytes = dmdc::encode_checkpoint(1, state);
       std::ofstream(corpus / std::to_string(++number)) << bytes.substr(0, bytes.size() - 8);
     }

@@ -2,6 +2,7 @@
 
 #include "clients/table/table.hpp"
 #include "core/checks/snapshots.hpp"
+#include "core/model/assembly.hpp"
 #include "core/support/text.hpp"
 #include "proto/config.hpp"
 #include "proto/model_json.hpp"
@@ -149,13 +150,17 @@ void fuzz_lines(std::string_view bytes) {
 
 // Any file at all: text, gzip or an array.
 void fuzz_table(std::string_view bytes, const std::string& name) {
-  const std::array<TableOptions, 7> choices = {
+  const std::array<TableOptions, 11> choices = {
       {{.states = "1"},
        {.states = "a", .inputs = "b", .time = "t"},
        {.states = "3-", .time = "1,2"},
        {.states = "2", .time = "1"},
        {.states = "a", .inputs = "b", .time = "3", .long_columns = "1,2"},
        {.states = "2", .time = "1", .missing = {"-9"}, .resample = true},
+       {.states = "2", .inputs = "4", .time = "1", .from = "2026-03-01", .to = "2026-03-02 12:00"},
+       {.states = "2", .inputs = "4", .time = "1"},
+       {.states = "4", .time = "1-3", .where = {"4!=1,a"}},
+       {.states = "3", .where = {"1=a"}, .from = "2"},
        {.states = "1", .snapshots = SnapshotAxis::in_columns}}};
   // Text has each choice in turn. A binary file cannot change its length so freely.
   const bool is_text = bytes.find('\0') == std::string_view::npos;
@@ -191,6 +196,17 @@ void fuzz_checkpoint(std::string_view bytes) {
     });
     if (!state.estimator) return;
     look_at(state, {});
+    if (state.search && state.counts().pairs > 0) {
+      ModelSource source(EstimatorAccess::state(*state.estimator));
+      source.search = state.search;
+      source.may_search = false;
+      make_model(std::move(source), nullptr);
+    }
+    Change lines{.form = Change::Form::line_rows};
+    lines.push.x.setOnes(3, state.estimator->states());
+    lines.push.u.setOnes(3, state.estimator->inputs());
+    lines.push.t = {1, 2, 400};
+    state.apply(lines);
     state.estimator->push_rows(Rows::Ones(140, state.estimator->states()),
                                Rows::Ones(140, state.estimator->inputs()),
                                std::vector<double>(140));
