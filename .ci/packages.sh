@@ -76,9 +76,9 @@ need_build_tools() {
   # Debian 12's default Boost is too old, and it offers 1.81 beside it.
   local boost=libboost-url-dev
   if grep -qs '^VERSION_CODENAME=bookworm' /etc/os-release; then boost=libboost-url1.81-dev; fi
-  need g++ cmake ninja-build ccache pkg-config "$boost" libcli11-dev libeigen3-dev libjemalloc-dev \
-    libjs-chart.js libmatio-dev libmosquitto-dev libnats-dev libsimdjson-dev libspdlog-dev \
-    libsqlite3-dev libssl-dev libxxhash-dev nlohmann-json3-dev zlib1g-dev
+  need g++ cmake ninja-build ccache pkg-config "$boost" libcli11-dev libeigen3-dev libhdf5-dev \
+    libjemalloc-dev libjs-chart.js libmatio-dev libmosquitto-dev libnats-dev libsimdjson-dev \
+    libspdlog-dev libsqlite3-dev libssl-dev libxxhash-dev nlohmann-json3-dev zlib1g-dev
 }
 
 need_package_tools() {

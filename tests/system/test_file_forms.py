@@ -709,3 +709,8 @@ def test_a_spreadsheets_day_numbers_are_told_from_seconds(seconds, per_unit):
         "t": [round(45_827.25 + j * seconds / per_unit, 9) for j in range(80)]
     }
     assert_reads(table(columns), *BY_NAME, dt=seconds, pairs=79)
+
+
+def test_a_mistyped_name_in_a_long_file_lists_the_header():
+    message = refusal(table(timed_lag(3000)), "--states", "level")
+    assert 'on line 1; the columns are "t", "y", "u"' in message

@@ -80,6 +80,7 @@ CellRows::CellRows(std::unique_ptr<Input> input, const TableOptions& options,
   dialect_.header_line += judged.first;
   for (std::size_t i = judged.end; labels_ && i < lines.size(); ++i) labels_->rewrite(lines[i]);
   conditions_.clear();
+  lies_far_down_ = judged.first > 0;
   if (dialect_.width == 0) {
     const bool is_binary = std::ranges::any_of(
         lines, [](const std::string& line) { return line.find('\0') != std::string::npos; });
@@ -342,6 +343,7 @@ void CellRows::fail(std::size_t place, const std::string& what) const {
 void CellRows::add_notes(std::vector<std::string>& notes) const {
   input().add_notes(notes);
   for (const Condition& condition : conditions_) condition.add_notes(notes);
+  if (lies_far_down_) notes.push_back(text("the rows begin on line ", dialect_.first_row + 1));
   if (hollow_rows_ > 0) {
     notes.push_back(text("passed over ", counted(hollow_rows_, "row"),
                          " of empty cells; write NA there if a snapshot is missing"));

@@ -78,6 +78,7 @@ class CellRows {
   std::vector<std::size_t> used_;
   bool ragged_is_safe_ = false;
   bool mixes_marks_ = false;
+  bool lies_far_down_ = false;
 
   std::string line_;
   Cells cells_;

@@ -78,10 +78,11 @@ std::optional<LineRange> find_table(std::span<const std::string> lines, bool mor
   };
   const auto named =
       static_cast<std::size_t>(std::ranges::find_if(filled, has_name) - filled.begin());
+  if (named == filled.size()) return std::nullopt;
   if (more_follow && named > 0 && named + telling_rows > filled.size() &&
       filled.size() > telling_rows)
     return std::nullopt;
-  if (named > lines_of_heading && named < filled.size() && rows_in(lines, delimiter, wanted) == 0 &&
+  if (named > lines_of_heading && rows_in(lines, delimiter, wanted) == 0 &&
       rows_in(lines.subspan(filled[named]), delimiter, wanted) > 0)
     return LineRange{filled[named], lines.size()};
   constexpr std::size_t little_prose = 10;
