@@ -36,7 +36,7 @@ void write_checkpoints(const std::filesystem::path& corpus) {
       change.push.x = dmdc::Rows::Random(rows, 2);
       change.push.u = dmdc::Rows::Random(rows, 1);
       change.push.seq = state.counts().snapshots;
-      for (dmdc::Index j = 0; j < rows && number % 8 < 4; ++j)
+      for (dmdc::Index j = 0; j < rows && (number % 8 < 4 || state.config.settings.resample); ++j)
         change.push.t.push_back(static_cast<double>(j + 2 * rows));
       if (number % 8 == 2 && !state.config.settings.resample)
         change.form = dmdc::Change::Form::line_rows;

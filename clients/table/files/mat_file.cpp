@@ -96,14 +96,16 @@ std::size_t count_of(const matvar_t& stored) {
 struct MatFile::Opened {
   explicit Opened(Input& input) : copy(input) {}
 
-  // Returns the fault, if there is one.
-  std::string load(matvar_t& stored) const {
-    // matio trusts the stated size, and would make up what is not there.
+  // matio trusts the stated size, and would make up what is not there.
+  bool is_too_large(const matvar_t& stored) const {
     const bool is_packed =
         stored.compression != MAT_COMPRESSION_NONE || Mat_GetVersion(file.get()) == MAT_FT_MAT73;
     const auto size = static_cast<double>(std::filesystem::file_size(copy.path()));
-    if (static_cast<double>(count_of(stored)) > size * (is_packed ? best_compression : 1))
-      return "it is larger than the file";
+    return static_cast<double>(count_of(stored)) > size * (is_packed ? best_compression : 1);
+  }
+
+  // Returns the fault, if there is one.
+  std::string load(matvar_t& stored) const {
     matio_fault.clear();
     const bool is_read = stored.data != nullptr ||
                          (Mat_VarReadDataAll(file.get(), &stored) == 0 && stored.data != nullptr);
@@ -176,6 +178,8 @@ struct MatFile::Opened {
     const std::string_view kind = why_unread(stored);
     if (stored.class_type == MAT_C_STRUCT && count <= most_structs && depth < deepest_struct) {
       add_structs(stored, name, depth);
+    } else if (kind.empty() && is_too_large(stored)) {
+      unread.push_back({name, "damaged, as it is larger than the file"});
     } else if (kind.empty() && count > 0) {
       variables.push_back({name, owner, {stored.dims, stored.dims + stored.rank}, count, &stored});
     } else if (!kind.empty() && stored.class_type != MAT_C_CHAR &&
