@@ -166,6 +166,10 @@ struct Table::Parts {
       for (const std::size_t place : find_columns("--hold", '"' + item + '"', dialect))
         hold(std::ranges::find(places, place) - places.begin(), item);
     }
+    // A pipe may never end, and so cannot be put in order.
+    if (time && needs_grid && own_times.empty() && rows.input().progress() &&
+        lacks_a_channel(rows, places))
+      own_times.assign(channels, time_places.back());
     if (time && !own_times.empty() && (needs_grid || !held.empty() || !own_times_agree())) {
       take(std::make_unique<OwnTimeRows>(rows, *time, quality, places, own_times, held, options));
     } else {

@@ -714,3 +714,18 @@ def test_a_spreadsheets_day_numbers_are_told_from_seconds(seconds, per_unit):
 def test_a_mistyped_name_in_a_long_file_lists_the_header():
     message = refusal(table(timed_lag(3000)), "--states", "level")
     assert 'on line 1; the columns are "t", "y", "u"' in message
+
+
+@pytest.mark.parametrize("hold", [[], ["--hold", "u"]], ids=["read", "held"])
+def test_feed_puts_one_channels_rows_after_anothers_in_order(daemon, tmp_path, hold):
+    y, u = lag(900)
+    rows = [
+        *([j, value, ""] for j, value in enumerate(y)),
+        *([j, "", value] for j, value in enumerate(u)),
+    ]
+    (tmp_path / "log.csv").write_text(lines([["t", "y", "u"], *rows]))
+    flags = ["--server", daemon.address, "--stream", "s", "--offset", "--resample", *hold]
+    dmdc("feed", tmp_path / "log.csv", *BY_NAME, *flags)
+    model = daemon.model("s", include=["full"])
+    assert_lag(model, dt=1)
+    assert model["pairs"] > 880

@@ -197,6 +197,16 @@ std::optional<std::string> compare_other_times(const CellRows& rows, const TimeC
   return std::nullopt;
 }
 
+bool lacks_a_channel(const CellRows& rows, const std::vector<std::size_t>& places) {
+  std::set<std::size_t> lacking(places.begin(), places.end());
+  rows.visit_sample([&](const Cells& cells) {
+    std::erase_if(lacking, [&](std::size_t place) {
+      return place < cells.size() && !is_blank_mark(cells[place]);
+    });
+  });
+  return !lacking.empty();
+}
+
 OwnTimeRows::OwnTimeRows(CellRows& rows, TimeColumn& time, Quality& quality,
                          const std::vector<std::size_t>& places,
                          const std::vector<std::size_t>& own_times, const std::vector<Index>& held,
@@ -222,13 +232,20 @@ OwnTimeRows::OwnTimeRows(CellRows& rows, TimeColumn& time, Quality& quality,
     }
   }
   const std::size_t beyond = drop_beyond_first_end(channels, held);
+  const auto goes_both_ways = [](const std::vector<ChannelReading>& readings) {
+    return !std::ranges::is_sorted(readings, {}, &ChannelReading::t) &&
+           !std::ranges::is_sorted(readings, std::greater{}, &ChannelReading::t);
+  };
+  if (std::ranges::any_of(channels, goes_both_ways))
+    notes_.emplace_back(
+        "some times go back, and were sorted; split the file if it has several runs");
   std::size_t clashes = 0;
   for (std::size_t i = 0; i < places.size(); ++i)
     clashes += add_channel(std::move(channels[i]), clocks.at(own_times[i]).column.is_local());
   merge();
   time = clocks.at(time.places().back()).column;
   values.add_notes(notes_);
-  notes_.push_back(text("each channel was read at the times in its own column",
+  notes_.push_back(text("each channel was read at its own times",
                         is_aligned() && !options.resample ? "" : ", and put on a grid"));
   if (beyond > 0)
     notes_.push_back(

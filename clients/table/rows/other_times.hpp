@@ -26,6 +26,9 @@ std::optional<std::string> compare_other_times(const CellRows& rows, const TimeC
                                                const std::vector<std::size_t>& taken,
                                                const TableOptions& options);
 
+/// Whether the first rows have no reading of some channel, as where one's rows follow another's.
+bool lacks_a_channel(const CellRows& rows, const std::vector<std::size_t>& places);
+
 /// A table whose channels have times of their own. It ends with the first channel that does, unless
 /// that is `held`.
 class OwnTimeRows : public MergedRows {
