@@ -200,6 +200,7 @@ bool MatVariable::is_vector() const { return std::ranges::max(sides) == count; }
 MatFile::MatFile(Input& input) : opened_(std::make_unique<Opened>(input)) {
   Opened& mat = *opened_;
   matio_fault.clear();
+  skip_hdf5_cleanup();
   Mat_LogInitFunc("dmdc", keep_fault);
   mat.file.reset(Mat_Open(mat.copy.path(), MAT_ACC_RDONLY));
   const auto fail = [](std::string_view fault) {

@@ -53,6 +53,8 @@ void rewrite_class(hid_t object, const std::string& name) {
 
 }  // namespace
 
+void skip_hdf5_cleanup() { H5dont_atexit(); }
+
 std::optional<std::vector<std::string>> remove_mat_objects(const char* path) {
   H5Eset_auto2(H5E_DEFAULT, nullptr, nullptr);
   const Hdf5Id file(H5Fopen(path, H5F_ACC_RDWR, H5P_DEFAULT));
