@@ -360,7 +360,7 @@ def test_a_sender_gives_the_model_of_one_push_through_kills(daemon):
         whole.push(x[:3000], u[:3000], t=0.5 * np.arange(3000))
         whole.push(x[3000:], u[3000:], t=0.5 * np.arange(3000, 6000), restart=True)
         assert counts(stream) == counts(whole) == (5999, 5996)
-        assert np.array_equal(stream.model().A_tilde, whole.model().A_tilde)
+        assert np.array_equal(abs(stream.model().A_tilde), abs(whole.model().A_tilde))
 
 
 def test_a_sender_refuses_a_bad_call_at_once_and_no_pair_spans_it(tank):
