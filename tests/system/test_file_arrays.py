@@ -236,13 +236,20 @@ def test_a_field_that_cannot_be_read_spares_the_rest_of_its_struct(mat, value, k
 @EITHER_VERSION
 @pytest.mark.parametrize(
     "broken",
-    [matrix(DOUBLE, (900_000, 1000), doubles(Y)), matrix(DOUBLE, (60, 1), element(99, bytes(480)))],
-    ids=["too large", "unknown type"],
+    [
+        matrix(DOUBLE, (900_000, 1000), doubles(Y)),
+        matrix(DOUBLE, (60, 1), doubles(Y[:50])),
+        matrix(DOUBLE, (60, 1), element(99, bytes(480))),
+        {"whole": Y, "part": matrix(DOUBLE, (60, 1), element(99, bytes(480)))},
+    ],
+    ids=["too large", "too few", "unknown type", "in a struct"],
 )
 def test_a_fault_matters_only_in_a_chosen_variable(mat, compressed, broken):
     file = mat({"y": Y, "wreck": broken, "u": U}, compressed=compressed)
     assert_reads(file, *Y_AND_U)
-    assert "wreck" in refusal(file, "--states", "wreck")
+    said = refusal(file, "--states", "wreck")
+    assert "wreck" in said
+    assert "damaged" in said
 
 
 # The two fixtures of version 7.3 hold y and u of lag(60), and dt = 0.25.

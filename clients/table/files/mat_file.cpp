@@ -208,10 +208,10 @@ MatFile::MatFile(Input& input) : opened_(std::make_unique<Opened>(input)) {
            printable(fault.substr(0, 200)));
   };
   if (!mat.file) fail(matio_fault);
-  std::optional<std::vector<std::string>> objects;
+  std::optional<std::vector<SurveyedVariable>> survey;
   if (const mat_ft version = Mat_GetVersion(mat.file.get()); version != MAT_FT_MAT73) {
-    objects = survey_mat_file(mat.copy.path(), version == MAT_FT_MAT4);
-    if (!objects) fail("it is cut short, or goes on with something else");
+    survey = survey_mat_file(mat.copy.path(), version == MAT_FT_MAT4);
+    if (!survey) fail("it is cut short, or goes on with something else");
   } else {
     mat.file.reset();
     const std::optional<std::vector<std::string>> removed = remove_mat_objects(mat.copy.path());
@@ -220,17 +220,22 @@ MatFile::MatFile(Input& input) : opened_(std::make_unique<Opened>(input)) {
     for (const std::string& name : removed.value())
       mat.unread.push_back({as_utf8(name), "an object"});
   }
-  for (std::size_t i = 0; !objects || i < objects->size(); ++i) {
+  for (std::size_t i = 0; !survey || i < survey->size(); ++i) {
     matio_fault.clear();
     matvar_t* const stored =
         mat.top_level.emplace_back(Mat_VarReadNextInfo(mat.file.get()), Mat_VarFree).get();
-    if (objects && !objects->at(i).empty()) {
-      mat.unread.push_back({as_utf8(objects->at(i)), "an object"});
+    if (survey && !survey->at(i).object.empty()) {
+      mat.unread.push_back({as_utf8(survey->at(i).object), "an object"});
     } else if (stored == nullptr) {
-      if (objects || !matio_fault.empty()) fail(matio_fault);
+      if (survey || !matio_fault.empty()) fail(matio_fault);
       break;
     } else if (stored->name != nullptr && stored->name[0] != '\0') {
-      mat.add(*stored, "", as_utf8(stored->name), 0);
+      if (survey && survey->at(i).lacks_numbers) {
+        mat.unread.push_back(
+            {as_utf8(stored->name), "damaged, as some of its numbers are not there"});
+      } else {
+        mat.add(*stored, "", as_utf8(stored->name), 0);
+      }
     }
   }
 }

@@ -2,6 +2,7 @@
 
 #include <zlib.h>
 
+#include <algorithm>
 #include <array>
 #include <filesystem>
 #include <fstream>
@@ -13,18 +14,100 @@ namespace {
 
 constexpr std::uint64_t matrix_element = 14, compressed_element = 15;
 
-// As much as the start of a zlib stream gives.
-std::string inflated(std::string packed) {
-  std::string plain(256, '\0');
-  z_stream stream{};
-  stream.next_in = reinterpret_cast<Bytef*>(packed.data());
-  stream.avail_in = static_cast<uInt>(packed.size());
-  stream.next_out = reinterpret_cast<Bytef*>(plain.data());
-  stream.avail_out = static_cast<uInt>(plain.size());
-  if (inflateInit(&stream) != Z_OK) return {};
-  inflate(&stream, Z_SYNC_FLUSH);
-  inflateEnd(&stream);
-  return plain;
+// The bytes of one variable, inflated if they are packed. They are asked for in rising order.
+class VariableBytes {
+ public:
+  VariableBytes(std::istream& file, std::uintmax_t place, bool is_packed)
+      : file_(file), start_(place), is_packed_(is_packed) {
+    if (!is_packed) return;
+    seek(place + 8);
+    if (inflateInit(&stream_) != Z_OK) throw std::bad_alloc();
+  }
+  VariableBytes(const VariableBytes&) = delete;
+  VariableBytes& operator=(const VariableBytes&) = delete;
+  ~VariableBytes() { inflateEnd(&stream_); }
+
+  // Past the end there are zeros.
+  std::string at(std::uint64_t place, std::size_t count) {
+    std::string bytes(count, '\0');
+    if (is_packed_) {
+      while (!has_ended_ && stream_.total_out < place)
+        inflate_into(skipped_.data(), std::min(skipped_.size(), place - stream_.total_out));
+      inflate_into(bytes.data(), count);
+    } else {
+      seek(start_ + place);
+      has_ended_ = !file_.read(bytes.data(), std::ssize(bytes));
+    }
+    return bytes;
+  }
+  bool has_ended() const { return has_ended_; }
+
+ private:
+  void seek(std::uintmax_t place) {
+    file_.clear();
+    file_.seekg(static_cast<std::streamoff>(place));
+  }
+
+  void inflate_into(char* plain, std::size_t count) {
+    stream_.next_out = reinterpret_cast<Bytef*>(plain);
+    stream_.avail_out = static_cast<uInt>(count);
+    while (!has_ended_ && stream_.avail_out > 0) {
+      if (stream_.avail_in == 0) {
+        stream_.next_in = reinterpret_cast<Bytef*>(packed_.data());
+        stream_.avail_in =
+            static_cast<uInt>(file_.read(packed_.data(), std::ssize(packed_)).gcount());
+      }
+      has_ended_ = inflate(&stream_, Z_SYNC_FLUSH) != Z_OK && stream_.avail_out > 0;
+    }
+  }
+
+  std::istream& file_;
+  std::uintmax_t start_;
+  bool is_packed_;
+  bool has_ended_ = false;
+  z_stream stream_{};
+  std::array<char, 4096> packed_{}, skipped_{};
+};
+
+struct Element {
+  std::uint64_t type, length, content, end;
+};
+
+Element element_at(VariableBytes& bytes, std::uint64_t place, bool big_endian) {
+  const std::string tag = bytes.at(place, 8);
+  const std::uint64_t type = as_unsigned(tag.substr(0, 4), big_endian);
+  const std::uint64_t length = as_unsigned(tag.substr(4), big_endian);
+  // One of up to four bytes lies in its tag.
+  if (type >> 16U != 0) return {type & 0xFFFFU, type >> 16U, place + 4, place + 8};
+  return {type, length, place + 8, place + 8 + (length + 7) / 8 * 8};
+}
+
+// An array's elements are its flags, its sides and its name, and then its numbers or its fields.
+bool lacks_numbers(VariableBytes& bytes, const Element& array, bool big_endian, int depth) {
+  constexpr std::uint64_t struct_class = 2, first_number_class = 6, last_number_class = 15;
+  constexpr std::array<double, 14> item_sizes = {0, 1, 1, 2, 2, 4, 4, 4, 0, 8, 0, 0, 8, 8};
+  constexpr int deepest = 32;
+  if (array.type != matrix_element || array.length == 0 || depth > deepest) return false;
+  const auto word_at = [&](std::uint64_t place) {
+    return as_unsigned(bytes.at(place, 4), big_endian);
+  };
+  const std::uint64_t kind = word_at(array.content + 8) & 0xFFU;
+  const Element sides = element_at(bytes, array.content + 16, big_endian);
+  if (kind == struct_class) {
+    for (Element part = sides; part.end < array.end && !bytes.has_ended();) {
+      part = element_at(bytes, part.end, big_endian);
+      if (lacks_numbers(bytes, part, big_endian, depth + 1)) return true;
+    }
+  }
+  if (kind < first_number_class || kind > last_number_class || sides.length <= 4) return false;
+  double count = 1;
+  for (std::uint64_t place = 0; place < sides.length && !bytes.has_ended(); place += 4)
+    count *= static_cast<double>(word_at(sides.content + place));
+  if (count == 0) return false;
+  const Element name = element_at(bytes, sides.end, big_endian);
+  const Element numbers = element_at(bytes, name.end, big_endian);
+  const double item_size = numbers.type < item_sizes.size() ? item_sizes.at(numbers.type) : 0;
+  return item_size == 0 || count * item_size > static_cast<double>(numbers.length);
 }
 
 // An object has no sizes: its name follows the tag of its element and the 16 bytes of its flags.
@@ -41,9 +124,15 @@ std::string object_name(std::string_view element, bool big_endian) {
                                       : element.substr(name_place + 8, word(name_place + 4)));
 }
 
+SurveyedVariable survey(std::istream& file, std::uintmax_t place, bool is_packed, bool big_endian) {
+  std::string object = object_name(VariableBytes(file, place, is_packed).at(0, 256), big_endian);
+  VariableBytes bytes(file, place, is_packed);
+  return {std::move(object), lacks_numbers(bytes, element_at(bytes, 0, big_endian), big_endian, 0)};
+}
+
 }  // namespace
 
-std::optional<std::vector<std::string>> survey_mat_file(const char* path, bool is_version_4) {
+std::optional<std::vector<SurveyedVariable>> survey_mat_file(const char* path, bool is_version_4) {
   constexpr std::size_t header_size = 128;
   std::ifstream file(path, std::ios::binary);
   const std::uintmax_t size = std::filesystem::file_size(path);
@@ -59,7 +148,7 @@ std::optional<std::vector<std::string>> survey_mat_file(const char* path, bool i
   // The header gives the place of a last block without a name, which holds the objects' contents.
   constexpr std::size_t block_offset = 116;
   const std::uint64_t block = as_unsigned(bytes_at(block_offset).substr(0, 8), big_endian);
-  std::vector<std::string> names;
+  std::vector<SurveyedVariable> variables;
   for (std::uintmax_t place = is_version_4 ? 0 : header_size; place != size;) {
     const std::string start = bytes_at(place);
     const auto word = [&](std::size_t number) {
@@ -73,18 +162,17 @@ std::optional<std::vector<std::string>> survey_mat_file(const char* path, bool i
       length = 20 + static_cast<double>(word(4)) +
                item_sizes.at(word(0) / 10 % 10) * static_cast<double>(word(1) * word(2)) *
                    (word(3) != 0 ? 2 : 1);
-      names.emplace_back();
+      variables.emplace_back();
     } else if (word(0) == matrix_element || word(0) == compressed_element) {
       if (place != block)
-        names.push_back(
-            object_name(word(0) == matrix_element ? start : inflated(start.substr(8)), big_endian));
+        variables.push_back(survey(file, place, word(0) == compressed_element, big_endian));
     } else {
       return std::nullopt;
     }
     if (length > static_cast<double>(size - place)) return std::nullopt;
     place += static_cast<std::uintmax_t>(length);
   }
-  return names;
+  return variables;
 }
 
 }  // namespace dmdc
