@@ -38,26 +38,30 @@ class CheckpointSchedule {
   }
 
   /// When a checkpoint has to bring the database up to date, even if nothing more comes.
-  std::optional<Clock::time_point> deadline() const {
+  std::optional<Clock::time_point> deadline(std::size_t least_bytes) const {
     if (overflowed_) return *overflowed_ + std::max<Clock::duration>(least_pause, time_to_write());
-    return is_costly() ? std::optional(Clock::time_point()) : std::nullopt;
+    return is_costly(least_bytes) ? std::optional(Clock::time_point()) : std::nullopt;
   }
 
   bool is_due(std::size_t least_bytes, Clock::time_point now) const {
     const bool is_long =
         journal_bytes_ >= std::max(least_bytes, journal_per_checkpoint * checkpoint_bytes_);
-    if (!overflowed_) return is_long || is_costly();
-    return now >= deadline() || (is_long && now >= *overflowed_ + least_pause);
+    if (!overflowed_) return is_long || is_costly(least_bytes);
+    return now >= deadline(least_bytes) || (is_long && now >= *overflowed_ + least_pause);
   }
 
  private:
   Clock::duration time_to_write() const {
     return as_duration(static_cast<double>(checkpoint_bytes_) / steady_rate);
   }
-  bool is_costly() const { return work_ > std::max<Clock::duration>(least_work, time_to_write()); }
+  bool is_costly(std::size_t least_bytes) const {
+    const double mebibytes = std::max(static_cast<double>(least_bytes) / (1 << 20), 1.0);
+    return as_seconds(work_) > mebibytes * least_work && work_ > time_to_write();
+  }
 
-  // A journal that replays in this time is worth no checkpoint.
-  static constexpr std::chrono::milliseconds least_work{250};
+  // A journal that replays in so many seconds is worth no checkpoint. Whoever allows a journal of
+  // more than a mebibyte allows that much more time.
+  static constexpr double least_work = 0.25;
   // The journal may grow to this many checkpoints' worth, so that they add little to what is
   // written.
   static constexpr std::size_t journal_per_checkpoint = 8;

@@ -38,7 +38,8 @@ class Writer {
   void want_checkpoint() { checkpoint_wanted_ = true; }
   /// When `take_checkpoint` has to be called, if nothing else happens.
   std::optional<Clock::time_point> checkpoint_deadline() const {
-    return committing() || stopped_ ? std::nullopt : checkpoints_.deadline();
+    return committing() || stopped_ ? std::nullopt
+                                    : checkpoints_.deadline(resources_.saving.checkpoint_bytes);
   }
   /// The checkpoint to write now, if one is due.
   std::optional<Write> take_checkpoint();

@@ -215,7 +215,9 @@ TEST(CheckpointSchedule, IsDueByWorkUnlessACheckpointWouldTakeLonger) {
   EXPECT_FALSE(schedule.is_due(100, at_ms(0)));
   schedule.count_work(std::chrono::milliseconds(200));
   EXPECT_TRUE(schedule.is_due(100, at_ms(0)));
-  EXPECT_TRUE(schedule.deadline());
+  EXPECT_TRUE(schedule.deadline(100));
+  EXPECT_FALSE(schedule.is_due(2 << 20, at_ms(0)));
+  EXPECT_FALSE(schedule.deadline(2 << 20));
   schedule.count_checkpoint(64 << 20);
   schedule.count_work(std::chrono::seconds(3));
   EXPECT_FALSE(schedule.is_due(100, at_ms(0)));
@@ -223,15 +225,15 @@ TEST(CheckpointSchedule, IsDueByWorkUnlessACheckpointWouldTakeLonger) {
 
 TEST(CheckpointSchedule, EndsAnOverflowWithinASecond) {
   CheckpointSchedule schedule;
-  EXPECT_FALSE(schedule.deadline());
+  EXPECT_FALSE(schedule.deadline(100));
   schedule.count_overflow(at_ms(0));
   schedule.count_overflow(at_ms(500));
-  EXPECT_EQ(schedule.deadline(), at_ms(1000));
+  EXPECT_EQ(schedule.deadline(100), at_ms(1000));
   EXPECT_TRUE(schedule.is_due(100, at_ms(1000)));
   schedule.count_record(1000);
   EXPECT_FALSE(schedule.is_due(100, at_ms(999)));
   schedule.count_checkpoint(10);
-  EXPECT_FALSE(schedule.deadline());
+  EXPECT_FALSE(schedule.deadline(100));
 }
 
 }  // namespace
