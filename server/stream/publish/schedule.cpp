@@ -20,6 +20,14 @@ std::vector<Schedule::Waiter> Schedule::Queue::end() {
   return std::exchange(current, {});
 }
 
+// One who is still there when the work is given up waits for the next try.
+std::vector<Schedule::Waiter> Schedule::Queue::fail(bool given_up) {
+  std::vector<Waiter> refused;
+  for (const Waiter& waiter : end())
+    (given_up && !waiter.caller.left.stop_requested() ? next : refused).push_back(waiter);
+  return refused;
+}
+
 Actions Schedule::handle(const Event& event, const Facts& facts) {
   facts_ = facts;
   std::visit([this](const auto& each) { on(each); }, event);
@@ -105,23 +113,10 @@ void Schedule::on(TextsWritten) {
 
 void Schedule::on(const Failed& failed) {
   if (failed.action == Kind::make_model) {
-    for (const Waiter& waiter : models_.end()) {
-      // One who is still there has joined just after the others left.
-      if (failed.given_up && !waiter.caller.left.stop_requested()) {
-        models_.next.push_back(waiter);
-      } else {
-        release(waiter, failed.error);
-      }
-    }
+    for (const Waiter& waiter : models_.fail(failed.given_up)) release(waiter, failed.error);
   } else if (failed.action == Kind::search) {
     search_failed_ = !failed.given_up;
-    for (const Waiter& waiter : searches_.end()) {
-      if (failed.given_up && !waiter.caller.left.stop_requested()) {
-        searches_.next.push_back(waiter);
-      } else {
-        after_search(waiter, failed.error);
-      }
-    }
+    for (const Waiter& waiter : searches_.fail(failed.given_up)) after_search(waiter, failed.error);
     if (search_failed_ && facts_.watched && !is_current()) await_model({});
   } else if (failed.action == Kind::write_texts) {
     writing_.reset();

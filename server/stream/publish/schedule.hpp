@@ -119,6 +119,7 @@ class Schedule {
 
     bool try_begin();
     std::vector<Waiter> end();
+    std::vector<Waiter> fail(bool given_up);
   };
 
   void on(const Requested& request);
