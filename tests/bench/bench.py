@@ -11,6 +11,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import exam_bench
 import numpy as np
 import released
 from cluster import join, nats_cluster
@@ -66,8 +67,9 @@ def timed(command, *flags):
 
 
 class Bench:
-    def __init__(self, folder):
+    def __init__(self, folder, options):
         self.folder = Path(folder)
+        self.options = options
         self.peers = {}
         self.core = {}
         self.files = 0
@@ -285,6 +287,9 @@ class Bench:
                     peak = memory(process, "VmHWM")
                 time.sleep(0.01)
         row("dmdc fit --method auto on ambient", f"{peak / 1e6:.0f} MB")
+
+    def run_exam(self):
+        exam_bench.run(self.options, row)
 
     def run_searches(self):
         x, u, _ = noisy_plant(4, 1, 2000)
@@ -556,11 +561,13 @@ if __name__ == "__main__":
     parts = [name[4:] for name in vars(Bench) if name.startswith("run_")]
     parser = argparse.ArgumentParser("./run bench", description=__doc__)
     parser.add_argument("part", nargs="*", help=f"of {', '.join(parts)}; by default all")
-    chosen = parser.parse_args().part or parts
+    exam_bench.add_flags(parser)
+    options = parser.parse_args()
+    chosen = options.part or parts
     if unknown := set(chosen) - set(parts):
         sys.exit(f"there is no part {unknown.pop()}; choose from {', '.join(parts)}")
     with tempfile.TemporaryDirectory(dir=ROOT / "build") as scratch:
-        bench = Bench(scratch)
+        bench = Bench(scratch, options)
         for part in chosen:
             start = processor_ticks()
             getattr(bench, f"run_{part}")()
