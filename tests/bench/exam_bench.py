@@ -32,6 +32,7 @@ def add_flags(parser):
     add("--first", type=int, default=20_000, help="the first seed (%(default)s)")
     add("--count", type=positive, default=300, help="seeds of the random exam (%(default)s)")
     add("--kind-count", type=int, default=30, help="seeds of each further kind (%(default)s)")
+    add("--sippy", choices=["N4SID", "PARSIM-K"], default="N4SID", help="its method (%(default)s)")
     add(
         "--released",
         type=executable,
@@ -48,7 +49,7 @@ def released_daemon():
         return None
 
 
-def sit_sippy(cases):
+def sit_sippy(cases, method):
     """Each case's marks and seconds, or None if SIPPY cannot be had."""
     script = Path(__file__).with_name("sippy_steps.py")
     with tempfile.TemporaryDirectory(dir=ROOT / "build") as folder:
@@ -56,7 +57,7 @@ def sit_sippy(cases):
         for file, case in zip(files, cases, strict=True):
             np.savez(file, x=case.x, u=case.u, steps=case.steps)
         try:
-            command = [ROOT / "build/venv/bin/python", "-B", script, folder]
+            command = [ROOT / "build/venv/bin/python", "-B", script, folder, method]
             subprocess.run(command, stderr=subprocess.DEVNULL, check=True)
         except (OSError, subprocess.CalledProcessError):
             return None
@@ -96,7 +97,7 @@ def report_daemon(row, title, results, ratio=None):
     )
 
 
-def report(row, title, cases, their_daemon):
+def report(row, title, cases, their_daemon, sippy_method):
     ours, theirs = [], []
     # In turns, so that both meet the same interference.
     for case in cases:
@@ -107,12 +108,12 @@ def report(row, title, cases, their_daemon):
     if theirs:
         ratio = mean_seconds(ours) / mean_seconds(theirs)
         report_daemon(row, f"  {released.DAEMON_COMMIT}", theirs, ratio)
-    if not (peer := sit_sippy(cases)):
+    if not (peer := sit_sippy(cases, sippy_method)):
         print("SIPPY cannot be had, so there are no ratios to it.")
         return
     grades, seconds = zip(*peer, strict=True)
     totals = exam.totals(grades)
-    row("  SIPPY's N4SID, order by AIC", f"{rates(totals, 'right')}, {accuracy(totals)}")
+    row(f"  SIPPY's {sippy_method}, order by AIC", f"{rates(totals, 'right')}, {accuracy(totals)}")
     row(
         "    processor time, ours against it",
         f"mean {np.mean(seconds):.3g} s, longest {max(seconds):.3g} s",
@@ -128,4 +129,4 @@ def run(options, row):
         papers.append((kind, functools.partial(exam.draw_other, kind), options.kind_count))
     for title, draw, count in papers:
         if cases := [draw(options.first + i) for i in range(count)]:
-            report(row, title, cases, their_daemon)
+            report(row, title, cases, their_daemon, options.sippy)

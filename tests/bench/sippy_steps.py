@@ -1,7 +1,7 @@
-"""Fits the exam's records with SIPPY's N4SID, which chooses its own order by AIC.
+"""Fits the exam's records with a subspace method of SIPPY, which chooses its own order by AIC.
 
-To each .npz file in a folder it adds the step response, as `step`, and the fit's processor time, as
-`seconds`. The response is NaN where N4SID gives no result.
+It takes a folder and the method's name. To each .npz file there it adds the step response, as
+`step`, and the fit's processor time, as `seconds`. The response is NaN where there is no result.
 """
 
 import contextlib
@@ -30,12 +30,12 @@ def step_response(model, steps):
     return np.transpose(response, (2, 0, 1))
 
 
-def fit(x, u, steps):
+def fit(method, x, u, steps):
     x, u = prepared(x), prepared(u)
     start = time.process_time()
     try:
         with contextlib.redirect_stdout(sys.stderr):
-            step = step_response(system_identification(x, u, "N4SID", IC="AIC"), steps)
+            step = step_response(system_identification(x, u, method, IC="AIC"), steps)
     # SIPPY raises the second if no order has a finite criterion.
     except (ValueError, UnboundLocalError):
         step = np.full((len(u), steps, len(x)), np.nan)
@@ -43,8 +43,9 @@ def fit(x, u, steps):
 
 
 if __name__ == "__main__":
+    folder, method = sys.argv[1:]
     with threadpool_limits(1):
-        for file in Path(sys.argv[1]).glob("*.npz"):
+        for file in Path(folder).glob("*.npz"):
             with np.load(file) as stored:
                 record = dict(stored)
-            np.savez(file, **record, **fit(record["x"], record["u"], int(record["steps"])))
+            np.savez(file, **record, **fit(method, record["x"], record["u"], int(record["steps"])))
