@@ -10,11 +10,13 @@ dmdc_group(ingest ingest/*.cpp resample/*.cpp linalg/fold.cpp linalg/tall.cpp)
 dmdc_group(paper fit/*.cpp predictor/*.cpp families/*.cpp families/paper/*.cpp families/polynomial/*.cpp)
 dmdc_group(trust stats/*.cpp signals/*.cpp trust/*.cpp trust/*/*.cpp)
 dmdc_group(innovations families/innovations/*.cpp families/innovations/*/*.cpp)
+dmdc_group(paths families/automatic/*.cpp families/paths/*.cpp families/paths/*/*.cpp)
 dmdc_group(model *.cpp select/*.cpp model/*.cpp tune/*.cpp)
 add_library(dmdc_core STATIC ${grouped} linalg/eigensystem.cpp linalg/gram_svd.cpp linalg/kernels.cpp
                              linalg/logarithm.cpp linalg/solve.cpp linalg/svd.cpp)
 add_library(dmdc::core ALIAS dmdc_core)
-dmdc_compile_together(dmdc_core settings ingest paper trust innovations model)
+dmdc_compile_together(dmdc_core settings ingest paper trust innovations paths model)
+set_source_files_properties(families/paths/likelihood/recursions.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 if(DMDC_SANITIZE STREQUAL "thread")
   dmdc_leave_unsanitized(dmdc_core)  # It has no threads.
 endif()
@@ -25,6 +27,6 @@ target_link_libraries(dmdc_core PUBLIC Eigen3::Eigen)
 # Eigen picks its allocator by the vector width. Pinning it lets a program built with other -march
 # flags free the matrices that this library returns.
 target_compile_definitions(dmdc_core PUBLIC EIGEN_MAX_ALIGN_BYTES=64)
-set_source_files_properties(linalg/kernels.cpp PROPERTIES COMPILE_OPTIONS "-O2;-ffp-contract=fast;-fno-math-errno;-Wno-psabi")
+set_source_files_properties(linalg/kernels.cpp families/paths/likelihood/recursions.cpp PROPERTIES COMPILE_OPTIONS "-O2;-ffp-contract=fast;-fno-math-errno;-Wno-psabi")
 # Eigen 3.4 leaves the loop of a plane rotation for the compiler to vectorise.
 set_source_files_properties(linalg/gram_svd.cpp PROPERTIES COMPILE_OPTIONS "-ftree-vectorize;-fno-math-errno")

@@ -7,6 +7,7 @@
 #include "core/model/extents.hpp"
 #include "core/model/stability.hpp"
 #include "core/model/transfer_text.hpp"
+#include "core/support/figures.hpp"
 #include "core/support/text.hpp"
 #include "proto/config.hpp"
 #include "proto/state_choice.hpp"
@@ -17,6 +18,50 @@ namespace dmdc {
 namespace {
 
 constexpr std::size_t eigenvalues_remembered = 32;
+
+// An end that is not finite becomes null.
+Json interval_json(const Interval& interval) { return Json::array({interval.low, interval.high}); }
+
+// The time constants of growth rates that all decay, or all grow.
+Interval time_constants_of(const Eigenvalue& e) {
+  const auto [low, high] = e.growth_rate_interval;
+  if (e.growth_rate > 0) return {low > 0 ? -1 / low : -unbounded, -1 / high};
+  return {-1 / low, high < 0 ? -1 / high : unbounded};
+}
+
+void add_intervals(Json& spectrum, const Model& model) {
+  for (std::size_t i = 0; const Eigenvalue& e : model.spectrum) {
+    spectrum[i++].update({{"time_constant", -1 / e.growth_rate},
+                          {"time_constant_interval", interval_json(time_constants_of(e))},
+                          {"growth_rate_interval", interval_json(e.growth_rate_interval)},
+                          {"frequency_interval", interval_json(e.frequency_interval)},
+                          {"damping_interval", interval_json(e.damping_interval)}});
+  }
+}
+
+Json paths_json(const Model& model, const ChannelNames& names) {
+  Json list = Json::array();
+  for (const Path& path : model.paths()) {
+    Json process;
+    if (const std::optional<Process>& nearest = path.process) {
+      process = {{"gain", nearest->gain},
+                 {"time_constant", nearest->time_constant},
+                 {"dead_time", nearest->dead_time},
+                 {"error", nearest->error}};
+    }
+    list.push_back({{"state", names.plain_state(path.state)},
+                    {"input", names.plain_input(path.input)},
+                    {"gain", path.gain},
+                    {"gain_interval", interval_json(path.gain_interval)},
+                    {"dead_time", path.dead_time},
+                    {"dead_time_interval", interval_json(path.dead_time_interval)},
+                    {"integrates", path.integrates},
+                    {"slope", path.slope},
+                    {"slope_interval", interval_json(path.slope_interval)},
+                    {"process", process}});
+  }
+  return list;
+}
 
 Json spectrum_json(const Model& model, std::size_t most) {
   Json spectrum = Json::array();
@@ -34,7 +79,8 @@ Json spectrum_json(const Model& model, std::size_t most) {
                         {"residual", e.residual},
                         {"frequency_error", e.frequency_error},
                         {"damping_error", e.damping_error},
-                        {"may_integrate", may_integrate(e, model)}});
+                        {"may_integrate", may_integrate(e, model)},
+ {"source", e.source == Source::plant ? "plant" : "disturbance"}});
   }
   return spectrum;
 }
@@ -201,11 +247,13 @@ std::string model_json(const Model& model, const ModelLabel& label, Include incl
                                         {"input_lag", model.input_lag}});
   append(out, R"(,"A_tilde":)", model.A_tilde);
   append(out, R"(,"B_tilde":)", model.B_tilde);
+  Json spectrum = spectrum_json(model, model.spectrum.size());
+  add_intervals(spectrum, model);
   out += ',' + dump_members({{"verdict", to_string(model.verdict)},
                              {"stable", model.stable},
                              {"marginal", is_marginal(model)},
                              {"spectral_radius", model.spectral_radius},
-                             {"spectrum", spectrum_json(model, model.spectrum.size())}});
+                             {"spectrum", spectrum}});
   append(out, R"(,"singular_values":{"omega":)", model.omega_singular_values);
   append(out, R"(,"x_next":)", model.x_next_singular_values);
   out += '}';
@@ -218,9 +266,11 @@ std::string model_json(const Model& model, const ModelLabel& label, Include incl
   append_gain(out, model);
   append(out, R"(,"dead_time":)", dead_times(model));
   append_continuous_forms(out, model, include.continuous);
-  out += ',' + dump_members({{"quality", quality_json(model.quality)},
+  out += ',' + dump_members({{"paths", paths_json(model, *label.names)},
+  {"quality", quality_json(model.quality)},
                              {"drift_events", label.drift_events},
-                             {"warnings", warnings_json(model.warnings)}});
+                             {"warnings", warnings_json(model.warnings)},
+  {"notes", warnings_json(model.notes)}});
 
   if (include.terms) out += R"(,"terms":)" + dump(terms_json(model, *label.names));
   if (include.basis) append(out, R"(,"basis":)", model.basis());

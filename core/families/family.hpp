@@ -3,6 +3,7 @@
 // What every family of models takes and gives.
 
 #include "core/families/work.hpp"
+#include "core/predictor/rival.hpp"
 #include "core/predictor/score.hpp"
 #include "core/trust/trace/examination.hpp"
 #include "dmdc/estimator.hpp"
@@ -58,6 +59,7 @@ struct FitRequest {
   /// Whether to search first if that is due. If not, and the last search cannot be refreshed, the
   /// model is one of `ls` that warns of this.
   bool may_search = true;
+  double dt = 1;  ///< For the times in messages.
 };
 
 /// A model with the data that it was fitted to. It refers to its request's input and names.
@@ -85,6 +87,8 @@ class Fitted {
   /// unless the family knows more than `latest` tells.
   Vector state, filtered_state;
   std::shared_ptr<const Search> search;
+  Rivals rivals;  ///< Left empty unless the family has compared several structures.
+  std::vector<Warning> notes;
 };
 
 }  // namespace dmdc

@@ -5,7 +5,9 @@
 #include "core/checks/snapshots.hpp"
 #include "core/families/table.hpp"
 #include "core/model/continuity.hpp"
+#include "core/model/pole_intervals.hpp"
 #include "core/model/verdict.hpp"
+#include "core/predictor/linear_rival.hpp"
 #include "core/support/real.hpp"
 #include "core/support/text.hpp"
 #include "core/trust/data/grid_checks.hpp"
@@ -38,16 +40,20 @@ std::vector<Eigenvalue> spectrum_of(const ModelDetail& detail, double dt) {
                         .amplitude = amplitudes(i),
                         .residual = modes.residual(i),
                         .frequency_error = error * modes.of_angle(i) / (2 * std::numbers::pi * dt),
-                        .damping_error = error * modes.of_damping(i)});
+                        .damping_error = error * modes.of_damping(i),
+                        .source = modes.is_undriven(i) ? Source::disturbance : Source::plant});
   }
+  set_intervals(spectrum, detail, dt);
+  spectrum.resize(spectrum.size() + static_cast<std::size_t>(detail.held_back().size()),
+                  {.value = 0, .growth_rate = -unbounded, .damping_ratio = 1, .amplitude = unknown});
   return spectrum;
 }
 
 // Fills in all that follows from the linearisation and the judgement.
 Model finished(Model model, ModelDetail detail, const Model* previous) {
   model.spectrum = spectrum_of(detail, model.dt);
-  model.r = detail.A_tilde.rows();
-  model.spectral_radius = model.r > 0 ? std::abs(model.spectrum[0].value) : 0;
+  model.r = std::ssize(model.spectrum);
+  model.spectral_radius = detail.modes.plant_radius();
   model.stable = model.spectral_radius < 1 - stability_margin;
   model.operating_point = detail.point;
   model.warnings = detail.judgement->warnings;
@@ -56,6 +62,7 @@ Model finished(Model model, ModelDetail detail, const Model* previous) {
   carry_ids(model, detail, previous);
   model.A_tilde = detail.A_tilde;
   model.B_tilde = detail.B_tilde;
+  detail.held_back().append_to(model.A_tilde, model.B_tilde);
   model.detail = std::make_shared<const ModelDetail>(std::move(detail));
   return model;
 }
@@ -93,6 +100,30 @@ ModelDetail detail_of(Fitted& fitted, ModelSource& source) {
   detail.awaits_search = searches(source.settings.method) &&
                          (!fitted.search || fitted.search->is_due(source.settings, source.counts));
   return detail;
+}
+
+// A model without rivals has only its own errors to go by, and those hold only if it is sound.
+Rivals rivals_of(Fitted& fitted, const ModelDetail& detail, std::uint64_t pairs) {
+  const Judgement& judgement = *detail.judgement;
+  Rivals rivals = std::move(fitted.rivals);
+  const bool holds = rivals.each.empty() ? judgement.verdict == Verdict::sound : !judgement.is_blind;
+  const auto linear = std::dynamic_pointer_cast<const LinearPredictor>(detail.predictor);
+  if (rivals.each.empty() && linear)
+    rivals.each.push_back(std::make_shared<LinearRival>(linear, detail.modes, real(pairs)));
+  if (!holds) rivals.inflation = unbounded;
+  return rivals;
+}
+
+// Adds what the checks have found to the standard errors, and to the intervals.
+void widen_errors(ModelDetail& detail, const Examination& examination) {
+  Vector& errors = detail.modes.std_error;
+  errors *= examination.inflation;
+  detail.rivals.inflation *= examination.inflation;
+  if (examination.slight_bias.size() == 0) return;
+  const Vector wider = (errors.cwiseAbs2() + examination.slight_bias.cwiseAbs2()).cwiseSqrt();
+  // The slowest mode has most to say of a response.
+  if (errors(0) > 0) detail.rivals.inflation *= wider(0) / errors(0);
+  errors = wider;
 }
 
 void check_point_part(std::string_view part, const Vector& values, Index wanted,
@@ -150,8 +181,9 @@ Model make_model(ModelSource source, const Model* previous, Checks checks) {
   model.quality = quality_of(*fitted, examination);
   ModelDetail detail = detail_of(*fitted, source);
   detail.judgement = judgement;
-  if (Vector& errors = detail.modes.std_error; examination.slight_bias.size() != 0)
-    errors = (errors.cwiseAbs2() + examination.slight_bias.cwiseAbs2()).cwiseSqrt();
+  detail.rivals = rivals_of(*fitted, detail, model.pairs);
+  widen_errors(detail, examination);
+  model.notes = std::move(fitted->notes);
   return finished(std::move(model), std::move(detail), previous);
 }
 

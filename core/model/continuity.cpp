@@ -18,7 +18,7 @@ Matrix previous_basis(const Model& model, const ModelDetail& now, const Model* p
   if (!now.Q || !before.Q) return before.U_hat;
 
   const Matrix overlap = now.Q->transpose() * *before.Q;
-  Matrix U(layout.stack(), previous->r);
+  Matrix U(layout.stack(), before.U_hat.cols());
   for (Index age = 0; age < layout.delays; ++age) {
     U.middleRows(age * layout.k, layout.k) =
         overlap * before.U_hat.middleRows(age * before.layout.k, before.layout.k);
@@ -53,13 +53,14 @@ void turn_state(Linearisation& linear, const Matrix& T) {
 
 void steady_basis(const Model& model, ModelDetail& detail, const Model* previous) {
   const Matrix before = previous_basis(model, detail, previous);
-  if (detail.has_own_state && previous != nullptr && before.cols() == model.r) {
+  const Index order = detail.A_tilde.rows();
+  if (detail.has_own_state && previous != nullptr && before.cols() == order) {
     const Svd overlap = svd(free_motion(detail.U_hat, detail.A_tilde).transpose() *
-                            free_motion(before, previous->A_tilde));
+                            free_motion(before, previous->detail->A_tilde));
     return turn_state(detail, overlap.U * overlap.V.transpose());
   }
-  Vector signs = Vector::Ones(model.r);
-  for (Index i = 0; i < model.r; ++i) {
+  Vector signs = Vector::Ones(order);
+  for (Index i = 0; i < order; ++i) {
     const auto column = detail.U_hat.col(i);
     Index largest = 0;
     column.cwiseAbs().maxCoeff(&largest);

@@ -82,7 +82,7 @@ bool carry_input(const Sampled& whole, const Matrix& U, Index i, Sampled& lastin
   lasting.B.col(i) = b;
   lasting.dead_steps[static_cast<std::size_t>(i)] += step;
   if (step > 0 && !is_nothing(pulse.col(step - 1))) lasting.D.col(i) = pulse.col(step - 1);
-  return is_nothing(pulse.leftCols(std::max<Index>(step - 1, 0))) &&
+  return (step == 0 || whole.D.col(i).isZero(0)) && is_nothing(pulse.leftCols(std::max<Index>(step - 1, 0))) &&
          is_nothing(lasting.C * pulse_path(lasting.A, b, steps - step) -
                     pulse.rightCols(steps - step));
 }
@@ -147,16 +147,34 @@ void pass_same_row_inputs(Sampled& system) {
   }
 }
 
+// A tap one row after an input's first is a fraction of a step, which then shows in D.
+void join_taps(Sampled& system, const Taps& later) {
+  const Index l = system.D.cols();
+  for (Index column = l; const auto& [input, lag] : later) {
+    Index& dead_steps = system.dead_steps[static_cast<std::size_t>(input)];
+    if (lag != dead_steps + 2 || !system.D.col(input).isZero(0)) {
+      refuse(ErrorCode::bad_request,
+             "one input has different dead times for different states, which input_delay cannot "
+             "say; read paths, or use state_space");
+    }
+    system.D.col(input) = system.C * system.B.col(input);
+    system.B.col(input) = Vector(system.A * system.B.col(input)) + system.B.col(column++);
+    ++dead_steps;
+  }
+  system.B.conservativeResize(Eigen::NoChange, l);
+}
+
 Continuous continuous_form(const Model& model, bool plainest) {
   const ModelDetail* const detail = model.detail.get();
   const Index l = model.l;
   const double dt = model.dt;
   const Index k = detail->layout.k;
-  Sampled system{.A = model.A_tilde, .B = {}, .C = {}, .D = Matrix::Zero(k, l), .dead_steps = {}};
+  Sampled system{.A = detail->A_tilde, .B = {}, .C = {}, .D = Matrix::Zero(k, l), .dead_steps = {}};
   const Vector units = balance(system.A);
-  system.B = units.cwiseInverse().asDiagonal() * model.B_tilde;
+  system.B = units.cwiseInverse().asDiagonal() * detail->B_tilde;
   system.C = detail->U_hat.topRows(k) * units.asDiagonal();
   for (Index i = 0; i < l; ++i) system.dead_steps.push_back(detail->dead_steps(i));
+  join_taps(system, detail->predictor->later_taps);
   drop_vanishing_poles(system, model, plainest);
   system = without_zero_poles(system, model);
   check_no_negative_pole(system.A, model);
@@ -171,7 +189,7 @@ Continuous continuous_form(const Model& model, bool plainest) {
   const Matrix rates = logarithm(held) / dt;
 
   // Where no direction was taken out, the state is the model's z again.
-  const Vector back = order == model.r ? units : Vector(Vector::Ones(order));
+  const Vector back = order == units.size() ? units : Vector(Vector::Ones(order));
   const auto inverse = back.cwiseInverse().eval();
   return {
       .A = back.asDiagonal() * rates.topLeftCorner(order, order) * inverse.asDiagonal(),
@@ -202,7 +220,7 @@ Vector dead_times(const Model& model) {
   for (Index i = 0; i < model.l; ++i) {
     Index silent = 0;
     if (within > 0 && model.r > 0) {
-      const Matrix path = pulse_path(model.A_tilde, model.B_tilde.col(i), within + 1);
+      const Matrix path = pulse_path(detail.A_tilde, detail.B_tilde.col(i), within + 1);
       const Vector sizes =
           Matrix(Matrix(detail.U_hat.topRows(detail.layout.k)) * path).colwise().norm();
       while (sizes(silent) < same_pulse * sizes.maxCoeff()) ++silent;

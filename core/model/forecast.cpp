@@ -65,10 +65,10 @@ Rows known_inputs(const ModelDetail& detail, const Trajectory& past) {
 
 Vector whole_state(const ModelDetail& detail, const Start& start) {
   const Rows inputs = known_inputs(detail, start.past);
-  const std::vector<std::pair<Index, Index>> places = detail.waiting_places();
-  Vector waiting(std::ssize(places));
+  const DelayLine line = detail.waiting();
+  Vector waiting(line.size());
   Index place = 0;
-  for (const auto& [age, input] : places) waiting(place++) = inputs(inputs.rows() - 1 - age, input);
+  for (const auto& [age, input] : line.places()) waiting(place++) = inputs(inputs.rows() - 1 - age, input);
   return stacked(detail.reduced(start.state), waiting);
 }
 

@@ -23,19 +23,24 @@ double radians_a_step(const Model& model, double frequency) {
   return 2 * std::numbers::pi * frequency * model.dt;
 }
 
-// C (z I − Ã)⁻¹ B̃ on the unit circle. It is not finite at a pole.
+// C (z I − Ã)⁻¹ B̃ on the unit circle, with the taps' lags. It is not finite at a pole.
 ComplexMatrix transfer_at(const Model& model, const Matrix& C, double angle) {
   interruption_point();
-  ComplexMatrix shifted = -model.A_tilde.cast<std::complex<double>>();
+  const ModelDetail& detail = *model.detail;
+  ComplexMatrix shifted = -detail.A_tilde.cast<std::complex<double>>();
   shifted.diagonal().array() += std::polar(1.0, angle);
-  return times(C, solve(shifted, model.B_tilde.cast<std::complex<double>>()));
+  const ComplexMatrix by_tap = times(C, solve(shifted, detail.B_tilde.cast<std::complex<double>>()));
+  ComplexMatrix transfer = ComplexMatrix::Zero(C.rows(), model.l);
+  for (Index column = 0; const auto& [input, lag] : detail.predictor->taps())
+    transfer.col(input) += by_tap.col(column++) * std::polar(1.0, -angle * real(lag - 1));
+  return transfer;
 }
 
 }  // namespace
 
 Rows Model::frequency_response(const Vector& frequencies) const {
   check_frequencies(*this, frequencies);
-  // A lag of an input turns the phase only, and C acts through its triangular factor.
+  // C acts through its triangular factor.
   const Matrix C = triangle_of(detail->output_matrix());
   Rows gains = Rows::Zero(frequencies.size(), std::min(n, l));
   for (Index i = 0; i < frequencies.size(); ++i) {
@@ -56,10 +61,7 @@ Bode Model::bode(const Vector& frequencies, const std::vector<Index>& states) co
   const Matrix C = detail->output_matrix(states);
   Bode bode;
   for (const double frequency : frequencies) {
-    const double angle = radians_a_step(*this, frequency);
-    ComplexMatrix transfer = transfer_at(*this, C, angle);
-    for (Index i = 0; i < l; ++i)
-      transfer.col(i) *= std::polar(1.0, -angle * real(detail->dead_steps(i)));
+    const ComplexMatrix transfer = transfer_at(*this, C, radians_a_step(*this, frequency));
     bode.magnitude.emplace_back(transfer.cwiseAbs());
     bode.phase.emplace_back(transfer.array().arg() * (half_turn_in_degrees / std::numbers::pi));
   }

@@ -77,19 +77,26 @@ Matrix ModelDetail::lift(const Matrix& stacks) const {
   return expand(*this, stacks, state_scale, input_scale);
 }
 
-std::vector<std::pair<Index, Index>> ModelDetail::waiting_places() const {
-  std::vector<std::pair<Index, Index>> places;
-  for (Index i = 0; i < layout.l; ++i) {
-    for (Index age = 0; age < waiting(i); ++age) places.emplace_back(age, i);
-  }
-  std::ranges::sort(places);
-  return places;
+Matrix ModelDetail::record_matrix(const std::vector<Index>& states) const {
+  return from_record(Matrix::Identity(layout.k, layout.k), states);
+}
+
+DelayLine ModelDetail::waiting() const {
+  Taps taps = predictor->taps();
+  for (Tap& tap : taps) tap.lag -= predictor->same_row() ? 0 : 1;
+  return {std::move(taps), layout.l};
+}
+
+DelayLine ModelDetail::held_back() const {
+  Taps taps = predictor->taps();
+  for (Tap& tap : taps) tap.lag -= dead_steps(tap.input) + 1;
+  return {std::move(taps), layout.l};
 }
 
 ModelExtents extents_of(const Model& model) {
   const ModelDetail& detail = *model.detail;
   return {.stack = Layout{.k = model.n, .l = model.l, .delays = detail.layout.delays}.stack(),
-          .state_space_order = model.r + std::ssize(detail.waiting_places()),
+          .state_space_order = detail.A_tilde.rows() + detail.waiting().size(),
           .has_latest = detail.has_latest(),
           .terms = detail.predictor->most_terms()};
 }
@@ -104,7 +111,12 @@ bool Model::has_warning(std::string_view code) const {
   return std::ranges::find(warnings, code, &Warning::code) != warnings.end();
 }
 
-Matrix Model::basis() const { return detail->lift(detail->U_hat); }
+// Inputs on their way show in no snapshot.
+Matrix Model::basis() const {
+  Matrix U = detail->lift(detail->U_hat);
+  U.conservativeResizeLike(Matrix::Zero(U.rows(), r));
+  return U;
+}
 
 Eigen::MatrixXcd Model::modes() const {
   const Matrix real = detail->lift(detail->modes.Phi.real());
@@ -117,6 +129,7 @@ Eigen::MatrixXcd Model::modes() const {
     if (Phi.col(i).cwiseAbs2().maxCoeff(&largest) > 0)
       Phi.col(i) *= std::conj(Phi(largest, i)) / std::abs(Phi(largest, i));
   }
+  Phi.conservativeResizeLike(ComplexMatrix::Zero(Phi.rows(), r));
   return Phi;
 }
 
@@ -139,31 +152,18 @@ FullModel Model::full() const {
 
 StateSpace Model::state_space() const {
   const ModelDetail& d = *detail;
-  StateSpace system{.A = A_tilde,
-                    .B = B_tilde,
+  StateSpace system{.A = d.A_tilde,
+                    .B = d.B_tilde,
                     .C = d.output_matrix(),
                     .D = Matrix::Zero(n, l),
                     .state_offset = d.constant,
                     .output_offset = d.to_states(d.origin.head(d.layout.k)),
                     .dt = dt};
   // Inputs on their way are states too, the newest first.
-  const std::vector<std::pair<Index, Index>> places = d.waiting_places();
-  const Index order = r + std::ssize(places);
-  system.A.conservativeResizeLike(Matrix::Zero(order, order));
-  system.B.conservativeResizeLike(Matrix::Zero(order, l));
+  d.waiting().append_to(system.A, system.B);
+  const Index order = system.A.rows();
   system.C.conservativeResizeLike(Matrix::Zero(n, order));
   system.state_offset.conservativeResizeLike(Vector::Zero(order));
-  Eigen::VectorX<Index> newer(l);
-  Index place = r;
-  for (const auto& [age, input] : places) {
-    if (age == 0) {
-      system.B.col(input) = Vector::Unit(order, place);
-    } else {
-      system.A(place, newer(input)) = 1;
-    }
-    if (age + 1 == d.waiting(input)) system.A.col(place).head(r) = B_tilde.col(input);
-    newer(input) = place++;
-  }
   if (d.predictor->same_row()) {
     // The state is that of the row before, and the output takes the step.
     system.D = system.C * system.B;
@@ -178,9 +178,9 @@ Noise Model::noise() const {
   const Matrix errors = d.to_states(d.errors.transpose());
   Noise noise{.K = Matrix::Zero(extents_of(*this).state_space_order, n),
               .covariance = errors * errors.transpose()};
-  Matrix gain = d.predictor->same_row() ? d.correction : Matrix(A_tilde * d.correction);
+  Matrix gain = d.predictor->same_row() ? d.correction : Matrix(d.A_tilde * d.correction);
   if (d.Q) gain = gain * d.Q->transpose();
-  noise.K.topRows(r) = gain * d.state_scale.cwiseInverse().asDiagonal();
+  noise.K.topRows(gain.rows()) = gain * d.state_scale.cwiseInverse().asDiagonal();
   if (d.Q) {
     const Matrix inside = d.state_scale.asDiagonal() * *d.Q;
     noise.covariance -= d.untracked_variance * Matrix(inside * inside.transpose());

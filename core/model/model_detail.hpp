@@ -1,6 +1,8 @@
 #pragma once
 
+#include "core/model/delay_line.hpp"
 #include "core/predictor/predictor.hpp"
+#include "core/predictor/rival.hpp"
 
 namespace dmdc {
 
@@ -24,12 +26,17 @@ struct ModelDetail : Linearisation {
   /// Stacks, as columns, in the user's units.
   Matrix lift(const Matrix& stacks) const;
 
-  /// How many values of input i have been given, and have not acted yet.
-  Index waiting(Index i) const { return dead_steps(i) + (predictor->same_row() ? 1 : 0); }
+  /// The rows of the matrix that takes the record's coordinates to the states.
+  Matrix record_matrix(const std::vector<Index>& states) const;
+  /// Its C gives the scaled coordinates.
+  LinearSystem system() const { return {A_tilde, B_tilde, U_hat.topRows(layout.k), predictor->taps()}; }
+
   /// The snapshots by which input i acts later than in z′ = Ã z + B̃ u. It is −1 for a lag of 0.
   Index dead_steps(Index i) const { return predictor->lags[static_cast<std::size_t>(i)] - 1; }
-  /// The age and the input of each of those values, in the order in which `state_space` has them.
-  std::vector<std::pair<Index, Index>> waiting_places() const;
+  /// The inputs that have been given and have not acted yet, as `state_space` has them.
+  DelayLine waiting() const;
+  /// Those that the model's Ã holds, since they act again after their input's lag.
+  DelayLine held_back() const;
   bool has_latest() const { return latest.size() >= predictor->reach; }
 
   Predictor::Pointer predictor;
@@ -43,6 +50,7 @@ struct ModelDetail : Linearisation {
       latest;  ///< This and the next two are as in `Fitted`, but never empty if `has_latest`.
   Vector state, filtered_state;
 
+  Rivals rivals;
   std::shared_ptr<const Search> search;
   bool awaits_search = false;
   std::int64_t next_id = 0;

@@ -1,70 +1,48 @@
 #include "core/model/stability.hpp"
 
-#include <algorithm>
 #include <cmath>
 
-#include "core/stats/significance.hpp"
+#include "core/model/model_detail.hpp"
 
 namespace dmdc {
-namespace {
 
-// An eigenvalue may be off by two standard errors, and by round-off.
-constexpr double errors_allowed = 2;
-constexpr double round_off_allowed = 1e-9;
-
-double plain_margin(const Eigenvalue& e) {
-  return std::isfinite(e.std_error) ? errors_allowed * e.std_error : 0;
+Spectrum spectrum_with_errors(const Model& model) {
+  // The zeros of inputs on their way come last, and take no part.
+  const Index count = model.detail ? model.detail->modes.values.size() : std::ssize(model.spectrum);
+  Spectrum spectrum{model.eigenvalues().head(count), Vector(count)};
+  for (Index i = 0; i < count; ++i)
+    spectrum.errors(i) = model.spectrum[static_cast<std::size_t>(i)].std_error;
+  return spectrum;
 }
-
-// A standard error is of first order, and overstates how far two close eigenvalues can part.
-double margin_among_neighbours(const Eigenvalue& e, const Model& model) {
-  const double margin = plain_margin(e);
-  double gap = margin;
-  for (const Eigenvalue& other : model.spectrum) {
-    if (&other != &e) gap = std::min(gap, std::abs(other.value - e.value));
-  }
-  return std::sqrt(margin * gap);
-}
-
-// Round-off splits a double eigenvalue by its root, but leaves the sum of the two as it is.
-bool is_split_one(const Eigenvalue& e, const Model& model) {
-  return std::norm(e.value - 1.0) < round_off_allowed &&
-         std::ranges::any_of(
-             model.spectrum,
-             [&](const Eigenvalue& other) {
-               return &other != &e && std::abs(e.value + other.value - 2.0) < round_off_allowed;
-             });
-}
-
-}  // namespace
 
 bool is_marginal(const Model& model) {
+  const Spectrum spectrum = spectrum_with_errors(model);
+  Eigen::ArrayX<bool> is_background = Eigen::ArrayX<bool>::Zero(spectrum.values.size());
+  if (model.detail) is_background = model.detail->modes.background();
   bool touches = false;
-  for (const Eigenvalue& e : model.spectrum) {
-    const double size = is_split_one(e, model) ? 1 : std::abs(e.value);
-    if (size - plain_margin(e) - round_off_allowed > 1) return false;
+  for (Index i = 0; i < spectrum.values.size(); ++i) {
+    if (is_background(i)) continue;
+    const double size = spectrum.is_split_one(i) ? 1 : std::abs(spectrum.values(i));
+    if (size - spectrum.margin(i) - Spectrum::round_off > 1) return false;
     const double margin =
-        size < model.spectral_radius ? margin_among_neighbours(e, model) : plain_margin(e);
-    touches = touches || size + margin + round_off_allowed >= 1;
+        size < model.spectral_radius ? spectrum.margin_among_neighbours(i) : spectrum.margin(i);
+    touches = touches || size + margin + Spectrum::round_off >= 1;
   }
   return touches;
 }
 
 bool is_clearly_unstable(const Model& model) {
-  const auto grows = [&](const Eigenvalue& e) {
-    const double excess = std::abs(e.value) - 1 - round_off_allowed;
-    return excess > 0 && !is_split_one(e, model) &&
-           (e.std_error == 0 || is_significant(std::pow(excess / e.std_error, 2), 1));
-  };
-  return model.verdict == Verdict::sound && std::ranges::any_of(model.spectrum, grows);
+  const Spectrum spectrum = spectrum_with_errors(model);
+  for (Index i = 0; i < spectrum.values.size() && model.verdict == Verdict::sound; ++i) {
+    if (spectrum.clearly_grows(i)) return true;
+  }
+  return false;
 }
 
 bool may_integrate(const Eigenvalue& e, const Model& model) {
-  // A spare pole, which the data hardly place at all, has wide errors wherever it lies.
-  constexpr double furthest = 0.1;
-  const double distance = std::abs(e.value - 1.0);
-  return is_split_one(e, model) ||
-         (distance < furthest && distance <= margin_among_neighbours(e, model) + round_off_allowed);
+  // Most modes are far from 1, and need no look at the others.
+  if (std::abs(e.value - 1.0) > 0.5) return false;
+  return spectrum_with_errors(model).may_integrate(&e - model.spectrum.data());
 }
 
 }  // namespace dmdc

@@ -6,13 +6,18 @@
 
 namespace dmdc {
 
-/// Whether they leave it open which side of the unit circle its outermost mode is on.
+struct Spectrum;
+
+/// The eigenvalues with the errors that the model publishes.
+Spectrum spectrum_with_errors(const Model& model);
+
+/// Whether they leave it open which side of the unit circle the plant's outermost mode is on.
 bool is_marginal(const Model& model);
 
 /// Whether the model is sound, and has a mode that grows beyond any doubt.
 bool is_clearly_unstable(const Model& model);
 
-/// Whether this eigenvalue of the model cannot be told from 1.
+/// Whether this entry of the model's spectrum cannot be told from 1.
 bool may_integrate(const Eigenvalue& e, const Model& model);
 
 }  // namespace dmdc

@@ -22,6 +22,7 @@ struct Judgement {
   std::vector<Warning> warnings;
   Verdict verdict = Verdict::unchecked;
   bool is_biased = false;  ///< Whether a warning makes every standard error meaningless.
+  bool is_blind = false;   ///< Whether the data cannot tell the plant from something else.
   std::shared_ptr<const Standing> standing;
   int age = 0;  ///< The models before this one that `standing` has served.
 };

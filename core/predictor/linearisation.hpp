@@ -16,7 +16,7 @@ struct Linearisation {
 
   Layout layout;
   Vector scale, input_scale;
-  Matrix A_tilde, B_tilde, U_hat;  ///< B̃ takes the inputs in the user's units.
+  Matrix A_tilde, B_tilde, U_hat;  ///< B̃ takes the predictor's taps, in the user's units.
   Vector origin, constant;
   /// s′ = Ā s + B̄ u + offset, for scaled inputs. They are empty if s does not fix z.
   Matrix A_bar, B_bar;

@@ -48,13 +48,13 @@ Matrix LinearPredictor::output(const Matrix& states) const {
   return x;
 }
 
-Matrix acting_inputs(const Trajectory& rows, const Lags& lags) {
-  Matrix acting = Matrix::Constant(std::ssize(lags), rows.size(), unknown);
+Matrix acting_inputs(const Trajectory& rows, const Taps& taps) {
+  Matrix acting = Matrix::Constant(std::ssize(taps), rows.size(), unknown);
   for (Index j = 0, start = 0; j < rows.size(); ++j) {
     if (rows.follows_break(j)) start = j;
-    for (Index i = 0; i < acting.rows(); ++i) {
-      if (const Index row = j - lags[static_cast<std::size_t>(i)]; row >= start)
-        acting(i, j) = rows.u(row, i);
+    for (Index i = 0; const auto& [input, lag] : taps) {
+      if (j - lag >= start) acting(i, j) = rows.u(j - lag, input);
+      ++i;
     }
   }
   return acting;
@@ -75,7 +75,7 @@ Matrix estimate_from_stacks(const Predictor& predictor, const Trajectory& rows, 
     }
   };
   add(rows.x.transpose(), delays);
-  if (delays > 1) add(acting_inputs(rows, predictor.lags), delays - 1);
+  if (delays > 1) add(acting_inputs(rows, predictor.taps()), delays - 1);
   for (Index j = 0; const Index depth : rows.depths()) {
     if (depth + 1 < predictor.reach) states.col(j).setConstant(unknown);
     ++j;

@@ -6,6 +6,7 @@
 #include <memory>
 
 #include "core/ingest/record.hpp"
+#include "core/predictor/linear_system.hpp"
 #include "core/predictor/linearisation.hpp"
 #include "core/signals/signals.hpp"
 #include "core/support/bytes.hpp"
@@ -50,7 +51,7 @@ class Predictor {
 
   /// The state at each snapshot, from it and the earlier ones of its run, or NaN if those are few.
   virtual Matrix estimate(const Trajectory& rows, Spikes spikes) const = 0;
-  /// The states one step later. `acting` has the inputs that first show in that step's snapshot.
+  /// The states one step later. `acting` has the taps of that step's snapshot.
   virtual void advance(const Eigen::Ref<const Matrix>& states,
                        const Eigen::Ref<const Matrix>& acting, Eigen::Ref<Matrix> next) const = 0;
   /// The snapshots that go with these states.
@@ -72,7 +73,10 @@ class Predictor {
   /// Whether some input acts within its own row. The inputs of a step are then those of its end.
   bool same_row() const { return std::ranges::count(lags, 0) > 0; }
 
+  Taps taps() const { return taps_of(lags, later_taps); }
+
   Lags lags;
+  Taps later_taps;
   Index order = 0;             ///< The length of a state.
   Index reach = 1;             ///< The snapshots that `estimate` needs.
   bool has_filter = false;     ///< Whether it does better with more.
@@ -86,6 +90,12 @@ class LinearPredictor : public Predictor {
                Eigen::Ref<Matrix> next) const final;
   Matrix output(const Matrix& states) const final;
 
+  LinearSystem system() const { return {A_, B_, C_, taps()}; }
+  /// That of `perturbed(step)`, without the work of making it.
+  virtual LinearSystem system_after(const Vector& step) const = 0;
+  /// Of a figure of its system.
+  virtual double std_error_of(const Gradient& gradient) const = 0;
+
  protected:
   Matrix A_, B_, C_;
   Vector constant_, level_;
@@ -96,17 +106,16 @@ class LinearPredictor : public Predictor {
 Matrix estimate_from_stacks(const Predictor& predictor, const Trajectory& rows, Index delays,
                             const Matrix& M, const Vector& origin);
 
-/// The inputs that first show in each snapshot, as columns. They are NaN from before a run began.
-Matrix acting_inputs(const Trajectory& rows, const Lags& lags);
+/// The taps of each snapshot, as columns. They are NaN from before a run began.
+Matrix acting_inputs(const Trajectory& rows, const Taps& taps);
 
 /// Lists a predictor's fields once, for a `ByteWriter` and for a `ByteReader`, and checks them.
 template <class Io>
 struct Fields {
   void lags(auto& values) const {
-    constexpr Index most = 1 << 20;
     io.list(values, [&](auto& lag) {
       io(lag);
-      require_intact(lag >= 0 && lag < most, "lag");
+      require_intact(lag >= 0 && lag < longest_lag, "lag");
     });
   }
 
@@ -120,6 +129,7 @@ struct Fields {
   }
 
   static constexpr Index any = -1;
+  static constexpr Index longest_lag = 1 << 20;
   Io& io;
 };
 

@@ -11,7 +11,7 @@ Simulator::Simulator(const Predictor& predictor, const Trajectory& rows, Matrix 
     : predictor_(&predictor),
       rows_(&rows),
       estimates_(std::move(estimates)),
-      acting_(acting_inputs(rows, predictor.lags)) {}
+      acting_(acting_inputs(rows, predictor.taps())) {}
 
 Matrix Simulator::predicted_states() const {
   const Index size = rows_->size();

@@ -53,16 +53,17 @@ void bridge(const Wander& wander, const Run& run, const Run& gap, Index channel,
   }
 }
 
-Matrix moved(const Signals& signals, const Lags& lags) {
+Matrix moved(const Signals& signals, const Taps& taps) {
   Matrix u =
-      Matrix::Constant(signals.u.rows(), signals.size(), std::numeric_limits<double>::quiet_NaN());
+      Matrix::Constant(std::ssize(taps), signals.size(), std::numeric_limits<double>::quiet_NaN());
   for (Index i = 0; i < u.rows(); ++i) {
-    const Index shift = lags[static_cast<std::size_t>(i)] - 1;
+    const auto [input, lag] = taps[static_cast<std::size_t>(i)];
+    const Index shift = lag - 1;
     for (const Run& run : signals.runs) {
       const Index count = run.length - std::abs(shift);
       if (count <= 0) continue;
       u.row(i).segment(run.first + std::max<Index>(shift, 0), count) =
-          signals.u.row(i).segment(run.first - std::min<Index>(shift, 0), count);
+          signals.u.row(input).segment(run.first - std::min<Index>(shift, 0), count);
     }
   }
   return u;
@@ -70,8 +71,23 @@ Matrix moved(const Signals& signals, const Lags& lags) {
 
 }  // namespace
 
-Index inputs_on_their_way(const Lags& lags) {
-  return lags.empty() ? 0 : std::max<Index>(std::ranges::max(lags) - 1, 0);
+Taps taps_of(const Lags& lags, const Taps& later) {
+  Taps taps;
+  for (const Index lag : lags) taps.push_back({std::ssize(taps), lag});
+  taps.insert(taps.end(), later.begin(), later.end());
+  return taps;
+}
+
+Matrix by_input(const Matrix& B, const Taps& taps) {
+  Matrix sums = Matrix::Zero(B.rows(), taps.empty() ? 0 : std::ranges::max(taps, {}, &Tap::input).input + 1);
+  for (Index column = 0; const Tap& tap : taps) sums.col(tap.input) += B.col(column++);
+  return sums;
+}
+
+Index inputs_on_their_way(const Lags& lags, const Taps& later) {
+  Index longest = 1;
+  for (const Tap& tap : taps_of(lags, later)) longest = std::max(longest, tap.lag);
+  return longest - 1;
 }
 
 Index Signals::longest_run() const {
@@ -117,7 +133,7 @@ Bridged bridged(const Matrix& readings, const std::vector<Run>& runs) {
   return result;
 }
 
-Aligned::Aligned(const Signals& given, Lags chosen)
-    : signals(&given), lags(std::move(chosen)), u(bridged(moved(given, lags), given.runs)) {}
+Aligned::Aligned(const Signals& given, Lags chosen, const Taps& later)
+    : signals(&given), lags(std::move(chosen)), u(bridged(moved(given, taps_of(lags, later)), given.runs)) {}
 
 }  // namespace dmdc

@@ -16,8 +16,21 @@ struct Run {
 /// For each input, the rows from it to the first state that it moves.
 using Lags = std::vector<Index>;
 
+/// An input as it was `lag` rows before the snapshot that it moves. A model has a column of B for
+/// each of its taps: first for each input at its lag, and then for any that act again later.
+struct Tap {
+  auto operator<=>(const Tap&) const = default;
+
+  Index input = 0, lag = 1;
+};
+using Taps = std::vector<Tap>;
+
+Taps taps_of(const Lags& lags, const Taps& later = {});
+/// B with the columns of each input's taps added up.
+Matrix by_input(const Matrix& B, const Taps& taps);
+
 /// How many snapshots of a run come before the first whose next step has all its inputs in the run.
-Index inputs_on_their_way(const Lags& lags);
+Index inputs_on_their_way(const Lags& lags, const Taps& later = {});
 
 /// Snapshots to fit a model to, a column each, in units where a channel's size is about 1. A
 /// reading that is missing is NaN.
@@ -56,9 +69,9 @@ struct Bridged {
 Bridged bridged(const Matrix& readings, const std::vector<Run>& runs);
 
 /// Signals with their inputs moved, so that column j of `u` is what first shows in snapshot j + 1.
-/// Inputs from before a run began are estimates, like any that are missing.
+/// It has a row for each tap. Inputs from before a run began are estimates, like missing ones.
 struct Aligned {
-  Aligned(const Signals& given, Lags chosen);
+  Aligned(const Signals& given, Lags chosen, const Taps& later = {});
 
   const Signals* signals;
   Lags lags;

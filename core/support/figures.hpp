@@ -7,6 +7,9 @@ namespace dmdc {
 /// A figure that the data cannot give.
 inline constexpr double unknown = std::numeric_limits<double>::quiet_NaN();
 
+/// The end of an interval that has none.
+inline constexpr double unbounded = std::numeric_limits<double>::infinity();
+
 /// A magnitude is stable if it is below 1 by more than this, which round-off cannot bring about.
 inline constexpr double stability_margin = 1e-12;
 

@@ -37,6 +37,11 @@ TimeUnit time_unit_for(double seconds) {
   return seconds >= most_seconds ? minute : TimeUnit{.symbol = "s"};
 }
 
+std::string duration_text(double seconds) {
+  const TimeUnit unit = time_unit_for(seconds);
+  return text(rounded(seconds / unit.seconds), ' ', unit.symbol);
+}
+
 std::string per_cent(double share) { return text(std::lround(100 * share), " %"); }
 
 std::string rounded(double value, double other) {

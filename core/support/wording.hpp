@@ -19,5 +19,7 @@ struct TimeUnit {
 
 /// The unit in which this duration is easiest to read.
 TimeUnit time_unit_for(double seconds);
+/// Such as "45 s" or "3.2 h".
+std::string duration_text(double seconds);
 
 }  // namespace dmdc

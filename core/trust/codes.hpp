@@ -20,11 +20,14 @@ enum class WarningCode {
   input_cut,
   stalled,
   uneven_steps,
+  wrapped,
+  undersampled,
   nonlinear,
   outliers,
   residuals_correlated,
   poor_prediction,
   modes_unresolved,
+  uncertain,
   outside_data,
   diverged,
 };
@@ -55,6 +58,10 @@ constexpr WarningInfo describe(WarningCode code) {
       return {"stalled"};
     case WarningCode::uneven_steps:
       return {"uneven_steps"};
+    case WarningCode::wrapped:
+      return {"wrapped"};
+    case WarningCode::undersampled:
+      return {"undersampled"};
     case WarningCode::nonlinear:
       return {"nonlinear"};
     case WarningCode::outliers:
@@ -65,6 +72,8 @@ constexpr WarningInfo describe(WarningCode code) {
       return {"poor_prediction"};
     case WarningCode::modes_unresolved:
       return {"modes_unresolved"};
+    case WarningCode::uncertain:
+      return {"uncertain"};
     case WarningCode::outside_data:
       return {"outside_data"};
     case WarningCode::diverged:

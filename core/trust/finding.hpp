@@ -28,6 +28,7 @@ struct Finding {
   bool biased = false;             ///< Whether the standard errors say nothing.
   std::vector<Remedy> remedies{};  ///< The best first.
   bool for_auto = false;           ///< Whether the method `auto` allows for what was seen.
+  std::optional<Index> input{};    ///< The one that an experiment should move.
 };
 
 using MaybeFinding = std::optional<Finding>;

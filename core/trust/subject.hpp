@@ -28,6 +28,7 @@ struct Subject {
   Settings settings;
   PairData data;
   Fit fit;
+  double dt = 1;
 };
 
 }  // namespace dmdc

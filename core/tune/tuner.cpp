@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "core/families/innovations/automatic.hpp"
+#include "core/families/automatic/automatic.hpp"
 #include "core/families/innovations/search/orders.hpp"
 #include "core/families/work.hpp"
 #include "core/ingest/state.hpp"

@@ -14,6 +14,8 @@ constexpr double readings_per_unknown_in_part = 8;
 constexpr double least_change = 0.05;
 // and this many times what chance would. That allows for errors that are not Gaussian.
 constexpr double change_spread = 1.5;
+// A growth is slow if the record holds fewer of its time constants than this.
+constexpr double slow_growth = 100;
 // A mode is a clear integrator if its decay over the whole record is known to within this.
 constexpr double known_decay = 0.1;
 // The inputs drive a mode if their effect on it is at least this share of the noise's.
@@ -83,6 +85,8 @@ MaybeFinding find_change(const InnovationFit& fit) {
   Aligned aligned = fit.aligned;
   double worst = 0;
   Index worst_part = 0;
+  double all_statistics = 0;
+  double all_freedom = 0;
   for (Index i = 0; i < parts; ++i) {
     const Signals part =
         part_of(signals, i * signals.size() / parts, (i + 1) * signals.size() / parts);
@@ -95,11 +99,20 @@ MaybeFinding find_change(const InnovationFit& fit) {
     const double freedom = real(jacobian.size());
     const double statistic = jacobian.expected_gain(jacobian.step(0));
     const double share = -std::expm1(-(statistic - freedom) / samples);
+    all_statistics += statistic;
+    all_freedom += i == 0 ? 0 : freedom;
     if (share > std::max(worst, least_change) &&
         is_significant(statistic, freedom, {.tests = parts, .inflation = change_spread})) {
       worst = share;
       worst_part = i;
     }
+  }
+  // A slow growth takes up most of a change, and so leaves only a little of it in each part.
+  const double growth = (std::abs(fit.own().eigen().values(0)) - 1) * signals.effective_size();
+  if (worst == 0 && growth > 1 && growth < slow_growth && is_significant(all_statistics, all_freedom)) {
+    return Finding{.seen = "the model grows slowly, and the parts of the record call for different models, so the plant has changed",
+                   .advice = "reset the stream, or set half_life to follow a changing plant",
+                   .biased = true};
   }
   if (worst == 0) return std::nullopt;
   const auto number = [&](Index part) {

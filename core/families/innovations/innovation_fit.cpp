@@ -65,7 +65,7 @@ InnovationFit::InnovationFit(Subject checked, const Settings& settings, Innovati
     : Fitted(std::move(checked), settings.method),
       rows(std::move(record)),
       signals(std::move(given)),
-      aligned(signals, found.lags),
+      aligned(signals, found.lags, found.later_taps),
       path(found.system, aligned) {
   const PairData& data = subject.data;
   // The paper's fit tells what the data lack. `auto` rests on the record, and is judged on that.
@@ -93,13 +93,7 @@ void InnovationFit::extend(InnovationModel& model, Matrix products) const {
   const Conditioning& conditioning = model.conditioning;
   const System& system = model.system;
   model.level = conditioning.coordinate_mean;
-  if (!conditioning.channels.empty()) {
-    const Matrix from = conditioning.from_outputs();
-    model.C = from * system.C;
-    model.level += from * system.level;
-    model.noise = system.noise * from.transpose();
-    return;
-  }
+  if (!conditioning.channels.empty()) return model.extend_to_channels();
   if (products.size() == 0) {
     const Matrix x = bridged(rows.x.transpose(), signals.runs).values.colwise() - model.level;
     products = stacked(stacked(Matrix::Ones(1, x.cols()), path.filtered), stacked(path.noise, x))

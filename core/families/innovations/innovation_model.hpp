@@ -17,6 +17,9 @@ struct InnovationModel {
   void save_system(ByteWriter& writer) const;
   void load_system(ByteReader& reader);
 
+  /// Sets `C`, `level` and `noise`, where the outputs are channels.
+  void extend_to_channels();
+
   Conditioning conditioning;
   System system;
   Lags lags;
@@ -24,6 +27,10 @@ struct InnovationModel {
   bool is_most_likely = false;  ///< Whether it was refined on the record.
   bool is_disturbed = true;     ///< If not, K is held at zero.
   bool drops_wild_inputs = false;
+  /// Whether it is a fit of paths in this form. Each of its states then belongs to one path, or to
+  /// one disturbance.
+  bool is_of_paths = false;
+  Taps later_taps{};
 
   /// For all the coordinates x: x = C z + level + rest, where the few rows of `noise` have the
   /// covariance of the rest as their Gram matrix.
@@ -44,10 +51,14 @@ class InnovationPredictor final : public LinearPredictor {
   Matrix estimate(const Trajectory& rows, Spikes spikes) const override;
   Linearisation linearise(const OperatingPoint& point) const override;
   CovarianceRoot covariance_root() const override { return {.left = model_.covariance_root}; }
+  LinearSystem system_after(const Vector& step) const override;
+  double std_error_of(const Gradient& gradient) const override;
   Pointer perturbed(const Vector& step) const override;
   void save(ByteWriter& writer) const override;
 
  private:
+  Vector tap_factors() const;
+
   InnovationModel model_;
   Eigensystem eigen_;
   Index snapshots_ = 0;  // The fewest that show the whole state.

@@ -56,7 +56,8 @@ class InnovationTrace final : public Trace {
     clean_x = Matrix(system.C * fit.path.filtered).transpose();
     x = clean_x + errors;
     u = bridged(signals.u, signals.runs).values.transpose();
-    acting = fit.aligned.u.values.transpose();
+    acting = fit.aligned.u.values.topRows(u.cols()).transpose();
+ errors_were_tested = fit.own().model().is_of_paths;
     steps = (pairs.now(x) - pairs.lags(x, 1, 1)).colwise().norm() / pairs.weights.norm();
     floors.setConstant(m, signals.floor);
     directions.setIdentity(m, m);
@@ -104,6 +105,7 @@ class InnovationTrace final : public Trace {
   void check_own(Findings& found, Vector& slight_bias) const override {
     const bool is_most_likely = fit_->own().model().is_most_likely;
     add(found, WarningCode::poor_prediction, find_no_dynamics(*fit_));
+    if (errors_were_tested) return;
     if (is_most_likely) add(found, WarningCode::few_pairs, find_slower_than_record(*fit_));
     if (found.contains(WarningCode::residuals_correlated)) return;
     Misfit misfit =

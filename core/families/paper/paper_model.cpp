@@ -59,6 +59,18 @@ class PaperPredictor final : public LinearPredictor {
 
   CovarianceRoot covariance_root() const override { return root_; }
 
+  LinearSystem system_after(const Vector& step) const override {
+    const auto change = step.reshaped(order, order + B_.cols() + 1);
+    return {A_ + change.leftCols(order), B_ + change.middleCols(order, B_.cols()), C_, taps()};
+  }
+
+  double std_error_of(const Gradient& gradient) const override {
+    const Matrix left = root_.left.transpose() * gradient.left.topRows(order);
+    const Matrix right = root_.right.topRows(gradient.right.rows()).transpose() * gradient.right;
+    const double variance = Matrix(left.transpose() * left).cwiseProduct(right.transpose() * right).sum();
+    return std::sqrt(std::abs(variance));
+  }
+
   Pointer perturbed(const Vector& step) const override {
     const Matrix change = step.reshaped(order, order + B_.cols() + 1);
     const Matrix dA = change.leftCols(order);
@@ -91,7 +103,7 @@ class PaperPredictor final : public LinearPredictor {
     list(k, 1, form.scale);
     list(l, 1, form.input_scale);
     list(r, 1, form.constant, modes.values, modes.std_error, modes.residual, modes.of_angle,
-         modes.of_damping);
+         modes.of_damping, modes.drive);
     list(stack, 1, form.origin, form.offset, form.state_origin);
     list(r, r, form.A_tilde, modes.to_amplitudes);
     list(r, l, form.B_tilde);
@@ -183,6 +195,10 @@ Modes modes_of(const Fit& fit, const PairData& data) {
   const Matrix now = fit.U_hat.transpose() * data.X();
   const Vector misfit = norms_along(errors.unforced - fit.A_tilde * now, w);
   const Vector motion = norms_along(errors.next, w).cwiseMax(norms_along(now, w));
+  // The inputs drive a mode if their effect is a fifth of its misfit, or clear of chance.
+  constexpr double clear_statistic = 20;
+  const double least_effect = std::min(0.2, std::sqrt(clear_statistic / data.effective_pairs));
+  const Vector forced = norms_along(errors.next - errors.unforced, w);
   const Index k = data.layout.k;
   Modes modes =
       Modes::of(fit.eigen, fit.Phi, data.scale.tail(k).asDiagonal() * fit.U_hat.topRows(k));
@@ -193,6 +209,8 @@ Modes modes_of(const Fit& fit, const PairData& data) {
                          .normalized());
     modes.std_error(i) = std_errors(i);
     modes.residual(i) = share_of(misfit(i), motion(i));
+    if (data.layout.l > 0)
+      modes.drive(i) = forced(i) / (least_effect * misfit(i) + Spectrum::round_off * motion(i));
   }
   return modes;
 }

@@ -26,6 +26,17 @@ struct ChannelNames {
   std::vector<std::string> states{}, inputs{};
 };
 
+/// It holds the truth 95 times in 100. An end that the data do not bound is infinite.
+struct Interval {
+  double low = -std::numeric_limits<double>::infinity();
+  double high = std::numeric_limits<double>::infinity();
+};
+
+enum class Source {
+  plant,        ///< An input moves the mode, or there are no inputs.
+  disturbance,  ///< Only something that is not measured does.
+};
+
 /// One eigenvalue of Ã. A figure that the data cannot give is NaN.
 struct Eigenvalue {
   std::int64_t id = 0;  ///< Follows this eigenvalue from one model to the next.
@@ -38,6 +49,9 @@ struct Eigenvalue {
   double residual = 0;         ///< The share of this mode's motion that the model does not explain.
   double frequency_error = 0;  ///< The standard error of `frequency`. It is NaN with `std_error`.
   double damping_error = 0;    ///< The same for `damping_ratio`.
+  Source source = Source::plant;
+  /// Unlike the standard errors, these allow for other structures that fit nearly as well.
+  Interval growth_rate_interval{}, frequency_interval{}, damping_interval{};
 };
 
 struct Quality {
@@ -110,6 +124,31 @@ struct Bode {
   std::vector<Matrix> phase;      ///< In degrees, from −180 to 180, with the dead time.
 };
 
+/// The bounds of a step response, in the form of `Model::step_response`.
+struct StepBand {
+  std::vector<Rows> lower, upper;
+};
+
+/// The nearest model with one lag, gain exp(−dead_time s) / (time_constant s + 1), in seconds. For
+/// an integrator, `time_constant` is infinite and `gain` is the slope a second.
+struct Process {
+  double gain = 0, time_constant = 0, dead_time = 0;
+  double error = 0;  ///< Its largest miss of the step response, as a share of that one's peak.
+};
+
+/// The path from one input to one state. Its times are in seconds.
+struct Path {
+  Index state = 0, input = 0;
+  double gain = 0;  ///< As in `Model::gain`.
+  Interval gain_interval{};
+  double dead_time = 0;
+  Interval dead_time_interval{};
+  bool integrates = false;  ///< Whether the state ramps, as far as the record can tell.
+  double slope = 0;         ///< Of that ramp, a second. It is NaN for other paths.
+  Interval slope_interval{};
+  std::optional<Process> process{};  ///< Unset if the response grows, or is zero.
+};
+
 /// The paper's Ā and B̄, and the constant term: x[j+1] = A x[j] + B u[j] + offset.
 struct FullModel {
   Matrix A, B;
@@ -165,8 +204,9 @@ struct Model {
   double dt = 1;
   Matrix A_tilde, B_tilde;
   std::vector<Eigenvalue> spectrum;  ///< Largest magnitude first.
+  /// These two leave out the disturbance's modes, where the model has a state of its own.
   double spectral_radius = 0;
-  bool stable = true;  ///< Of Ã alone. `verdict` and `std_error` say if the plant is so too.
+  bool stable = true;  ///< As fitted. `verdict` and `std_error` say if the plant is so too.
   Vector omega_singular_values;  ///< Of Ω; of X when B is known.
   Vector x_next_singular_values;
   Quality quality;
@@ -212,6 +252,9 @@ struct Model {
   /// rows, and row j is j × `every` snapshots after the one in which the input rises.
   std::vector<Rows> step_response(Index steps, const std::vector<Index>& states = {},
                                   Index every = 1) const;
+  StepBand step_band(Index steps, const std::vector<Index>& states = {}, Index every = 1) const;
+  /// By state and then by input, up to 64 of them.
+  std::vector<Path> paths() const;
   /// The snapshots that a step response needs to settle, or else to show that it does not.
   Index settling_steps() const;
   Bode bode(const Vector& frequencies, const std::vector<Index>& states = {}) const;
@@ -231,6 +274,7 @@ struct Model {
   Method method = Method::ls;
   std::vector<Index> input_lag{};                   ///< For each input, as it was set or found.
   std::optional<OperatingPoint> operating_point{};  ///< With `lift`.
+  std::vector<Warning> notes{};  ///< What the fit made up for. They do not touch the verdict.
 };
 
 }  // namespace dmdc

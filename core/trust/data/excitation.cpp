@@ -162,7 +162,8 @@ MaybeFinding dependence_in(const Loop& loop) {
       .advice =
           "add an independent signal to the input or the set point, make it stronger or faster, or "
           "set known_B",
-      .biased = true};
+      .biased = true,
+      .input = loop.index};
 }
 
 }  // namespace

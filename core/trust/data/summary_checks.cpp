@@ -125,6 +125,12 @@ std::string weakest_inputs(const Case& c, const Matrix& rows, const std::vector<
   return names;
 }
 
+Index weakest_input(const Matrix& rows, const std::vector<Index>& moving) {
+  Index i = 0;
+  left_svd(rows).U.rightCols(1).col(0).cwiseAbs().maxCoeff(&i);
+  return moving[static_cast<std::size_t>(i)];
+}
+
 // The inputs, less what the delayed states and inputs tell of them.
 Matrix without_the_stack(const Matrix& inputs, const Case& c) {
   const Svd stack = svd(c.fit.U_hat.transpose() * c.data.X());
@@ -155,7 +161,8 @@ MaybeFinding not_identifiable(const Case& c) {
     return Finding{.seen = weakest_inputs(c, inputs, moving) +
                            " move together, so their columns of B cannot be told apart",
                    .advice = "vary them separately, or keep one of them",
-                   .biased = true};
+                   .biased = true,
+                   .input = weakest_input(inputs, moving)};
   }
   const Matrix V = Matrix(X.transpose() * x.U.leftCols(states)) *
                    x.sigma.head(states).cwiseInverse().asDiagonal();
@@ -175,7 +182,8 @@ MaybeFinding not_identifiable(const Case& c) {
                               : " and earlier inputs, as under a controller or a few steady sines",
                ", so A and B cannot be told apart and the eigenvalues may be far off"),
       .advice = "add an independent signal to the inputs, or set known_B",
-      .biased = true};
+      .biased = true,
+      .input = weakest_input(own, moving)};
 }
 
 // An input is cut if `p` keeps less than this share of the motion that is its own.
@@ -219,6 +227,9 @@ constexpr double least_useful_share = 0.01;
 constexpr double constant_mostly_imitated = 0.5;
 constexpr double errors_from_one = 4;
 constexpr double errors_moved = 3;
+// A constant that changes the gains by this share needs less proof than usual.
+constexpr double least_gain_change = 0.2;
+constexpr double level_for_a_gain = 0.05;
 
 Finding wants_offset(const Case& c, std::string seen) {
   Remedy offset{.cure = {.settings = c.settings, .changed = {"offset"}},
@@ -250,6 +261,19 @@ bool pole_stands_in(const Case& c, const Matrix& ones, const Matrix& constant) {
       .any();
 }
 
+// The share by which a constant term would change the gains. `constant` is as above.
+double change_of_gains(const Case& c, const Matrix& ones, const Matrix& constant) {
+  const Fit& fit = c.fit;
+  const Index l = c.data.layout.l;
+  const Matrix term = c.residual * constant.transpose() / constant.squaredNorm();
+  const Matrix imitation = Matrix(ones * fit.Omega_plus.V) * fit.Omega_plus.inverse;
+  const Matrix shifted = Matrix::Identity(c.r(), c.r()) - fit.A_tilde;
+  const Matrix now = solve_real(shifted, fit.B_tilde);
+  const Matrix then = solve_real(shifted + term * Matrix(imitation.leftCols(fit.U_hat.rows()) * fit.U_hat),
+                                 fit.B_tilde - term * imitation.rightCols(l));
+  return (then - now).norm() / now.norm();
+}
+
 MaybeFinding offset_suspected(const Case& c) {
   const double samples = c.data.effective_pairs - static_cast<double>(c.p());
   if (c.data.centred || samples < least_spare_pairs) return std::nullopt;
@@ -273,6 +297,14 @@ MaybeFinding offset_suspected(const Case& c) {
       return wants_offset(c, text("a constant term would remove ", per_cent(share),
                                   " of the squared error in one direction, so the plant seems to "
                                   "work about an operating point"));
+    }
+    // After one step, a fit without a constant follows the data well, and its gain is just x / u.
+    if (c.data.layout.l == 0 || c.data.known_B || constant.norm() > constant_mostly_imitated ||
+        !is_significant(statistic_of_share(share, 1, samples), 1, {.tests = real(c.r()), .level = level_for_a_gain}))
+      continue;
+    if (const double change = change_of_gains(c, ones, constant); change > least_gain_change) {
+      return wants_offset(c, text("a constant term would change the gains by ", per_cent(change),
+                                  ", so the plant seems to work about an operating point"));
     }
   }
   return std::nullopt;

@@ -1,14 +1,20 @@
 #include "core/trust/trace/examination.hpp"
 
 #include "core/trust/data/excitation.hpp"
+#include "core/trust/data/experiment.hpp"
 #include "core/trust/trace/curvature.hpp"
 #include "core/trust/trace/missed_input.hpp"
 #include "core/trust/trace/outliers.hpp"
 #include "core/trust/trace/prediction.hpp"
+#include "core/trust/trace/uneven_noise.hpp"
 #include "core/trust/trace/whiteness.hpp"
 
 namespace dmdc {
 namespace {
+
+// Where the likeliest linear model follows the record this well from its inputs alone, no curve can
+// move the response by more than 3 %. Means over each step bring such slight ones.
+constexpr double fit_without_room = 97;
 
 // With rare steps of an input, dead time looks like a few outliers. And a fit that an outlier has
 // spoilt looks as if it had dead time, but the lag then does not explain the outlier itself.
@@ -47,6 +53,13 @@ void examine_errors(const Trace& trace, const std::vector<Group>& groups,
   result.slight_bias = std::move(misfit.slight_bias);
 }
 
+// The test must move the input well beyond what its controller does at rest.
+void advise_a_test(Finding& finding, const Trace& trace) {
+  if (!finding.input) return;
+  finding.advice += "; with any controller in manual, " +
+                    step_test_advice(trace.subject, trace.rows->u, *finding.input, {.exceeds_the_record = true});
+}
+
 }  // namespace
 
 Examination examine(const Trace& trace, Findings of_summary) {
@@ -61,6 +74,10 @@ Examination examine(const Trace& trace, Findings of_summary) {
   if (const RecordSeries* const data = trace.data();
       data != nullptr && !(missed && missed->lag == 0))
     add(findings, WarningCode::not_identifiable, find_dependent_input(*data));
+  if (const auto blind = findings.find(WarningCode::not_identifiable); blind != findings.end()) {
+    findings.erase(WarningCode::uncertain);
+    advise_a_test(blind->second, trace);
+  }
   if (!trace.is_long_enough) {
     if (trace.is_regression) add(findings, WarningCode::outliers, find_absurd_reading(trace));
     // Such a reading also moves the mean.
@@ -77,10 +94,16 @@ Examination examine(const Trace& trace, Findings of_summary) {
 
   const Outliers outliers =
       trace.is_regression ? find_outliers(trace) : Outliers{.finding = {}, .others = trace.pairs};
-  examine_errors(trace, groups, missed, outliers, result);
+  result.inflation = inflation_for_uneven_noise(trace, groups.front(), outliers.others);
+  // Such readings spoil the errors in every way, and have been named.
+  if (findings.contains(WarningCode::wrapped) || findings.contains(WarningCode::undersampled)) return result;
+  if (!trace.errors_were_tested) examine_errors(trace, groups, missed, outliers, result);
   const bool is_correlated = findings.contains(WarningCode::residuals_correlated);
-  add(findings, WarningCode::nonlinear,
-      find_curvature(trace, outliers, outliers.matter || is_correlated));
+  const bool leaves_room = !searches(trace.subject.settings.method) || !(run.fit > fit_without_room);
+  if (!trace.errors_were_tested && leaves_room) {
+    add(findings, WarningCode::nonlinear,
+        find_curvature(trace, outliers, outliers.matter || is_correlated));
+  }
   // Process noise alone can take a right model's free run far from the record.
   if (is_correlated) add(findings, WarningCode::poor_prediction, leaves_the_record(run.fit));
   trace.check_own(findings, result.slight_bias);

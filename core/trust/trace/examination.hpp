@@ -13,6 +13,7 @@ struct Examination {
   bool checked = false;  ///< Whether the record held enough to tell.
   Vector slight_bias{};  ///< See `Misfit`.
   double free_run_fit = unknown;
+  double inflation = 1;  ///< Of every standard error, where the noise varies with the signal.
 };
 
 /// Adds the checks on `trace` to those of the summary.

@@ -27,7 +27,7 @@ Finding diverging_run() {
 
 FreeRun score_free_run(const Trace& trace) {
   const Predictor& predictor = *trace.predictor;
-  const double radius = std::abs(trace.modes->values(0));
+  const double radius = trace.modes->plant_radius();
   const bool is_scored = !predictor.lags.empty() && radius < 1 - stability_margin;
   // Only delayed snapshots can stand in for one another. Without them, growth is the plant's own.
   const bool must_not_diverge = predictor.range && (trace.delays > 1 || radius <= 1);

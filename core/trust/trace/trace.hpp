@@ -63,6 +63,7 @@ class Trace : public RecordSeries {
   /// Whether the model is the subject's own regression. Its outliers and lags can then be tested.
   bool is_regression = false;
   bool is_exact = false;            ///< Whether every error is round-off, or too small to matter.
+  bool errors_were_tested = false;  ///< Whether its family has done that in a way of its own.
   bool speaks_for_the_fit = false;  ///< Whether passing the checks makes the model sound.
 };
 

@@ -131,9 +131,17 @@ Reply step_reply(const Publication& publication, const StepQuery& query, Index m
   const Index rows = (steps + every - 1) / every;
   const double numbers =
       real(rows + 1) * std::max(real(model.r), (states.count + 1) * real(model.l));
-  room.reserve(check_reply_size(numbers, room.limit(), "ask for fewer steps, points or states"));
+  const double bytes = check_reply_size(numbers, room.limit(), "ask for fewer steps, points or states");
+  // A reply that has no room for the band goes without it.
+  const bool has_band = 3 * bytes <= static_cast<double>(room.limit());
+  room.reserve(has_band ? 3 * bytes : bytes);
   std::string json;
   append_tables(json, model.step_response(rows, states.numbers, every));
+  if (has_band) {
+    const StepBand band = model.step_band(rows, states.numbers, every);
+    append_tables(json += R"(,"lower":)", band.lower);
+    append_tables(json += R"(,"upper":)", band.upper);
+  }
   append_rows(json += R"(,"gain":)", Rows(model.gain(states.numbers)));
   Json members = tangent_members(model);
   members.update({{"dt", model.dt}, {"every", every}});

@@ -14,7 +14,7 @@ template <class Visit>
 void run_filter(const System& system, const Aligned& aligned, const Visit& visit) {
   constexpr Index rows_between_points = 1024;
   const Signals& signals = *aligned.signals;
-  const Index inputs = signals.u.rows();
+  const Index inputs = aligned.u.values.rows();
   Filter filter(system, signals.first_variance);
   for (const Run& run : signals.runs) {
     if (signals.looks_ahead && has_fitted_start(run)) {

@@ -12,6 +12,8 @@ namespace {
 constexpr double harmless_growth = 1e-7;
 // Beyond this growth, one unstable mode would hide all the others.
 constexpr double largest_growth = 30;
+// Before that, even a stable F may grow for a while, but not until all else is round-off.
+constexpr double largest_early_growth = 1e12;
 
 ComplexMatrix product(const ComplexMatrix& A, const ComplexMatrix& B) {
   return times(A.real(), B) + std::complex<double>(0, 1) * times(A.imag(), B);
@@ -110,7 +112,7 @@ Matrix observability(const Matrix& H, Matrix F, Index steps) {
     interruption_point();
     const Matrix later = rows * F;
     if (later.norm() <= std::numeric_limits<double>::epsilon() * rows.norm() ||
-        (done > F.rows() && later.norm() > largest_growth * rows.norm()))
+        !(later.norm() <= (done > F.rows() ? largest_growth : largest_early_growth) * rows.norm()))
       break;
     rows = stacked(rows, later);
     if (rows.rows() > rows.cols()) rows = triangle_of(std::move(rows));

@@ -6,7 +6,6 @@
 #include <utility>
 
 #include "core/families/innovations/search/starts.hpp"
-#include "core/signals/dead_time.hpp"
 #include "core/support/real.hpp"
 
 namespace dmdc {
@@ -39,6 +38,12 @@ constexpr double rounding_leeway = 1.07;
 // The solver's steps in the trial of another lag.
 constexpr int steps_for_a_lag = 8;
 
+// A search is behind its competitor if its score is higher by this. It then gives up after this
+// much work for each reading, which is some 50 steps at a low order.
+constexpr double far_behind = 30;
+constexpr double patience = 1.5e5;
+constexpr double more_patience_with_flaws = 4;
+
 double work_of_step(Index order, const Signals& signals) {
   return real(signals.x.size()) * std::pow(real(count_unknowns(order, signals)), 2);
 }
@@ -54,9 +59,9 @@ double whole_work_of_step(Index order, const Signals& signals) {
 class OrderSearch {
  public:
   OrderSearch(const Signals& signals, const Given& given, double& work_left)
-      : signals_(signals), given_(given), work_left_(work_left), starts_(signals_, given) {
+      : signals_(signals), given_(given), work_left_(work_left), work_at_first_(work_left), starts_(signals_, given) {
     const Lags plain(static_cast<std::size_t>(signals.u.rows()), 1);
-    first_effects_ = given.lags ? *given.lags : find_dead_times(signals);
+    first_effects_ = given.lags ? *given.lags : given.first_effects;
     if (!given.lags && !plain.empty()) pass_over_unknown_inputs();
     starts_.add_short_memories(first_effects_);
     if (!given.lags && first_effects_ != plain) starts_.add_short_memories(plain);
@@ -69,7 +74,7 @@ class OrderSearch {
     if (is_near_the_top()) try_high_orders();
     for (Index order = 1; can_try(order) && can_refine(order, signals_); ++order) {
       const Index leading = leader().system.order();
-      if (order > leading + worse_orders) break;
+      if (order > leading + worse_orders || (work_left_ > 0 && gives_up())) break;
       if (work_of_step(order, signals_) <= light_step || order + near_orders >= leading)
         refine_order(order);
       if (best_.contains(order) && leaves_only_rounding(best_[order].system)) return best_[order];
@@ -85,7 +90,30 @@ class OrderSearch {
                                                     : starts_.with_covariance(low.system.order());
   }
 
+  std::vector<ScoredSystem> others_than(const ScoredSystem& best) const {
+    std::vector<ScoredSystem> others;
+    for (const auto& [order, other] : best_) {
+      if (order != best.system.order() && can_refine(order, signals_)) others.push_back(other);
+    }
+    return others;
+  }
+
  private:
+  bool is_behind() const {
+    if (!given_.competitor || best_.empty()) return false;
+    const auto is_read = !signals_.x.array().isNaN();
+    const double readings = is_read.cast<double>().colwise().sum().matrix().dot(signals_.weights);
+    return bar() > given_.competitor->cost_a_reading * readings + given_.competitor->price + far_behind;
+  }
+
+  bool gives_up() const {
+    if (work_left_ <= 0) return true;
+    const bool has_hope = given_.competitor && given_.competitor->is_flawed;
+    return work_at_first_ - work_left_ >
+               patience * (has_hope ? more_patience_with_flaws : 1) * real(signals_.x.size()) &&
+           is_behind();
+  }
+
   // A longer lag needs inputs from before a run began. So that this does not count against it, no
   // system is scored on the snapshots that those reach.
   void pass_over_unknown_inputs() {
@@ -158,7 +186,7 @@ class OrderSearch {
   ScoredSystem refined(const System& start, const Lags& lags, double bar,
                        int steps = SolverOptions().steps) {
     // Its score stays infinite, so it is never kept.
-    if (work_left_ <= 0) return {.system = start, .lags = lags};
+    if (gives_up()) return {.system = start, .lags = lags};
     const double price = price_of(start.order(), lags, signals_);
     Refined result = refine(start, Aligned(signals_, lags), {.steps = steps, .bar = bar - price});
     charge(result);
@@ -205,7 +233,7 @@ class OrderSearch {
 
   ScoredSystem refined_start(const ScoredSystem& start) {
     ScoredSystem result = refined(start.system, start.lags, bar());
-    if (!signals_.is_thinned() || work_left_ <= 0) return result;
+    if (!signals_.is_thinned() || gives_up()) return result;
     // Coarse readings give starts whose gain follows the rounding, and is hard to refine away.
     const std::optional<Refined> plain =
         refine_undisturbed(start.system, Aligned(signals_, start.lags), {});
@@ -243,7 +271,7 @@ class OrderSearch {
   // After a rough start, a spare mode may stay in a system whose other modes are right.
   void go_down() {
     for (Index order = best_.rbegin()->first; order > 1; --order) {
-      if (order < leader().system.order() || work_left_ <= 0) break;
+      if (order < leader().system.order() || gives_up()) break;
       if (!best_.contains(order)) continue;
       const ScoredSystem whole = best_[order];
       const Aligned aligned(signals_, whole.lags);
@@ -267,7 +295,7 @@ class OrderSearch {
   }
 
   void try_high_orders() {
-    if (std::exchange(tried_high_, true)) return;
+    if ((is_behind() && !given_.competitor->is_flawed) || std::exchange(tried_high_, true)) return;
     Starts starts(signals_, given_);
     starts.add_long_memories(leader().lags);
     std::map<Index, double> scores;
@@ -310,6 +338,7 @@ class OrderSearch {
   Signals signals_;
   const Given& given_;
   double& work_left_;
+  double work_at_first_;
   Lags first_effects_;
   Starts starts_;
   std::map<Index, std::vector<ScoredSystem>> scored_;  // The starts of each order.
@@ -335,9 +364,12 @@ double price_of(Index order, const Lags& lags, const Signals& signals) {
          price_of_a_first_state * real(order * starts);
 }
 
-std::optional<ScoredSystem> search_orders(const Signals& signals, const Given& given,
+std::optional<FoundSystems> search_orders(const Signals& signals, const Given& given,
                                           double& work_left) {
-  return OrderSearch(signals, given, work_left).run();
+  OrderSearch search(signals, given, work_left);
+  const std::optional<ScoredSystem> best = search.run();
+  if (!best) return std::nullopt;
+  return FoundSystems{*best, search.others_than(*best)};
 }
 
 }  // namespace dmdc

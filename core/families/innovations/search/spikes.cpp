@@ -6,7 +6,8 @@
 #include <utility>
 
 #include "core/families/innovations/likelihood/filter.hpp"
-#include "core/signals/long_regression.hpp"
+#include "core/signals/dropouts.hpp"
+#include "core/signals/feedback.hpp"
 #include "core/stats/quantile.hpp"
 #include "core/support/real.hpp"
 #include "dmdc/interruption.hpp"
@@ -113,6 +114,7 @@ void drop_wild_states(Trajectory& recorded) {
   std::ranges::sort(pulses);
   for (Index i = 0; i < recorded.x.cols(); ++i) {
     interruption_point();
+    for (const Index j : dropouts_in(recorded.x.col(i))) recorded.x(j, i) = no_reading;
     for (const Index j : wild_among(recorded.x.col(i), recorded)) {
       const auto pulse = std::ranges::lower_bound(pulses, j - longest_lag - neighbours);
       if (pulse == pulses.end() || *pulse > j) recorded.x(j, i) = no_reading;
@@ -123,7 +125,10 @@ void drop_wild_states(Trajectory& recorded) {
 bool drop_wild_inputs(Trajectory& recorded) {
   bool any = false;
   for (Index i = 0; i < recorded.u.cols(); ++i) {
-    for (const Index j : wild_among(recorded.u.col(i), recorded)) {
+    const std::vector<Index> wild = wild_among(recorded.u.col(i), recorded);
+    // A log may begin a row or two before a step, which is then all that the input does.
+    if (!wild.empty() && wild.back() + 1 == std::ssize(wild) && is_mostly_held(recorded.u.col(i))) continue;
+    for (const Index j : wild) {
       recorded.u(j, i) = no_reading;
       any = true;
     }
@@ -161,9 +166,9 @@ Matrix without_spikes(const System& system, const Aligned& as_read, const Matrix
 }
 
 void judge_spikes(Signals& signals, const Trajectory& as_read, const Conditioning& conditioning,
-                  const System& system, const Lags& lags) {
+                  const System& system, const Lags& lags, const Taps& later) {
   Matrix suspected = std::exchange(signals.x, conditioning.signals_of(as_read, 1).x);
-  signals.x = without_spikes(system, Aligned(signals, lags), suspected);
+  signals.x = without_spikes(system, Aligned(signals, lags, later), suspected);
 }
 
 }  // namespace dmdc

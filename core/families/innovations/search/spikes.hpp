@@ -21,6 +21,6 @@ Matrix without_spikes(const System& system, const Aligned& as_read, const Matrix
 
 /// Does that to `signals`, whose missing readings are the suspected ones.
 void judge_spikes(Signals& signals, const Trajectory& as_read, const Conditioning& conditioning,
-                  const System& system, const Lags& lags);
+                  const System& system, const Lags& lags, const Taps& later = {});
 
 }  // namespace dmdc

@@ -1,8 +1,5 @@
 #pragma once
 
-// The method `auto`. A search finds the order and the dead times, and takes seconds. Between
-// searches, its system is refreshed on the record as that is then.
-
 #include "core/ingest/fit_input.hpp"
 
 namespace dmdc {

@@ -1,0 +1,10 @@
+#pragma once
+
+#include "core/model/model_detail.hpp"
+
+namespace dmdc {
+
+/// Gives each of the model's own modes the intervals that cover the same mode in each rival.
+void set_intervals(std::vector<Eigenvalue>& spectrum, const ModelDetail& detail, double dt);
+
+}  // namespace dmdc
