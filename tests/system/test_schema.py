@@ -7,8 +7,9 @@ import re
 from contextlib import closing
 
 import jsonschema
+import numpy as np
 import pytest
-from support import PATIENCE, ROOT, Daemon, plant_s
+from support import PATIENCE, ROOT, Daemon, packed, plant_s
 
 SCHEMA = json.loads((ROOT / "proto/schema.json").read_text())
 OPENAPI = json.loads((ROOT / "server/openapi.json").read_text())
@@ -130,6 +131,20 @@ def test_settings_and_their_models(daemon, config):
     check(daemon.ask("create", stream="s", config=check(config, "config")), "create_reply")
     daemon.ask("push", stream="s", x=X, **({} if "inputs" in config else {"u": U}))
     check(daemon.model("s", include=PARTS), "model")
+
+
+def test_a_path_that_integrates_and_a_note(daemon):
+    rng = np.random.default_rng(1)
+    u = rng.choice([-1.0, 1.0], (60, 1)).repeat(10, axis=0)
+    x = 50 + 0.02 * np.cumsum(u, axis=0) + rng.normal(0, 0.01, u.shape)
+    x[100::47] = 0
+    daemon.ask("create", stream="s", config={"method": "auto"})
+    daemon.ask("push", stream="s", x=packed(x), u=u)
+    model = check(daemon.model("s"), "model")
+    assert model["paths"][0]["integrates"]
+    assert [note["code"] for note in model["notes"]] == ["dropouts"]
+    assert "lower" in check(daemon.ask("step_response", stream="s"), "step_response_reply")
+    check(json.loads(daemon.http("GET", "/v1/streams/s/spectrum")[2]), "flat_rows")
 
 
 @pytest.mark.parametrize(
