@@ -1,6 +1,7 @@
 """The Python client against a real daemon."""
 
 import contextlib
+import dataclasses
 import importlib
 import itertools
 import json
@@ -97,6 +98,58 @@ def test_the_model_is_the_daemons(daemon, tank):
     np.testing.assert_allclose(model.basis @ model.A_tilde @ model.basis.T, A, atol=1e-10)
     np.testing.assert_allclose(A @ model.modes, model.modes * model.eigenvalues, atol=1e-10)
     assert tank.model(include="basis").modes is None
+
+
+def test_paths_modes_and_the_band_are_the_daemons(daemon, tank):
+    model, sent = tank.model(), daemon.model("tank")
+    gains = np.linalg.solve(np.eye(3) - A, B).ravel()
+    assert [(path.state, path.input) for path in model.paths] == [(x, "u1") for x in model.states]
+    assert [path.gain for path in model.paths] == pytest.approx(gains)
+    path = model.paths[0]
+    assert path.gain_interval == tuple(sent["paths"][0]["gain_interval"])
+    assert dataclasses.asdict(path).keys() == sent["paths"][0].keys()
+    assert dataclasses.asdict(path.process) == sent["paths"][0]["process"]
+    assert np.isnan(path.slope)
+    assert path.slope_interval == (-np.inf, np.inf)
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        path.gain = 1
+    assert model.notes == []
+    assert model.spectrum[0]["source"] == "plant"
+    assert model.spectrum[0]["damping_interval"] == tuple(sent["spectrum"][0]["damping_interval"])
+    assert pickle.loads(pickle.dumps(model)).paths[0].process == path.process
+
+    response = tank.step_response(5, states="x2", band=True)
+    reply = daemon.ask("step_response", stream="tank", steps=5, states=["x2"])
+    for key in ("x", "lower", "upper", "states", "inputs"):
+        assert np.array_equal(getattr(response, key), reply[key])
+    assert np.array_equal(tank.step_response(5, states="x2"), response.x)
+
+
+def test_unbounded_ends_are_infinite(client):
+    stream = client.stream("noisy")
+    stream.push(*plant_s(2000, noise=0.5))
+    model = stream.model()
+    assert model.verdict == "doubtful"
+    assert model.paths[0].gain_interval == (-np.inf, np.inf)
+    assert model.paths[0].dead_time_interval == (0, np.inf)
+    assert model.spectrum[0]["growth_rate_interval"] == (-np.inf, np.inf)
+    response = stream.step_response(5, band=True)
+    assert np.isneginf(response.lower[:, 1:]).all()
+    assert np.isposinf(response.upper[:, 1:]).all()
+
+
+def test_an_earlier_release_has_no_paths_notes_or_band(daemon, tank, monkeypatch):
+    def without(fields, *keys):
+        return {key: value for key, value in fields.items() if key not in keys}
+
+    unpickled = Model.__new__(Model)
+    unpickled.__setstate__(without(vars(tank.model()), "paths", "notes"))
+    for model in (Model(without(daemon.model("tank"), "paths", "notes"), None), unpickled):
+        assert (model.paths, model.notes, model.n) == ([], [], 3)
+    reply = without(daemon.ask("step_response", stream="tank", steps=5), "lower", "upper")
+    monkeypatch.setattr(tank, "_ask", lambda *_, **__: reply)
+    response = tank.step_response(5, band=True)
+    assert (response.x.shape, response.lower, response.upper) == ((1, 5, 3), None, None)
 
 
 @pytest.mark.parametrize(

@@ -461,3 +461,16 @@ assert stream.push({{"b": None, "a": 1}}, t=datetime.timedelta(1)).missing == 1
 assert "pandas" not in sys.modules
 """
     subprocess.run([sys.executable, "-B", "-c", program], cwd=ROOT / "clients/python", check=True)
+
+
+@frames
+def test_paths_and_modes_make_frames(new):
+    stream = new(**NAMES)
+    stream.push(X, U)
+    model = stream.model()
+    paths = pd.DataFrame(model.paths).set_index(["state", "input"])
+    assert paths.gain["b", "q"] == pytest.approx(model.gain[1, 1])
+    assert paths.gain_interval["b", "q"] == model.paths[3].gain_interval
+    modes = pd.DataFrame(model.spectrum)
+    assert list(modes.source) == ["plant"] * 3
+    assert modes.frequency_interval[0] == model.spectrum[0]["frequency_interval"]

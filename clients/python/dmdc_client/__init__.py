@@ -6,10 +6,11 @@ with dmdc_client.connect("127.0.0.1:7740") as client:
     model = stream.model()
 """
 
-from ._answers import Bode, Record, RunWarning
+from ._answers import Bode, Record, RunWarning, StepResponse
 from ._client import Client, connect
 from ._errors import Disconnected, Error
 from ._model import Model
+from ._paths import ModelPath, Process
 from ._sender import Sender
 from ._stream import PushResult, Stream
 from ._subscription import Drift, Subscription
@@ -21,10 +22,13 @@ __all__ = [
     "Drift",
     "Error",
     "Model",
+    "ModelPath",
+    "Process",
     "PushResult",
     "Record",
     "RunWarning",
     "Sender",
+    "StepResponse",
     "Stream",
     "Subscription",
     "connect",

@@ -57,6 +57,32 @@ class Bode:
 
 
 @dataclass(frozen=True, eq=False)
+class StepResponse:
+    """A step response in its band. The arrays are indexed by input, step and state.
+
+    `lower` and `upper` hold the truth 95 times in 100, and are infinite where the data do not bound
+    it. They are None if the daemon sent no band.
+    """
+
+    x: Floats
+    lower: Floats | None
+    upper: Floats | None
+    states: list[str]
+    inputs: list[str]
+
+
+def step_response_of(reply: Json) -> StepResponse:
+    def edge(key: str, unbounded: float) -> Floats | None:
+        if key not in reply:
+            return None
+        values = floats(reply[key])
+        return np.where(np.isnan(values), unbounded, values)
+
+    lower, upper = edge("lower", -np.inf), edge("upper", np.inf)
+    return StepResponse(floats(reply["x"]), lower, upper, reply["states"], reply["inputs"])
+
+
+@dataclass(frozen=True, eq=False)
 class Record:
     """The latest snapshots, oldest first, beside the model's values for the same rows.
 

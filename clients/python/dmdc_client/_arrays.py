@@ -1,6 +1,7 @@
 """From the caller's arrays to the protocol's, and back."""
 
 import base64
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -13,6 +14,7 @@ from ._pandas import is_na
 
 Floats = NDArray[np.float64]
 Rows = NDArray[np.floating[Any]]
+Interval = tuple[float, float]
 # pandas' frames and series are `ArrayLike`.
 Data = ArrayLike | Mapping[Any, Any] | Sequence[Any]
 
@@ -71,6 +73,17 @@ def pack(rows: Rows) -> Json:
     size = rows.dtype.itemsize
     text = base64.b64encode(rows.astype(f"<f{size}", copy=False).tobytes()).decode()
     return {"dtype": f"f{8 * size}", "shape": rows.shape, "base64": text}
+
+
+def number(value: float | None) -> float:
+    """With NaN for null."""
+    return math.nan if value is None else value
+
+
+def interval(ends: Sequence[float | None]) -> Interval:
+    """With an infinity for an end that is null."""
+    low, high = ends
+    return -math.inf if low is None else low, math.inf if high is None else high
 
 
 def floats(values: Any) -> Floats:

@@ -1,6 +1,5 @@
 """The model object, with NumPy's arrays."""
 
-import math
 import warnings
 from collections.abc import Iterable
 from contextlib import closing
@@ -10,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._answers import as_point
-from ._arrays import Floats, floats, matrix
+from ._arrays import Floats, floats, interval, matrix, number
 from ._conversions import control_system, optional_module
 from ._link import Json
+from ._paths import ModelPath, path_of
 from ._session import Options, Session
 
 # While C has no more numbers than this, `state_space` comes with every model.
@@ -27,12 +27,12 @@ def as_parts(include: str | Iterable[str]) -> list[str]:
     return [include] if isinstance(include, str) else list(include)
 
 
-def _number(value: float | None) -> float:
-    return math.nan if value is None else value
-
-
 def _numbers(figures: Json) -> dict[str, float]:
-    return {key: _number(value) for key, value in figures.items()}
+    return {key: number(value) for key, value in figures.items()}
+
+
+def _eigenvalue(fields: Json) -> Json:
+    return {key: (interval if key.endswith("_interval") else number)(fields[key]) for key in fields}
 
 
 def _system(fields: Json) -> Json:
@@ -44,6 +44,7 @@ class Model:
     """A published model, z[j+1] = A_tilde z[j] + B_tilde u[j]. Get one from `Stream.model`.
 
     The attributes are the protocol's fields, with NaN for a figure that the data cannot give.
+    An interval, in `paths` or `spectrum`, is (low, high), and infinite at an unbounded end.
     Read `verdict` before the rest: it is "sound", "doubtful" or "unchecked".
     `basis`, `modes`, `A`, `B`, `offset`, `state_space`, `noise`, `continuous` and `terms` are None
     unless included. If there is no continuous form, `no_continuous` says why.
@@ -83,8 +84,8 @@ class Model:
         self.verdict = fields.get("verdict", "unchecked")
         self.stable: bool = fields["stable"]
         self.marginal = fields.get("marginal", False)
-        self.spectral_radius: float = _number(fields["spectral_radius"])
-        self.spectrum: list[dict[str, float]] = [_numbers(e) for e in fields["spectrum"]]
+        self.spectral_radius: float = number(fields["spectral_radius"])
+        self.spectrum: list[Json] = [_eigenvalue(e) for e in fields["spectrum"]]
         self.eigenvalues: NDArray[np.complex128] = np.array(
             [complex(e["re"], e["im"]) for e in self.spectrum], dtype=np.complex128
         )
@@ -94,6 +95,8 @@ class Model:
         self.quality: dict[str, float] = _numbers(fields["quality"])
         self.drift_events: int = fields["drift_events"]
         self.warnings: list[Json] = fields["warnings"]
+        self.notes: list[Json] = fields.get("notes", [])
+        self.paths: list[ModelPath] = [path_of(path) for path in fields.get("paths", [])]
         self.states = fields.get("states")
         self.inputs = fields.get("inputs")
         if gain := fields.get("gain"):
@@ -132,6 +135,10 @@ class Model:
     def __getstate__(self) -> Json:
         # A pickled model must not carry the token.
         return vars(self) | {"_source": None}
+
+    def __setstate__(self, state: Json) -> None:
+        # An earlier release pickled no such lists.
+        vars(self).update({"notes": [], "paths": []} | state)
 
     def to_control(self) -> Any:
         """A discrete `control.StateSpace` from u to x, in the user's units, without the offsets.

@@ -5,12 +5,23 @@ import secrets
 import threading
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._answers import Bode, Point, Record, States, as_point, as_states, record_of, warned
+from ._answers import (
+    Bode,
+    Point,
+    Record,
+    States,
+    StepResponse,
+    as_point,
+    as_states,
+    record_of,
+    step_response_of,
+    warned,
+)
 from ._arrays import Data, Floats, Rows, as_rows, floats, matrix, pack
 from ._channels import Channels, Snapshots
 from ._errors import Error
@@ -204,18 +215,45 @@ class Stream:
         magnitude, phase = floats(reply["magnitude"]), floats(reply["phase"])
         return Bode(floats(rows).ravel(), magnitude, phase, reply["states"], reply["inputs"])
 
+    @overload
     def step_response(
-        self, steps: int | None = None, *, states: States = None, operating_point: Point = None
-    ) -> Floats:
+        self,
+        steps: int | None = None,
+        *,
+        states: States = None,
+        operating_point: Point = None,
+        band: Literal[False] = False,
+    ) -> Floats: ...
+
+    @overload
+    def step_response(
+        self,
+        steps: int | None = None,
+        *,
+        states: States = None,
+        operating_point: Point = None,
+        band: Literal[True],
+    ) -> StepResponse: ...
+
+    def step_response(
+        self,
+        steps: int | None = None,
+        *,
+        states: States = None,
+        operating_point: Point = None,
+        band: bool = False,
+    ) -> Floats | StepResponse:
         """The change from rest after an input has risen by 1, indexed by input, step and state.
 
         The input rises in step 0. Without `steps`, the response goes on until it has settled.
+        With `band`, the result is a `StepResponse`, which has this array as `x`, and its bounds.
         """
         point = self._point(operating_point)
         reply = self._ask(
             "step_response", steps=steps, states=as_states(states), operating_point=point
         )
-        return floats(warned(reply)["x"])
+        warned(reply)
+        return step_response_of(reply) if band else floats(reply["x"])
 
     def record(self, limit: int | None = None, *, states: States = None) -> Record:
         """The latest snapshots that the daemon keeps, beside the model's predictions of them."""
