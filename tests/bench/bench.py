@@ -11,7 +11,7 @@ import tempfile
 import time
 from pathlib import Path
 
-import exam_bench
+import exam_flags
 import numpy as np
 import released
 from cluster import join, nats_cluster
@@ -30,21 +30,10 @@ from support import (
     running,
     wait_for,
 )
+from table import row
 from workloads import line, named_readings, noisy_plant, pushes
 
 SECONDS = 3
-
-
-def row(work, measured, ratio=None, target=None, at_most=False):
-    verdict = ""
-    if ratio is not None:
-        verdict = f"{ratio:.3g} x"
-    if ratio is not None and target is not None:
-        met = ratio <= target if at_most else ratio >= target
-        verdict += (
-            f" (target {'at most ' if at_most else ''}{target}: {'met' if met else 'MISSED'})"
-        )
-    print(f"{work:<52} {measured:<58} {verdict}", flush=True)
 
 
 def rate(per_second, error=None):
@@ -289,7 +278,9 @@ class Bench:
         row("dmdc fit --method auto on ambient", f"{peak / 1e6:.0f} MB")
 
     def run_exam(self):
-        exam_bench.run(self.options, row)
+        script = Path(__file__).with_name("exam_bench.py")
+        flags = json.dumps(vars(self.options))
+        subprocess.run([ROOT / "build/venv/bin/python", "-B", script, flags], check=True)
 
     def run_searches(self):
         x, u, _ = noisy_plant(4, 1, 2000)
@@ -560,10 +551,10 @@ class Bench:
 if __name__ == "__main__":
     parts = [name[4:] for name in vars(Bench) if name.startswith("run_")]
     parser = argparse.ArgumentParser("./run bench", description=__doc__)
-    parser.add_argument("part", nargs="*", help=f"of {', '.join(parts)}; by default all")
-    exam_bench.add_flags(parser)
+    parser.add_argument("part", nargs="*", help=f"of {', '.join(parts)}; by default all but exam")
+    exam_flags.add_flags(parser)
     options = parser.parse_args()
-    chosen = options.part or parts
+    chosen = options.part or [part for part in parts if part != "exam"]
     if unknown := set(chosen) - set(parts):
         sys.exit(f"there is no part {unknown.pop()}; choose from {', '.join(parts)}")
     with tempfile.TemporaryDirectory(dir=ROOT / "build") as scratch:

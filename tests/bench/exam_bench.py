@@ -1,9 +1,14 @@
-"""The exam of `auto`, beside the released daemon and SIPPY on the same cases."""
+"""The exam of `auto`, beside the released daemon and SIPPY on the same cases.
+
+It needs SciPy, so bench.py runs it under the Python of build/venv. Its one argument is the values
+of the flags, as JSON.
+"""
 
 import argparse
 import functools
-import shutil
+import json
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -11,34 +16,9 @@ import exam
 import numpy as np
 import released
 from support import ROOT
+from table import row
 
 TITLES = {"gain_held": "gains held", "dead_time_held": "dead times held"}
-
-
-def positive(text):
-    if int(text) < 1:
-        raise argparse.ArgumentTypeError("must be at least 1")
-    return int(text)
-
-
-def executable(text):
-    if not (path := shutil.which(text)):
-        raise argparse.ArgumentTypeError(f"{text} is no program")
-    return path
-
-
-def add_flags(parser):
-    add = parser.add_argument_group("the part exam").add_argument
-    add("--first", type=int, default=20_000, help="the first seed (%(default)s)")
-    add("--count", type=positive, default=300, help="seeds of the random exam (%(default)s)")
-    add("--kind-count", type=int, default=30, help="seeds of each further kind (%(default)s)")
-    add("--sippy", choices=["N4SID", "PARSIM-K"], default="N4SID", help="its method (%(default)s)")
-    add(
-        "--released",
-        type=executable,
-        metavar="DMDCD",
-        help=f"the daemon of {released.DAEMON_COMMIT}; by default it is built",
-    )
 
 
 def released_daemon():
@@ -84,7 +64,7 @@ def mean_seconds(results):
     return np.mean([result.seconds for result in results])
 
 
-def report_daemon(row, title, results, ratio=None):
+def report_daemon(title, results, ratio=None):
     totals = exam.totals([result.marks for result in results])
     longest = max(result.seconds for result in results)
     peak = max(result.peak_memory for result in results)
@@ -97,17 +77,17 @@ def report_daemon(row, title, results, ratio=None):
     )
 
 
-def report(row, title, cases, their_daemon, sippy_method):
+def report(title, cases, their_daemon, sippy_method):
     ours, theirs = [], []
     # In turns, so that both meet the same interference.
     for case in cases:
         ours.append(exam.sit_one(case))
         if their_daemon:
             theirs.append(exam.sit_one(case, their_daemon))
-    report_daemon(row, f"exam, {title}, {len(cases)} seeds", ours)
+    report_daemon(f"exam, {title}, {len(cases)} seeds", ours)
     if theirs:
         ratio = mean_seconds(ours) / mean_seconds(theirs)
-        report_daemon(row, f"  {released.DAEMON_COMMIT}", theirs, ratio)
+        report_daemon(f"  {released.DAEMON_COMMIT}", theirs, ratio)
     if not (peer := sit_sippy(cases, sippy_method)):
         print("SIPPY cannot be had, so there are no ratios to it.")
         return
@@ -121,12 +101,15 @@ def report(row, title, cases, their_daemon, sippy_method):
     )
 
 
-def run(options, row):
-    """`row` prints a line of the benchmark's table."""
+def run(options):
     their_daemon = options.released or released_daemon()
     papers = [("random", exam.draw, options.count)]
     for kind in exam.OTHER_KINDS:
         papers.append((kind, functools.partial(exam.draw_other, kind), options.kind_count))
     for title, draw, count in papers:
         if cases := [draw(options.first + i) for i in range(count)]:
-            report(row, title, cases, their_daemon, options.sippy)
+            report(title, cases, their_daemon, options.sippy)
+
+
+if __name__ == "__main__":
+    run(argparse.Namespace(**json.loads(sys.argv[1])))
