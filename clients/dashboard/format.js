@@ -23,10 +23,13 @@ export function fixed(value, decimals) {
   return value === null || Math.abs(value) >= 1e4 ? number(value) : withMinus(value.toFixed(decimals));
 }
 
-/** @param {Real} share */
-export function percent(share) {
+/**
+ * @param {Real} share
+ * @param {number} digits
+ */
+export function percent(share, digits = 3) {
   if (share === null) return unknown;
-  return share > 0 && share < 1e-5 ? "< 0.001%" : `${number(100 * share)}%`;
+  return share > 0 && share < 1e-5 ? "< 0.001%" : `${number(100 * share, digits)}%`;
 }
 
 /**
@@ -44,6 +47,32 @@ export function time(seconds) {
   if (seconds === null || !Number.isFinite(seconds)) return unknown;
   const unit = timeUnit(Math.abs(seconds));
   return `${number(seconds / unit.seconds)} ${unit.symbol}`;
+}
+
+/**
+ * With the digits that tell its ends apart. It is empty if they differ only by round-off.
+ * @param {Interval} interval
+ * @param {string} suffix The unit, with any space before it.
+ * @param {number} size Of that unit.
+ */
+export function range(interval, suffix = "", size = 1) {
+  const [low, high] = interval.map((end) => (end === null ? null : end / size));
+  if (low === null) return high === null ? "unbounded" : `at most ${number(high)}${suffix}`;
+  if (high === null) return `at least ${number(low)}${suffix}`;
+  const largest = Math.max(Math.abs(low), Math.abs(high));
+  if (high - low <= 1e-6 * largest) return "";
+  const digits = Math.max(3, Math.ceil(Math.log10(2 * largest / (high - low))) + 1);
+  return `${number(low, digits)} to ${number(high, digits)}${suffix}`;
+}
+
+/**
+ * Of a duration, which is at least 0 whatever the data.
+ * @param {Interval} interval In seconds.
+ * @param {Real} seconds The estimate, whose unit it shares.
+ */
+export function timeRange([low, high], seconds) {
+  const unit = timeUnit(seconds || high || low || 0);
+  return range([low || null, high], ` ${unit.symbol}`, unit.seconds);
 }
 
 /** Below this many Hz, an oscillation is easier to picture by its period. */

@@ -1,11 +1,14 @@
+import { isDisturbance } from "./modes.js";
+
 const responsePoints = 160;
 
 /**
- * Frequencies up to Nyquist's, from a decade below the slowest mode. Those of the modes are among
+ * Frequencies up to Nyquist's, from a decade below the plant's slowest mode. Those of the modes are among
  * them, because a lightly damped peak would fall between the others.
  * @param {Model} model
  */
-export function responseFrequencies({ dt, spectrum }) {
+export function responseFrequencies({ dt, spectrum: all }) {
+  const spectrum = all.filter((value) => !isDisturbance(value));
   const nyquist = 0.5 / (dt ?? 1);
   const corners = spectrum.map(({ re, im, magnitude }) =>
     (nyquist / Math.PI) * Math.hypot(Math.log(magnitude || 1e-9), Math.atan2(im ?? 0, re ?? 0)));

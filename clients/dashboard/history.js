@@ -13,6 +13,9 @@
 
 export const historyLength = 300;
 
+/** An eigenvalue of exactly 0 without an amplitude is no mode, but an input on its way through a dead time. */
+export const isMode = (/** @type {Eigenvalue} */ { re, im, amplitude }) => re !== 0 || im !== 0 || amplitude !== null;
+
 /**
  * @param {Entry[]} entries
  * @param {HistoryRow[]} rows Oldest first. They may overlap `entries`.
@@ -27,7 +30,7 @@ export function extended(entries, rows) {
       });
     }
     const last = all[all.length - 1];
-    if (row.version === last.version) last.spectrum.set(row.id, row);
+    if (row.version === last.version && isMode(row)) last.spectrum.set(row.id, row);
   }
   return all.slice(-historyLength);
 }
@@ -43,7 +46,7 @@ export function upTo(entries, model) {
   const all = [...entries.filter((entry) => entry.version < model.version), {
     time: model.time, version: model.version, pairs: model.pairs, driftEvents: model.drift_events,
     error: model.quality.one_step_error, holdError: model.quality.hold_error,
-    spectrum: new Map(model.spectrum.map((value) => [value.id, value])),
+    spectrum: new Map(model.spectrum.filter(isMode).map((value) => [value.id, value])),
   }];
   let start = all.length - 1;
   while (start > 0 && all[start - 1].pairs <= all[start].pairs) --start;

@@ -3,6 +3,9 @@
 /** JSON has no infinity or NaN, so the daemon sends null for them. */
 type Real = number | null;
 
+/** Low and high. It holds the truth 95 times in 100, and an end that the data do not bound is null. */
+type Interval = [Real, Real];
+
 type ModelVerdict = "sound" | "doubtful" | "unchecked";
 
 interface Eigenvalue {
@@ -16,10 +19,34 @@ interface Eigenvalue {
   std_error: Real;
   amplitude: Real;
   residual: Real;
-  /** Spectra that an earlier release stored lack these two. */
+  /** Spectra that an earlier release stored lack these four. */
   frequency_error?: Real;
   damping_error?: Real;
   may_integrate?: boolean;
+  source?: "plant" | "disturbance";
+}
+
+/** Only the present model has intervals. */
+interface ModelEigenvalue extends Eigenvalue {
+  /** Negative for a mode that grows. */
+  time_constant_interval: Interval;
+  frequency_interval: Interval;
+  damping_interval: Interval;
+}
+
+interface Path {
+  state: string;
+  input: string;
+  gain: Real;
+  gain_interval: Interval;
+  dead_time: Real;
+  dead_time_interval: Interval;
+  integrates: boolean;
+  slope: Real;
+  slope_interval: Interval;
+  process: { error: Real } | null;
+  text: string | null;
+  time_unit: string;
 }
 
 interface Warning {
@@ -44,11 +71,14 @@ interface Model {
   stable: boolean;
   marginal: boolean;
   spectral_radius: Real;
-  spectrum: Eigenvalue[];
+  spectrum: ModelEigenvalue[];
   singular_values: { omega: Real[]; x_next: Real[] };
   quality: { one_step_error: Real; hold_error: Real; free_run_fit: Real };
   drift_events: number;
   warnings: Warning[];
+  notes: Warning[];
+  /** By state and then input, and no more than 64. */
+  paths: Path[];
   method: string;
   input_lag: number[];
   /** Null for a stream of many states, as `gain` is. */
@@ -82,7 +112,15 @@ interface Answers {
     free_run: Real[][];
     warnings: Warning[];
   };
-  step_response: Answer & { dt: Real; every: number; x: Real[][][]; gain: Real[][] };
+  step_response: Answer & {
+    dt: Real;
+    every: number;
+    x: Real[][][];
+    /** A reply that has no room for these two lacks them. */
+    lower?: Real[][][];
+    upper?: Real[][][];
+    gain: Real[][];
+  };
   frequency_response: Answer & { singular_values: Real[][]; magnitude: Real[][][]; phase: Real[][][] };
 }
 

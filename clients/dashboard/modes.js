@@ -2,9 +2,13 @@
 
 import { byId, element, keyedChildren, setText } from "./dom.js";
 import * as format from "./format.js";
+import { isMode } from "./history.js";
 import { palette } from "./theme.js";
 
-/** @typedef {{value: Eigenvalue, colour: string, coloured: boolean, chosen: boolean}} Mode */
+/** @typedef {{value: ModelEigenvalue, colour: string, coloured: boolean, chosen: boolean}} Mode */
+
+/** Whether no input moves a mode. */
+export const isDisturbance = (/** @type {Eigenvalue} */ { source }) => source === "disturbance";
 
 export class ModeSet {
   constructor() {
@@ -16,10 +20,11 @@ export class ModeSet {
 
   /**
    * @param {Model} model
-   * @returns {Mode[]}
+   * @returns {Mode[]} The plant's first.
    */
   of(model) {
-    const values = model.spectrum.filter(({ im }) => (im ?? 0) >= 0);
+    const values = model.spectrum.filter((value) => isMode(value) && (value.im ?? 0) >= 0)
+      .sort((a, b) => Number(isDisturbance(a)) - Number(isDisturbance(b)));
     const ids = new Set(values.map(({ id }) => id));
     for (const id of this.slots.keys()) if (!ids.has(id)) this.slots.delete(id);
     if (this.chosenId === null || !ids.has(this.chosenId)) this.chosenId = values[0]?.id ?? null;
@@ -50,35 +55,32 @@ export function timeConstant({ growth_rate: rate, std_error: error, magnitude },
 }
 
 /**
- * Two standard errors, unless they are only round-off.
- * @param {Real} value
- * @param {Real | undefined} error
- * @param {{symbol: string, seconds: number}} unit In which the value is shown, with its size.
+ * Of a frequency, or of the period where `format.frequency` shows that.
+ * @param {ModelEigenvalue} mode
  */
-function margin(value, error, { symbol, seconds: size }) {
-  if (!value || !error || error < 1e-7 * Math.abs(value)) return "";
-  return ` ± ${format.number(2 * error / size, 2)}${/^[a-z]/i.test(symbol) ? " " : ""}${symbol}`;
+function frequencyRange({ frequency, frequency_interval: [low, high] }) {
+  if (!frequency) return "";
+  if (frequency >= format.leastFrequency) return format.range([low, high], " Hz");
+  return format.timeRange([high && 1 / high, low !== null && low > 0 ? 1 / low : null], 1 / frequency);
 }
 
 /**
- * Each figure of a mode, and its margin.
- * @param {Eigenvalue} mode
+ * Each figure of a mode, and its interval.
+ * @param {ModelEigenvalue} mode
  * @param {Real} dt
  */
 function figuresOf(mode, dt) {
-  const { magnitude, frequency, damping_ratio: damping } = mode;
-  const { value: seconds, error } = timeConstant(mode, dt);
-  const unit = (/** @type {string} */ symbol, size = 1) => ({ symbol, seconds: size });
-  const frequencyMargin = frequency && frequency < format.leastFrequency
-    ? margin(1 / frequency, (mode.frequency_error ?? 0) / frequency ** 2, format.timeUnit(1 / frequency))
-    : margin(frequency, mode.frequency_error, unit("Hz"));
-  const timeFigure = [format.time(seconds), margin(seconds, error, format.timeUnit(seconds ?? 1))];
-  const dampingFigure = [format.percent(damping), margin(damping, mode.damping_error, unit("%", 0.01))];
+  const { magnitude, std_error: error, time_constant_interval: [low, high] } = mode;
+  const seconds = timeConstant(mode, dt).value;
+  const times = format.timeRange((mode.growth_rate ?? 0) > 0 ? [high && -high, low && -low] : [low, high], seconds);
+  const dampingFigure = [format.percent(mode.damping_ratio), format.range(mode.damping_interval, "%", 0.01)];
+  // Less than this is only round-off.
+  const hasMargin = magnitude && error && error >= 1e-7 * magnitude;
   return [
-    [format.fixed(magnitude, 4), margin(magnitude, mode.std_error, unit(""))],
-    [format.frequency(frequency), frequencyMargin],
+    [format.fixed(magnitude, 4), hasMargin ? `± ${format.number(2 * error, 2)}` : ""],
+    [format.frequency(mode.frequency), frequencyRange(mode)],
     oscillates(mode) ? dampingFigure : [format.percent(null), ""],
-    mode.may_integrate ? ["may integrate", ""] : timeFigure,
+    mode.may_integrate ? ["may integrate", low || high ? times : ""] : [format.time(seconds), seconds ? times : ""],
     [format.number(mode.amplitude), ""],
     [format.percent(mode.residual), ""],
   ];
@@ -91,7 +93,7 @@ function figuresOf(mode, dt) {
  */
 export function showModeTable(modes, dt, choose) {
   const makeRow = (/** @type {string} */ id) => {
-    const name = element("td", "", element("span", "swatch"), element("span", ""));
+    const name = element("td", "", element("span", "swatch"), element("span", ""), element("span", "margin"));
     const cells = ["extra", "swing", "swing", "decay", "optional", "extra"]
       .map((kind) => element("td", kind, element("span", ""), element("span", "margin")));
     const row = element("tr", "", name, ...cells);
@@ -105,12 +107,17 @@ export function showModeTable(modes, dt, choose) {
     const [name, ...cells] = row.children;
     /** @type {HTMLElement} */ (name.children[0]).style.color = colour;
     setText(name.children[1], format.eigenvalue(value));
+    setText(name.children[2], isDisturbance(value) ? "disturbance" : "");
     figuresOf(value, dt).forEach((texts, column) => {
       texts.forEach((text, part) => setText(cells[column].children[part], text));
     });
     row.setAttribute("aria-current", String(chosen));
-    row.classList.toggle("growing", (value.magnitude ?? 0) > 1 + 1e-9);
+    row.classList.toggle("disturbance", isDisturbance(value));
+    row.classList.toggle("growing", !isDisturbance(value) && (value.magnitude ?? 0) > 1 + 1e-9);
   });
   byId("mode-table").classList.toggle("swinging", modes.some(({ value }) => oscillates(value)));
-  setText(byId("modes-note"), modes.length === 0 ? "The model has no modes." : "");
+  const disturbed = modes.some(({ value }) => isDisturbance(value));
+  byId("circle-rings").hidden = !disturbed;
+  const note = disturbed ? "No input moves a mode of the disturbance. Something that is not measured does." : "";
+  setText(byId("modes-note"), modes.length === 0 ? "The model has no modes." : note);
 }

@@ -1,17 +1,22 @@
 // How one state answers one input: to a step, and to sines.
 
 import { byId, element, setChildren, setText } from "./dom.js";
-import { leastFrequency, number, sentence, time, timeUnit } from "./format.js";
+import { leastFrequency, number, range, sentence, time, timeUnit } from "./format.js";
 import { responseFrequencies } from "./frequencies.js";
-import { Plot, aligned, axis, logAxis, positive, series } from "./plot.js";
+import { chosenPath, unitNames } from "./paths.js";
+import { Plot, aligned, axis, band, logAxis, positive, series } from "./plot.js";
 import { palette } from "./theme.js";
 
 /** @typedef {import("./feed.js").Feed["choice"]} Choice */
 /** @typedef {import("./feed.js").Fetched<"frequency_response">} FetchedResponse */
 
 const mostGains = 4;
+// If a path's formula misses the step response by less than this share, the transfer function adds nothing to it.
+const leastMiss = 0.001;
 // The limit of the phase axis, in degrees. The unbounded lag of a dead time would flatten the rest.
 const mostPhaseShown = 540;
+// How far the step response's axis follows its band, beyond the curve, in heights of the curve.
+const mostBandShown = 1;
 const stepPlot = new Plot("step");
 const magnitudePlot = new Plot("magnitude");
 const phasePlot = new Plot("phase");
@@ -22,8 +27,6 @@ const frequencyUnits = [
   { from: leastFrequency / 20, symbol: "/min", name: "cycles a minute", seconds: 60 },
   { from: 0, symbol: "/h", name: "cycles an hour", seconds: 3600 },
 ];
-/** @type {Record<string, string>} */
-const unitNames = { s: "seconds", min: "minutes", h: "hours" };
 
 /**
  * Why there is nothing to plot, if that is so.
@@ -38,19 +41,23 @@ function absence({ l, r }, fetched) {
 }
 
 /**
+ * What the table of paths does not say of the chosen one.
  * @param {Model} model
  * @param {import("./feed.js").Fetched<"step_response"> | undefined} step
  * @param {Choice} choice
  */
-export function showChannelFigures(model, step, { state, input }) {
+export function showChannelFigures(model, step, choice) {
+  const { state, input } = choice;
+  const path = chosenPath(model, choice);
   const { gain, states, method, transfer_function: transfer, no_continuous: reason } = model;
   const value = (states ? gain?.[Number(state)] : step?.answer?.gain[0])?.[input];
   const deadTime = (model.n > 1 || method !== "auto" ? "at least " : "") + time(model.dead_time[input] ?? null);
   const formula = transfer?.text[Number(state)]?.[input];
+  const isTold = formula === path?.text || (path?.process?.error ?? 1) < leastMiss;
   const figures = model.l === 0 || model.r === 0 ? [] : [
-    (states || step?.answer) && ["Gain", value == null ? "none, as it may not settle" : number(value, 4)],
-    ["Dead time", deadTime],
-    formula && [`Transfer function, with times in ${unitNames[transfer.time_unit]}`, formula],
+    !path && (states || step?.answer) && ["Gain", value == null ? "none, as it may not settle" : number(value, 4)],
+    !path && ["Dead time", deadTime],
+    formula && !isTold && [`Transfer function, with times in ${unitNames[transfer.time_unit]}`, formula],
     reason && ["No continuous model", sentence(reason)],
   ];
   setChildren(byId("figures"), figures.flatMap((figure) =>
@@ -61,6 +68,36 @@ export function showChannelFigures(model, step, { state, input }) {
   const scope = "The model is a polynomial. Its stability, responses and modes hold for small changes about";
   setText(byId("point-note"), point ? `${scope} ${values.join(", ")}.` : "");
   byId("response-plots").hidden = figures.length === 0;
+}
+
+/**
+ * The band of a step response, and the limits of its axis, which cut a band that would flatten the curve.
+ * @param {{x: number, low: Real, high: Real}[]} points
+ * @param {number[]} curve The values that must show, with 0 among them.
+ */
+function fittedBand(points, curve) {
+  const [bottom, top] = [Math.min(...curve), Math.max(...curve)];
+  const ends = points.flatMap(({ low, high }) => [low ?? 0, high ?? 0]);
+  const [lowest, highest] = [Math.min(bottom, ...ends), Math.max(top, ...ends)];
+  const height = top - bottom || highest - lowest || 1;
+  const [room, rim] = [mostBandShown * height, 0.08 * height];
+  const min = Math.max(lowest - rim, bottom - room);
+  const max = Math.min(highest + rim, top + room);
+  const isCut = points.some(({ low, high }) => (low ?? -Infinity) < min || (high ?? Infinity) > max);
+  const cut = points.map(({ x, low, high }) =>
+    ({ x, low: Math.max(low ?? min, min), high: Math.min(high ?? max, max) }));
+  return { datasets: band(palette.first, cut), min, max, isCut };
+}
+
+/**
+ * @param {{low: Real, high: Real} | undefined} last The band's end.
+ * @param {boolean} isCut
+ */
+function describeBand(last, isCut) {
+  if (!last) return "";
+  if (last.low === null && last.high === null) return " The data does not bound the response, so the band is open.";
+  const cut = isCut ? ` It runs off the plot, and at the end it is ${range([last.low, last.high])}.` : "";
+  return ` The band holds the truth 95 times in 100.${cut}`;
 }
 
 /**
@@ -78,14 +115,20 @@ export function showStep(model, fetched, { input }) {
   const end = points[points.length - 1]?.x ?? 1;
   const gain = answer?.gain[0][input] ?? null;
   const level = gain === null ? [] : [{ x: 0, y: gain }, { x: end, y: gain }];
+  const [lower, upper] = [answer?.lower?.[input], answer?.upper?.[input]];
+  const bounds = lower && upper ? points.map(({ x }, j) => ({ x, low: lower[j][0], high: upper[j][0] })) : [];
+  const curve = [0, gain ?? 0, ...points.map(({ y }) => y ?? 0)];
+  const { datasets, min, max, isCut } = fittedBand(bounds, curve);
   stepPlot.show(answer ? [
     series(answer.states[0], palette.first, points, { borderWidth: 2 }),
     series("", palette.faint, level, { borderWidth: 1, borderDash: [4, 4] }),
+    ...datasets,
   ] : [], axis({ min: 0, max: end }, { includeBounds: false }, (value) => `${number(value, 4)} ${unit.symbol}`),
-  axis(aligned));
+  axis({ ...aligned, min, max }, { includeBounds: false }));
+  const spread = describeBand(bounds[bounds.length - 1], isCut);
   const doubt = model.verdict === "doubtful" ? " The model is doubtful, so do not act on these." : "";
-  setText(byId("step-note"),
-    missing || `${answer?.inputs[input]} rises by 1 at time 0, and the plots show ${answer?.states[0]}.${doubt}`);
+  const subject = `${answer?.inputs[input]} rises by 1 at time 0, and the plots show ${answer?.states[0]}.`;
+  setText(byId("step-note"), missing || subject + spread + doubt);
 }
 
 /**
@@ -124,7 +167,8 @@ function unwrapped(phases, lags) {
  * @param {FetchedResponse | undefined} fetched
  * @param {Choice} choice
  */
-export function showBode(model, fetched, { input }) {
+export function showBode(model, fetched, choice) {
+  const { input } = choice;
   const missing = absence(model, fetched);
   const answer = missing ? undefined : fetched?.answer;
   const asked = fetched?.model ?? model;
@@ -138,12 +182,13 @@ export function showBode(model, fetched, { input }) {
 
   magnitudePlot.show(answer ? [line("Magnitude", channel(answer.magnitude).map(positive))] : [],
     frequencyAxis(frequencies, false).scale, logAxis(aligned));
-  const lags = frequencies.map((frequency) => 360 * frequency * (asked.dead_time[input] ?? 0));
+  const deadTime = chosenPath(asked, choice)?.dead_time ?? asked.dead_time[input] ?? 0;
+  const lags = frequencies.map((frequency) => 360 * frequency * deadTime);
   const phases = unwrapped(channel(answer?.phase ?? []), lags);
   const floor = 90 * Math.round((phases[0] ?? 0) / 90) - mostPhaseShown;
-  const range = phases.some((phase) => phase !== null && phase < floor) ? { min: floor } : {};
+  const limits = phases.some((phase) => phase !== null && phase < floor) ? { min: floor } : {};
   phasePlot.show(answer ? [line("Phase", phases)] : [], scale,
-    axis({ ...aligned, ...range }, { stepSize: 90 }, (value) => `${number(value)}°`));
+    axis({ ...aligned, ...limits }, { stepSize: 90 }, (value) => `${number(value)}°`));
 
   const gains = answer?.singular_values ?? [];
   singularPlot.show((gains[0] ?? []).slice(0, mostGains).map((_, k) =>

@@ -1,14 +1,15 @@
 // One stream's part of the page.
 
 import { showChannelChoice, startChannelChoice } from "./channels.js";
-import { byId, setText } from "./dom.js";
+import { byId, element, setChildren, setText } from "./dom.js";
 import { downloadModel } from "./download.js";
 import { Feed } from "./feed.js";
 import { count, dotted, sentence, time } from "./format.js";
-import { upTo } from "./history.js";
+import { isMode, upTo } from "./history.js";
 import { showLosses } from "./losses.js";
 import { showModeShape } from "./mode_shape.js";
 import { ModeSet, showModeTable } from "./modes.js";
+import { showPaths } from "./paths.js";
 import { showBode, showChannelFigures, showStep } from "./responses.js";
 import { showSignals } from "./signals.js";
 import { showMatrices, showSingularValues } from "./structure.js";
@@ -53,7 +54,7 @@ function showHeading({ stream, model, status, refusal }) {
   setText(byId("name"), stream);
   setText(byId("facts"), dotted(
     model ? count(model.pairs, "pair") : status && count(status.snapshots, "snapshot"),
-    model && `order ${model.r}`,
+    model && `order ${model.spectrum.filter(isMode).length}`,
     model && `method ${model.method}`,
     model?.operating_point && "with products",
     model && `dt ${time(model.dt)}`,
@@ -90,6 +91,10 @@ export class StreamView {
     this.choose = (/** @type {number} */ id) => {
       this.modes.chosenId = id;
       this.show("history");
+    };
+    this.choosePath = (/** @type {number} */ path) => {
+      const inputs = this.feed?.model?.l;
+      if (inputs) this.feed?.choose({ state: Math.floor(path / inputs), input: path % inputs });
     };
     this.warnings = new Warnings(() => this.feed);
     startChannelChoice(() => this.feed);
@@ -140,8 +145,10 @@ export class StreamView {
     const comparable = entries.filter(({ version }) => version >= Math.min(derived.comparableFrom, model.version));
     showVerdict("change", change(comparable, model.dt, this.age));
     showVerdict("trust", trust(model));
+    setChildren(byId("notes"), model.notes.map(({ message }) => element("li", "", `Note: ${message}.`)));
     hideIdleCards(model);
     showChannelChoice(model, choice);
+    showPaths(model, choice, this.choosePath);
     showChannelFigures(model, derived.answers.step_response, choice);
     showModeShape(feed, this.modes.chosenId);
     if (touches("model", "history")) {

@@ -3,7 +3,7 @@
 import { byId, element, setChildren, setText } from "./dom.js";
 import { clock, count, day, eigenvalue, leastFrequency, number, timeUnit } from "./format.js";
 import { driftEvents } from "./history.js";
-import { oscillates, timeConstant } from "./modes.js";
+import { isDisturbance, oscillates, timeConstant } from "./modes.js";
 import { Plot, axis, band, logAxis, positive, series, timeAxis } from "./plot.js";
 import { palette } from "./theme.js";
 
@@ -74,7 +74,8 @@ export function showTimelines(modes, entries, dt) {
   const marks = driftEvents(entries).map((event) => ({ x: event.time, colour: `${palette.caution}80` }));
   const points = (/** @type {(entry: Entry) => Real} */ read) => entries.map((e) => ({ x: e.time, y: read(e) }));
 
-  const shown = modes.filter(({ coloured, chosen }) => chosen || coloured);
+  // A slow disturbance would flatten the plant's lines.
+  const shown = modes.filter(({ value, coloured, chosen }) => chosen || (coloured && !isDisturbance(value)));
   const swinging = shown.filter(({ value }) => oscillates(value));
   const decaying = shown.filter(({ value }) => !oscillates(value));
   /** @type {(plot: Plot, id: string, of: Mode[], read: (value: Eigenvalue) => Estimate, unit: number) => void} */

@@ -1,6 +1,7 @@
 // Eigenvalues in the complex plane, with error bars and trails.
 
 import { number } from "./format.js";
+import { isDisturbance } from "./modes.js";
 import { Surface } from "./surface.js";
 import { palette } from "./theme.js";
 
@@ -101,8 +102,13 @@ function drawEigenvalue(context, { value, colour, chosen }, trail, bar) {
   }
   context.globalAlpha = 1;
   circle(context, [x, y], 4);
-  context.fillStyle = colour;
+  context.fillStyle = isDisturbance(value) ? palette.card : colour;
   context.fill();
+  if (isDisturbance(value)) {
+    context.lineWidth = 1.6;
+    context.stroke();
+    context.lineWidth = 1;
+  }
   if (!chosen) return;
   circle(context, [x, y], 8);
   context.stroke();
@@ -132,7 +138,7 @@ export function showUnitCircle(modes, entries, zoomed, choose) {
     drawPlane(context, origin, scale, [width, height]);
     /** @type {{id: number, at: Point}[]} */
     const targets = [];
-    // The largest modes matter most, so they go on top.
+    // The plant's largest modes matter most, so they go on top.
     for (const { mode, trail } of [...drawn].reverse()) {
       const bar = Math.min(2 * (mode.value.std_error ?? 0) * scale, width + height);
       for (const side of trail.some(([, im]) => im > 0) ? [1, -1] : [1]) {

@@ -26,11 +26,14 @@ const warningTitles = {
   input_cut: "The rank p cuts an input away",
   stalled: "Snapshots arrive, but the model learns nothing from them",
   uneven_steps: "The time stamps do not match the model's step",
+  wrapped: "A state wraps around, like an angle",
+  undersampled: "The log misses what happens between readings",
   nonlinear: "The plant is curved where the model is not",
   outliers: "A few readings distort the fit",
   residuals_correlated: "The model's errors follow a pattern, so it is biased",
   poor_prediction: "The model predicts poorly",
   modes_unresolved: "A fast mode may be missing from the spectrum",
+  uncertain: "The data leaves the response too open to act on",
   outside_data: "The run leaves the range of the data",
   diverged: "The run diverges",
 };
@@ -57,7 +60,7 @@ export function stability({ r, verdict: checks, stable, marginal, spectral_radiu
   }
   if (checks === "doubtful") return verdict("caution", "Unknown", `${size} as fitted, but the model is doubtful.`);
   if (checks === "unchecked") return verdict("unknown", "Seems so", `${size}, but the model is not checked.`);
-  return verdict("good", "Stable", `${size}: every mode dies away.`);
+  return verdict("good", "Stable", `${size}: every mode of the plant dies away.`);
 }
 
 /**

@@ -110,7 +110,7 @@ def test_from_no_streams_to_a_model_and_back(daemon, page):
     page.expect("#empty", "No streams yet")
     command = page.texts("#first-push")[0]
     subprocess.run(["bash", "-c", command], check=True, capture_output=True)
-    page.expect("#figures", "Gain\n4")
+    page.expect("#paths td:nth-child(3)", "4")
     daemon.ask("delete", stream="tank")
     page.expect("#empty", "No streams yet")
 
@@ -264,8 +264,7 @@ def test_phone_width_and_themes(daemon, page):
     page.open(daemon, stream)
     page.expect("#channels", "a" * 60)
     page.expect_drawn(*CANVASES)
-    for selector in ["html", ".scroll"]:
-        box = page.find(selector)
+    for box in page.browser.find_elements("css selector", "html, .scroll"):
         assert box.get_property("scrollWidth") <= box.get_property("clientWidth") <= 360
 
     def brightness():
@@ -380,13 +379,51 @@ def test_a_slow_plant_is_shown_in_minutes_with_an_error_band(daemon, page):
     value = fill(daemon, "room", x, u, dt=60)["spectrum"][0]
     page.open(daemon, "room")
     minutes = -1 / value["growth_rate"] / 60
-    page.expect("#modes", f"{minutes:.3g} min ±")
+    page.expect("#modes .decay", f"{minutes:.3g} min")
+    ends = re.fullmatch(r"(\S+) to (\S+) min", page.texts("#modes .decay .margin")[0]).groups()
+    assert [60 * float(end) for end in ends] == pytest.approx(value["time_constant_interval"], 1e-3)
     page.expect("#decay-title", "Time constant, min")
     assert not page.texts("#frequency-history, #damping-history")
     assert not re.search(r"\b0 Hz|100 ?%", page.texts("#mode-table")[0])
     margin = 2 * value["std_error"] * minutes**2 / value["re"]
     band = [line[-1] for line in page.plotted("decay-history")]
     assert band == pytest.approx([minutes, minutes + margin, minutes - margin])
+
+
+def test_paths_bands_notes_and_the_disturbance(daemon, page):
+    rng = np.random.default_rng(1)
+    u, x = rng.choice([-1.0, 1.0], (60, 2)).repeat(10, axis=0), np.zeros((600, 2))
+    for j in range(599):
+        x[j + 1] = [0.8, 1] * x[j] + [0.4, 0.02] * u[[j, max(j - 6, 0)], [0, 1]]
+    x += 50 + rng.normal(0, 0.01, x.shape)
+    x[:, 0] += 0.2 * np.sin(np.arange(600))
+    x[100::47, 1] = 0
+    model = fill(daemon, "tank", x, u, method="auto", states=["T", "level"], inputs=["q", "valve"])
+    page.open(daemon, "tank")
+    page.expect("#notes", "drops out to 0")
+    names = ["T from q", "T from valve", "level from q", "level from valve"]
+    assert page.texts("#paths td:first-child") == names
+    assert model["paths"][0]["text"] in page.texts("#paths td:nth-child(2)")[0]
+    gains = page.texts("#paths td:nth-child(3)")
+    assert re.fullmatch(r"[\d.]+\n1\.9\d* to 2[\d.]*", gains[0])
+    assert "effect seen" in gains[1]
+    assert gains[3].startswith("integrates, at 0.02 a second")
+    modes = [e for e in model["spectrum"] if e["im"] >= 0 and e["magnitude"] > 0]
+    assert len(page.texts("#modes tr")) == len(modes)
+    page.expect("#modes tr:last-child", "disturbance")
+
+    page.find("#paths tr:last-child").click()
+    page.expect("#step-note", "valve rises by 1 at time 0, and the plots show level. The band")
+    step = daemon.ask("step_response", stream="tank", points=400, states=["level"])
+    for line, key in zip(page.plotted("step")[2:], ["upper", "lower"], strict=True):
+        assert line == pytest.approx(np.ravel(step[key][1]))
+
+    fill(daemon, "noisy", *plant_s(2000, noise=0.5))
+    page.open(daemon, "noisy")
+    page.expect("#step-note", "does not bound")
+    assert all("unbounded" in gain for gain in page.texts("#paths td:nth-child(3)"))
+    curve, _, upper, lower = page.plotted("step")
+    assert lower[-1] < min(curve) < max(curve) < upper[-1] < lower[-1] + 3.1 * np.ptp(curve)
 
 
 def test_a_state_of_a_wide_stream_is_typed(daemon, page):
