@@ -252,6 +252,20 @@ def test_a_fault_matters_only_in_a_chosen_variable(mat, compressed, broken):
     assert "damaged" in said
 
 
+@EITHER_VERSION
+@pytest.mark.parametrize(
+    "broken",
+    [
+        matrix(STRUCT, (30_000, 30_000), fields([{"y": Y}])),
+        matrix(CELL, (30_000, 30_000), stored(Y)("")),
+        ({"inner": matrix(CELL, (30_000, 30_000), stored(Y)(""))},),
+    ],
+    ids=["struct", "cell", "nested"],
+)
+def test_members_that_are_stated_but_missing_cost_no_memory(mat, compressed, broken):
+    assert "damaged: it is cut short" in refusal(mat({"wreck": broken}, compressed=compressed))
+
+
 # The two fixtures of version 7.3 hold y and u of lag(60), and dt = 0.25.
 
 

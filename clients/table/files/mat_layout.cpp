@@ -71,6 +71,7 @@ class VariableBytes {
 
 struct Element {
   std::uint64_t type, length, content, end;
+  std::uint64_t value = 0;  // Its content, if that lies in its tag.
 };
 
 Element element_at(VariableBytes& bytes, std::uint64_t place, bool big_endian) {
@@ -78,36 +79,62 @@ Element element_at(VariableBytes& bytes, std::uint64_t place, bool big_endian) {
   const std::uint64_t type = as_unsigned(tag.substr(0, 4), big_endian);
   const std::uint64_t length = as_unsigned(tag.substr(4), big_endian);
   // One of up to four bytes lies in its tag.
-  if (type >> 16U != 0) return {type & 0xFFFFU, type >> 16U, place + 4, place + 8};
+  if (type >> 16U != 0) return {type & 0xFFFFU, type >> 16U, place + 4, place + 8, length};
   return {type, length, place + 8, place + 8 + (length + 7) / 8 * 8};
 }
 
-// An array's elements are its flags, its sides and its name, and then its numbers or its fields.
-bool lacks_numbers(VariableBytes& bytes, const Element& array, bool big_endian, int depth) {
-  constexpr std::uint64_t struct_class = 2, first_number_class = 6, last_number_class = 15;
+// What an array states that it has, and has not. The worse comes later.
+enum class Lack { nothing, numbers, members };
+
+Lack lack_in(VariableBytes& bytes, const Element& array, bool big_endian, int depth);
+
+// What follows `name`. A struct has the length of a field's name, those names, and then each field
+// of each of its `count` entries. A cell array has only its entries.
+Lack lack_in_members(VariableBytes& bytes, const Element& array, const Element& name, double count,
+                     bool has_fields, bool big_endian, int depth) {
+  Element part = name;
+  if (has_fields) {
+    part = element_at(bytes, part.end, big_endian);
+    const std::uint64_t each = part.value;
+    part = element_at(bytes, part.end, big_endian);
+    const std::uint64_t fields = part.length / std::max<std::uint64_t>(each, 1);
+    count *= static_cast<double>(fields);
+  }
+  Lack worst = Lack::nothing;
+  while (part.end < array.end && !bytes.has_ended()) {
+    part = element_at(bytes, part.end, big_endian);
+    count -= part.type == matrix_element ? 1 : 0;
+    worst = std::max(worst, lack_in(bytes, part, big_endian, depth + 1));
+  }
+  return count > 0 ? Lack::members : worst;
+}
+
+// An array's elements are its flags, its sides and its name, and then its numbers or its members.
+Lack lack_in(VariableBytes& bytes, const Element& array, bool big_endian, int depth) {
+  constexpr std::uint64_t cell_class = 1, struct_class = 2, function_class = 16;
+  constexpr std::uint64_t first_number_class = 6, last_number_class = 15;
   constexpr std::array<double, 14> item_sizes = {0, 1, 1, 2, 2, 4, 4, 4, 0, 8, 0, 0, 8, 8};
   constexpr int deepest = 32;
-  if (array.type != matrix_element || array.length == 0 || depth > deepest) return false;
+  if (array.type != matrix_element || array.length == 0 || depth > deepest) return Lack::nothing;
   const auto word_at = [&](std::uint64_t place) {
     return as_unsigned(bytes.at(place, 4), big_endian);
   };
   const std::uint64_t kind = word_at(array.content + 8) & 0xFFU;
+  const bool has_members = kind == cell_class || kind == struct_class || kind == function_class;
   const Element sides = element_at(bytes, array.content + 16, big_endian);
-  if (kind == struct_class) {
-    for (Element part = sides; part.end < array.end && !bytes.has_ended();) {
-      part = element_at(bytes, part.end, big_endian);
-      if (lacks_numbers(bytes, part, big_endian, depth + 1)) return true;
-    }
-  }
-  if (kind < first_number_class || kind > last_number_class || sides.length <= 4) return false;
+  if ((!has_members && (kind < first_number_class || kind > last_number_class)) || sides.length <= 4)
+    return Lack::nothing;
   double count = 1;
   for (std::uint64_t place = 0; place < sides.length && !bytes.has_ended(); place += 4)
     count *= static_cast<double>(word_at(sides.content + place));
-  if (count == 0) return false;
+  if (count == 0) return Lack::nothing;
   const Element name = element_at(bytes, sides.end, big_endian);
+  if (has_members)
+    return lack_in_members(bytes, array, name, count, kind == struct_class, big_endian, depth);
   const Element numbers = element_at(bytes, name.end, big_endian);
   const double item_size = numbers.type < item_sizes.size() ? item_sizes.at(numbers.type) : 0;
-  return item_size == 0 || count * item_size > static_cast<double>(numbers.length);
+  const bool has_all = item_size > 0 && count * item_size <= static_cast<double>(numbers.length);
+  return has_all ? Lack::nothing : Lack::numbers;
 }
 
 // An object has no sizes: its name follows the tag of its element and the 16 bytes of its flags.
@@ -124,10 +151,13 @@ std::string object_name(std::string_view element, bool big_endian) {
                                       : element.substr(name_place + 8, word(name_place + 4)));
 }
 
-SurveyedVariable survey(std::istream& file, std::uintmax_t place, bool is_packed, bool big_endian) {
+// There is none if members are missing, for each of which matio would take memory.
+std::optional<SurveyedVariable> survey(std::istream& file, std::uintmax_t place, bool is_packed, bool big_endian) {
   std::string object = object_name(VariableBytes(file, place, is_packed).at(0, 256), big_endian);
   VariableBytes bytes(file, place, is_packed);
-  return {std::move(object), lacks_numbers(bytes, element_at(bytes, 0, big_endian), big_endian, 0)};
+  const Lack lack = lack_in(bytes, element_at(bytes, 0, big_endian), big_endian, 0);
+  if (lack == Lack::members) return std::nullopt;
+  return SurveyedVariable{std::move(object), lack == Lack::numbers};
 }
 
 }  // namespace
@@ -164,8 +194,9 @@ std::optional<std::vector<SurveyedVariable>> survey_mat_file(const char* path, b
                    (word(3) != 0 ? 2 : 1);
       variables.emplace_back();
     } else if (word(0) == matrix_element || word(0) == compressed_element) {
-      if (place != block)
-        variables.push_back(survey(file, place, word(0) == compressed_element, big_endian));
+      std::optional<SurveyedVariable> found = survey(file, place, word(0) == compressed_element, big_endian);
+      if (!found) return std::nullopt;
+      if (place != block) variables.push_back(*std::move(found));
     } else {
       return std::nullopt;
     }
