@@ -49,6 +49,7 @@ Json paths_json(const Model& model, const ChannelNames& names) {
                  {"dead_time", nearest->dead_time},
                  {"error", nearest->error}};
     }
+    const std::optional<TransferText> formula = process_text(path);
     list.push_back({{"state", names.plain_state(path.state)},
                     {"input", names.plain_input(path.input)},
                     {"gain", path.gain},
@@ -58,7 +59,9 @@ Json paths_json(const Model& model, const ChannelNames& names) {
                     {"integrates", path.integrates},
                     {"slope", path.slope},
                     {"slope_interval", interval_json(path.slope_interval)},
-                    {"process", process}});
+                    {"process", process},
+ {"text", formula ? Json(formula->formulas[0][0]) : Json()},
+ {"time_unit", formula ? formula->unit.symbol : "s"}});
   }
   return list;
 }
@@ -217,7 +220,10 @@ double model_json_bytes(const Model& model, Include include, std::size_t byte_li
     return static_cast<double>(rows) * static_cast<double>(columns);
   };
   const Index order = extents.state_space_order;
-  double numbers = size(model.r, model.r + model.l + 20);
+  // With their keys, an eigenvalue and a path each take about as much room as this many numbers.
+  constexpr Index numbers_of_an_entry = 28;
+  double numbers = size(model.r, model.r + model.l + numbers_of_an_entry) +
+                   size(std::min(model.n * model.l, most_paths), numbers_of_an_entry);
   if (model.n <= most_states_with_gain) numbers += size(model.n, model.l);
   if (include.continuous) numbers += size(model.n + model.r + 1, model.r + model.l);
   // A term's name and factors take about as much room as this many numbers.

@@ -4,6 +4,9 @@
 
 namespace dmdc {
 
+/// The most that `Model::paths` gives.
+inline constexpr Index most_paths = 64;
+
 /// What a model's optional parts will be like, known without making them.
 struct ModelExtents {
   Index stack = 0;  ///< The rows of `basis`, `modes` and `full`.

@@ -5,6 +5,7 @@
 #include <numeric>
 
 #include "core/model/continuous.hpp"
+#include "core/model/extents.hpp"
 #include "core/model/model_detail.hpp"
 #include "core/model/process.hpp"
 #include "core/model/stability.hpp"
@@ -13,7 +14,6 @@
 namespace dmdc {
 namespace {
 
-constexpr Index most_paths = 64;
 constexpr Index points_of_a_response = 128;
 // A response has surely begun once it has reached this share of its peak.
 constexpr double begun_share = 0.05;

@@ -146,6 +146,47 @@ bool is_round_off(const Continuous& system, Index state, Index input, double dt)
          negligible_formula * std::min(sizes.row(state).maxCoeff(), sizes.col(input).maxCoeff());
 }
 
+// Such as "(2 s^3 + 4 s^2 - 0.3 s + 1)", from the coefficients of 1, s and so on.
+Factors numerator_factors(const Vector& terms) {
+  Factors factors{.lowest = terms(0)};
+  std::string sum;
+  for (Index power = terms.size() - 1; power > 0; --power) {
+    const double term = terms(power) / terms(0);
+    sum += text(sum.empty() ? coefficient(term) : (term < 0 ? "- " : "+ ") + coefficient(std::abs(term)),
+                power > 1 ? text(" s^", power, ' ') : " s ");
+  }
+  if (!sum.empty()) factors.parts = {text('(', sum, "+ 1)")};
+  return factors;
+}
+
+// `step` is one of its rows in the unit of time.
+std::string formula_of(Rational path, double step) {
+  std::ranges::sort(path.poles, {}, [](std::complex<double> pole) { return std::abs(pole); });
+  Factors below;
+  for (const std::complex<double> pole : path.poles) {
+    if (pole == 0.0) below.lowest *= step;
+    if (pole.imag() >= 0) below.parts.push_back(denominator_of({pole / step}).parts.front());
+  }
+  for (Index power = 1; power < path.numerator.size(); ++power)
+    path.numerator(power) *= std::pow(step, power);
+  return formula(numerator_factors(path.numerator), below, path.dead * step);
+}
+
+TransferText text_of_paths(const Model& model) {
+  const ModelDetail& detail = *model.detail;
+  double slowest = model.dt;
+  for (const Pole& pole : poles_among(detail.modes)) {
+    if (std::abs(pole.s) > Spectrum::round_off) slowest = std::max(slowest, model.dt / std::abs(pole.s));
+  }
+  TransferText result{.unit = time_unit_for(slowest), .formulas = {}};
+  result.formulas.assign(static_cast<std::size_t>(model.n), {static_cast<std::size_t>(model.l), "0"});
+  for (const Rational& path : detail.rivals.own_paths) {
+    result.formulas[static_cast<std::size_t>(path.state)][static_cast<std::size_t>(path.input)] =
+        formula_of(path, model.dt / result.unit.seconds);
+  }
+  return result;
+}
+
 bool is_worth_a_try(const Model& model) {
   const double least = model.detail->layout.delays > 1 ? least_pole_with_delays : 0;
   const auto lasts = [&](const Eigenvalue& e) {
@@ -157,7 +198,19 @@ bool is_worth_a_try(const Model& model) {
 
 }  // namespace
 
+std::optional<TransferText> process_text(const Path& path) {
+  if (!path.process && path.gain == 0) return TransferText{.unit = time_unit_for(0), .formulas = {{"0"}}};
+  if (!path.process) return std::nullopt;
+  const auto [gain, lag, dead, error] = *path.process;
+  const TimeUnit unit = time_unit_for(path.integrates ? dead : std::max(lag, dead));
+  // A dead time far below the lag's last digit is only that of the fit.
+  const double shown = !path.integrates && dead < lag / 1000 ? 0 : dead;
+  const Rational form{.numerator = Vector::Constant(1, gain), .poles = {-1 / lag}, .dead = shown};
+  return TransferText{.unit = unit, .formulas = {{formula_of(form, 1 / unit.seconds)}}};
+}
+
 std::optional<TransferText> transfer_text(const Model& model) {
+  if (!model.detail->rivals.own_paths.empty() && model.n * model.l <= most_formulas) return text_of_paths(model);
   if (!is_worth_a_try(model)) return std::nullopt;
   const Continuous system = plainest_continuous(model);
   const Index order = system.A.rows();

@@ -16,8 +16,11 @@ struct TransferText {
   std::vector<std::vector<std::string>> formulas;
 };
 
-/// For a model of order one or two in continuous time, with only a few states and inputs. Throws
-/// as `Model::continuous` does, if such a model has no continuous form.
+/// For a model of paths, or one of order one or two in continuous time, with only a few states and
+/// inputs. Throws as `Model::continuous` does, if the latter has no continuous form.
 std::optional<TransferText> transfer_text(const Model& model);
+
+/// The one formula of a path's nearest process. There is none if its response grows.
+std::optional<TransferText> process_text(const Path& path);
 
 }  // namespace dmdc

@@ -10,8 +10,9 @@ namespace {
 // A covariance with more directions than these is sampled, which leaves a standard error within
 // about 7 % of its value.
 constexpr Index most_directions = 96;
-// The step of a forward difference, in standard errors.
+// The step of a difference, in standard errors, and the most that it may change an entry of A.
 constexpr double probe = 1e-4;
+constexpr double largest_move = 1e-7;
 
 // Each is a Z of `CovarianceRoot::error`. Their outer products add up to the identity, or would on
 // average.
@@ -55,12 +56,20 @@ Rival::Response LinearRival::step_response(Index input, const Matrix& to_states,
   Directions directions(root);
   Matrix variance = Matrix::Zero(to_states.rows(), steps);
   for (Index i = 0; i < directions.count(); ++i) {
-    const LinearSystem moved = predictor_->system_after(probe * root.error(directions.at(i)));
-    const Matrix change = moved.C * moved.states_after_a_step(input, steps, every) - own;
-    variance += Matrix(to_states * change).cwiseAbs2();
+    const Vector error = root.error(directions.at(i));
+    const auto response_after = [&](double errors) -> Matrix {
+      const LinearSystem moved = predictor_->system_after(errors * error);
+      return moved.C * moved.states_after_a_step(input, steps, every);
+    };
+    // A spare mode has huge errors that all but cancel, and takes a central difference.
+    const double move = (predictor_->system_after(error).A - system.A).lpNorm<Eigen::Infinity>();
+    const double step = std::min(probe, largest_move / move);
+    const Matrix slope = move < 1 ? Matrix((response_after(step) - own) / step)
+                                  : Matrix((response_after(step) - response_after(-step)) / (2 * step));
+    variance += Matrix(to_states * slope).cwiseAbs2();
   }
   return {.value = Matrix(to_states * own).transpose(),
-          .error = variance.cwiseSqrt().transpose() / probe};
+          .error = variance.cwiseSqrt().transpose()};
 }
 
 std::vector<PathFigures> LinearRival::figures(const Matrix& to_states, Index inputs) const {

@@ -33,6 +33,7 @@ struct PathFigures {
 
 /// N(s) exp(−d s) / D(s), with times in rows.
 struct Rational {
+  Index state = 0, input = 0;
   Vector numerator;  ///< From the lowest power on.
   /// The roots of D, whose lowest term is 1. An integrator's is 0.
   std::vector<std::complex<double>> poles;
@@ -56,8 +57,6 @@ class Rival {
   /// An entry for each state, and within that for each of the `inputs`.
   virtual std::vector<PathFigures> figures(const Matrix& to_states, Index inputs) const = 0;
   virtual std::vector<Pole> poles() const = 0;
-  /// For a rival that is itself in this form.
-  virtual std::optional<Rational> rational(Index /*state*/, Index /*input*/) const { return {}; }
 
   double gap = 0;
 };
@@ -73,6 +72,7 @@ struct Rivals {
   void cover(Interval& interval, const Figure& figure, double gap) const;
 
   std::vector<std::shared_ptr<const Rival>> each{};
+  std::vector<Rational> own_paths{};  ///< Those that are not zero, if the model is one of paths.
   /// Of every standard error, for what the checks have found. It is infinite if no interval holds.
   double inflation = 1;
 };

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "core/stats/quantile.hpp"
 #include "core/support/real.hpp"
 
 namespace dmdc {
@@ -40,6 +41,31 @@ bool states_tell_more(const LongRegression& regression, Index i) {
   return tells(1) || tells(regression.state_basis().size());
 }
 
+// A controller passes a sensor's noise on within the row, which looks like an effect of the input.
+// But the state then takes no notice of the input's largest moves, which come from a set point.
+bool ignores_large_moves(const Signals& signals, Index i) {
+  constexpr double usual_moves = 0.98;
+  constexpr double least_share = 0.3;
+  constexpr double most_notice = 0.25;
+  const auto steps_of = [](const Vector& readings) -> Eigen::ArrayXd {
+    const Vector steps = readings.tail(readings.size() - 1) - readings.head(readings.size() - 1);
+    return steps.array().isNaN().select(0, steps);
+  };
+  const Eigen::ArrayXd moves = steps_of(signals.u.row(i));
+  const Eigen::ArrayXd small = (moves.abs() <= quantile_of(moves.abs(), usual_moves)).cast<double>();
+  for (Index output = 0; output < signals.x.rows(); ++output) {
+    const Eigen::ArrayXd steps = steps_of(signals.x.row(output));
+    const auto slope_in = [&](const Eigen::ArrayXd& rows) {
+      return (rows * moves * steps).sum() / (rows * moves.square()).sum();
+    };
+    const double slope = slope_in(small);
+    if (slope * (small * moves * steps).sum() > least_share * (small * steps.square()).sum() &&
+        slope_in(1 - small) / slope < most_notice)
+      return true;
+  }
+  return false;
+}
+
 }  // namespace
 
 bool is_mostly_held(const Vector& input) {
@@ -50,6 +76,7 @@ bool is_mostly_held(const Vector& input) {
 bool is_fed_back(const LongRegression& regression, Index i, double same_row) {
   // Where the same row holds most of the effect, a false alarm ruins the model.
   const bool needs_proof = same_row >= dominant_same_row * regression.samples();
+  if (ignores_large_moves(regression.signals(), i)) return true;
   return follows_states(regression, i) &&
          (!needs_proof ||
           (states_tell_more(regression, i) && !is_mostly_held(regression.signals().u.row(i))));

@@ -147,7 +147,7 @@ void check_automatic(InnovationFit& fit, const Trajectory& as_read, const std::o
   if (fit.signals.runs.empty()) return;
   if (!subject.data.tracked) {
     add(findings, WarningCode::wrapped, find_wrap(as_read, subject.names));
-    add(findings, WarningCode::undersampled, find_held_readings(as_read, rows_to_settle(fit), subject));
+    add(findings, WarningCode::undersampled, find_held_readings(as_read, subject));
     if (const MaybeFinding dropouts = find_dropouts(as_read, subject))
       fit.notes.push_back({.code = "dropouts", .message = dropouts->message()});
   }

@@ -97,46 +97,19 @@ std::optional<Attempt> attempt(const Trajectory& recorded, const FitInput& input
   return made;
 }
 
-bool may_have_system_rivals(const AutoSearch& search) {
-  return search.model.is_most_likely && !search.model.conditioning.channels.empty() && !search.Q;
-}
-
-// Fits the system to the end, for its errors, and returns its cost.
-double finish(InnovationModel& model, const Signals& signals) {
-  const System best = refit(model, signals);
-  return model.covariance_root.cols() == 0 ? unbounded : cost_of(best, Aligned(signals, model.lags)).value;
-}
-
-// The criterion that chooses the order would rather miss a weak mode than keep a false one, and a
-// weak mode that is slow can be most of a gain. So the next orders are only charged as by Akaike.
-void add_other_orders(AutoSearch& search, std::vector<ScoredSystem> others, double gap, const Signals& signals) {
-  const Index order = search.model.system.order();
-  const double own = cost_of(search.model.system, Aligned(signals, search.model.lags)).value;
-  for (ScoredSystem& other : others) {
-    if (std::abs(other.system.order() - order) > 1) continue;
-    const double price = 2 * real(count_unknowns(other.system.order(), signals) - count_unknowns(order, signals));
-    const double as_left = other.score - price_of(other.system.order(), other.lags, signals);
-    if (other.system.order() < order && as_left + price - own > 2 * widest_gap) continue;
-    InnovationModel model{.conditioning = search.model.conditioning,
-                          .system = std::move(other.system),
-                          .lags = std::move(other.lags),
-                          .is_most_likely = true};
-    const double behind = gap + std::max(finish(model, signals) + price - own, 0.0);
-    if (getenv("DBG")) fprintf(stderr, "order %ld left %g behind %g slowest %g\n", model.system.order(), as_left - own, behind, -1/std::log(std::abs(eigensystem(model.system.A).values(0))));
-    if (behind < widest_gap) search.system_rivals.push_back({std::move(model), behind});
-  }
-}
-
 void choose_between_families(AutoSearch& search, Attempt& found) {
   const Signals& signals = found.signals;
   if (signals.u.rows() == 0) return;
   const Contest contest = found.compared ? hold_contest(*found.compared, search.model, signals) : Contest();
   if (contest.paths_win) search.paths = found.paths->best.structures();
-  if (!contest.paths_win && may_have_system_rivals(search))
-    add_other_orders(search, std::move(found.systems.others), 0, signals);
-  if (contest.paths_win && contest.gap < widest_gap && may_have_system_rivals(search)) {
+  // Paths that are close behind have tried the other structures more thoroughly.
+  const bool stands_alone = !found.compared || (!contest.paths_win && contest.gap > widest_gap / 2);
+  const bool can_compare = search.model.is_most_likely && !search.model.conditioning.channels.empty() && !search.Q;
+  if (stands_alone && can_compare) search.system_rivals = rivals_of(search.model, found.systems.others, signals);
+  if (contest.paths_win && contest.gap < widest_gap && can_compare) {
     InnovationModel model = search.model;
-    if (std::isfinite(finish(model, signals))) search.system_rivals.push_back({std::move(model), contest.gap});
+    refit(model, signals);
+    if (model.covariance_root.cols() > 0) search.system_rivals.push_back({std::move(model), contest.gap});
   }
   if (!found.paths) return;
   std::vector<box_jenkins::PathRival>& rivals = search.path_rivals;
@@ -172,7 +145,7 @@ std::shared_ptr<Search> load_automatic(ByteReader& reader) {
   Fields<ByteReader>{reader}.lags(search->first_effects);
   reader.list(search->paths, [&](auto& structure) { load(structure, reader); });
   reader.list(search->path_rivals, [&](auto& rival) { rival.load(reader); });
-  reader.list(search->system_rivals, [&](AutoSearch::SystemRival& rival) {
+  reader.list(search->system_rivals, [&](SystemRival& rival) {
     reader(rival.gap);
     rival.model.load_system(reader);
   });

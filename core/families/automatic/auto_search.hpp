@@ -3,18 +3,12 @@
 // The search of the method `auto`, in which two families compete.
 
 #include "core/families/family.hpp"
-#include "core/families/innovations/innovation_model.hpp"
+#include "core/families/innovations/system_rivals.hpp"
 #include "core/families/paths/path_rival.hpp"
 
 namespace dmdc {
 
 struct AutoSearch final : Search {
-  /// A system that fits nearly as well as the model, in the conditioning of `model`.
-  struct SystemRival {
-    InnovationModel model;
-    double gap = 0;
-  };
-
   void save_result(ByteWriter& writer) const override;
   bool fits(const Layout& layout, Index states, bool tracked) const override;
 

@@ -28,7 +28,7 @@ void follow_basis(const AutoSearch& search, Conditioning& conditioning, const Fi
   conditioning.channels.clear();
 }
 
-std::shared_ptr<const Rival> as_rival(const AutoSearch::SystemRival& other, double pairs) {
+std::shared_ptr<const Rival> as_rival(const SystemRival& other, double pairs) {
   InnovationModel model = other.model;
   model.extend_to_channels();
   model.scale = model.conditioning.coordinate_unit;
@@ -43,8 +43,10 @@ Rivals rivals_of(const InnovationFit& fit, const AutoSearch& search, const std::
   Rivals rivals;
   const InnovationModel& model = fit.own().model();
   if (paths) {
-    for (box_jenkins::PathRival& own : paths->own_paths(model.conditioning))
+    for (box_jenkins::PathRival& own : paths->own_paths(model.conditioning)) {
+      rivals.own_paths.push_back(own.rational());
       rivals.each.push_back(std::make_shared<box_jenkins::PathRival>(std::move(own)));
+    }
   } else {
     rivals.each.push_back(std::make_shared<LinearRival>(
         std::static_pointer_cast<const LinearPredictor>(fit.predictor), fit.linear.modes, fit.effective_pairs));
@@ -52,7 +54,7 @@ Rivals rivals_of(const InnovationFit& fit, const AutoSearch& search, const std::
   }
   for (const box_jenkins::PathRival& other : search.path_rivals)
     rivals.each.push_back(std::make_shared<box_jenkins::PathRival>(other));
-  for (const AutoSearch::SystemRival& other : search.system_rivals)
+  for (const SystemRival& other : search.system_rivals)
     rivals.each.push_back(as_rival(other, fit.effective_pairs));
   return rivals;
 }

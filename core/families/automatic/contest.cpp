@@ -8,9 +8,9 @@
 namespace dmdc {
 namespace {
 
-// Where the two are all but the same model, the system is the smaller one to publish, since its
-// dead times are whole. So the paths must be ahead by this.
-constexpr double lead_of_paths = 4;
+// Within this, the two tie. A system whose states are all measured is then the plainer model to
+// publish. Otherwise the paths are, since they keep dead times and disturbances apart from the lags.
+constexpr double tie_within = 4;
 
 // As the paths are charged: in full for each parameter, and 2 for each first state.
 double price_beside_paths(const InnovationModel& model, const Signals& signals) {
@@ -68,7 +68,7 @@ Contest hold_contest(const PathFit& paths, const InnovationModel& model, const S
     cost = second_cost;
     price = second_price;
   }
-  const bool paths_win = cost + price > lead_of_paths;
+  const bool paths_win = cost + price > (noise.order() <= noise.outputs() ? tie_within : -tie_within);
   // The two were not fitted to quite the same rows, so a gap between them counts for half.
   return {paths_win, std::max((paths_win ? 1 : -1) * (cost + price / 2) / 2, 0.0)};
 }

@@ -69,7 +69,7 @@ class Field {
     for (std::size_t i = 0; i < best_.paths.size(); ++i) {
       const std::optional<Path>& path = best_.paths[i];
       if (path && std::ranges::count(unseen_, i) == 0 && with_slowest_lag(path->transfer, 1) &&
-          slowest_time(path->transfer) > profiled_from * rows_)
+          slowest_time(path->transfer) > knob("PF", 1) * profiled_from * rows_)
         slow.push_back(i);
     }
     if (slow.size() > 1) profile(slow);
@@ -169,12 +169,12 @@ class Field {
     // Lags that are far from alike make a common one a poor fit, wherever it lies.
     for (const auto& [deviance, point] : line) {
       if (inputs.size() == 1 || point.deviance < best_.deviance + 2 * widest_gap)
-        std::ranges::move(rivals_of(point, deviance - least), std::back_inserter(rivals_));
+        std::ranges::move(rivals_of(point, knob("PG", 1) * (deviance - least) + knob("PO", 0)), std::back_inserter(rivals_));
     }
     // The line has few points, so its middle also counts with its lag free.
     if (inputs.size() == 1 && start.noise.kind != best_.noise.kind) {
       const Estimate richer = likelihood_.fit(best_.with(start.noise), {.steps = steps_when_held});
-      std::ranges::move(rivals_of(richer, 0), std::back_inserter(rivals_));
+      std::ranges::move(rivals_of(richer, knob("RG", 0)), std::back_inserter(rivals_));
     }
   }
 
@@ -190,7 +190,7 @@ class Field {
 
 Contenders contenders_among(const std::vector<Estimate>& pool, const Series& series,
                             Likelihood& likelihood) {
-  Field field(series, likelihood, pool.front());
+  Field field(series, likelihood, *std::ranges::min_element(pool, {}, [](const Estimate& e) { return e.deviance + knob("SEL", 1) * (e.score - e.deviance); }));
   for (std::size_t input = 0; input < series.inputs.size(); ++input) field.test_path(input);
   for (std::size_t i = 0; i < std::min(pool.size(), most_structures); ++i) {
     if (pool[i].score != field.best().score) field.add(pool[i]);

@@ -103,9 +103,18 @@ class Examiner {
     const Score all = score_of(columns);
     if (!is_significant(all.statistic, all.freedom, {.inflation = misspecification}))
       return std::nullopt;
-    // What only changes the gain is no curve.
-    Vector effect = all.effect.array() - all.effect.mean();
-    effect -= response.matrix() * effect.dot(response.matrix()) / response.square().sum();
+    // What only changes a path's gain or its speed is no curve.
+    Matrix plain = Matrix::Ones(series_.size(), 1 + 3 * std::ssize(layout_.places));
+    for (Index c = 1; const Layout::Place& place : layout_.places) {
+      const Vector output = output_of(place);
+      plain.middleCols(c, 3) << output, delayed(output, 1), lagged(output, time_of(place));
+      c += 3;
+    }
+    Vector effect = all.effect;
+    for (Index c = 0; c < plain.cols(); ++c) {
+      make_orthonormal(plain, c, plain.col(c).norm());
+      effect -= plain.col(c).dot(effect) * plain.col(c);
+    }
     const double size = spread_of(effect) / spread_of(total_);
     if (!(size > least_effect)) return std::nullopt;
     Misfits::Flaw flaw{size, -1};

@@ -167,13 +167,11 @@ std::vector<Pole> PathRival::poles() const {
   return all;
 }
 
-std::optional<Rational> PathRival::rational(Index of_state, Index of_input) const {
-  if (of_state != state || of_input != input) return std::nullopt;
-  Rational form{.numerator = numerator, .poles = transfer.roots(), .dead = transfer.dead()};
+Rational PathRival::rational() const {
+  Rational form{state, input, numerator, transfer.roots(), transfer.dead()};
   for (Index i = 1; i < numerator.size(); ++i)
     form.numerator(i) *= std::pow(transfer.time_scale(), real(i));
   if (transfer.shape.integrates) form.poles.emplace_back(0);
-  if (claim == Claim::size) form.numerator.setZero();
   return form;
 }
 

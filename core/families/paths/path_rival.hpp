@@ -13,7 +13,7 @@ class PathRival final : public Rival {
                          Index every) const override;
   std::vector<PathFigures> figures(const Matrix& to_states, Index inputs) const override;
   std::vector<Pole> poles() const override;
-  std::optional<Rational> rational(Index of_state, Index of_input) const override;
+  Rational rational() const;
 
   void save(ByteWriter& writer) const;
   void load(ByteReader& reader);

@@ -3,26 +3,13 @@
 #include <algorithm>
 #include <cmath>
 
-#include "core/stats/quantile.hpp"
+#include "core/stats/memory.hpp"
 #include "core/support/real.hpp"
 #include "core/support/text.hpp"
 #include "core/support/wording.hpp"
 
 namespace dmdc {
 namespace {
-
-Vector about_its_mean(const Vector& readings) {
-  return readings.array().isNaN().select(0, readings.array() - finite_among(readings).mean());
-}
-
-// The rows after which an input is only half like itself, by powers of two.
-double memory_of(const Vector& centred) {
-  Index lag = 1;
-  while (8 * lag < centred.size() &&
-         2 * centred.head(centred.size() - lag).dot(centred.tail(centred.size() - lag)) > centred.squaredNorm())
-    lag *= 2;
-  return real(lag);
-}
 
 // Up to two digits, since these are only a guide.
 double rounded_up(double value) {
@@ -36,7 +23,7 @@ std::string step_test_advice(const Subject& subject, const Rows& inputs, Index i
   // A plant is seldom linear, or safe, much further out than it has been. More steps make up for that.
   constexpr double largest_factor = 2;
   constexpr double most_steps = 20;
-  constexpr double memories_to_settle = 5;
+  constexpr double half_lives_to_settle = 5;
   constexpr double least_hold = 10;
   const Vector centred = about_its_mean(inputs.col(input));
   const double span = std::max(quantile_of(centred, 0.95) - quantile_of(centred, 0.05),
@@ -44,7 +31,7 @@ std::string step_test_advice(const Subject& subject, const Rows& inputs, Index i
   if (!(span > 0)) return "vary " + subject.names.input(input);
   const double size = test.exceeds_the_record ? largest_factor * span : span;
   const double steps = std::clamp(2 * std::ceil(test.times_as_large * test.times_as_large), 4.0, most_steps);
-  const double hold = test.hold > 0 ? test.hold : std::max(memories_to_settle * memory_of(centred), least_hold);
+  const double hold = test.hold > 0 ? test.hold : std::max(half_lives_to_settle * half_life_of(centred), least_hold);
   const TimeUnit unit = time_unit_for(hold * subject.dt);
   return text("step ", subject.names.input(input), " by ", rounded_up(size), " and back, in ", std::lround(steps), " steps",
               inputs.cols() > 1 ? " of its own" : "", ", and hold each for ",

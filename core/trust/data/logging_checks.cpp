@@ -2,9 +2,10 @@
 
 #include <algorithm>
 #include <cmath>
+#include <ranges>
 
 #include "core/signals/dropouts.hpp"
-#include "core/stats/quantile.hpp"
+#include "core/stats/memory.hpp"
 #include "core/support/text.hpp"
 
 namespace dmdc {
@@ -45,10 +46,10 @@ MaybeFinding find_wrap(const Trajectory& rows, const ChannelNames& names) {
   return std::nullopt;
 }
 
-MaybeFinding find_held_readings(const Trajectory& rows, double settling, const Subject& subject) {
+MaybeFinding find_held_readings(const Trajectory& rows, const Subject& subject) {
   constexpr Index least_updates = 20;
-  // A hold that is shorter than this share of the settling time adds too little dead time to matter.
-  constexpr double least_hold = 0.03;
+  // A hold that is shorter than this share of the state's half-life adds too little to matter.
+  constexpr double least_hold = 0.1;
   for (Index i = 0; i < rows.x.cols() && rows.size() > 2; ++i) {
     const Vector steps = steps_within_runs(rows, i);
     std::vector<double> gaps;
@@ -61,7 +62,7 @@ MaybeFinding find_held_readings(const Trajectory& rows, double settling, const S
     // Rounding holds a reading too, but for times of all lengths. Two clocks may differ by a row.
     const auto all = Vector::Map(gaps.data(), std::ssize(gaps));
     const double hold = quantile_of(all, 0.5);
-    if (hold < std::max(3.0, least_hold * settling) || quantile_of(all, 0.02) < hold - 1 ||
+    if (hold < std::max(3.0, least_hold * half_life_of(rows.x.col(i))) || quantile_of(all, 0.02) < hold - 1 ||
         quantile_of(all, 0.7) > hold + 1)
       continue;
     return Finding{
@@ -78,7 +79,7 @@ MaybeFinding find_aliased_relay(const Trajectory& rows, const ChannelNames& name
   constexpr Index most_rows_a_switch = 4;
   // Within this many rows, any steady rhythm comes round. A random test signal does not.
   constexpr Index longest_pattern = 12;
-  constexpr double least_likeness = 0.5;
+  constexpr double least_likeness = 0.4;
   for (Index i = 0; i < rows.u.cols(); ++i) {
     const Eigen::ArrayXd values = finite_among(rows.u.col(i));
     const Index size = values.size();
@@ -86,15 +87,18 @@ MaybeFinding find_aliased_relay(const Trajectory& rows, const ChannelNames& name
     const Index switches = (values.tail(size - 1) != values.head(size - 1)).count();
     if (most_rows_a_switch * switches < size) continue;
     const Vector centred = (values - values.mean()).matrix().normalized();
-    const double of_neighbours = centred.head(size - 1).dot(centred.tail(size - 1));
-    for (Index lag = 2; lag <= longest_pattern; ++lag) {
-      if (centred.head(size - lag).dot(centred.tail(size - lag)) < std::max(least_likeness, of_neighbours)) continue;
-      return Finding{
-          .seen = text(names.input(i), " switches in a steady rhythm, about every ", rounded(real(size) / real(switches)),
-                       " snapshots, so it may be sampled too slowly to show how long it was on"),
-          .advice = "send its mean over each step, such as a relay's duty, or sample it faster",
-          .biased = true};
-    }
+    const auto likeness = [&](Index lag) { return centred.head(size - lag).dot(centred.tail(size - lag)); };
+    const auto comes_round_from = [&](Index first) {
+      return std::ranges::any_of(std::views::iota(first, first + longest_pattern), [&](Index lag) {
+        return likeness(lag) > std::max(least_likeness, likeness(1));
+      });
+    };
+    if (!comes_round_from(2) || !comes_round_from(2 * longest_pattern)) continue;
+    return Finding{
+        .seen = text(names.input(i), " switches in a steady rhythm, about every ", rounded(real(size) / real(switches)),
+                     " snapshots, so it may be sampled too slowly to show how long it was on"),
+        .advice = "send its mean over each step, such as a relay's duty, or sample it faster",
+        .biased = true};
   }
   return std::nullopt;
 }

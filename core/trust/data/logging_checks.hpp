@@ -11,8 +11,8 @@ namespace dmdc {
 MaybeFinding find_wrap(const Trajectory& rows, const ChannelNames& names);
 
 /// Finds a state that is read only every few rows, and repeated in between, where that is long
-/// beside the `settling` rows of the plant.
-MaybeFinding find_held_readings(const Trajectory& rows, double settling, const Subject& subject);
+/// beside its own motion.
+MaybeFinding find_held_readings(const Trajectory& rows, const Subject& subject);
 
 /// Finds an input with two levels that switches in a pattern of a few rows, as a relay does whose
 /// period is near the time between snapshots.

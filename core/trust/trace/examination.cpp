@@ -88,7 +88,7 @@ Examination examine(const Trace& trace, Findings of_summary) {
   result.checked = trace.speaks_for_the_fit;
   const FreeRun run = score_free_run(trace);
   result.free_run_fit = run.fit;
-  add(findings, WarningCode::poor_prediction, loses_to_holding(trace));
+  if (!trace.errors_were_tested) add(findings, WarningCode::poor_prediction, loses_to_holding(trace));
   add(findings, WarningCode::poor_prediction, run.divergence);
   if (!has_errors) return result;
 

@@ -191,10 +191,14 @@ Matrix Jacobian::covariance_root(const System& system) const {
 }
 
 Jacobian jacobian_of(const System& system, const Aligned& aligned, bool frees_gain) {
+  return jacobian_of(system, aligned, free_entries(system, aligned.signals->offset, frees_gain));
+}
+
+Jacobian jacobian_of(const System& system, const Aligned& aligned, std::vector<Entry> entries) {
   const Signals& signals = *aligned.signals;
   const Index outputs = system.outputs();
   Jacobian jacobian;
-  jacobian.entries = free_entries(system, signals.offset, frees_gain);
+  jacobian.entries = std::move(entries);
   const Index width = jacobian.size() + 1;
   jacobian.R = Matrix::Zero(width, width);
   Sensitivities sensitivities(system, jacobian.entries);

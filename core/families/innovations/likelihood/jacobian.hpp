@@ -46,5 +46,7 @@ struct Jacobian {
 /// While the filter's state is uncertain, its gains are held as they are. That leaves J
 /// independent of the errors that they meet, and so adds no bias.
 Jacobian jacobian_of(const System& system, const Aligned& aligned, bool frees_gain = true);
+/// The same for these entries.
+Jacobian jacobian_of(const System& system, const Aligned& aligned, std::vector<Entry> entries);
 
 }  // namespace dmdc
