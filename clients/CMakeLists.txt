@@ -22,7 +22,7 @@ set(files table/files/array_text.cpp table/files/formats.cpp table/files/input.c
           table/files/mat_hdf5.cpp table/files/mat_layout.cpp table/files/matlab.cpp table/files/npy_header.cpp
           table/files/numpy.cpp)
 set(mqtt mqtt/broker.cpp mqtt/broker_threads.cpp mqtt/payload.cpp mqtt/sampler.cpp)
-set(reports cli/csv.cpp cli/model_report.cpp cli/plot.cpp cli/report.cpp cli/svg.cpp)
+set(reports cli/csv.cpp cli/intervals.cpp cli/model_report.cpp cli/path_report.cpp cli/plot.cpp cli/report.cpp cli/svg.cpp)
 set(commands cli/answers.cpp cli/feed.cpp cli/fit.cpp cli/offline.cpp cli/mqtt.cpp cli/remote.cpp
              cli/simulate.cpp cli/table_reading.cpp
              cli/transfer.cpp cli/tune.cpp)

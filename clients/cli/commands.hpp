@@ -23,6 +23,7 @@ struct Arguments {
   Json settings = Json::object();
   ClientOptions client;
   bool json = false;
+  bool band = false;
 
   std::vector<std::string> files;
   std::optional<double> validate;

@@ -39,16 +39,22 @@ std::string draw_spectrum(const Model& model) {
       label(30, 66, "Eigenvalues, each within two standard errors", "font-weight='bold'");
   out += text("<path d='M", x - 195, ' ', y, "h390M", x, ' ', y - 190, "v380' stroke='#ddd'/>\n");
   out += circle(x, y, unit, "fill='none' stroke='#888'") + label(x + unit + 4, y + 14, "1");
+  bool has_disturbance = false;
   for (const Eigenvalue& e : model.spectrum) {
     const double across = x + unit * e.value.real();
     const double down = y - unit * e.value.imag();
+    if (e.source == Source::disturbance) {
+      out += circle(across, down, 3.5, "fill='none' stroke='#888'");
+      has_disturbance = true;
+      continue;
+    }
     const std::string fill = std::abs(e.value) >= 1 ? "fill='#dc2626'" : "fill='#1d4ed8'";
     if (std::isfinite(e.std_error))
       out += circle(across, down, std::min(2 * e.std_error * unit, 2 * unit),
                     fill + " opacity='0.15'");
     out += circle(across, down, 3.5, fill);
   }
-  return out;
+  return has_disturbance ? out + label(30, y + 208, "Hollow dots are the disturbance's.") : out;
 }
 
 // Panel i of a column that has `count`.
@@ -61,12 +67,12 @@ svg::Panel panel_in_column(double left, double top, double width, std::size_t i,
           .height = pitch - 22};
 }
 
-// The simulation may widen the range, but one that diverges must not flatten the measurement.
-svg::Range range_with(const std::vector<double>& measured, const std::vector<double>& simulated) {
-  const svg::Range plain = svg::Range::around(measured);
+// A simulation or a band may widen the range, but one that diverges must not flatten the rest.
+svg::Range range_with(const std::vector<double>& shown, const std::vector<double>& others) {
+  const svg::Range plain = svg::Range::around(shown);
   const double span = plain.high - plain.low;
   svg::Range range = plain;
-  for (const double value : simulated) {
+  for (const double value : others) {
     range.low = std::min(range.low, std::max(value, plain.low - span));
     range.high = std::max(range.high, std::min(value, plain.high + span));
   }
@@ -133,7 +139,7 @@ std::string Plot::draw_steps() const {
   constexpr double left = 70;
   constexpr double width = 340;
   const std::string title =
-      label(30, 66 + row_pitch, "Step response: each input rises by 1 at time 0", bold);
+      label(30, 66 + row_pitch, "Step response to a rise by 1, with its 95 % band", bold);
   if (model_.l == 0)
     return title + label(30, 92 + row_pitch, "There is none, as there are no inputs.");
   const Index steps = model_.settling_steps();
@@ -141,25 +147,33 @@ std::string Plot::draw_steps() const {
   std::vector<Index> states(traces_.size());
   std::iota(states.begin(), states.end(), 0);
   const std::vector<Rows> responses = model_.step_response(steps / every + 1, states, every);
+  const StepBand band = model_.step_band(steps / every + 1, states, every);
   const TimeUnit unit = time_unit_for(real(steps) * model_.dt);
   std::vector<double> times;
   for (Index j = 0; j <= steps; j += every) times.push_back(real(j) * model_.dt / unit.seconds);
 
   std::string out = title;
   for (std::size_t i = 0; i < traces_.size(); ++i) {
-    std::vector<std::vector<double>> curves;
-    std::vector<double> all;
+    const auto curve_in = [&](const std::vector<Rows>& tables, std::size_t input) {
+      const auto curve = tables[input].col(states[i]);
+      return std::vector<double>(curve.begin(), curve.end());
+    };
+    std::vector<double> curves;
+    std::vector<double> bounds;
     for (std::size_t input = 0; input < inputs_.size(); ++input) {
-      const Vector curve = responses[input].col(states[i]);
-      curves.emplace_back(curve.begin(), curve.end());
-      all.insert(all.end(), curve.begin(), curve.end());
+      std::ranges::copy(curve_in(responses, input), std::back_inserter(curves));
+      std::ranges::copy(curve_in(band.lower, input), std::back_inserter(bounds));
+      std::ranges::copy(curve_in(band.upper, input), std::back_inserter(bounds));
     }
     svg::Panel panel = panel_in_column(left, 92 + row_pitch, width, i, traces_.size());
     panel.x = {.low = 0, .high = times.back()};
-    panel.y = svg::Range::around(all);
+    panel.y = range_with(curves, bounds);
     out += panel.frame(traces_[i].name);
-    for (std::size_t input = 0; input < inputs_.size(); ++input)
-      out += panel.line(times, curves[input], input_colours.at(input));
+    for (std::size_t input = 0; input < inputs_.size(); ++input) {
+      const std::string_view colour = input_colours.at(input);
+      out += panel.band(times, curve_in(band.lower, input), curve_in(band.upper, input), colour) +
+             panel.line(times, curve_in(responses, input), colour);
+    }
     if (i + 1 == traces_.size())
       out += panel.ends("0", text(figure(times.back(), 3), ' ', unit.symbol));
   }

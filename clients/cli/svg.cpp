@@ -23,6 +23,16 @@ std::string escaped(std::string_view words) {
   return out;
 }
 
+std::string point_in(const Panel& panel, double across, double value) {
+  const auto share = [](double part, Range range) {
+    return range.high > range.low
+               ? std::clamp((part - range.low) / (range.high - range.low), 0.0, 1.0)
+               : 0;
+  };
+  return text(panel.left + panel.width * share(across, panel.x), ',',
+              panel.top + panel.height * (1 - share(value, panel.y)), ' ');
+}
+
 }  // namespace
 
 std::string label(double x, double y, std::string_view words, std::string_view style) {
@@ -60,17 +70,21 @@ std::string Panel::frame(std::string_view title) const {
 
 std::string Panel::line(const std::vector<double>& across, const std::vector<double>& values,
                         std::string_view colour) const {
-  const auto share = [](double value, Range range) {
-    return range.high > range.low
-               ? std::clamp((value - range.low) / (range.high - range.low), 0.0, 1.0)
-               : 0;
-  };
   std::string points;
   for (std::size_t i = 0; i < values.size() && std::isfinite(values[i]); ++i)
-    points += text(left + width * share(across[i], x), ',',
-                   top + height * (1 - share(values[i], y)), ' ');
+    points += point_in(*this, across[i], values[i]);
   return text("<polyline fill='none' stroke-width='1.2' stroke='", colour, "' points='", points,
               "'/>\n");
+}
+
+std::string Panel::band(const std::vector<double>& across, const std::vector<double>& lower,
+                        const std::vector<double>& upper, std::string_view colour) const {
+  std::string points;
+  for (std::size_t i = 0; i < upper.size(); ++i)
+    points += point_in(*this, across[i], std::fmin(upper[i], y.high));
+  for (std::size_t i = lower.size(); i-- > 0;)
+    points += point_in(*this, across[i], std::fmax(lower[i], y.low));
+  return text("<polygon opacity='0.15' fill='", colour, "' points='", points, "'/>\n");
 }
 
 std::string Panel::ends(std::string_view first, std::string_view last) const {

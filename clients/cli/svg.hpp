@@ -24,6 +24,9 @@ struct Panel {
   /// It ends at the first value that is not finite, and keeps within the frame.
   std::string line(const std::vector<double>& across, const std::vector<double>& values,
                    std::string_view colour) const;
+  /// Shades what lies between two lines. An end that is infinite runs to the frame.
+  std::string band(const std::vector<double>& across, const std::vector<double>& lower,
+                   const std::vector<double>& upper, std::string_view colour) const;
   /// Labels for the two ends of `x`.
   std::string ends(std::string_view first, std::string_view last) const;
 
