@@ -60,8 +60,8 @@ Json paths_json(const Model& model, const ChannelNames& names) {
                     {"slope", path.slope},
                     {"slope_interval", interval_json(path.slope_interval)},
                     {"process", process},
- {"text", formula ? Json(formula->formulas[0][0]) : Json()},
- {"time_unit", formula ? formula->unit.symbol : "s"}});
+                    {"text", formula ? Json(formula->formulas[0][0]) : Json()},
+                    {"time_unit", formula ? formula->unit.symbol : "s"}});
   }
   return list;
 }
@@ -83,7 +83,7 @@ Json spectrum_json(const Model& model, std::size_t most) {
                         {"frequency_error", e.frequency_error},
                         {"damping_error", e.damping_error},
                         {"may_integrate", may_integrate(e, model)},
- {"source", e.source == Source::plant ? "plant" : "disturbance"}});
+                        {"source", e.source == Source::plant ? "plant" : "disturbance"}});
   }
   return spectrum;
 }
@@ -273,10 +273,10 @@ std::string model_json(const Model& model, const ModelLabel& label, Include incl
   append(out, R"(,"dead_time":)", dead_times(model));
   append_continuous_forms(out, model, include.continuous);
   out += ',' + dump_members({{"paths", paths_json(model, *label.names)},
-  {"quality", quality_json(model.quality)},
+                             {"quality", quality_json(model.quality)},
                              {"drift_events", label.drift_events},
                              {"warnings", warnings_json(model.warnings)},
-  {"notes", warnings_json(model.notes)}});
+                             {"notes", warnings_json(model.notes)}});
 
   if (include.terms) out += R"(,"terms":)" + dump(terms_json(model, *label.names));
   if (include.basis) append(out, R"(,"basis":)", model.basis());

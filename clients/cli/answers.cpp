@@ -77,7 +77,8 @@ void add_responses(Csv& table, const Json& reply, const char* key, std::string_v
   for (Index input = 0; const Json& rows : reply.at(key)) {
     const Rows x = to_rows(rows);
     for (Index i = 0; i < x.cols(); ++i) {
-      table.add(text(name_in(reply.at("states"), i), " from ", name_in(reply.at("inputs"), input), suffix),
+      table.add(text(name_in(reply.at("states"), i), " from ", name_in(reply.at("inputs"), input),
+                     suffix),
                 x.col(i));
     }
     ++input;
@@ -94,7 +95,8 @@ Csv step_table(const Json& reply) {
 
 Csv step_table_with_band(const Json& reply) {
   if (!reply.contains("lower"))
-    refuse(ErrorCode::too_large, "the reply has no room for the band; ask for fewer steps, points or states");
+    refuse(ErrorCode::too_large,
+           "the reply has no room for the band; ask for fewer steps, points or states");
   Csv table = step_table(reply);
   add_responses(table, reply, "lower", " lower");
   add_responses(table, reply, "upper", " upper");
@@ -185,7 +187,8 @@ int run_step(const Arguments& arguments) {
   Json request = {{"op", "step_response"}};
   if (arguments.steps) request["steps"] = *arguments.steps;
   if (arguments.count) request["points"] = *arguments.count;
-  show_answer(arguments, ask_for_states(client, request, arguments), arguments.band ? step_table_with_band : step_table);
+  show_answer(arguments, ask_for_states(client, request, arguments),
+              arguments.band ? step_table_with_band : step_table);
   return 0;
 }
 

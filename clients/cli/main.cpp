@@ -269,7 +269,8 @@ class Commands {
     step.alias("step-response")->alias("step_response");
     add_count(step, "--steps", arguments_.steps, "How far; by default until they have settled");
     add_count(step, "--points", arguments_.count, "Maximum number of rows to give of those steps");
-    step.add_flag("--band", arguments_.band, "Add columns for the lower and upper ends of the 95 % band");
+    step.add_flag("--band", arguments_.band,
+                  "Add columns for the lower and upper ends of the 95 % band");
 
     CLI::App& bode =
         add_for_stream("bode", "Show the magnitude and phase over frequency, as CSV", run_bode);

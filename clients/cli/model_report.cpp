@@ -57,10 +57,13 @@ std::vector<std::string> mode_row(const Json& e) {
   const auto [least, most] = interval_in(e, "damping_interval");
   return {value,
           figure(e["std_error"], 2),
-          may_be_one ? "may integrate"
-                     : duration_with(-1 / number("growth_rate"), interval_in(e, "time_constant_interval")),
+          may_be_one
+              ? "may integrate"
+              : duration_with(-1 / number("growth_rate"), interval_in(e, "time_constant_interval")),
           rate_of(e),
-          number("frequency") > 0 ? with_interval(100 * number("damping_ratio"), {100 * least, 100 * most}, "%") : "-",
+          number("frequency") > 0
+              ? with_interval(100 * number("damping_ratio"), {100 * least, 100 * most}, "%")
+              : "-",
           figure(e["amplitude"], 3),
           e.value("source", "") == "disturbance" ? "disturbance" : (grows ? "unstable" : "")};
 }
@@ -70,7 +73,8 @@ std::string modes_table(const Json& model) {
       {"eigenvalue", "std error", "time constant", "frequency", "damping", "amplitude", ""}};
   std::size_t hidden = 0;
   std::vector<Json> spectrum = model.at("spectrum");
-  std::ranges::stable_partition(spectrum, [](const Json& e) { return e.value("source", "") != "disturbance"; });
+  std::ranges::stable_partition(
+      spectrum, [](const Json& e) { return e.value("source", "") != "disturbance"; });
   for (const Json& e : spectrum) {
     const double im = number_or_nan(e["im"]);
     if (im < 0) continue;
@@ -144,7 +148,8 @@ std::string order_phrase(const Json& model) {
     return text(", at ranks p = ", model.at("p").get<Index>(),
                 " and r = ", model.at("r").get<Index>());
   // The inputs on their way through a dead time are states of Ã, but no modes.
-  const auto order = std::ranges::count_if(model.at("spectrum"), [](const Json& e) { return e.at("magnitude") != 0; });
+  const auto order = std::ranges::count_if(model.at("spectrum"),
+                                           [](const Json& e) { return e.at("magnitude") != 0; });
   std::string lags;
   for (const Json& lag : model.at("input_lag"))
     lags += text(lags.empty() ? "" : ", ", lag.get<Index>());
@@ -179,14 +184,14 @@ std::string quality_lines(const Json& model) {
 
 std::string model_report(const Json& model) {
   const auto count = [&](const char* key) { return model.at(key).get<std::uint64_t>(); };
-  std::string out =
-      text(verdict_report(model.value("verdict", Json())), warnings_report(model.at("warnings")), notes_of(model),
-           '\n', printable(model.at("stream").get<std::string>()), ": ",
-           counted(count("n"), "state"), ", ", counted(count("l"), "input"), ", ",
-           grouped(count("pairs")), count("pairs") == 1 ? " pair" : " pairs", ", dt ",
-           figure(model.at("dt")), " s\n", stability_lead(model), ": spectral radius ",
-           figure(model.at("spectral_radius"), 5), order_phrase(model), '\n',
-           operating_point(model), '\n', modes_table(model), path_report(model), equations(model), quality_lines(model));
+  std::string out = text(
+      verdict_report(model.value("verdict", Json())), warnings_report(model.at("warnings")),
+      notes_of(model), '\n', printable(model.at("stream").get<std::string>()), ": ",
+      counted(count("n"), "state"), ", ", counted(count("l"), "input"), ", ",
+      grouped(count("pairs")), count("pairs") == 1 ? " pair" : " pairs", ", dt ",
+      figure(model.at("dt")), " s\n", stability_lead(model), ": spectral radius ",
+      figure(model.at("spectral_radius"), 5), order_phrase(model), '\n', operating_point(model),
+      '\n', modes_table(model), path_report(model), equations(model), quality_lines(model));
   if (out.ends_with("\n\n")) out.pop_back();
   return out;
 }

@@ -53,7 +53,8 @@ std::shared_ptr<const Search> load_search(ByteReader& reader) {
 
 Subject FitRequest::subject(const Settings& used, PairData data, Regressors regressors) const {
   Fit fit = fit_dmdc(data, used, regressors);
-  return {input, names, counts.snapshots + counts.missing, used, std::move(data), std::move(fit), dt};
+  return {input,          names, counts.snapshots + counts.missing, used, std::move(data),
+          std::move(fit), dt};
 }
 
 Fitted::Fitted(Subject checked, Method used)

@@ -44,8 +44,9 @@ std::vector<Eigenvalue> spectrum_of(const ModelDetail& detail, double dt) {
                         .source = modes.is_undriven(i) ? Source::disturbance : Source::plant});
   }
   set_intervals(spectrum, detail, dt);
-  spectrum.resize(spectrum.size() + static_cast<std::size_t>(detail.held_back().size()),
-                  {.value = 0, .growth_rate = -unbounded, .damping_ratio = 1, .amplitude = unknown});
+  spectrum.resize(
+      spectrum.size() + static_cast<std::size_t>(detail.held_back().size()),
+      {.value = 0, .growth_rate = -unbounded, .damping_ratio = 1, .amplitude = unknown});
   return spectrum;
 }
 
@@ -106,7 +107,8 @@ ModelDetail detail_of(Fitted& fitted, ModelSource& source) {
 Rivals rivals_of(Fitted& fitted, const ModelDetail& detail, std::uint64_t pairs) {
   const Judgement& judgement = *detail.judgement;
   Rivals rivals = std::move(fitted.rivals);
-  const bool holds = rivals.each.empty() ? judgement.verdict == Verdict::sound : !judgement.is_blind;
+  const bool holds =
+      rivals.each.empty() ? judgement.verdict == Verdict::sound : !judgement.is_blind;
   const auto linear = std::dynamic_pointer_cast<const LinearPredictor>(detail.predictor);
   if (rivals.each.empty() && linear)
     rivals.each.push_back(std::make_shared<LinearRival>(linear, detail.modes, real(pairs)));

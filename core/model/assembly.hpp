@@ -13,7 +13,9 @@ struct ModelSource {
   explicit ModelSource(const EstimatorState& state,
                        const std::shared_ptr<const ChannelNames>& channels = nullptr);
 
-  FitRequest request() const { return {input, settings, *names, counts, search.get(), may_search, dt}; }
+  FitRequest request() const {
+    return {input, settings, *names, counts, search.get(), may_search, dt};
+  }
 
   Index states;
   Settings settings;

@@ -82,7 +82,8 @@ bool carry_input(const Sampled& whole, const Matrix& U, Index i, Sampled& lastin
   lasting.B.col(i) = b;
   lasting.dead_steps[static_cast<std::size_t>(i)] += step;
   if (step > 0 && !is_nothing(pulse.col(step - 1))) lasting.D.col(i) = pulse.col(step - 1);
-  return (step == 0 || whole.D.col(i).isZero(0)) && is_nothing(pulse.leftCols(std::max<Index>(step - 1, 0))) &&
+  return (step == 0 || whole.D.col(i).isZero(0)) &&
+         is_nothing(pulse.leftCols(std::max<Index>(step - 1, 0))) &&
          is_nothing(lasting.C * pulse_path(lasting.A, b, steps - step) -
                     pulse.rightCols(steps - step));
 }

@@ -68,7 +68,8 @@ Vector whole_state(const ModelDetail& detail, const Start& start) {
   const DelayLine line = detail.waiting();
   Vector waiting(line.size());
   Index place = 0;
-  for (const auto& [age, input] : line.places()) waiting(place++) = inputs(inputs.rows() - 1 - age, input);
+  for (const auto& [age, input] : line.places())
+    waiting(place++) = inputs(inputs.rows() - 1 - age, input);
   return stacked(detail.reduced(start.state), waiting);
 }
 

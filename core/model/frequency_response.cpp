@@ -29,7 +29,8 @@ ComplexMatrix transfer_at(const Model& model, const Matrix& C, double angle) {
   const ModelDetail& detail = *model.detail;
   ComplexMatrix shifted = -detail.A_tilde.cast<std::complex<double>>();
   shifted.diagonal().array() += std::polar(1.0, angle);
-  const ComplexMatrix by_tap = times(C, solve(shifted, detail.B_tilde.cast<std::complex<double>>()));
+  const ComplexMatrix by_tap =
+      times(C, solve(shifted, detail.B_tilde.cast<std::complex<double>>()));
   ComplexMatrix transfer = ComplexMatrix::Zero(C.rows(), model.l);
   for (Index column = 0; const auto& [input, lag] : detail.predictor->taps())
     transfer.col(input) += by_tap.col(column++) * std::polar(1.0, -angle * real(lag - 1));

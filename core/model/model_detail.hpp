@@ -29,7 +29,9 @@ struct ModelDetail : Linearisation {
   /// The rows of the matrix that takes the record's coordinates to the states.
   Matrix record_matrix(const std::vector<Index>& states) const;
   /// Its C gives the scaled coordinates.
-  LinearSystem system() const { return {A_tilde, B_tilde, U_hat.topRows(layout.k), predictor->taps()}; }
+  LinearSystem system() const {
+    return {A_tilde, B_tilde, U_hat.topRows(layout.k), predictor->taps()};
+  }
 
   /// The snapshots by which input i acts later than in z′ = Ã z + B̃ u. It is −1 for a lag of 0.
   Index dead_steps(Index i) const { return predictor->lags[static_cast<std::size_t>(i)] - 1; }

@@ -25,7 +25,7 @@ struct Opinion {
 };
 
 // The interval of one figure over the rivals that have it, beside the best of those.
-std::optional<Interval> union_of(const std::vector<Opinion>& opinions, Figure PathFigures::*figure,
+std::optional<Interval> union_of(const std::vector<Opinion>& opinions, Figure PathFigures::* figure,
                                  const Rivals& rivals, double own) {
   double least_gap = unbounded;
   for (const auto& [figures, gap] : opinions) {
@@ -33,7 +33,8 @@ std::optional<Interval> union_of(const std::vector<Opinion>& opinions, Figure Pa
   }
   if (least_gap == unbounded) return std::nullopt;
   Interval interval{own, own};
-  for (const auto& [figures, gap] : opinions) rivals.cover(interval, figures.*figure, gap - least_gap);
+  for (const auto& [figures, gap] : opinions)
+    rivals.cover(interval, figures.*figure, gap - least_gap);
   return interval;
 }
 
@@ -47,24 +48,27 @@ void set_gain_intervals(Path& path, const std::vector<Opinion>& opinions, const 
       union_of(opinions, &PathFigures::gain, rivals, path.gain).value_or(Interval());
   if (!path.integrates) return;
   path.slope_interval = scaled_by(
-      union_of(opinions, &PathFigures::slope, rivals, path.slope * dt).value_or(Interval()), 1 / dt);
+      union_of(opinions, &PathFigures::slope, rivals, path.slope * dt).value_or(Interval()),
+      1 / dt);
   // Where no rival settles, the data show no more of the gain than its sign.
-  if (gain.low == gain.high) gain = {path.slope_interval.low > 0 ? 0 : -unbounded, path.slope_interval.high < 0 ? 0 : unbounded};
+  if (gain.low == gain.high)
+    gain = {path.slope_interval.low > 0 ? 0 : -unbounded,
+            path.slope_interval.high < 0 ? 0 : unbounded};
   (path.slope > 0 ? gain.high : gain.low) = std::copysign(unbounded, path.slope);
 }
 
 // `whole` is the input's dead time in whole rows, and `begun` the row by which the state has moved.
-void set_dead_time(Path& path, const std::vector<Opinion>& opinions, const Model& model, double whole,
-                   double begun) {
+void set_dead_time(Path& path, const std::vector<Opinion>& opinions, const Model& model,
+                   double whole, double begun) {
   const Rivals& rivals = model.detail->rivals;
-  const auto fitted = std::ranges::find_if(opinions, [](const Opinion& opinion) {
-    return !std::isnan(opinion.figures.dead.value);
-  });
+  const auto fitted = std::ranges::find_if(
+      opinions, [](const Opinion& opinion) { return !std::isnan(opinion.figures.dead.value); });
   const double rows = fitted == opinions.end() ? whole : std::max(fitted->figures.dead.value, 0.0);
   // A search may have counted a fast lag as dead time.
   const Interval between_rows{whole - (searches(model.method) ? 1 : 0), std::max(begun, whole + 1)};
   Interval interval = union_of(opinions, &PathFigures::dead, rivals, rows).value_or(between_rows);
-  if (rivals.inflation == unbounded || (path.gain_interval.low <= 0 && path.gain_interval.high >= 0 && !path.process))
+  if (rivals.inflation == unbounded ||
+      (path.gain_interval.low <= 0 && path.gain_interval.high >= 0 && !path.process))
     interval = {};
   path.dead_time = rows * model.dt;
   path.dead_time_interval = {std::max(interval.low, 0.0) * model.dt, interval.high * model.dt};
@@ -103,9 +107,12 @@ std::vector<Path> Model::paths() const {
     path.input = static_cast<Index>(i) % l;
     path.gain = gains(path.state, path.input);
     path.integrates = steady.exists && std::isnan(path.gain);
-    path.slope = path.integrates ? C.row(path.state).dot(steady.ramps.col(path.input)) / dt : unknown;
+    path.slope =
+        path.integrates ? C.row(path.state).dot(steady.ramps.col(path.input)) / dt : unknown;
     set_gain_intervals(path, opinions[i], rivals, dt);
-    const Vector response = steady.exists ? Vector(responses[i % static_cast<std::size_t>(l)].row(path.state)) : Vector();
+    const Vector response = steady.exists
+                                ? Vector(responses[i % static_cast<std::size_t>(l)].row(path.state))
+                                : Vector();
     const double peak = response.lpNorm<Eigen::Infinity>();
     Index begun = 0;
     if (peak > 0 && response.allFinite()) {
@@ -116,7 +123,8 @@ std::vector<Path> Model::paths() const {
       process.dead_time *= seconds;
       if (path.integrates) process.gain /= seconds;
     }
-    set_dead_time(path, opinions[i], *this, whole_dead(path.input), std::max(real(begun * every), path.process ? path.process->dead_time / dt : 0));
+    set_dead_time(path, opinions[i], *this, whole_dead(path.input),
+                  std::max(real(begun * every), path.process ? path.process->dead_time / dt : 0));
   }
   return all;
 }

@@ -16,7 +16,8 @@ double distance_between(const Pole& a, const Pole& b) {
 }
 
 const Pole& nearest_to(const Pole& pole, const std::vector<Pole>& others) {
-  return *std::ranges::min_element(others, {}, [&](const Pole& other) { return distance_between(pole, other); });
+  return *std::ranges::min_element(
+      others, {}, [&](const Pole& other) { return distance_between(pole, other); });
 }
 
 struct Intervals {

@@ -55,7 +55,8 @@ Candidate best_with_any_lag(const Vector& y) {
   constexpr int halvings = 12;
   Candidate best;
   const auto try_lag = [&](double lag) {
-    if (const Candidate other = best_with_lag(y, lag); other.explained > best.explained) best = other;
+    if (const Candidate other = best_with_lag(y, lag); other.explained > best.explained)
+      best = other;
   };
   for (int i = 0; shortest * std::pow(ratio, i) < ratio * real(y.size()); ++i)
     try_lag(shortest * std::pow(ratio, i));
@@ -77,7 +78,8 @@ Process nearest_process(const Vector& response, bool integrates) {
   Process process = (integrates ? best_with_lag(y, unbounded) : best_with_any_lag(y)).process;
   const Eigen::ArrayXd time =
       (Eigen::ArrayXd::LinSpaced(y.size(), 0, real(y.size() - 1)) - process.dead_time).max(0);
-  const Vector shape = integrates ? time : Eigen::ArrayXd(1 - (-time / process.time_constant).exp());
+  const Vector shape =
+      integrates ? time : Eigen::ArrayXd(1 - (-time / process.time_constant).exp());
   process.error = (y - process.gain * shape).lpNorm<Eigen::Infinity>();
   process.gain *= peak;
   return process;

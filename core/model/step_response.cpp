@@ -36,7 +36,8 @@ StepBand Model::step_band(Index steps, const std::vector<Index>& states, Index e
   band.upper = band.lower;
   const Matrix to_states = detail->record_matrix(states);
   for (std::size_t i = 0; i < band.lower.size(); ++i)
-    detail->rivals.cover_step(static_cast<Index>(i), to_states, every, band.lower[i], band.upper[i]);
+    detail->rivals.cover_step(static_cast<Index>(i), to_states, every, band.lower[i],
+                              band.upper[i]);
   return band;
 }
 

@@ -152,8 +152,9 @@ Factors numerator_factors(const Vector& terms) {
   std::string sum;
   for (Index power = terms.size() - 1; power > 0; --power) {
     const double term = terms(power) / terms(0);
-    sum += text(sum.empty() ? coefficient(term) : (term < 0 ? "- " : "+ ") + coefficient(std::abs(term)),
-                power > 1 ? text(" s^", power, ' ') : " s ");
+    sum += text(
+        sum.empty() ? coefficient(term) : (term < 0 ? "- " : "+ ") + coefficient(std::abs(term)),
+        power > 1 ? text(" s^", power, ' ') : " s ");
   }
   if (!sum.empty()) factors.parts = {text('(', sum, "+ 1)")};
   return factors;
@@ -176,10 +177,12 @@ TransferText text_of_paths(const Model& model) {
   const ModelDetail& detail = *model.detail;
   double slowest = model.dt;
   for (const Pole& pole : poles_among(detail.modes)) {
-    if (std::abs(pole.s) > Spectrum::round_off) slowest = std::max(slowest, model.dt / std::abs(pole.s));
+    if (std::abs(pole.s) > Spectrum::round_off)
+      slowest = std::max(slowest, model.dt / std::abs(pole.s));
   }
   TransferText result{.unit = time_unit_for(slowest), .formulas = {}};
-  result.formulas.assign(static_cast<std::size_t>(model.n), {static_cast<std::size_t>(model.l), "0"});
+  result.formulas.assign(static_cast<std::size_t>(model.n),
+                         {static_cast<std::size_t>(model.l), "0"});
   for (const Rational& path : detail.rivals.own_paths) {
     result.formulas[static_cast<std::size_t>(path.state)][static_cast<std::size_t>(path.input)] =
         formula_of(path, model.dt / result.unit.seconds);
@@ -199,7 +202,8 @@ bool is_worth_a_try(const Model& model) {
 }  // namespace
 
 std::optional<TransferText> process_text(const Path& path) {
-  if (!path.process && path.gain == 0) return TransferText{.unit = time_unit_for(0), .formulas = {{"0"}}};
+  if (!path.process && path.gain == 0)
+    return TransferText{.unit = time_unit_for(0), .formulas = {{"0"}}};
   if (!path.process) return std::nullopt;
   const auto [gain, lag, dead, error] = *path.process;
   const TimeUnit unit = time_unit_for(path.integrates ? dead : std::max(lag, dead));
@@ -210,7 +214,8 @@ std::optional<TransferText> process_text(const Path& path) {
 }
 
 std::optional<TransferText> transfer_text(const Model& model) {
-  if (!model.detail->rivals.own_paths.empty() && model.n * model.l <= most_formulas) return text_of_paths(model);
+  if (!model.detail->rivals.own_paths.empty() && model.n * model.l <= most_formulas)
+    return text_of_paths(model);
   if (!is_worth_a_try(model)) return std::nullopt;
   const Continuous system = plainest_continuous(model);
   const Index order = system.A.rows();

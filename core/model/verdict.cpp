@@ -64,14 +64,17 @@ Judgement judge(const Fitted& fitted, const Counts& counts, double dt, const Jud
   const Settings& settings = subject.settings;
   const Record& record = subject.input.record;
   Judgement judgement;
-  Judgement::Standing now{.examination = {},
-                          .found_in_summary = {},
-                          .settings = settings,
-                          .pairs = counts.pairs,
-                          .drift_events = counts.drift_events,
-                          .eigenvalues = linear.modes.values,
-                          .std_errors = linear.modes.std_error,
-                          .input_gains = Matrix(linear.U_hat * by_input(linear.B_tilde, fitted.predictor->taps())).colwise().norm()};
+  Judgement::Standing now{
+      .examination = {},
+      .found_in_summary = {},
+      .settings = settings,
+      .pairs = counts.pairs,
+      .drift_events = counts.drift_events,
+      .eigenvalues = linear.modes.values,
+      .std_errors = linear.modes.std_error,
+      .input_gains = Matrix(linear.U_hat * by_input(linear.B_tilde, fitted.predictor->taps()))
+                         .colwise()
+                         .norm()};
   now.input_gains.array() *= linear.input_scale.array();
   for (const auto& entry : fitted.findings) now.found_in_summary.push_back(entry.first);
   if (earlier != nullptr && still_stands(*earlier->standing, now) &&
@@ -100,7 +103,8 @@ Judgement judge(const Fitted& fitted, const Counts& counts, double dt, const Jud
     judgement.warnings.push_back(as_warning(code, finding));
     judgement.is_biased = judgement.is_biased || finding.biased;
   }
-  judgement.is_blind = findings.contains(WarningCode::not_identifiable) || findings.contains(WarningCode::wrapped);
+  judgement.is_blind =
+      findings.contains(WarningCode::not_identifiable) || findings.contains(WarningCode::wrapped);
   if (examination.checked) judgement.verdict = Verdict::sound;
   if (!findings.empty()) judgement.verdict = Verdict::doubtful;
   return judgement;

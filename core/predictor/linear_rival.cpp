@@ -40,7 +40,8 @@ class Directions {
 
 }  // namespace
 
-LinearRival::LinearRival(std::shared_ptr<const LinearPredictor> predictor, Modes modes, double pairs)
+LinearRival::LinearRival(std::shared_ptr<const LinearPredictor> predictor, Modes modes,
+                         double pairs)
     : predictor_(std::move(predictor)), modes_(std::move(modes)), pairs_(pairs) {
   modes_.Phi.resize(0, 0);
   modes_.to_amplitudes.resize(0, 0);
@@ -64,12 +65,12 @@ Rival::Response LinearRival::step_response(Index input, const Matrix& to_states,
     // A spare mode has huge errors that all but cancel, and takes a central difference.
     const double move = (predictor_->system_after(error).A - system.A).lpNorm<Eigen::Infinity>();
     const double step = std::min(probe, largest_move / move);
-    const Matrix slope = move < 1 ? Matrix((response_after(step) - own) / step)
-                                  : Matrix((response_after(step) - response_after(-step)) / (2 * step));
+    const Matrix slope = move < 1
+                             ? Matrix((response_after(step) - own) / step)
+                             : Matrix((response_after(step) - response_after(-step)) / (2 * step));
     variance += Matrix(to_states * slope).cwiseAbs2();
   }
-  return {.value = Matrix(to_states * own).transpose(),
-          .error = variance.cwiseSqrt().transpose()};
+  return {.value = Matrix(to_states * own).transpose(), .error = variance.cwiseSqrt().transpose()};
 }
 
 std::vector<PathFigures> LinearRival::figures(const Matrix& to_states, Index inputs) const {
@@ -116,7 +117,8 @@ std::vector<PathFigures> LinearRival::figures(const Matrix& to_states, Index inp
     // A gain is a ratio, and grows faster than it falls as a slow pole moves: Fieller's interval.
     const double error = predictor_->std_error_of(gradient);
     const double skew = 2 * std::min(slowest_doubt, error / std::abs(gains(i, j)));
-    path.gain = Figure::of_size(gains(i, j), error / (1 + skew), skew < 1 ? error / (1 - skew) : unbounded);
+    path.gain =
+        Figure::of_size(gains(i, j), error / (1 + skew), skew < 1 ? error / (1 - skew) : unbounded);
   }
   return all;
 }

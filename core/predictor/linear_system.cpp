@@ -35,8 +35,9 @@ void add_steps(const Stride& one, Index dead, Index every, Matrix& states) {
   const Index first = (std::max<Index>(dead, 0) + every - 1) / every;
   if (first >= states.cols()) return;
   // A power of A takes as long as one step for each of its states.
-  const bool takes_powers = (every - 1) * (states.cols() - first) >
-                            states.rows() * static_cast<Index>(std::bit_width(static_cast<std::size_t>(every)));
+  const bool takes_powers =
+      (every - 1) * (states.cols() - first) >
+      states.rows() * static_cast<Index>(std::bit_width(static_cast<std::size_t>(every)));
   const Stride stride = takes_powers ? one.times(every) : one;
   Vector z = Vector::Zero(states.rows());
   Vector next = z;

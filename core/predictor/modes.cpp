@@ -17,7 +17,7 @@ Modes Modes::of(const Eigensystem& eigen, ComplexMatrix Phi, const Matrix& to_sn
           .residual = unset,
           .of_angle = unset,
           .of_damping = unset,
- .drive = unset};
+          .drive = unset};
 }
 
 void Modes::set_errors(Index i, const Eigen::VectorXcd& moves) {
@@ -56,7 +56,8 @@ double Modes::plant_radius() const {
 double Modes::doubt_of_slowest_lag() const {
   const Spectrum spectrum{values, std_error};
   for (Index i = 0; i < values.size(); ++i) {
-    if (values(i).imag() == 0 && values(i).real() > 0 && !is_undriven(i) && !spectrum.may_integrate(i))
+    if (values(i).imag() == 0 && values(i).real() > 0 && !is_undriven(i) &&
+        !spectrum.may_integrate(i))
       return spectrum.margin_among_neighbours(i) / 2 / std::abs(1.0 - values(i));
   }
   return 0;
@@ -84,7 +85,8 @@ bool Spectrum::may_integrate(Index i) const {
   // A spare pole, which the data hardly place at all, has wide errors wherever it lies.
   constexpr double furthest = 0.1;
   const double distance = std::abs(values(i) - 1.0);
-  return is_split_one(i) || (distance < furthest && distance <= margin_among_neighbours(i) + round_off);
+  return is_split_one(i) ||
+         (distance < furthest && distance <= margin_among_neighbours(i) + round_off);
 }
 
 bool Spectrum::clearly_grows(Index i) const {

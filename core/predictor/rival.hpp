@@ -17,7 +17,8 @@ inline constexpr double widest_gap = 8;
 struct Figure {
   /// One whose error is `towards_zero` on that side.
   static Figure of_size(double value, double towards_zero, double outwards) {
-    return value < 0 ? Figure{value, outwards, towards_zero} : Figure{value, towards_zero, outwards};
+    return value < 0 ? Figure{value, outwards, towards_zero}
+                     : Figure{value, towards_zero, outwards};
   }
 
   double value = unknown;
@@ -67,7 +68,8 @@ struct Rivals {
   double margin(double error, double gap) const;
   /// Widens the bounds, which hold the model's own response at first, to cover each rival's. Where
   /// none has a path, they become infinite.
-  void cover_step(Index input, const Matrix& to_states, Index every, Rows& lower, Rows& upper) const;
+  void cover_step(Index input, const Matrix& to_states, Index every, Rows& lower,
+                  Rows& upper) const;
   /// Widens an interval to cover a figure of one of them.
   void cover(Interval& interval, const Figure& figure, double gap) const;
 

@@ -14,8 +14,6 @@ constexpr double time_constants_of_growth = 3;
 constexpr double most_periods = 30;
 constexpr double least_settling_steps = 10;
 constexpr double most_settling_steps = 1e6;
-// What a mode needs that neither decays, grows nor turns.
-constexpr double steps_of_a_ramp = 100;
 
 double steps_to_show(std::complex<double> value) {
   const std::complex<double> s = std::log(value);
@@ -26,7 +24,7 @@ double steps_to_show(std::complex<double> value) {
 
 }  // namespace
 
-double steps_to_settle(const Modes& modes, const Vector& errors) {
+double steps_to_settle(const Modes& modes, const Vector& errors, double of_a_ramp) {
   const Spectrum spectrum{modes.values, errors};
   const Eigen::ArrayX<bool> is_background = modes.background();
   double steps = 0;
@@ -37,7 +35,8 @@ double steps_to_settle(const Modes& modes, const Vector& errors) {
     ramps = ramps || integrates;
     if (!integrates) steps = std::max(steps, steps_to_show(modes.values(i)));
   }
-  return std::clamp(steps, ramps ? steps_of_a_ramp : least_settling_steps, most_settling_steps);
+  return std::clamp(std::max(steps, ramps ? of_a_ramp : 0), least_settling_steps,
+                    most_settling_steps);
 }
 
 }  // namespace dmdc

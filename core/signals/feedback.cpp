@@ -52,9 +52,11 @@ bool ignores_large_moves(const Signals& signals, Index i) {
     return steps.array().isNaN().select(0, steps);
   };
   const Eigen::ArrayXd moves = steps_of(signals.u.row(i));
-  const Eigen::ArrayXd small = (moves.abs() <= quantile_of(moves.abs(), usual_moves)).cast<double>();
-  for (Index output = 0; output < signals.x.rows(); ++output) {
-    const Eigen::ArrayXd steps = steps_of(signals.x.row(output));
+  const Eigen::ArrayXd small =
+      (moves.abs() <= quantile_of(moves.abs(), usual_moves)).cast<double>();
+  const Matrix& states = signals.is_thinned() ? signals.unthinned : signals.x;
+  for (Index output = 0; output < states.rows(); ++output) {
+    const Eigen::ArrayXd steps = steps_of(states.row(output));
     const auto slope_in = [&](const Eigen::ArrayXd& rows) {
       return (rows * moves * steps).sum() / (rows * moves.square()).sum();
     };

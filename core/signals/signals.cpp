@@ -79,7 +79,8 @@ Taps taps_of(const Lags& lags, const Taps& later) {
 }
 
 Matrix by_input(const Matrix& B, const Taps& taps) {
-  Matrix sums = Matrix::Zero(B.rows(), taps.empty() ? 0 : std::ranges::max(taps, {}, &Tap::input).input + 1);
+  Matrix sums =
+      Matrix::Zero(B.rows(), taps.empty() ? 0 : std::ranges::max(taps, {}, &Tap::input).input + 1);
   for (Index column = 0; const Tap& tap : taps) sums.col(tap.input) += B.col(column++);
   return sums;
 }
@@ -134,6 +135,8 @@ Bridged bridged(const Matrix& readings, const std::vector<Run>& runs) {
 }
 
 Aligned::Aligned(const Signals& given, Lags chosen, const Taps& later)
-    : signals(&given), lags(std::move(chosen)), u(bridged(moved(given, taps_of(lags, later)), given.runs)) {}
+    : signals(&given),
+      lags(std::move(chosen)),
+      u(bridged(moved(given, taps_of(lags, later)), given.runs)) {}
 
 }  // namespace dmdc

@@ -122,7 +122,8 @@ Lack lack_in(VariableBytes& bytes, const Element& array, bool big_endian, int de
   const std::uint64_t kind = word_at(array.content + 8) & 0xFFU;
   const bool has_members = kind == cell_class || kind == struct_class || kind == function_class;
   const Element sides = element_at(bytes, array.content + 16, big_endian);
-  if ((!has_members && (kind < first_number_class || kind > last_number_class)) || sides.length <= 4)
+  if ((!has_members && (kind < first_number_class || kind > last_number_class)) ||
+      sides.length <= 4)
     return Lack::nothing;
   double count = 1;
   for (std::uint64_t place = 0; place < sides.length && !bytes.has_ended(); place += 4)
@@ -152,7 +153,8 @@ std::string object_name(std::string_view element, bool big_endian) {
 }
 
 // There is none if members are missing, for each of which matio would take memory.
-std::optional<SurveyedVariable> survey(std::istream& file, std::uintmax_t place, bool is_packed, bool big_endian) {
+std::optional<SurveyedVariable> survey(std::istream& file, std::uintmax_t place, bool is_packed,
+                                       bool big_endian) {
   std::string object = object_name(VariableBytes(file, place, is_packed).at(0, 256), big_endian);
   VariableBytes bytes(file, place, is_packed);
   const Lack lack = lack_in(bytes, element_at(bytes, 0, big_endian), big_endian, 0);
@@ -194,7 +196,8 @@ std::optional<std::vector<SurveyedVariable>> survey_mat_file(const char* path, b
                    (word(3) != 0 ? 2 : 1);
       variables.emplace_back();
     } else if (word(0) == matrix_element || word(0) == compressed_element) {
-      std::optional<SurveyedVariable> found = survey(file, place, word(0) == compressed_element, big_endian);
+      std::optional<SurveyedVariable> found =
+          survey(file, place, word(0) == compressed_element, big_endian);
       if (!found) return std::nullopt;
       if (place != block) variables.push_back(*std::move(found));
     } else {

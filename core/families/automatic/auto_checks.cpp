@@ -19,8 +19,9 @@ constexpr double widest_useful_band = 0.3;
 constexpr double share_of_strongest = 0.5;
 constexpr double share_of_spread = 0.2;
 constexpr Index points_judged = 48;
-// The band is judged over at most this share of the record.
+// The band is judged over at most these shares of the record.
 constexpr double longest_judged = 0.75;
+constexpr double longest_ramp_judged = 0.2;
 // Of more paths, or states, than these, the bands take too long for each model.
 constexpr Index most_judged = 64;
 constexpr Index highest_judged_order = 48;
@@ -33,34 +34,39 @@ std::string name_of_output(const InnovationFit& fit, Index output) {
 void report_misfits(InnovationFit& fit, const PathFit& paths) {
   const Subject& subject = fit.subject;
   const auto number = [&](Index quarter) {
-    return subject.last_snapshot - static_cast<std::uint64_t>(fit.rows.size() - quarter * fit.rows.size() / 4);
+    return subject.last_snapshot -
+           static_cast<std::uint64_t>(fit.rows.size() - quarter * fit.rows.size() / 4);
   };
   for (Index i = 0; const PathFit::Output& output : paths.outputs) {
     const std::string state = name_of_output(fit, i++);
     const auto& [correlation, curve, echo, change] = output.misfits;
     const auto report = [&](WarningCode code, std::string seen, std::string advice) {
-      add(fit.findings, code, Finding{.seen = std::move(seen), .advice = std::move(advice), .biased = true});
+      add(fit.findings, code,
+          Finding{.seen = std::move(seen), .advice = std::move(advice), .biased = true});
     };
     if (curve) {
-      report(WarningCode::nonlinear,
-             text("a curve in ", curve->place < 0 ? "the response" : subject.names.input(curve->place),
-                  ", such as a limit or play, would change the response of ", state, " by ",
-                  per_cent(curve->size), ", so the plant is not linear"),
-             "let dmdc tune choose a lift, or keep to a narrower range");
+      report(
+          WarningCode::nonlinear,
+          text("a curve in ", curve->place < 0 ? "the response" : subject.names.input(curve->place),
+               ", such as a limit or play, would change the response of ", state, " by ",
+               per_cent(curve->size), ", so the plant is not linear"),
+          "let dmdc tune choose a lift, or keep to a narrower range");
     }
     if (change) {
       report(WarningCode::residuals_correlated,
              text("in snapshots ", number(change->place) + 1, " to ", number(change->place + 1),
                   " the response of ", state, " differs by ", per_cent(change->size),
                   ", so the plant has changed or is not linear"),
-             "reset the stream, set half_life to follow a changing plant, or keep to a range in which it is linear");
+             "reset the stream, set half_life to follow a changing plant, or keep to a range in "
+             "which it is linear");
     }
     if (echo) {
       report(WarningCode::residuals_correlated,
              text(per_cent(echo->size), " of the response of ", state, " comes again after ",
                   duration_text(real(echo->place) * subject.dt),
                   ", as through a recycle, which the model lacks"),
-             "measure what comes back and give it as an input, or use method \"subspace\" with delays that reach that far");
+             "measure what comes back and give it as an input, or use method \"subspace\" with "
+             "delays that reach that far");
     }
     if (correlation) {
       report(WarningCode::residuals_correlated,
@@ -74,7 +80,8 @@ void report_misfits(InnovationFit& fit, const PathFit& paths) {
 // The rows in which the plant settles, and those of its dead time.
 double rows_to_settle(const InnovationFit& fit) {
   const Modes& modes = fit.linear.modes;
-  return steps_to_settle(modes, modes.std_error) +
+  return steps_to_settle(modes, modes.std_error,
+                         std::min(steps_of_a_ramp, longest_ramp_judged * fit.effective_pairs)) +
          real(inputs_on_their_way(fit.predictor->lags, fit.predictor->later_taps));
 }
 
@@ -96,7 +103,9 @@ MaybeFinding find_open_response(const InnovationFit& fit) {
   for (Index i = 0; i < inputs; ++i) {
     const double factor = conditioning.input_factor(i);
     if (factor == 0) continue;
-    Rows lower = Matrix(conditioning.to_outputs * Matrix(system.C * system.states_after_a_step(i, steps, every))).transpose();
+    Rows lower = Matrix(conditioning.to_outputs *
+                        Matrix(system.C * system.states_after_a_step(i, steps, every)))
+                     .transpose();
     Rows upper = lower;
     peaks.col(i) = lower.cwiseAbs().colwise().maxCoeff() / factor;
     fit.rivals.cover_step(i, conditioning.to_outputs, every, lower, upper);
@@ -106,7 +115,8 @@ MaybeFinding find_open_response(const InnovationFit& fit) {
   const Vector least = (share_of_strongest * peaks.rowwise().maxCoeff()).cwiseMax(share_of_spread);
   Index output = 0;
   Index input = 0;
-  const double openness = widths.cwiseQuotient(peaks.cwiseMax(least.replicate(1, inputs))).maxCoeff(&output, &input);
+  const double openness =
+      widths.cwiseQuotient(peaks.cwiseMax(least.replicate(1, inputs))).maxCoeff(&output, &input);
   if (!(openness > widest_useful_band)) return std::nullopt;
   const double share = widths(output, input) / peaks(output, input);
   // A band that still widens is open about a slower mode than the model has.
@@ -114,34 +124,45 @@ MaybeFinding find_open_response(const InnovationFit& fit) {
   const std::optional<Index> companion = moves_with(fit.rows.u, input);
   const std::string moved = fit.subject.names.input(input);
   return Finding{
-      .seen = text("the data leave the response of ", name_of_output(fit, output), " to ", moved,
-                   share < 1 ? " open by ± " + per_cent(share) : " open, even in its sign or size",
-                   companion ? ", as that input moves together with " + fit.subject.names.input(*companion)
-                   : 2 * settling > fit.effective_pairs ? ", as the record is short beside the plant" : ""),
+      .seen = text(
+          "the data leave the response of ", name_of_output(fit, output), " to ", moved,
+          share < 1 ? " open by ± " + per_cent(share) : " open, even in its sign or size",
+          companion ? ", as that input moves together with " + fit.subject.names.input(*companion)
+          : 2 * settling > fit.effective_pairs ? ", as the record is short beside the plant"
+                                               : ""),
       .advice = step_test_advice(fit.subject, fit.rows.u, input,
-                                 {.times_as_large = openness / (widest_useful_band / 2), .hold = (widens ? 3 : 1) * settling})};
+                                 {.times_as_large = openness / (widest_useful_band / 2),
+                                  .hold = (widens ? 3 : 1) * settling})};
 }
 
-// A lag that is longer than the record looks like an integrator, but is not the plainer account.
-MaybeFinding find_endless_lag(const InnovationFit& fit, const PathFit& paths) {
-  for (Index i = 0; const PathFit::Output& output : paths.outputs) {
-    for (Index input = 0; const auto& path : output.estimate.paths) {
-      if (path && !path->transfer.shape.integrates && path->transfer.slowest() > output.series.samples()) {
-        return Finding{
-            .seen = text("the slowest time constant of ", name_of_output(fit, i), " is longer than the ",
-                         std::lround(fit.effective_pairs), " snapshots that the fit rests on, so they cannot tell where the plant settles"),
-            .advice = step_test_advice(fit.subject, fit.rows.u, input, {.hold = 3 * path->transfer.slowest()})};
-      }
-      ++input;
-    }
-    ++i;
+// A lag that is longer than the record, but clearly no integrator.
+MaybeFinding find_endless_lag(const InnovationFit& fit) {
+  const Modes& modes = fit.linear.modes;
+  const Spectrum spectrum{modes.values, modes.std_error};
+  const Vector& factors = fit.own().model().conditioning.input_factor;
+  for (Index i = 0; i < modes.values.size() && !factors.isZero(0); ++i) {
+    const double rows = 1 / std::abs(1.0 - modes.values(i));
+    if (rows < fit.effective_pairs || modes.is_undriven(i) || spectrum.may_integrate(i)) continue;
+    const Matrix effects =
+        by_input(fit.system().B, taps_of(fit.predictor->lags, fit.predictor->later_taps));
+    Index input = 0;
+    times(effects.transpose(), ComplexMatrix(fit.own().eigen().left.row(i).transpose()))
+        .col(0)
+        .cwiseAbs()
+        .maxCoeff(&input);
+    return Finding{
+        .seen =
+            text("the slowest time constant is longer than the ", std::lround(fit.effective_pairs),
+                 " snapshots that the fit rests on, so they cannot tell where the plant settles"),
+        .advice = step_test_advice(fit.subject, fit.rows.u, input, {.hold = 3 * rows})};
   }
   return std::nullopt;
 }
 
 }  // namespace
 
-void check_automatic(InnovationFit& fit, const Trajectory& as_read, const std::optional<PathFit>& paths) {
+void check_automatic(InnovationFit& fit, const Trajectory& as_read,
+                     const std::optional<PathFit>& paths) {
   const Subject& subject = fit.subject;
   Findings& findings = fit.findings;
   if (fit.signals.runs.empty()) return;
@@ -153,11 +174,10 @@ void check_automatic(InnovationFit& fit, const Trajectory& as_read, const std::o
   }
   add(findings, WarningCode::undersampled, find_aliased_relay(as_read, subject.names));
   add(findings, WarningCode::not_identifiable, find_loop_at_rest(fit.signals, subject.names));
-  if (findings.contains(WarningCode::not_identifiable) || findings.contains(WarningCode::wrapped)) return;
-  if (paths) {
-    if (!findings.contains(WarningCode::undersampled)) report_misfits(fit, *paths);
-    add(findings, WarningCode::uncertain, find_endless_lag(fit, *paths));
-  }
+  if (findings.contains(WarningCode::not_identifiable) || findings.contains(WarningCode::wrapped))
+    return;
+  if (paths && !findings.contains(WarningCode::undersampled)) report_misfits(fit, *paths);
+  add(findings, WarningCode::uncertain, find_endless_lag(fit));
   add(findings, WarningCode::uncertain, find_open_response(fit));
 }
 

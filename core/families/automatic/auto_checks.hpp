@@ -8,6 +8,7 @@
 namespace dmdc {
 
 /// Adds to the fit's findings and notes. `paths` are set if they are its model.
-void check_automatic(InnovationFit& fit, const Trajectory& as_read, const std::optional<PathFit>& paths);
+void check_automatic(InnovationFit& fit, const Trajectory& as_read,
+                     const std::optional<PathFit>& paths);
 
 }  // namespace dmdc

@@ -58,7 +58,8 @@ struct Attempt {
   // Of the better family, for each reading.
   double score() const {
     const double own = systems.best.score / (signals.effective_size() * real(signals.x.rows()));
-    return paths ? std::min(own, (compared->cost() + compared->price()) / compared->readings()) : own;
+    return paths ? std::min(own, (compared->cost() + compared->price()) / compared->readings())
+                 : own;
   }
 
   Conditioning conditioning;
@@ -74,13 +75,15 @@ std::optional<Attempt> attempt(const Trajectory& recorded, const FitInput& input
                                const Settings& settings, const Given& given, double& work_left) {
   std::optional<Conditioning> conditioning = conditioning_of(recorded, input, settings);
   if (!conditioning || conditioning->outputs() == 0) return std::nullopt;
-  Attempt made{*conditioning, conditioning->signals_of(recorded, forgetting_factor(settings)), given};
+  Attempt made{*conditioning, conditioning->signals_of(recorded, forgetting_factor(settings)),
+               given};
   Signals& signals = made.signals;
   if (signals.effective_size() <
       std::max(least_searched, snapshots_per_output * real(signals.x.rows())))
     return std::nullopt;
   thin_out_coarse_readings(signals);
-  const Lags& first_effects = made.given.first_effects = given.lags ? *given.lags : find_dead_times(signals);
+  const Lags& first_effects = made.given.first_effects =
+      given.lags ? *given.lags : find_dead_times(signals);
   // An order or a lag that the user has set is one of a system.
   if (!given.order && !given.lags && !input.Q)
     made.paths = search_paths(signals, *conditioning, first_effects, work_left);
@@ -90,7 +93,6 @@ std::optional<Attempt> attempt(const Trajectory& recorded, const FitInput& input
   } else {
     made.paths.reset();
   }
-  if (getenv("DBG")) fprintf(stderr, "paths done %g\n", clock() * 1e-6);
   std::optional<FoundSystems> found = search_orders(signals, made.given, work_left);
   if (!found) return std::nullopt;
   made.systems = *std::move(found);
@@ -100,16 +102,20 @@ std::optional<Attempt> attempt(const Trajectory& recorded, const FitInput& input
 void choose_between_families(AutoSearch& search, Attempt& found) {
   const Signals& signals = found.signals;
   if (signals.u.rows() == 0) return;
-  const Contest contest = found.compared ? hold_contest(*found.compared, search.model, signals) : Contest();
+  const Contest contest =
+      found.compared ? hold_contest(*found.compared, search.model, signals) : Contest();
   if (contest.paths_win) search.paths = found.paths->best.structures();
   // Paths that are close behind have tried the other structures more thoroughly.
   const bool stands_alone = !found.compared || (!contest.paths_win && contest.gap > widest_gap / 2);
-  const bool can_compare = search.model.is_most_likely && !search.model.conditioning.channels.empty() && !search.Q;
-  if (stands_alone && can_compare) search.system_rivals = rivals_of(search.model, found.systems.others, signals);
+  const bool can_compare =
+      search.model.is_most_likely && !search.model.conditioning.channels.empty() && !search.Q;
+  if (stands_alone && can_compare)
+    search.system_rivals = rivals_of(search.model, found.systems.others, signals);
   if (contest.paths_win && contest.gap < widest_gap && can_compare) {
     InnovationModel model = search.model;
     refit(model, signals);
-    if (model.covariance_root.cols() > 0) search.system_rivals.push_back({std::move(model), contest.gap});
+    if (model.covariance_root.cols() > 0)
+      search.system_rivals.push_back({std::move(model), contest.gap});
   }
   if (!found.paths) return;
   std::vector<box_jenkins::PathRival>& rivals = search.path_rivals;
@@ -161,13 +167,18 @@ bool AutoSearch::fits(const Layout& layout, Index states, bool tracked) const {
            (sets_lags(settings) ? system.lags == lags_of(settings, layout.l)
                                 : std::ranges::all_of(system.lags, is_possible));
   };
-  const auto has_each_input = [&](const auto& structure) { return std::ssize(structure.paths) == layout.l; };
-  const auto is_a_path = [&](const auto& rival) { return rival.state < layout.k && rival.input < layout.l; };
+  const auto has_each_input = [&](const auto& structure) {
+    return std::ssize(structure.paths) == layout.l;
+  };
+  const auto is_a_path = [&](const auto& rival) {
+    return rival.state < layout.k && rival.input < layout.l;
+  };
   return is_of_the_stream(model) && tracked == (Q != nullptr) && (!Q || Q->rows() == states) &&
          std::ssize(first_effects) == layout.l &&
          (paths.empty() || paths.size() == model.conditioning.channels.size()) &&
          (!Q || (paths.empty() && path_rivals.empty() && system_rivals.empty())) &&
-         std::ranges::all_of(paths, has_each_input) && std::ranges::all_of(path_rivals, is_a_path) &&
+         std::ranges::all_of(paths, has_each_input) &&
+         std::ranges::all_of(path_rivals, is_a_path) &&
          std::ranges::all_of(system_rivals, is_of_the_stream, &SystemRival::model);
 }
 
@@ -204,7 +215,8 @@ AutoSearch search_record(const FitRequest& request) {
     }
   }
   if (!best) return search;
-  search_past_spikes(best->systems, best->signals, as_read, best->conditioning, best->given, work_left);
+  search_past_spikes(best->systems, best->signals, as_read, best->conditioning, best->given,
+                     work_left);
   search.is_cut_short = work_left <= 0;
   search.has_model = true;
   search.first_effects = best->given.first_effects;
@@ -212,7 +224,6 @@ AutoSearch search_record(const FitRequest& request) {
   model.conditioning = std::move(best->conditioning);
   adopt(model, best->systems.best, cleaned, best->signals);
   choose_between_families(search, *best);
-  if (getenv("DBG")) fprintf(stderr, "search done %g\n", clock() * 1e-6);
   return search;
 }
 

@@ -34,12 +34,14 @@ std::shared_ptr<const Rival> as_rival(const SystemRival& other, double pairs) {
   model.scale = model.conditioning.coordinate_unit;
   model.input_scale.setOnes(std::ssize(model.lags));
   const auto predictor = std::make_shared<const InnovationPredictor>(std::move(model));
-  const auto rival = std::make_shared<LinearRival>(predictor, predictor->linearise({}).modes, pairs);
+  const auto rival =
+      std::make_shared<LinearRival>(predictor, predictor->linearise({}).modes, pairs);
   rival->gap = other.gap;
   return rival;
 }
 
-Rivals rivals_of(const InnovationFit& fit, const AutoSearch& search, const std::optional<PathFit>& paths) {
+Rivals rivals_of(const InnovationFit& fit, const AutoSearch& search,
+                 const std::optional<PathFit>& paths) {
   Rivals rivals;
   const InnovationModel& model = fit.own().model();
   if (paths) {
@@ -49,7 +51,8 @@ Rivals rivals_of(const InnovationFit& fit, const AutoSearch& search, const std::
     }
   } else {
     rivals.each.push_back(std::make_shared<LinearRival>(
-        std::static_pointer_cast<const LinearPredictor>(fit.predictor), fit.linear.modes, fit.effective_pairs));
+        std::static_pointer_cast<const LinearPredictor>(fit.predictor), fit.linear.modes,
+        fit.effective_pairs));
     if (model.covariance_root.cols() == 0) rivals.inflation = unbounded;
   }
   for (const box_jenkins::PathRival& other : search.path_rivals)
@@ -60,7 +63,8 @@ Rivals rivals_of(const InnovationFit& fit, const AutoSearch& search, const std::
 }
 
 // Leaves in `search` the system to start from the next time.
-std::unique_ptr<Fitted> on_the_record(AutoSearch& search, Subject subject, const FitRequest& request) {
+std::unique_ptr<Fitted> on_the_record(AutoSearch& search, Subject subject,
+                                      const FitRequest& request) {
   InnovationModel model = search.model;
   follow_basis(search, model.conditioning, request.input);
   const Trajectory as_read = remembered(request.input, request.settings);

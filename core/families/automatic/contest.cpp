@@ -9,7 +9,8 @@ namespace dmdc {
 namespace {
 
 // Within this, the two tie. A system whose states are all measured is then the plainer model to
-// publish. Otherwise the paths are, since they keep dead times and disturbances apart from the lags.
+// publish. Otherwise the paths are, since they keep dead times and disturbances apart from the
+// lags.
 constexpr double tie_within = 4;
 
 // As the paths are charged: in full for each parameter, and 2 for each first state.
@@ -49,7 +50,6 @@ Contest hold_contest(const PathFit& paths, const InnovationModel& model, const S
   // By how much the system does worse.
   double cost = of_system - paths.cost();
   double price = price_beside_paths(model, common) - paths.price();
-  if (getenv("DBG")) fprintf(stderr, "contest cost %g price %g order %ld\n", cost, price, model.system.order());
 
   // The system may owe its lead to a finer model of the noise, and have the worse plant all the
   // same. So the paths get a second try with that model, in the place of its B.
@@ -62,13 +62,14 @@ Contest hold_contest(const PathFit& paths, const InnovationModel& model, const S
     parameters += output.estimate.parameters - real(output.estimate.noise.theta.size());
   }
   const double second_cost = of_system - cost_of(noise, aligned).value;
-  const double second_price = (real(noise.B.size()) - parameters) * std::log(common.effective_size());
-  if (getenv("DBG")) fprintf(stderr, "second cost %g price %g\n", second_cost, second_price);
+  const double second_price =
+      (real(noise.B.size()) - parameters) * std::log(common.effective_size());
   if (second_cost + second_price > cost + price) {
     cost = second_cost;
     price = second_price;
   }
-  const bool paths_win = cost + price > (noise.order() <= noise.outputs() ? tie_within : -tie_within);
+  const bool paths_win =
+      cost + price > (noise.order() <= noise.outputs() ? tie_within : -tie_within);
   // The two were not fitted to quite the same rows, so a gap between them counts for half.
   return {paths_win, std::max((paths_win ? 1 : -1) * (cost + price / 2) / 2, 0.0)};
 }

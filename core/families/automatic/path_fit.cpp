@@ -50,7 +50,8 @@ bool is_a_model(const PathFit& fit) {
   for (std::size_t input = 0; input < fit.outputs.front().series.inputs.size(); ++input) {
     std::vector<double> dead_times;
     for (const PathFit::Output& output : fit.outputs) {
-      if (const auto& path = output.estimate.paths[input]) dead_times.push_back(path->transfer.dead());
+      if (const auto& path = output.estimate.paths[input])
+        dead_times.push_back(path->transfer.dead());
     }
     if (dead_times.empty()) continue;
     has_path = true;
@@ -61,7 +62,8 @@ bool is_a_model(const PathFit& fit) {
 
 bj::PathRival in_record_units(bj::PathRival rival, Index output, const Conditioning& conditioning) {
   rival.state = conditioning.channels[static_cast<std::size_t>(output)];
-  const double factor = conditioning.input_factor(rival.input) / conditioning.to_outputs(output, rival.state);
+  const double factor =
+      conditioning.input_factor(rival.input) / conditioning.to_outputs(output, rival.state);
   rival.numerator *= factor;
   rival.root.topRows(rival.numerator.size()) *= factor;
   return rival;
@@ -72,14 +74,16 @@ bj::PathRival in_record_units(bj::PathRival rival, Index output, const Condition
 std::vector<bj::Structure> PathFit::structures() const {
   std::vector<bj::Structure> all;
   all.reserve(outputs.size());
-  for (const Output& output : outputs) all.push_back(static_cast<const bj::Structure&>(output.estimate));
+  for (const Output& output : outputs)
+    all.push_back(static_cast<const bj::Structure&>(output.estimate));
   return all;
 }
 
 std::vector<bj::PathRival> PathFit::own_paths(const Conditioning& conditioning) const {
   std::vector<bj::PathRival> all;
   for (Index i = 0; const Output& output : outputs) {
-    for (const bj::PathRival& path : output.paths) all.push_back(in_record_units(path, i, conditioning));
+    for (const bj::PathRival& path : output.paths)
+      all.push_back(in_record_units(path, i, conditioning));
     ++i;
   }
   return all;
@@ -126,12 +130,11 @@ std::optional<PathSearch> search_paths(const Signals& signals, const Conditionin
   for (Index i = 0; i < signals.x.rows(); ++i) {
     PathFit::Output output{.series = {signals, i, first_effects}};
     bj::Likelihood likelihood(output.series);
-    const std::vector<bj::Estimate> pool = bj::search_structures(output.series, likelihood, most_work);
+    const std::vector<bj::Estimate> pool =
+        bj::search_structures(output.series, likelihood, most_work);
     work_left -= work_of_a_column * likelihood.work();
     if (pool.empty() || likelihood.work() > most_work) return std::nullopt;
     bj::Contenders found = bj::contenders_among(pool, output.series, likelihood);
-    if (getenv("DBG")) { auto show=[&](const bj::Estimate& e){ fprintf(stderr, "  %.1f dev %.1f noise %d%s [", e.score - pool[0].score, e.deviance - pool[0].deviance, (int)e.noise.kind, e.has_slope() ? "+t" : ""); for (double t : e.noise.theta) fprintf(stderr, "%.1f ", t); fprintf(stderr, "]"); for (auto& p : e.paths) { if (!p) { fprintf(stderr, " | -"); continue; } fprintf(stderr, " | d%.1f z%ld%s%s", p->transfer.dead(), p->transfer.shape.zeros, p->transfer.shape.integrates ? " I" : "", p->starts_at_rest ? " rest" : ""); for (double t : p->transfer.poles().lags) fprintf(stderr, " %.3g", t); for (auto r : p->transfer.poles().resonances) fprintf(stderr, " (%.3g,%.2g)", r.T, r.damping);} fprintf(stderr, "\n"); };
-      fprintf(stderr, "state %ld masked %ld lead %ld rivals %zu thinned %d\n", i, output.series.is_wild.count(), output.series.lead, found.rivals.size(), signals.is_thinned()); for (size_t k = 0; k < pool.size() && k < 4; ++k) show(pool[k]); }
     if (!fills_in(output, std::move(found.best), likelihood)) return std::nullopt;
     for (bj::PathRival& rival : found.rivals)
       search.rivals.push_back(in_record_units(std::move(rival), i, conditioning));

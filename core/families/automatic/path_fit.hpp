@@ -13,7 +13,7 @@ struct PathFit {
     box_jenkins::Series series;
     box_jenkins::Estimate estimate{};
     Matrix covariance_root{};
-    Vector errors{};  ///< With unit variance, and 0 in the rows that do not count.
+    Vector errors{};    ///< With unit variance, and 0 in the rows that do not count.
     Vector residual{};  ///< The state, less its response to the inputs.
     std::vector<box_jenkins::PathRival> paths{};
     box_jenkins::Misfits misfits{};

@@ -62,7 +62,8 @@ class OutputPart {
     system.noise(row_, row_) = estimate.sigma / gains_[3];
     if (!slope_) return;
     if (has_trend_state_) system.A(*slope_, *slope_) = system.C(row_, *slope_) = 1;
-    system.drift(*slope_) += estimate.beta(1) / real(output_->series.size()) / system.C(row_, *slope_);
+    system.drift(*slope_) +=
+        estimate.beta(1) / real(output_->series.size()) / system.C(row_, *slope_);
   }
 
  private:
@@ -84,7 +85,8 @@ class OutputPart {
     if (has_trend_state_) slope_ = end_++;
   }
 
-  void write_path(const bj::Estimate& estimate, std::size_t i, const Taps& taps, System& system) const {
+  void write_path(const bj::Estimate& estimate, std::size_t i, const Taps& taps,
+                  System& system) const {
     const bj::Layout::Place& place = layout_.places[i];
     const auto [first, whole, has_fraction, size] = parts_[i];
     const bj::Sampled path = estimate.paths[place.input]->transfer.sampled(whole);
@@ -95,9 +97,11 @@ class OutputPart {
     const Index stale = has_fraction ? column_of(whole + 2) : fresh;
     for (Index row = 0; row < path.order; ++row) {
       const auto own = static_cast<std::size_t>(row);
-      system.A.row(first + row).segment(first, path.order) = Vector::Map(path.Phi[own].data(), path.order);
+      system.A.row(first + row).segment(first, path.order) =
+          Vector::Map(path.Phi[own].data(), path.order);
       system.B(first + row, stale) = path.stale[own] / size;
-      system.B(first + row, fresh) = (path.fresh[own] + (has_fraction ? 0 : path.stale[own])) / size;
+      system.B(first + row, fresh) =
+          (path.fresh[own] + (has_fraction ? 0 : path.stale[own])) / size;
       system.drift(first + row) =
           -(path.fresh[own] + path.stale[own]) / size * output_->series.inputs[place.input].origin;
     }
@@ -134,7 +138,8 @@ class OutputPart {
   Index row_, end_;
   std::vector<PathPart> parts_;
   bj::Four gains_{};
-  std::optional<Index> w_, p_, v_, slope_;  // The states of the disturbance, and the one that ramps.
+  std::optional<Index> w_, p_, v_,
+      slope_;  // The states of the disturbance, and the one that ramps.
   double v_size_ = 1;
   bool has_trend_state_ = false;
 };

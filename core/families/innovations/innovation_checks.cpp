@@ -16,16 +16,6 @@ constexpr double least_change = 0.05;
 constexpr double change_spread = 1.5;
 // A growth is slow if the record holds fewer of its time constants than this.
 constexpr double slow_growth = 100;
-// A mode is a clear integrator if its decay over the whole record is known to within this.
-constexpr double known_decay = 0.1;
-// The inputs drive a mode if their effect on it is at least this share of the noise's.
-constexpr double least_drive = 0.2;
-
-bool is_driven(const System& system, const Eigensystem& eigen, Index i) {
-  const ComplexMatrix left = eigen.left.row(i).transpose();
-  return times(system.B.transpose(), left).norm() >
-         least_drive * times(system.noise * system.K.transpose(), left).norm();
-}
 
 // The same signals from snapshot `first` to `end`.
 Signals part_of(const Signals& signals, Index first, Index end) {
@@ -61,23 +51,6 @@ MaybeFinding find_no_dynamics(const InnovationFit& fit) {
                  .biased = true};
 }
 
-MaybeFinding find_slower_than_record(const InnovationFit& fit) {
-  const Eigensystem& eigen = fit.own().eigen();
-  const double length = fit.signals.effective_size();
-  for (Index i = 0; i < eigen.values.size() && fit.signals.u.rows() > 0; ++i) {
-    const bool is_slow = std::abs(1.0 - eigen.values(i)) * length < 1;
-    if (!is_slow || fit.linear.modes.std_error(i) * length < known_decay ||
-        !is_driven(fit.system(), eigen, i))
-      continue;
-    return Finding{
-        .seen =
-            text("the slowest time constant is longer than the ", std::lround(length),
-                 " snapshots that the fit rests on, so they cannot tell where the plant settles"),
-        .advice = "send more snapshots, or lengthen the record and the memory"};
-  }
-  return std::nullopt;
-}
-
 MaybeFinding find_change(const InnovationFit& fit) {
   const Signals& signals = fit.signals;
   const System& system = fit.system();
@@ -109,8 +82,11 @@ MaybeFinding find_change(const InnovationFit& fit) {
   }
   // A slow growth takes up most of a change, and so leaves only a little of it in each part.
   const double growth = (std::abs(fit.own().eigen().values(0)) - 1) * signals.effective_size();
-  if (worst == 0 && growth > 1 && growth < slow_growth && is_significant(all_statistics, all_freedom)) {
-    return Finding{.seen = "the model grows slowly, and the parts of the record call for different models, so the plant has changed",
+  if (worst == 0 && growth > 1 && growth < slow_growth &&
+      is_significant(all_statistics, all_freedom)) {
+    return Finding{.seen =
+                       "the model grows slowly, and the parts of the record call for different "
+                       "models, so the plant has changed",
                    .advice = "reset the stream, or set half_life to follow a changing plant",
                    .biased = true};
   }

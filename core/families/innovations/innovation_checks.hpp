@@ -9,8 +9,6 @@ namespace dmdc {
 /// Finds a system that predicts no better than the mean does, so that its modes are those of
 /// chance.
 MaybeFinding find_no_dynamics(const InnovationFit& fit);
-/// Finds a mode that the inputs drive, and that may or may not settle after the record's length.
-MaybeFinding find_slower_than_record(const InnovationFit& fit);
 /// Finds a part of the record that another system of the same order fits clearly better.
 MaybeFinding find_change(const InnovationFit& fit);
 /// Compares a system that was not refined with the one that a step of refinement would give.

@@ -41,13 +41,15 @@ double drive_of(const InnovationModel& model, const Eigensystem& eigen, Index i)
   const double effect = times(system.B.transpose(), left).norm();
   if (model.is_of_paths) return effect / (Spectrum::round_off * system.B.norm());
   const std::complex<double> value = eigen.values(i);
-  const double gathered = std::max(std::min(1 / std::abs(1.0 - value), longest_memory),
-                                   1 / std::sqrt(std::max(1 - std::norm(value), 1 / longest_memory)));
+  const double gathered =
+      std::max(std::min(1 / std::abs(1.0 - value), longest_memory),
+               1 / std::sqrt(std::max(1 - std::norm(value), 1 / longest_memory)));
   if (!(effect * gathered < good_part)) return effect * gathered / good_part;
 
   // A change of A turns the left eigenvector towards the other modes, which the inputs do move.
   ComplexMatrix shares = times(system.B.transpose(), eigen.left.transpose()).transpose();
-  for (Index k = 0; k < shares.rows(); ++k) shares.row(k) *= k == i ? 0 : 1.0 / (value - eigen.values(k));
+  for (Index k = 0; k < shares.rows(); ++k)
+    shares.row(k) *= k == i ? 0 : 1.0 / (value - eigen.values(k));
   const ComplexMatrix others = eigen.right.lazyProduct(shares);
   double variance = 0;
   for (Index c = 0; c < model.covariance_root.cols(); ++c) {
@@ -142,7 +144,8 @@ InnovationPredictor::InnovationPredictor(InnovationModel model)
 
 Vector InnovationPredictor::tap_factors() const {
   Vector factors(model_.system.B.cols());
-  for (Index i = 0; const Tap& tap : taps()) factors(i++) = model_.conditioning.input_factor(tap.input);
+  for (Index i = 0; const Tap& tap : taps())
+    factors(i++) = model_.conditioning.input_factor(tap.input);
   return factors;
 }
 
@@ -226,7 +229,8 @@ double InnovationPredictor::std_error_of(const Gradient& gradient) const {
   System slopes = with_parameters(model_.system, Vector::Zero(model_.covariance_root.rows()));
   slopes.A = all.topLeftCorner(order, order);
   slopes.B = all.topRightCorner(order, B_.cols()) * tap_factors().asDiagonal();
-  slopes.C = model_.conditioning.from_outputs().transpose() * all.bottomLeftCorner(C_.rows(), order);
+  slopes.C =
+      model_.conditioning.from_outputs().transpose() * all.bottomLeftCorner(C_.rows(), order);
   return (model_.covariance_root.transpose() * parameters_of(slopes)).norm();
 }
 

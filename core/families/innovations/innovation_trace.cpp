@@ -39,6 +39,18 @@ Finding may_be_an_inverse(const std::string& input) {
           .biased = true};
 }
 
+// The inverse of a controller gives most of its response at once. A lag that is logged as means
+// over each step gives only a little.
+bool only_begins_within_its_row(const InnovationFit& fit, Index input) {
+  constexpr Index steps = 8;
+  constexpr double largest_share = 0.25;
+  const LinearSystem system = fit.own().system();
+  const Matrix response = Matrix(fit.own().model().conditioning.to_outputs *
+                                 Matrix(system.C * system.states_after_a_step(input, steps, 1)))
+                              .cwiseAbs();
+  return (response.col(0).array() <= largest_share * response.rowwise().maxCoeff().array()).all();
+}
+
 class InnovationTrace final : public Trace {
  public:
   explicit InnovationTrace(const InnovationFit& fit)
@@ -57,7 +69,7 @@ class InnovationTrace final : public Trace {
     x = clean_x + errors;
     u = bridged(signals.u, signals.runs).values.transpose();
     acting = fit.aligned.u.values.topRows(u.cols()).transpose();
- errors_were_tested = fit.own().model().is_of_paths;
+    errors_were_tested = fit.own().model().is_of_paths;
     steps = (pairs.now(x) - pairs.lags(x, 1, 1)).colwise().norm() / pairs.weights.norm();
     floors.setConstant(m, signals.floor);
     directions.setIdentity(m, m);
@@ -105,9 +117,7 @@ class InnovationTrace final : public Trace {
   void check_own(Findings& found, Vector& slight_bias) const override {
     const bool is_most_likely = fit_->own().model().is_most_likely;
     add(found, WarningCode::poor_prediction, find_no_dynamics(*fit_));
-    if (errors_were_tested) return;
-    if (is_most_likely) add(found, WarningCode::few_pairs, find_slower_than_record(*fit_));
-    if (found.contains(WarningCode::residuals_correlated)) return;
+    if (errors_were_tested || found.contains(WarningCode::residuals_correlated)) return;
     Misfit misfit =
         is_most_likely ? Misfit{.finding = find_change(*fit_)} : compare_with_most_likely(*fit_);
     add(found, WarningCode::residuals_correlated, std::move(misfit.finding));
@@ -121,14 +131,17 @@ class InnovationTrace final : public Trace {
     settings.scale = {.automatic = true};
     settings.delays = 1;
     settings.record = 0;
-    // A lag of 0 would hide a controller. It is trusted if the user set it, or the input is white.
+    // A lag of 0 would hide a controller. It is trusted if the user set it, if the input is white,
+    // or if most of the response comes later.
     settings.input_lags = lags_of(settings, u.cols());
     for (std::size_t i = 0; i < settings.input_lags.size(); ++i) {
       Index& lag = settings.input_lags[i];
       if (lag == 0) continue;
       const auto input = static_cast<Index>(i);
-      const WhiteInput white =
-          predictor->lags[i] == 0 ? judge_white_input(fit_->signals, input) : WhiteInput::no;
+      WhiteInput white = WhiteInput::no;
+      if (predictor->lags[i] == 0)
+        white = only_begins_within_its_row(*fit_, input) ? WhiteInput::independent
+                                                         : judge_white_input(fit_->signals, input);
       lag = white == WhiteInput::no ? 1 : 0;
       if (white == WhiteInput::may_be_fed_back)
         add(findings, WarningCode::not_identifiable, may_be_an_inverse(subject.names.input(input)));

@@ -63,7 +63,8 @@ void search_past_spikes(FoundSystems& found, Signals& signals, const Trajectory&
   if (again && work_left > 0) found = *std::move(again);
 }
 
-void adopt(InnovationModel& model, ScoredSystem found, const Trajectory& rows, const Signals& signals) {
+void adopt(InnovationModel& model, ScoredSystem found, const Trajectory& rows,
+           const Signals& signals) {
   model.system = std::move(found.system);
   model.lags = std::move(found.lags);
   model.is_most_likely = found.covariance_root.size() == 0;

@@ -15,7 +15,8 @@ void search_past_spikes(FoundSystems& found, Signals& signals, const Trajectory&
                         const Conditioning& conditioning, const Given& given, double& work_left);
 
 /// Gives `model` the system that was found in `signals`, which are those of `rows`.
-void adopt(InnovationModel& model, ScoredSystem found, const Trajectory& rows, const Signals& signals);
+void adopt(InnovationModel& model, ScoredSystem found, const Trajectory& rows,
+           const Signals& signals);
 
 /// Fits the model's system to these signals, with its errors, unless it is too large for that.
 /// Returns the system to start from the next time.

@@ -67,7 +67,8 @@ class PaperPredictor final : public LinearPredictor {
   double std_error_of(const Gradient& gradient) const override {
     const Matrix left = root_.left.transpose() * gradient.left.topRows(order);
     const Matrix right = root_.right.topRows(gradient.right.rows()).transpose() * gradient.right;
-    const double variance = Matrix(left.transpose() * left).cwiseProduct(right.transpose() * right).sum();
+    const double variance =
+        Matrix(left.transpose() * left).cwiseProduct(right.transpose() * right).sum();
     return std::sqrt(std::abs(variance));
   }
 

@@ -31,7 +31,10 @@ double slowest_time(const Transfer& transfer) {
 class Field {
  public:
   Field(const Series& series, Likelihood& likelihood, Estimate best)
-      : series_(series), likelihood_(likelihood), rows_(real(series.size())), best_(std::move(best)) {}
+      : series_(series),
+        likelihood_(likelihood),
+        rows_(real(series.size())),
+        best_(std::move(best)) {}
 
   // Drops a path that is not worth its price. One that hardly shows is bounded by plain lags.
   void test_path(std::size_t input) {
@@ -69,7 +72,7 @@ class Field {
     for (std::size_t i = 0; i < best_.paths.size(); ++i) {
       const std::optional<Path>& path = best_.paths[i];
       if (path && std::ranges::count(unseen_, i) == 0 && with_slowest_lag(path->transfer, 1) &&
-          slowest_time(path->transfer) > knob("PF", 1) * profiled_from * rows_)
+          slowest_time(path->transfer) > profiled_from * rows_)
         slow.push_back(i);
     }
     if (slow.size() > 1) profile(slow);
@@ -86,7 +89,8 @@ class Field {
  private:
   std::vector<PathRival> rivals_of(const Estimate& estimate, double gap) {
     if (!std::isfinite(estimate.score) || !(gap < widest_gap)) return {};
-    std::vector<PathRival> all = paths_of(estimate, likelihood_.covariance_root(estimate), series_, likelihood_);
+    std::vector<PathRival> all =
+        paths_of(estimate, likelihood_.covariance_root(estimate), series_, likelihood_);
     for (PathRival& rival : all) rival.gap = gap;
     return all;
   }
@@ -113,8 +117,9 @@ class Field {
     const Disturbance before = plain.noise;
     for (const double less : {0.0, 2.5}) {
       const Vector term{{time, variance - less}};
-      Disturbance richer{kind == NoiseKind::white ? NoiseKind::lag : NoiseKind::second_order_and_lag,
-                         stacked(before.theta, term)};
+      Disturbance richer{
+          kind == NoiseKind::white ? NoiseKind::lag : NoiseKind::second_order_and_lag,
+          stacked(before.theta, term)};
       if (kind == NoiseKind::lag)
         richer = {NoiseKind::lag_and_walk, stacked(before.theta, term.tail(1))};
       Estimate found = likelihood_.fit(plain.with(richer), {.steps = steps_when_held});
@@ -166,15 +171,15 @@ class Field {
         lag *= std::pow(ratio, way);
       }
     }
-    // Lags that are far from alike make a common one a poor fit, wherever it lies.
+    // The whole line may be a poor fit, as for an integrator, or for lags that are far from alike.
     for (const auto& [deviance, point] : line) {
-      if (inputs.size() == 1 || point.deviance < best_.deviance + 2 * widest_gap)
-        std::ranges::move(rivals_of(point, knob("PG", 1) * (deviance - least) + knob("PO", 0)), std::back_inserter(rivals_));
+      const double gap = std::max(deviance - least, point.deviance - best_.deviance);
+      std::ranges::move(rivals_of(point, gap), std::back_inserter(rivals_));
     }
     // The line has few points, so its middle also counts with its lag free.
     if (inputs.size() == 1 && start.noise.kind != best_.noise.kind) {
       const Estimate richer = likelihood_.fit(best_.with(start.noise), {.steps = steps_when_held});
-      std::ranges::move(rivals_of(richer, knob("RG", 0)), std::back_inserter(rivals_));
+      std::ranges::move(rivals_of(richer, 0), std::back_inserter(rivals_));
     }
   }
 
@@ -190,7 +195,7 @@ class Field {
 
 Contenders contenders_among(const std::vector<Estimate>& pool, const Series& series,
                             Likelihood& likelihood) {
-  Field field(series, likelihood, *std::ranges::min_element(pool, {}, [](const Estimate& e) { return e.deviance + knob("SEL", 1) * (e.score - e.deviance); }));
+  Field field(series, likelihood, pool.front());
   for (std::size_t input = 0; input < series.inputs.size(); ++input) field.test_path(input);
   for (std::size_t i = 0; i < std::min(pool.size(), most_structures); ++i) {
     if (pool[i].score != field.best().score) field.add(pool[i]);

@@ -64,11 +64,13 @@ class Examiner {
     }
     double quickest = layout_.places.empty() ? 0 : real(series_.size());
     for (const Layout::Place& place : layout_.places) {
-      if (transfer_of(place).shape.lags() > 0) quickest = std::min(quickest, transfer_of(place).slowest());
+      if (transfer_of(place).shape.lags() > 0)
+        quickest = std::min(quickest, transfer_of(place).slowest());
     }
     const Index length = std::max<Index>(
         std::min(static_cast<Index>(quickest / 10), std::ssize(errors) / least_sums), 1);
-    const Vector sums = Matrix::Map(errors.data(), length, std::ssize(errors) / length).colwise().sum();
+    const Vector sums =
+        Matrix::Map(errors.data(), length, std::ssize(errors) / length).colwise().sum();
     const Index count = sums.size();
     if (count <= 2 * lags) return std::nullopt;
     Vector likeness(lags);
@@ -92,8 +94,8 @@ class Examiner {
       for (Index j = 1; j < u.size(); ++j)
         direction(j) = u(j) == u(j - 1) ? direction(j - 1) : std::copysign(1.0, u(j) - u(j - 1));
       const Eigen::ArrayXd quick = u - lagged(u, time_of(place) / 2);
-      for (const Vector& bent :
-           {Vector(centred.square()), Vector(centred.cube()), direction, Vector(quick * quick.abs())}) {
+      for (const Vector& bent : {Vector(centred.square()), Vector(centred.cube()), direction,
+                                 Vector(quick * quick.abs())}) {
         columns.push_back(through(place, bent));
         inputs.push_back(static_cast<Index>(place.input));
       }
@@ -136,11 +138,16 @@ class Examiner {
       const Vector output = output_of(place);
       for (const Vector& source : {output, lagged(output, time_of(place))}) {
         Index lag = 0;
-        correlations(whitened({source}, true), at_.errors).col(0).segment(1, furthest).cwiseAbs().maxCoeff(&lag);
+        correlations(whitened({source}, true), at_.errors)
+            .col(0)
+            .segment(1, furthest)
+            .cwiseAbs()
+            .maxCoeff(&lag);
         const Score score = score_of({delayed(source, ++lag)});
         const double size = spread_of(score.effect) / spread_of(total_);
         if (score.statistic > most && size > least_effect &&
-            is_significant(score.statistic, 1, {.tests = real(furthest)})) {
+            is_significant(score.statistic, 1,
+                           {.tests = real(furthest), .inflation = misspecification})) {
           most = score.statistic;
           found = {size, lag};
         }
@@ -161,7 +168,8 @@ class Examiner {
         const Vector& u = series_.inputs[place.input].values;
         for (const Vector& cause : {u, Vector(u - lagged(u, time_of(place)))}) {
           Vector within = Vector::Zero(u.size());
-          within.segment(first, count) = cause.segment(first, count).array() - cause.segment(first, count).mean();
+          within.segment(first, count) =
+              cause.segment(first, count).array() - cause.segment(first, count).mean();
           columns.push_back(through(place, within));
         }
       }
@@ -199,7 +207,8 @@ class Examiner {
 
   double time_of(const Layout::Place& place) const {
     const double longest = real(series_.size()) / 40;
-    return transfer_of(place).shape.integrates ? longest : std::min(transfer_of(place).slowest(), longest);
+    return transfer_of(place).shape.integrates ? longest
+                                               : std::min(transfer_of(place).slowest(), longest);
   }
 
   Vector output_of(const Layout::Place& place) const {
@@ -235,15 +244,17 @@ class Examiner {
     rest -= own_ * Matrix(own_.transpose() * rest);
     const Index count = rest.cols();
     const Matrix gram = rest.transpose() * rest;
-    const Matrix inverse = solve_real(gram + ridge * Matrix::Identity(count, count),
-                                      Matrix::Identity(count, count));
+    const Matrix inverse =
+        solve_real(gram + ridge * Matrix::Identity(count, count), Matrix::Identity(count, count));
     const Vector along = rest.transpose() * at_.errors;
     const Vector weights = inverse * along;
     // Where the errors are large, chance makes them more like a regressor that is large there too.
     const Eigen::ArrayXd leverage = Matrix(rest * inverse).cwiseProduct(rest).rowwise().sum();
     const Eigen::ArrayXd left = (at_.errors - rest * weights).array().square();
-    const double unevenness = (leverage * left).sum() / leverage.sum() / (left.sum() / series_.samples());
-    Score score{.statistic = statistic_of_share(along.dot(weights) / at_.squares, real(count), series_.samples()) /
+    const double unevenness =
+        (leverage * left).sum() / leverage.sum() / (left.sum() / series_.samples());
+    Score score{.statistic = statistic_of_share(along.dot(weights) / at_.squares, real(count),
+                                                series_.samples()) /
                              std::fmax(unevenness, 1),
                 .freedom = std::max(std::round(leverage.sum()), 1.0),
                 .effect = Vector::Zero(series_.size())};

@@ -31,19 +31,22 @@ Transfer with_step_in(Transfer transfer, Index parameter) {
 // A zero or a fast lag can stand in for a little dead time, and so to first order for any amount.
 // So the error is cut down until a fit with the dead time held at two errors is about as much worse
 // as it should be. `along` is how all the parameters follow one error of the dead time.
-double error_of_dead_time(const Estimate& estimate, const Layout& layout, const Layout::Place& place,
-                          Vector along, Likelihood& likelihood) {
+double error_of_dead_time(const Estimate& estimate, const Layout& layout,
+                          const Layout::Place& place, Vector along, Likelihood& likelihood) {
   constexpr double least_tested = 0.3;
   constexpr double expected_rise = 4;
   constexpr int most_cuts = 4;
   const Index dead = place.theta;
-  const double room = along(dead) < 0 ? layout.theta(dead) - layout.low(dead) : layout.high(dead) - layout.theta(dead);
+  const double room = along(dead) < 0 ? layout.theta(dead) - layout.low(dead)
+                                      : layout.high(dead) - layout.theta(dead);
   along *= std::fmin(1, room / (2 * std::abs(along(dead))));
   for (int cuts = 0; cuts < most_cuts && std::abs(along(dead)) > least_tested; ++cuts) {
     Structure moved = estimate;
     layout.set(moved, layout.theta + 2 * along);
     moved.paths[place.input]->held = Held::dead_time;
-    const double rise = likelihood.fit(moved, {.bar = estimate.score + 2 * expected_rise, .steps = 4}).deviance - estimate.deviance;
+    const double rise =
+        likelihood.fit(moved, {.bar = estimate.score + 2 * expected_rise, .steps = 4}).deviance -
+        estimate.deviance;
     if (rise < 2 * expected_rise) break;
     // Where first order fails, the rise goes with the fourth power.
     along *= std::max(std::pow(expected_rise / rise, 0.25), 0.1);
@@ -134,7 +137,8 @@ std::vector<PathFigures> PathRival::figures(const Matrix& to_states, Index input
     const double slope = slope_of(transfer);
     Vector errors = root.row(0) * (slope / numerator(0));
     for (Index i = 0; i < transfer.theta.size(); ++i)
-      errors += root.row(linear + i) * (slope_of(with_step_in(transfer, i)) - slope) / parameter_step;
+      errors +=
+          root.row(linear + i) * (slope_of(with_step_in(transfer, i)) - slope) / parameter_step;
     own.slope = {slope, errors.norm()};
     own.gain = transfer.shape.integrates ? Figure{std::copysign(unbounded, slope)}
                                          : Figure::of_size(numerator(0), own.gain.below, unbounded);
@@ -180,7 +184,8 @@ void PathRival::load(ByteReader& reader) { rival_fields(reader, *this); }
 
 std::vector<PathRival> paths_of(const Estimate& estimate, const Matrix& covariance_root,
                                 const Series& series, Likelihood& likelihood) {
-  const bool holds_a_lag = std::ranges::any_of(estimate.paths, [](const auto& path) { return path && path->held != Held::none; });
+  const bool holds_a_lag = std::ranges::any_of(
+      estimate.paths, [](const auto& path) { return path && path->held != Held::none; });
   const Layout layout(estimate, series);
   std::vector<PathRival> all;
   for (const Layout::Place& place : layout.places) {
@@ -189,9 +194,9 @@ std::vector<PathRival> paths_of(const Estimate& estimate, const Matrix& covarian
     rival.input = static_cast<Index>(place.input);
     rival.transfer = path.transfer;
     rival.numerator = estimate.beta.segment(place.beta, place.numerator);
-    const Matrix rows =
-        stacked(covariance_root.middleRows(place.beta, place.numerator),
-                covariance_root.middleRows(layout.linear + place.theta, path.transfer.theta.size()));
+    const Matrix rows = stacked(
+        covariance_root.middleRows(place.beta, place.numerator),
+        covariance_root.middleRows(layout.linear + place.theta, path.transfer.theta.size()));
     rival.root = triangle_of(rows.transpose()).transpose();
     if (path.transfer.shape.integrates || path.transfer.slowest() > series.samples())
       rival.claim = PathRival::Claim::endless;
@@ -200,7 +205,8 @@ std::vector<PathRival> paths_of(const Estimate& estimate, const Matrix& covarian
       rival.sooner = rival.later = unbounded;
     } else if (!holds_a_lag) {
       const Index dead = layout.linear + place.theta;
-      const Vector along = covariance_root.bottomRows(layout.theta.size()).lazyProduct(covariance_root.row(dead).normalized().transpose());
+      const Vector along = covariance_root.bottomRows(layout.theta.size())
+                               .lazyProduct(covariance_root.row(dead).normalized().transpose());
       rival.sooner = error_of_dead_time(estimate, layout, place, -along, likelihood);
       rival.later = error_of_dead_time(estimate, layout, place, along, likelihood);
     }

@@ -31,7 +31,8 @@ class PathRival final : public Rival {
   Transfer transfer{};
   Vector numerator{};
   Matrix root{};  ///< Of the covariance of `numerator` and then `Transfer::theta`.
-  double sooner = unknown, later = unknown;  ///< The errors of the dead time, if it has any to give.
+  double sooner = unknown,
+         later = unknown;  ///< The errors of the dead time, if it has any to give.
   Claim claim = Claim::all;
 };
 

@@ -19,8 +19,10 @@ double rounded_up(double value) {
 
 }  // namespace
 
-std::string step_test_advice(const Subject& subject, const Rows& inputs, Index input, StepTest test) {
-  // A plant is seldom linear, or safe, much further out than it has been. More steps make up for that.
+std::string step_test_advice(const Subject& subject, const Rows& inputs, Index input,
+                             StepTest test) {
+  // A plant is seldom linear, or safe, much further out than it has been. More steps make up for
+  // that.
   constexpr double largest_factor = 2;
   constexpr double most_steps = 20;
   constexpr double half_lives_to_settle = 5;
@@ -30,12 +32,16 @@ std::string step_test_advice(const Subject& subject, const Rows& inputs, Index i
                                2 * centred.norm() / std::sqrt(real(centred.size())));
   if (!(span > 0)) return "vary " + subject.names.input(input);
   const double size = test.exceeds_the_record ? largest_factor * span : span;
-  const double steps = std::clamp(2 * std::ceil(test.times_as_large * test.times_as_large), 4.0, most_steps);
-  const double hold = test.hold > 0 ? test.hold : std::max(half_lives_to_settle * half_life_of(centred), least_hold);
+  const double steps =
+      std::clamp(2 * std::ceil(test.times_as_large * test.times_as_large), 4.0, most_steps);
+  const double hold = test.hold > 0
+                          ? test.hold
+                          : std::max(half_lives_to_settle * half_life_of(centred), least_hold);
   const TimeUnit unit = time_unit_for(hold * subject.dt);
-  return text("step ", subject.names.input(input), " by ", rounded_up(size), " and back, in ", std::lround(steps), " steps",
-              inputs.cols() > 1 ? " of its own" : "", ", and hold each for ",
-              rounded_up(hold * subject.dt / unit.seconds), ' ', unit.symbol);
+  return text("step ", subject.names.input(input), " by ", rounded_up(size), " and back, in ",
+              std::lround(steps), " steps", inputs.cols() > 1 ? " of its own" : "",
+              ", and hold each for ", rounded_up(hold * subject.dt / unit.seconds), ' ',
+              unit.symbol);
 }
 
 std::optional<Index> moves_with(const Rows& inputs, Index input) {

@@ -13,7 +13,8 @@ struct StepTest {
 };
 
 /// With a size and a hold time in the user's units. `inputs` are the record's.
-std::string step_test_advice(const Subject& subject, const Rows& inputs, Index input, StepTest test);
+std::string step_test_advice(const Subject& subject, const Rows& inputs, Index input,
+                             StepTest test);
 
 /// Another input that explains most of this one's motion.
 std::optional<Index> moves_with(const Rows& inputs, Index input);

@@ -28,7 +28,7 @@ Vector block_changes(const Vector& series, Index length) {
 // How well a PI law explains an input's changes, in shares of their variance.
 struct Law {
   double unexplained = 1;
-  double integral = 0;  // Negative if it works against the proportional part.
+  double integral = 0;          // Negative if it works against the proportional part.
   bool has_rare_jumps = false;  // Whether what it leaves comes in a few steps, as a set point's do.
 };
 
@@ -62,7 +62,8 @@ bool follows_a_pi_law(const Matrix& states, Index output, const Vector& input) {
   const Vector steps = input.tail(size - 1) - input.head(size - 1);
   const Index moves = (steps.array() != 0).count();
   // A rounded output also stands still at times, but its steps are small beside its spread.
-  const bool is_stepped = 2 * moves < size && steps.squaredNorm() / real(moves) > (input.array() - input.mean()).square().mean();
+  const bool is_stepped = 2 * moves < size && steps.squaredNorm() / real(moves) >
+                                                  (input.array() - input.mean()).square().mean();
   if (moves < least_loop_moves || is_stepped) return false;
   const Vector centred = states.row(output).array() - states.row(output).mean();
   Vector integral(size);
@@ -71,13 +72,13 @@ bool follows_a_pi_law(const Matrix& states, Index output, const Vector& input) {
   std::vector<Law> laws;
   for (Index length = 1; length * least_blocks <= size; length *= 2)
     laws.push_back(law_over(length, centred, integral, input));
-  if (getenv("DBG")) { for (auto& l : laws) fprintf(stderr, "(%.3f %.3f %d) ", l.unexplained, l.integral, l.has_rare_jumps); fprintf(stderr, "\n"); }
   if (laws.size() < 2) return false;
 
   // At two lengths in a row, the integral explains more than twice what is left. Any two signals
   // with a daily cycle do that fairly well, so more is asked if the law fails over short times.
   const auto quick = laws | std::views::take(3);
-  const double most_left = std::ranges::min(quick, {}, &Law::unexplained).unexplained < 0.4 ? 0.4 : 0.15;
+  const double most_left =
+      std::ranges::min(quick, {}, &Law::unexplained).unexplained < 0.4 ? 0.4 : 0.15;
   const auto integrates = [&](const Law& law) {
     return law.integral > 0.1 && law.unexplained < std::min(most_left, law.integral / 2);
   };
@@ -88,7 +89,8 @@ bool follows_a_pi_law(const Matrix& states, Index output, const Vector& input) {
   // Or the law explains nearly all from row to row, in an input that is not just switched.
   return 10 * moves > 4 * size && !laws[0].has_rare_jumps &&
          std::ranges::all_of(quick, [](const Law& law) { return law.unexplained < 0.2; }) &&
-         std::ranges::any_of(laws, [](const Law& law) { return law.integral > law.unexplained / 2; });
+         std::ranges::any_of(laws,
+                             [](const Law& law) { return law.integral > law.unexplained / 2; });
 }
 
 }  // namespace
@@ -102,12 +104,13 @@ MaybeFinding find_loop_at_rest(const Signals& signals, const ChannelNames& names
   for (Index input = 0; input < std::min(u.rows(), most_loop_channels); ++input) {
     for (Index output = 0; output < std::min(x.rows(), most_loop_channels); ++output) {
       if (!follows_a_pi_law(x, output, u.row(input))) continue;
-      return Finding{.seen = names.input(input) +
-                             " follows from a state as a PI controller's output does while its set "
-                             "point stands still, so the data show the controller and not the plant",
-                     .advice = "move the set point",
-                     .biased = true,
-                     .input = input};
+      return Finding{
+          .seen = names.input(input) +
+                  " follows from a state as a PI controller's output does while its set "
+                  "point stands still, so the data show the controller and not the plant",
+          .advice = "move the set point",
+          .biased = true,
+          .input = input};
     }
   }
   return std::nullopt;

@@ -269,8 +269,9 @@ double change_of_gains(const Case& c, const Matrix& ones, const Matrix& constant
   const Matrix imitation = Matrix(ones * fit.Omega_plus.V) * fit.Omega_plus.inverse;
   const Matrix shifted = Matrix::Identity(c.r(), c.r()) - fit.A_tilde;
   const Matrix now = solve_real(shifted, fit.B_tilde);
-  const Matrix then = solve_real(shifted + term * Matrix(imitation.leftCols(fit.U_hat.rows()) * fit.U_hat),
-                                 fit.B_tilde - term * imitation.rightCols(l));
+  const Matrix then =
+      solve_real(shifted + term * Matrix(imitation.leftCols(fit.U_hat.rows()) * fit.U_hat),
+                 fit.B_tilde - term * imitation.rightCols(l));
   return (then - now).norm() / now.norm();
 }
 
@@ -300,7 +301,8 @@ MaybeFinding offset_suspected(const Case& c) {
     }
     // After one step, a fit without a constant follows the data well, and its gain is just x / u.
     if (c.data.layout.l == 0 || c.data.known_B || constant.norm() > constant_mostly_imitated ||
-        !is_significant(statistic_of_share(share, 1, samples), 1, {.tests = real(c.r()), .level = level_for_a_gain}))
+        !is_significant(statistic_of_share(share, 1, samples), 1,
+                        {.tests = real(c.r()), .level = level_for_a_gain}))
       continue;
     if (const double change = change_of_gains(c, ones, constant); change > least_gain_change) {
       return wants_offset(c, text("a constant term would change the gains by ", per_cent(change),

@@ -200,6 +200,26 @@ MaybeFinding find_among(Suspects suspects, const Subject& subject) {
       .biased = true};
 }
 
+// A thermostat switches between two snapshots, and the sooner the nearer the state was to its
+// limit. The errors that follow then look like products. Only a search leaves errors that are that
+// small.
+Eigen::ArrayX<bool> near_switches(const Trace& trace) {
+  constexpr Index reach = 3;
+  const Index rows = trace.acting.rows();
+  Eigen::ArrayX<bool> is_near = Eigen::ArrayX<bool>::Zero(trace.errors.rows());
+  for (Index i = 0; i < trace.acting.cols() && searches(trace.subject.settings.method); ++i) {
+    const Eigen::ArrayXd u = trace.acting.col(i);
+    const double least = (u.maxCoeff() - u.minCoeff()) * 0.999;
+    const Eigen::ArrayXd steps = (u.tail(rows - 1) - u.head(rows - 1)).abs();
+    const Index switches = (steps > least).count();
+    if (10 * switches < 9 * (steps > 0).count() || 4 * reach * switches > rows) continue;
+    for (Index j = 0; j < steps.size(); ++j) {
+      if (steps(j) > least) is_near.segment(j, std::min(2 * reach, rows - j)).setOnes();
+    }
+  }
+  return is_near;
+}
+
 }  // namespace
 
 MaybeFinding find_curvature(const Trace& trace, const Outliers& outliers, bool has_other_flaw) {
@@ -216,9 +236,10 @@ MaybeFinding find_curvature(const Trace& trace, const Outliers& outliers, bool h
   const Index width = std::max<Index>(D.cols() + inputs, 1);
   const Index lags = std::min(most_linear_regressors / width, trace.delays + further_linear_lags);
   const Sample& usable = outliers.others;
+  const Eigen::ArrayX<bool> is_switching = near_switches(trace);
   // An outlier is no pair's factor either.
   Suspects suspects{.sample = usable.where([&](Index j) {
-                      return usable.depth(j) >= trace.settled &&
+                      return usable.depth(j) >= trace.settled && !is_switching(j) &&
                              std::ranges::binary_search(usable.rows, j - 1);
                     }),
                     .channels = beside(trace.clean_x * D, trace.acting.leftCols(inputs)),

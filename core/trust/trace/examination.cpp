@@ -56,8 +56,9 @@ void examine_errors(const Trace& trace, const std::vector<Group>& groups,
 // The test must move the input well beyond what its controller does at rest.
 void advise_a_test(Finding& finding, const Trace& trace) {
   if (!finding.input) return;
-  finding.advice += "; with any controller in manual, " +
-                    step_test_advice(trace.subject, trace.rows->u, *finding.input, {.exceeds_the_record = true});
+  finding.advice +=
+      "; with any controller in manual, " +
+      step_test_advice(trace.subject, trace.rows->u, *finding.input, {.exceeds_the_record = true});
 }
 
 }  // namespace
@@ -88,7 +89,8 @@ Examination examine(const Trace& trace, Findings of_summary) {
   result.checked = trace.speaks_for_the_fit;
   const FreeRun run = score_free_run(trace);
   result.free_run_fit = run.fit;
-  if (!trace.errors_were_tested) add(findings, WarningCode::poor_prediction, loses_to_holding(trace));
+  if (!trace.errors_were_tested)
+    add(findings, WarningCode::poor_prediction, loses_to_holding(trace));
   add(findings, WarningCode::poor_prediction, run.divergence);
   if (!has_errors) return result;
 
@@ -96,10 +98,12 @@ Examination examine(const Trace& trace, Findings of_summary) {
       trace.is_regression ? find_outliers(trace) : Outliers{.finding = {}, .others = trace.pairs};
   result.inflation = inflation_for_uneven_noise(trace, groups.front(), outliers.others);
   // Such readings spoil the errors in every way, and have been named.
-  if (findings.contains(WarningCode::wrapped) || findings.contains(WarningCode::undersampled)) return result;
+  if (findings.contains(WarningCode::wrapped) || findings.contains(WarningCode::undersampled))
+    return result;
   if (!trace.errors_were_tested) examine_errors(trace, groups, missed, outliers, result);
   const bool is_correlated = findings.contains(WarningCode::residuals_correlated);
-  const bool leaves_room = !searches(trace.subject.settings.method) || !(run.fit > fit_without_room);
+  const bool leaves_room =
+      !searches(trace.subject.settings.method) || !(run.fit > fit_without_room);
   if (!trace.errors_were_tested && leaves_room) {
     add(findings, WarningCode::nonlinear,
         find_curvature(trace, outliers, outliers.matter || is_correlated));

@@ -19,7 +19,8 @@ double inflation_for_uneven_noise(const Trace& trace, const Group& group, const 
   regressors = regressors.array().isFinite().select(regressors, 0);
   const Svd found = right_svd(triangle_of(regressors));
   const Index rank = found.count_above(least_direction);
-  const Matrix H = regressors * Matrix(found.V.leftCols(rank) * found.sigma.head(rank).cwiseInverse().asDiagonal());
+  const Matrix H = regressors * Matrix(found.V.leftCols(rank) *
+                                       found.sigma.head(rank).cwiseInverse().asDiagonal());
 
   const Matrix errors = pairs.weights.cwiseInverse().asDiagonal() * pairs.now(group.errors);
   double largest = 1;

@@ -131,7 +131,8 @@ Reply step_reply(const Publication& publication, const StepQuery& query, Index m
   const Index rows = (steps + every - 1) / every;
   const double numbers =
       real(rows + 1) * std::max(real(model.r), (states.count + 1) * real(model.l));
-  const double bytes = check_reply_size(numbers, room.limit(), "ask for fewer steps, points or states");
+  const double bytes =
+      check_reply_size(numbers, room.limit(), "ask for fewer steps, points or states");
   // A reply that has no room for the band goes without it.
   const bool has_band = 3 * bytes <= static_cast<double>(room.limit());
   room.reserve(has_band ? 3 * bytes : bytes);

@@ -59,7 +59,11 @@ double whole_work_of_step(Index order, const Signals& signals) {
 class OrderSearch {
  public:
   OrderSearch(const Signals& signals, const Given& given, double& work_left)
-      : signals_(signals), given_(given), work_left_(work_left), work_at_first_(work_left), starts_(signals_, given) {
+      : signals_(signals),
+        given_(given),
+        work_left_(work_left),
+        work_at_first_(work_left),
+        starts_(signals_, given) {
     const Lags plain(static_cast<std::size_t>(signals.u.rows()), 1);
     first_effects_ = given.lags ? *given.lags : given.first_effects;
     if (!given.lags && !plain.empty()) pass_over_unknown_inputs();
@@ -103,7 +107,8 @@ class OrderSearch {
     if (!given_.competitor || best_.empty()) return false;
     const auto is_read = !signals_.x.array().isNaN();
     const double readings = is_read.cast<double>().colwise().sum().matrix().dot(signals_.weights);
-    return bar() > given_.competitor->cost_a_reading * readings + given_.competitor->price + far_behind;
+    return bar() >
+           given_.competitor->cost_a_reading * readings + given_.competitor->price + far_behind;
   }
 
   bool gives_up() const {

@@ -127,7 +127,8 @@ bool drop_wild_inputs(Trajectory& recorded) {
   for (Index i = 0; i < recorded.u.cols(); ++i) {
     const std::vector<Index> wild = wild_among(recorded.u.col(i), recorded);
     // A log may begin a row or two before a step, which is then all that the input does.
-    if (!wild.empty() && wild.back() + 1 == std::ssize(wild) && is_mostly_held(recorded.u.col(i))) continue;
+    if (!wild.empty() && wild.back() + 1 == std::ssize(wild) && is_mostly_held(recorded.u.col(i)))
+      continue;
     for (const Index j : wild) {
       recorded.u(j, i) = no_reading;
       any = true;

@@ -19,10 +19,13 @@ enum class NoiseKind {
   second_order_and_lag,
 };
 
-inline constexpr std::array noise_kinds{
-    NoiseKind::white,        NoiseKind::lag,         NoiseKind::walk,
-    NoiseKind::lag_and_walk, NoiseKind::second_order, NoiseKind::lagged_walk,
-    NoiseKind::second_order_and_lag};
+inline constexpr std::array noise_kinds{NoiseKind::white,
+                                        NoiseKind::lag,
+                                        NoiseKind::walk,
+                                        NoiseKind::lag_and_walk,
+                                        NoiseKind::second_order,
+                                        NoiseKind::lagged_walk,
+                                        NoiseKind::second_order_and_lag};
 
 struct Disturbance {
   NoiseFilter filter() const;

@@ -34,7 +34,10 @@ double price_of_resonance(double T, double damping, double rows) {
 }
 
 // A dead time too is the best of many places, which are as far apart as the path is slow.
+// A path that rings with a period of a few rows more likely mimics rounding, or a chattering relay.
 double price_of_places(const Structure& structure, double rows) {
+  constexpr double fastest_resonance = 0.7;
+  constexpr double price_of_ringing = 15;
   const auto& [kind, theta] = structure.noise;
   double price = 0;
   if (kind == NoiseKind::second_order || kind == NoiseKind::second_order_and_lag)
@@ -42,7 +45,9 @@ double price_of_places(const Structure& structure, double rows) {
   for (const std::optional<Path>& path : structure.paths) {
     if (!path) continue;
     const Transfer& transfer = path->transfer;
-    for (const auto& [T, damping] : transfer.poles().resonances) price += price_of_resonance(T, damping, rows);
+    for (const auto& [T, damping] : transfer.poles().resonances)
+      price +=
+          price_of_resonance(T, damping, rows) + (T < fastest_resonance ? price_of_ringing : 0);
     const double lag = std::min(transfer.shape.lags() == 0 ? rows : transfer.slowest(), rows / 20);
     price += 4 * std::log1p(std::max(transfer.dead(), 0.0) / (1 + 2 * lag));
   }
@@ -122,8 +127,8 @@ void differentiate_noise(const Disturbance& noise, Index first, const Series& se
     filters[static_cast<std::size_t>(i - first)] = moved.filter();
   }
   const WhitenedSums sums = whiten_by_each(filters, series.counted(), residual.data(), out);
-  const Eigen::Array4d logs = Eigen::Array4d::Map(sums.log_variances.data()) +
-                              Eigen::Array4d::Map(sums.oo.data()).log();
+  const Eigen::Array4d logs =
+      Eigen::Array4d::Map(sums.log_variances.data()) + Eigen::Array4d::Map(sums.oo.data()).log();
   const Eigen::Array4d factors = ((logs - at.logs) / (2 * series.samples())).exp();
   for (Index j = 0; j < out.rows; ++j) {
     auto row = Eigen::Array4d::Map(out.data + j * out.stride);
@@ -267,7 +272,8 @@ void Likelihood::descend(Estimate& estimate, const Layout& layout, double bar, i
     const Matrix cross = now_.white.products_with(jacobian_.table)(Eigen::all, columns);
     const Matrix along = cross.topRows(q);
     const double precision = series_->samples() / now_.squares;
-    Vector slope = precision * (cross.row(q).transpose() - along.transpose().lazyProduct(now_.beta));
+    Vector slope =
+        precision * (cross.row(q).transpose() - along.transpose().lazyProduct(now_.beta));
     // A parameter that pushes against its bound takes no part.
     const Vector unit = ((theta.array() <= layout.low.array() && slope.array() <= 0) ||
                          (theta.array() >= layout.high.array() && slope.array() >= 0))
@@ -287,7 +293,8 @@ void Likelihood::descend(Estimate& estimate, const Layout& layout, double bar, i
       Vector step = damped_step(curvature, slope, damping);
       while (!(step.lpNorm<Eigen::Infinity>() <= longest_step))
         step = damped_step(curvature, slope, damping *= 3);
-      const Vector next = (theta + step.cwiseProduct(unit)).cwiseMax(layout.low).cwiseMin(layout.high);
+      const Vector next =
+          (theta + step.cwiseProduct(unit)).cwiseMax(layout.low).cwiseMin(layout.high);
       layout.set(moved, next);
       gain = estimate.deviance - evaluate(moved, layout, trial_);
       if (gain > 0) theta = next;
@@ -312,7 +319,8 @@ Estimate Likelihood::fit(const Structure& start, const FitOptions& options) {
   const double price = price_of_parameters(layout, samples);
   descend(estimate, layout, options.bar - price, options.steps);
   estimate.deviance += price_of_places(estimate, real(series_->size()));
-  estimate.score = estimate.deviance + price + price_of_endless_lags(estimate, real(series_->size()));
+  estimate.score =
+      estimate.deviance + price + price_of_endless_lags(estimate, real(series_->size()));
   estimate.beta = now_.beta;
   estimate.sigma = std::sqrt(now_.squares / samples);
   estimate.parameters = layout.parameters;

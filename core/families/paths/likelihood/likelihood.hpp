@@ -13,7 +13,8 @@ class Table {
   Strip strip() const { return strip_; }
   Index width() const { return strip_.stride; }
   auto col(Index i) const {
-    return Eigen::Map<Vector, 0, Eigen::InnerStride<>>(strip_.data + i, strip_.rows, Eigen::InnerStride<>(width()));
+    return Eigen::Map<Vector, 0, Eigen::InnerStride<>>(strip_.data + i, strip_.rows,
+                                                       Eigen::InnerStride<>(width()));
   }
   /// The sum of the columns from `first` on, each times its weight.
   Vector combined(const Vector& weights, Index first = 0) const;

@@ -31,8 +31,12 @@ Pack gathered(const Lane& lane) {
 double root_of(double value) { return std::sqrt(value); }
 double log_of(double value) { return std::log(value); }
 double size_of(double value) { return std::abs(value); }
-Pack root_of(const Pack& v) { return gathered([&](unsigned i) { return std::sqrt(v[i]); }); }
-Pack log_of(const Pack& v) { return gathered([&](unsigned i) { return std::log(v[i]); }); }
+Pack root_of(const Pack& v) {
+  return gathered([&](unsigned i) { return std::sqrt(v[i]); });
+}
+Pack log_of(const Pack& v) {
+  return gathered([&](unsigned i) { return std::log(v[i]); });
+}
 double size_of(const Pack& v) {
   return std::abs(v[0]) + std::abs(v[1]) + std::abs(v[2]) + std::abs(v[3]);
 }
@@ -345,7 +349,7 @@ void whiten(const NoiseFilter& filter, std::span<const Four> gains, Size columns
 
 WhitenedSums whiten_by_each(const std::array<NoiseFilter, lanes>& filters, const Counted& counted,
                             const double* series, Strip out) {
-  const auto all = [&](double NoiseFilter::*member) {
+  const auto all = [&](double NoiseFilter::* member) {
     return gathered([&](unsigned i) { return filters[i].*member; });
   };
   Kalman<Pack> kalman{all(&NoiseFilter::a), all(&NoiseFilter::q1), all(&NoiseFilter::c),

@@ -57,7 +57,8 @@ Structure Structure::with_trend(bool trend) const {
 Layout::Layout(const Structure& structure, const Series& series)
     : linear(structure.has_slope() ? 2 : 1) {
   // An integrator's slope is a first state in all but name, and costs as little.
-  if (structure.has_slope()) ++(structure.with_trend(false).has_slope() ? first_states : parameters);
+  if (structure.has_slope())
+    ++(structure.with_trend(false).has_slope() ? first_states : parameters);
   for (const std::optional<Path>& path : structure.paths)
     noise += path ? path->transfer.theta.size() : 0;
   const Index of_noise = structure.noise.theta.size();
@@ -92,7 +93,8 @@ Layout::Layout(const Structure& structure, const Series& series)
     if (path->held == Held::dead_time) low(next) = high(next) = theta(next);
     next += count;
     const Index held = path->held == Held::all ? count : (path->held == Held::last_lag ? 1 : 0);
-    low.segment(next - held, held) = high.segment(next - held, held) = theta.segment(next - held, held);
+    low.segment(next - held, held) = high.segment(next - held, held) =
+        theta.segment(next - held, held);
   }
   const Matrix bounds = bounds_of(structure.noise.kind, series.size());
   theta.tail(of_noise) = structure.noise.theta;

@@ -13,7 +13,6 @@
 
 namespace dmdc::box_jenkins {
 
-inline double knob(const char* n, double d) { const char* v = getenv(n); return v ? atof(v) : d; }
 /// The parameters of a path that a fit leaves as they are.
 enum class Held { none, dead_time, last_lag, all };
 

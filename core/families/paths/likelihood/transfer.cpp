@@ -54,7 +54,8 @@ Poles Transfer::poles() const {
   for (const std::complex<double> root : roots()) {
     if (root.imag() == 0) poles.lags.push_back(-1 / root.real());
     if (root.imag() > 0)
-      poles.resonances.push_back({.T = 1 / std::abs(root), .damping = -root.real() / std::abs(root)});
+      poles.resonances.push_back(
+          {.T = 1 / std::abs(root), .damping = -root.real() / std::abs(root)});
   }
   std::ranges::sort(poles.lags, std::greater());
   return poles;

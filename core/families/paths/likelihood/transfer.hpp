@@ -28,7 +28,9 @@ struct Resonance {
 
 /// D(s) by its roots.
 struct Poles {
-  Index order() const { return std::ssize(lags) + 2 * std::ssize(resonances) + (integrates ? 1 : 0); }
+  Index order() const {
+    return std::ssize(lags) + 2 * std::ssize(resonances) + (integrates ? 1 : 0);
+  }
   /// Each τ, and each T twice, the longest first.
   std::vector<double> times() const;
 
@@ -38,7 +40,8 @@ struct Poles {
 };
 
 /// A path but for the coefficients of N, which are linear in the data. They weight the states
-/// (T₀ s)ⁱ / D(s), where T₀ is `time_scale`. So the first is the gain, or the slope of an integrator.
+/// (T₀ s)ⁱ / D(s), where T₀ is `time_scale`. So the first is the gain, or the slope of an
+/// integrator.
 struct Transfer {
   static Transfer of(double dead, Poles poles, Index zeros = 0);
 

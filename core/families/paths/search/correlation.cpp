@@ -54,8 +54,8 @@ Matrix correlations(const Vector& earlier, const Matrix& later) {
 double most_prominent_line(const Vector& series) {
   const Index rows = series.size();
   const Eigen::ArrayXd time = Eigen::ArrayXd::LinSpaced(rows, -1, 1);
-  const Eigen::ArrayXd level = series.array() - series.mean() -
-                               time * (time * series.array()).sum() / time.square().sum();
+  const Eigen::ArrayXd level =
+      series.array() - series.mean() - time * (time * series.array()).sum() / time.square().sum();
   const Spectrum spectrum = Transform(rows).forward(level * (1 + (std::numbers::pi * time).cos()));
   const Index count = std::ssize(spectrum);
   Vector power(count);

@@ -40,8 +40,10 @@ double usual_distance(const Vector& distances, const Series& series) {
   levels.erase(std::ranges::unique(levels).begin(), levels.end());
   const Index count = std::max<Index>(std::ssize(levels) - 1, 0);
   const double rounding =
-      count == 0 ? 0
-                 : quantile_of(Vector::Map(levels.data() + 1, count) - Vector::Map(levels.data(), count), 0.5);
+      count == 0
+          ? 0
+          : quantile_of(Vector::Map(levels.data() + 1, count) - Vector::Map(levels.data(), count),
+                        0.5);
   const Vector counted = (series.read.array() > 0).select(distances, std::nan(""));
   return std::max({quantile_of(counted.tail(series.size() - series.lead), 0.9) / 1.645,
                    0.3 * rounding, series.floor});
@@ -53,7 +55,8 @@ void mask_gross_readings(Series& series) {
   const Vector distances = distances_from_median(series.y);
   const double range = quantile_of(series.y, 0.95) - quantile_of(series.y, 0.05);
   series.leave_out(
-      distances.array() > std::max(gross_distance * usual_distance(distances, series), range / 2), 0);
+      distances.array() > std::max(gross_distance * usual_distance(distances, series), range / 2),
+      0);
 }
 
 bool mask_for(const Structure& structure, Series& series, Likelihood& likelihood) {

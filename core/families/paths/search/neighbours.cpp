@@ -68,7 +68,8 @@ void add_fewer_poles(const Draft& now, std::vector<Draft>& drafts) {
     drafts.push_back(now.without_slowest_lag().with_zeros(now.zeros - 1));
   if (poles.lags.empty() && poles.resonances.size() == 1) {
     const auto [T, damping] = poles.resonances[0];
-    drafts.push_back({now.dead + T / 2, {.lags = {2 * damping * T}, .integrates = poles.integrates}, 0});
+    drafts.push_back(
+        {now.dead + T / 2, {.lags = {2 * damping * T}, .integrates = poles.integrates}, 0});
   }
 }
 
@@ -85,7 +86,8 @@ void add_more_poles(const Draft& now, double rows, std::vector<Draft>& drafts) {
     drafts.push_back({now.dead, {.lags = {3 * slowest, slowest / 2}}, 1});
     drafts.push_back(now.with_lag(slowest / 8).with_zeros(1));
     // An inverse response passes for a dead time.
-    drafts.push_back(now.with_lag(slowest / 3).with_zeros(1).sooner(std::min(slowest, 0.6 * now.dead)));
+    drafts.push_back(
+        now.with_lag(slowest / 3).with_zeros(1).sooner(std::min(slowest, 0.6 * now.dead)));
   }
   if (now.poles.order() == 3 && now.zeros > 0 && !now.poles.lags.empty()) {
     Draft ringing = now.with_zeros(3);

@@ -33,7 +33,9 @@ double slow_level(const Series& series) {
 }  // namespace
 
 NoiseSearch::NoiseSearch(const Series& series, const Vector& residual)
-    : series_(without_inputs(series, residual)), likelihood_(series_), level_(slow_level(series_)) {}
+    : series_(without_inputs(series, residual)),
+      likelihood_(series_),
+      level_(slow_level(series_)) {}
 
 Vector NoiseSearch::resonance() {
   if (resonance_.size() == 0) {
@@ -98,7 +100,8 @@ Estimate NoiseSearch::fit(NoiseKind kind, const std::map<NoiseKind, Vector>& kno
     }
   }
   const double price = real(bounds.rows()) * std::log(samples);
-  return likelihood_.fit({.paths = {}, .noise = best}, {.bar = bar + price, .steps = steps_for_noise});
+  return likelihood_.fit({.paths = {}, .noise = best},
+                         {.bar = bar + price, .steps = steps_for_noise});
 }
 
 }  // namespace dmdc::box_jenkins

@@ -116,7 +116,8 @@ Target::Target(const Series& series, Likelihood& likelihood, const Estimate& so_
     wanted = interpolated(at.residual(), series.weights);
     if (so_far.has_slope()) others.emplace_back(at.plain.col(1));
     for (const Layout::Place& place : Layout(so_far, series).places) {
-      const Vector part = at.plain.combined(at.beta.segment(place.beta, place.numerator), place.beta);
+      const Vector part =
+          at.plain.combined(at.beta.segment(place.beta, place.numerator), place.beta);
       if (place.input == input) {
         wanted += part;
         continue;
@@ -146,11 +147,13 @@ std::vector<Transfer> scan(const Target& target, const Input& input, const Distu
     if (any.explained < 0 || soon.explained < 0) return;
     if (kind != Scan::short_dead) found.push_back(any.transfer);
     const bool is_late = any.transfer.dead() > 2 + any.transfer.slowest();
-    if (kind == Scan::short_dead || (kind == Scan::shapes && is_late)) found.push_back(soon.transfer);
+    if (kind == Scan::short_dead || (kind == Scan::shapes && is_late))
+      found.push_back(soon.transfer);
   };
   sweep(0.5, rows / 2, lag_ratio, [](double lag) { return Transfer::of(0, {.lags = {lag}}); });
   if (kind != Scan::shapes) return found;
-  sweep(1, rows / 4, lag_ratio, [](double lag) { return Transfer::of(0, {.lags = {lag, lag}}, 1); });
+  sweep(1, rows / 4, lag_ratio,
+        [](double lag) { return Transfer::of(0, {.lags = {lag, lag}}, 1); });
   sweep(0.6, rows / 20, resonance_ratio,
         [](double T) { return Transfer::of(0, {.resonances = {{T, scanned_damping}}}); });
   return found;

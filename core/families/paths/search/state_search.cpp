@@ -114,9 +114,8 @@ class StateSearch {
 
   // The best single lag for one input. Which that is depends on how slow the disturbance is.
   Estimate with_scanned_lag(const Estimate& so_far, std::size_t input, Scan kind) {
-    std::vector<Disturbance> noises{{},
-                                    {NoiseKind::walk, Vector::Constant(1, -6)},
-                                    {NoiseKind::walk, Vector::Zero(1)}};
+    std::vector<Disturbance> noises{
+        {}, {NoiseKind::walk, Vector::Constant(1, -6)}, {NoiseKind::walk, Vector::Zero(1)}};
     if (so_far.paths[input]) noises.push_back(so_far.noise);
     const Target target(series_, likelihood_, so_far, input);
     Estimate leader = so_far.paths[input] ? so_far : Estimate{Structure(so_far)};
@@ -133,7 +132,8 @@ class StateSearch {
         Structure start = so_far.with(input, lag).with(noise);
         start.paths[input]->starts_at_rest = series_.inputs[input].is_quiet;
         if (!std::isfinite(likelihood_.fit(start, {.steps = 0}).score)) continue;
-        Estimate found = likelihood_.fit(with_lagged_noise(start), {.bar = leader.score, .steps = 10});
+        Estimate found =
+            likelihood_.fit(with_lagged_noise(start), {.bar = leader.score, .steps = 10});
         if (found.score < leader.score) leader = std::move(found);
       }
     }
