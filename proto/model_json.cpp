@@ -18,6 +18,8 @@ namespace dmdc {
 namespace {
 
 constexpr std::size_t eigenvalues_remembered = 32;
+// With their keys, an eigenvalue and a path each take about as much room as this many numbers.
+constexpr Index numbers_of_an_entry = 24;
 
 // An end that is not finite becomes null.
 Json interval_json(const Interval& interval) { return Json::array({interval.low, interval.high}); }
@@ -220,10 +222,7 @@ double model_json_bytes(const Model& model, Include include, std::size_t byte_li
     return static_cast<double>(rows) * static_cast<double>(columns);
   };
   const Index order = extents.state_space_order;
-  // With their keys, an eigenvalue and a path each take about as much room as this many numbers.
-  constexpr Index numbers_of_an_entry = 28;
-  double numbers = size(model.r, model.r + model.l + numbers_of_an_entry) +
-                   size(std::min(model.n * model.l, most_paths), numbers_of_an_entry);
+  double numbers = size(model.r, model.r + model.l + numbers_of_an_entry);
   if (model.n <= most_states_with_gain) numbers += size(model.n, model.l);
   if (include.continuous) numbers += size(model.n + model.r + 1, model.r + model.l);
   // A term's name and factors take about as much room as this many numbers.
@@ -234,12 +233,17 @@ double model_json_bytes(const Model& model, Include include, std::size_t byte_li
   if (include.full) numbers += size(stack, stack + model.l + 1);
   if (include.state_space) numbers += size(model.n + order, order + model.l + 1);
   if (include.noise) numbers += size(model.n + order, model.n);
-  return check_reply_size(numbers, byte_limit, "include less, lower r");
+  const double bytes = check_reply_size(numbers, byte_limit, "include less, lower r");
+  const double of_paths =
+      size(std::min(model.n * model.l, most_paths), numbers_of_an_entry) * bytes_per_number;
+  return std::min(bytes + of_paths, static_cast<double>(byte_limit));
 }
 
 std::string model_json(const Model& model, const ModelLabel& label, Include include,
                        std::size_t byte_limit) {
-  model_json_bytes(model, include, byte_limit);
+  // The paths are left out of a reply that has no room for them.
+  const bool has_room =
+      model_json_bytes(model, include, byte_limit) < static_cast<double>(byte_limit);
   std::string out = '{' + dump_members({{"stream", label.stream},
                                         {"version", label.version},
                                         {"time", label.time},
@@ -272,11 +276,11 @@ std::string model_json(const Model& model, const ModelLabel& label, Include incl
   append_gain(out, model);
   append(out, R"(,"dead_time":)", dead_times(model));
   append_continuous_forms(out, model, include.continuous);
-  out += ',' + dump_members({{"paths", paths_json(model, *label.names)},
-                             {"quality", quality_json(model.quality)},
+  out += R"(,"paths":)" + dump(has_room ? paths_json(model, *label.names) : Json::array());
+  out += ',' + dump_members({{"quality", quality_json(model.quality)},
                              {"drift_events", label.drift_events},
-                             {"warnings", warnings_json(model.warnings)},
-                             {"notes", warnings_json(model.notes)}});
+                             {"notes", warnings_json(model.notes)},
+                             {"warnings", warnings_json(model.warnings)}});
 
   if (include.terms) out += R"(,"terms":)" + dump(terms_json(model, *label.names));
   if (include.basis) append(out, R"(,"basis":)", model.basis());

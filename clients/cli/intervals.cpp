@@ -38,7 +38,8 @@ std::string with_interval(double value, Interval interval, std::string_view unit
 
 std::string duration_with(double seconds, Interval interval) {
   if (interval.low == 0 && interval.high == unbounded) interval = {};
-  const TimeUnit unit = time_unit_for(std::abs(seconds));
+  const TimeUnit unit = time_unit_for(
+      seconds == 0 && std::isfinite(interval.high) ? interval.high : std::abs(seconds));
   return with_interval(seconds / unit.seconds,
                        {interval.low / unit.seconds, interval.high / unit.seconds}, unit.symbol);
 }

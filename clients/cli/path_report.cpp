@@ -44,18 +44,30 @@ std::string gain_of(const Json& path) {
   return with_interval(path["gain"], interval_in(path, "gain_interval"));
 }
 
+// No record can tell an integrator from a lag that is far longer than itself.
+std::string may_settle(const Json& path) {
+  const auto [low, high] = interval_in(path, "gain_interval");
+  if (path.at("integrates") != true || (low <= 0 && high >= 0)) return "";
+  return "  " +
+         wrapped(text("If ", name_of(path.at("state"), path.at("input")),
+                      " settles at all, its gain is beyond ", figure(low > 0 ? low : high, 3), '.'),
+                 4);
+}
+
 std::string paths_table(const Json& paths) {
   TextRows rows = {{"", "gain", "dead time"}};
+  std::string ramps;
   bool has_interval = false;
   for (const Json& path : paths) {
     const Interval dead = interval_in(path, "dead_time_interval");
     const bool never_begins = may_be_zero(path) && !std::isfinite(dead.high);
+    ramps += may_settle(path);
     has_interval = has_interval || std::isfinite(dead.high);
     rows.push_back({name_of(path.at("state"), path.at("input")), gain_of(path),
                     never_begins ? "no effect seen" : duration_with(path.at("dead_time"), dead)});
   }
   return "Gains, or how far each state moves in the end when an input rises by 1:\n" +
-         columns(rows, 3) +
+         columns(rows, 3) + ramps +
          (has_interval ? "" : "  The data give no intervals for these, so they may be far off.\n");
 }
 

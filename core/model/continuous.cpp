@@ -170,10 +170,11 @@ Continuous continuous_form(const Model& model, bool plainest) {
   const Index l = model.l;
   const double dt = model.dt;
   const Index k = detail->layout.k;
-  Sampled system{.A = detail->A_tilde, .B = {}, .C = {}, .D = Matrix::Zero(k, l), .dead_steps = {}};
+  const LinearSystem plant = detail->plant();
+  Sampled system{.A = plant.A, .B = {}, .C = {}, .D = Matrix::Zero(k, l), .dead_steps = {}};
   const Vector units = balance(system.A);
-  system.B = units.cwiseInverse().asDiagonal() * detail->B_tilde;
-  system.C = detail->U_hat.topRows(k) * units.asDiagonal();
+  system.B = units.cwiseInverse().asDiagonal() * plant.B;
+  system.C = plant.C * units.asDiagonal();
   for (Index i = 0; i < l; ++i) system.dead_steps.push_back(detail->dead_steps(i));
   join_taps(system, detail->predictor->later_taps);
   drop_vanishing_poles(system, model, plainest);

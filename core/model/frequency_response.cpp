@@ -24,15 +24,13 @@ double radians_a_step(const Model& model, double frequency) {
 }
 
 // C (z I − Ã)⁻¹ B̃ on the unit circle, with the taps' lags. It is not finite at a pole.
-ComplexMatrix transfer_at(const Model& model, const Matrix& C, double angle) {
+ComplexMatrix transfer_at(const Model& model, const LinearSystem& plant, double angle) {
   interruption_point();
-  const ModelDetail& detail = *model.detail;
-  ComplexMatrix shifted = -detail.A_tilde.cast<std::complex<double>>();
+  ComplexMatrix shifted = -plant.A.cast<std::complex<double>>();
   shifted.diagonal().array() += std::polar(1.0, angle);
-  const ComplexMatrix by_tap =
-      times(C, solve(shifted, detail.B_tilde.cast<std::complex<double>>()));
-  ComplexMatrix transfer = ComplexMatrix::Zero(C.rows(), model.l);
-  for (Index column = 0; const auto& [input, lag] : detail.predictor->taps())
+  const ComplexMatrix by_tap = times(plant.C, solve(shifted, plant.B.cast<std::complex<double>>()));
+  ComplexMatrix transfer = ComplexMatrix::Zero(plant.C.rows(), model.l);
+  for (Index column = 0; const auto& [input, lag] : plant.taps)
     transfer.col(input) += by_tap.col(column++) * std::polar(1.0, -angle * real(lag - 1));
   return transfer;
 }
@@ -42,10 +40,11 @@ ComplexMatrix transfer_at(const Model& model, const Matrix& C, double angle) {
 Rows Model::frequency_response(const Vector& frequencies) const {
   check_frequencies(*this, frequencies);
   // C acts through its triangular factor.
-  const Matrix C = triangle_of(detail->output_matrix());
+  LinearSystem plant = detail->plant();
+  plant.C = triangle_of(detail->to_states(plant.C));
   Rows gains = Rows::Zero(frequencies.size(), std::min(n, l));
   for (Index i = 0; i < frequencies.size(); ++i) {
-    const ComplexMatrix transfer = transfer_at(*this, C, radians_a_step(*this, frequencies(i)));
+    const ComplexMatrix transfer = transfer_at(*this, plant, radians_a_step(*this, frequencies(i)));
     if (!transfer.allFinite()) {
       gains.row(i).setConstant(std::numeric_limits<double>::infinity());
       continue;
@@ -59,10 +58,11 @@ Rows Model::frequency_response(const Vector& frequencies) const {
 
 Bode Model::bode(const Vector& frequencies, const std::vector<Index>& states) const {
   check_frequencies(*this, frequencies);
-  const Matrix C = detail->output_matrix(states);
+  LinearSystem plant = detail->plant();
+  plant.C = detail->to_states(plant.C, states);
   Bode bode;
   for (const double frequency : frequencies) {
-    const ComplexMatrix transfer = transfer_at(*this, C, radians_a_step(*this, frequency));
+    const ComplexMatrix transfer = transfer_at(*this, plant, radians_a_step(*this, frequency));
     bode.magnitude.emplace_back(transfer.cwiseAbs());
     bode.phase.emplace_back(transfer.array().arg() * (half_turn_in_degrees / std::numbers::pi));
   }

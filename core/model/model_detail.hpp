@@ -33,6 +33,9 @@ struct ModelDetail : Linearisation {
     return {A_tilde, B_tilde, U_hat.topRows(layout.k), predictor->taps()};
   }
 
+  /// The same without a disturbance that has states of its own.
+  LinearSystem plant() const { return modes.models_noise ? system().driven_part() : system(); }
+
   /// The snapshots by which input i acts later than in z′ = Ã z + B̃ u. It is −1 for a lag of 0.
   Index dead_steps(Index i) const { return predictor->lags[static_cast<std::size_t>(i)] - 1; }
   /// The inputs that have been given and have not acted yet, as `state_space` has them.

@@ -46,7 +46,11 @@ void set_gain_intervals(Path& path, const std::vector<Opinion>& opinions, const 
                         double dt) {
   Interval& gain = path.gain_interval =
       union_of(opinions, &PathFigures::gain, rivals, path.gain).value_or(Interval());
-  if (!path.integrates) return;
+  if (!path.integrates) {
+    // Its own errors may leave it open whether it settles, though a check has set them aside.
+    if (!opinions.empty() && std::isinf(opinions.front().figures.gain.value)) gain = {};
+    return;
+  }
   path.slope_interval = scaled_by(
       union_of(opinions, &PathFigures::slope, rivals, path.slope * dt).value_or(Interval()),
       1 / dt);

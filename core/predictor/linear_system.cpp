@@ -64,6 +64,21 @@ Matrix LinearSystem::states_after_a_step(Index input, Index steps, Index every) 
   return states;
 }
 
+LinearSystem LinearSystem::driven_part() const {
+  Eigen::ArrayX<bool> is_reached = (B.array() != 0).rowwise().any();
+  std::vector<Index> reached;
+  for (bool grows = true; grows;) {
+    reached.clear();
+    for (Index i = 0; i < A.rows(); ++i) {
+      if (is_reached(i)) reached.push_back(i);
+    }
+    for (const Index i : reached) is_reached = is_reached || A.col(i).array() != 0;
+    grows = is_reached.count() > std::ssize(reached);
+  }
+  if (reached.empty()) return *this;
+  return {A(reached, reached), B(reached, Eigen::all), C(Eigen::all, reached), taps};
+}
+
 Gradient::Gradient(const LinearSystem& system)
     : left(system.A.rows() + system.C.rows(), 0),
       right(system.A.rows() + system.B.cols(), 0),

@@ -11,6 +11,8 @@ namespace dmdc {
 struct LinearSystem {
   /// The states from rest after `input` has risen by 1, as `Model::step_response` counts its rows.
   Matrix states_after_a_step(Index input, Index steps, Index every) const;
+  /// Without the states that no entry of A or B links to an input, unless that is all of them.
+  LinearSystem driven_part() const;
 
   Matrix A, B, C;
   Taps taps;

@@ -93,7 +93,7 @@ def test_a_kept_answer_does_not_outlive_its_model(stream):
 
 def test_the_report_leads_with_the_verdict(daemon, stream):
     report = dmdc("model", "oven", "--server", daemon.address).stdout
-    parts = ["Verdict: sound", "time constant", "Gains", "heater 15 s, fan 0 s", "exp(-15 s)"]
+    parts = ["Verdict: sound", "time constant", "Gains", "from heater", "exp(-15 s)"]
     places = [report.index(part) for part in parts]
     assert places[0] == 0
     assert places == sorted(places)

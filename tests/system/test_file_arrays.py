@@ -263,7 +263,9 @@ def test_a_fault_matters_only_in_a_chosen_variable(mat, compressed, broken):
     ids=["struct", "cell", "nested"],
 )
 def test_members_that_are_stated_but_missing_cost_no_memory(mat, compressed, broken):
-    assert "damaged: it is cut short" in refusal(mat({"wreck": broken}, compressed=compressed))
+    assert "damaged: it is cut short" in refusal(
+        mat({"wreck": broken}, compressed=compressed), *Y_AND_U
+    )
 
 
 # The two fixtures of version 7.3 hold y and u of lag(60), and dt = 0.25.

@@ -88,7 +88,8 @@ def test_the_verdicts_are_those_in_the_guide(index, codes):
         # The tanks overflow, and the most likely linear model is not the best at a free run.
         (4, 6, "nonlinear"),
         (5, 1, "residuals_correlated"),
-        (6, 0, "nonlinear"),
+        # Its free run of 98 % leaves no room for a curve that matters.
+        (6, 0, None),
     ],
 )
 def test_auto_is_near_the_reference_and_names_the_records_flaw(index, shortfall, flaw):
@@ -105,7 +106,7 @@ def test_auto_says_that_tclab_is_too_short_to_tell_where_it_settles():
     """Its free run rests on a pole that the record does not fix, so only one step is scored."""
     name, columns, *_ = REFERENCES[7]
     model = run("fit", name, f"{columns} --method auto --validate 0.4")
-    assert "few_pairs" in [warning["code"] for warning in model["warnings"]]
+    assert "uncertain" in [warning["code"] for warning in model["warnings"]]
     assert model["validation"]["one_step_fit"] > 50
 
 

@@ -15,9 +15,8 @@ namespace {
 
 // A response is too open to act on if its band reaches further than this share of its peak.
 constexpr double widest_useful_band = 0.3;
-// A weak path is judged against this share of its state's strongest, and of the state's own spread.
+// A weak path is judged against this share of its state's strongest, or the state's own spread.
 constexpr double share_of_strongest = 0.5;
-constexpr double share_of_spread = 0.2;
 constexpr Index points_judged = 48;
 // The band is judged over at most these shares of the record.
 constexpr double longest_judged = 0.75;
@@ -85,13 +84,22 @@ double rows_to_settle(const InnovationFit& fit) {
          real(inputs_on_their_way(fit.predictor->lags, fit.predictor->later_taps));
 }
 
+// Any error of an unstable pole soon outgrows the response, and nobody acts on that anyway.
+bool is_unstable(const Modes& modes) {
+  return modes.plant_radius() > 1 && !Spectrum{modes.values, modes.std_error}.may_integrate(0);
+}
+
 MaybeFinding find_open_response(const InnovationFit& fit) {
   const Conditioning& conditioning = fit.own().model().conditioning;
   const LinearSystem system = fit.own().system();
   const Index inputs = conditioning.input_factor.size();
   const Index outputs = conditioning.outputs();
-  if (inputs == 0 || inputs * outputs > most_judged || system.A.rows() > highest_judged_order)
+  if (inputs == 0 || inputs * outputs > most_judged || system.A.rows() > highest_judged_order ||
+      is_unstable(fit.linear.modes))
     return std::nullopt;
+  // A rival that hardly fits widens the intervals, but is no reason for another experiment.
+  Rivals rivals = fit.rivals;
+  std::erase_if(rivals.each, [](const auto& rival) { return rival->gap > widest_gap / 2; });
   const double settling = rows_to_settle(fit);
   const double horizon = std::min(0.8 * settling, longest_judged * fit.effective_pairs);
   const auto every = static_cast<Index>(std::max(std::ceil(horizon / points_judged), 1.0));
@@ -108,11 +116,11 @@ MaybeFinding find_open_response(const InnovationFit& fit) {
                      .transpose();
     Rows upper = lower;
     peaks.col(i) = lower.cwiseAbs().colwise().maxCoeff() / factor;
-    fit.rivals.cover_step(i, conditioning.to_outputs, every, lower, upper);
+    rivals.cover_step(i, conditioning.to_outputs, every, lower, upper);
     halfway.col(i) = (upper - lower).row(steps / 2) / (2 * factor);
     widths.col(i) = (upper - lower).colwise().maxCoeff() / (2 * factor);
   }
-  const Vector least = (share_of_strongest * peaks.rowwise().maxCoeff()).cwiseMax(share_of_spread);
+  const Vector least = (share_of_strongest * peaks.rowwise().maxCoeff()).cwiseMax(1);
   Index output = 0;
   Index input = 0;
   const double openness =

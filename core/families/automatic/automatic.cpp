@@ -75,6 +75,7 @@ std::unique_ptr<Fitted> on_the_record(AutoSearch& search, Subject subject,
   std::optional<PathFit> paths;
   if (!search.paths.empty() && signals.effective_size() >= least_searched)
     paths = refit_paths(search.paths, signals, search.first_effects);
+  if (paths && !simplify(*paths)) paths.reset();
   if (paths) {
     adopt(model, *paths);
     for (Index i = 0; const PathFit::Output& output : paths->outputs) {

@@ -8,9 +8,8 @@
 namespace dmdc {
 namespace {
 
-// Within this, the two tie. A system whose states are all measured is then the plainer model to
-// publish. Otherwise the paths are, since they keep dead times and disturbances apart from the
-// lags.
+// Within this, the two tie. A system that needs no state for its noise alone is then the plainer
+// model to publish. Otherwise the paths are, since they keep disturbances apart from the lags.
 constexpr double tie_within = 4;
 
 // As the paths are charged: in full for each parameter, and 2 for each first state.
@@ -57,9 +56,11 @@ Contest hold_contest(const PathFit& paths, const InnovationModel& model, const S
   for (Vector* constant : {&noise.drift, &noise.level}) constant->setZero();
   noise.B.setZero();
   double parameters = 0;
+  Index poles = 0;
   for (Index i = 0; const PathFit::Output& output : paths.outputs) {
     common.x.row(i++) = (output.series.weights.array() > 0).select(output.residual, unknown);
     parameters += output.estimate.parameters - real(output.estimate.noise.theta.size());
+    for (const box_jenkins::PathRival& path : output.paths) poles += path.transfer.shape.order();
   }
   const double second_cost = of_system - cost_of(noise, aligned).value;
   const double second_price =
@@ -69,9 +70,9 @@ Contest hold_contest(const PathFit& paths, const InnovationModel& model, const S
     price = second_price;
   }
   const bool paths_win =
-      cost + price > (noise.order() <= noise.outputs() ? tie_within : -tie_within);
-  // The two were not fitted to quite the same rows, so a gap between them counts for half.
-  return {paths_win, std::max((paths_win ? 1 : -1) * (cost + price / 2) / 2, 0.0)};
+      cost + price > (noise.order() <= std::max(poles, noise.outputs()) ? tie_within : -tie_within);
+  // The system was not fitted to quite these rows, so a gap in the paths' favour counts for half.
+  return {paths_win, std::max((paths_win ? 0.5 : -1) * (cost + price / 2), 0.0)};
 }
 
 std::optional<PathFit> on_the_same_readings(const PathFit& paths, const Signals& signals,

@@ -30,11 +30,31 @@ bool suits_paths(const Signals& signals, const Conditioning& conditioning) {
          moving * signals.x.rows() <= most_paths_searched && 2 * rows > signals.size();
 }
 
+// A fraction of a row costs the model a state, and so has to show.
+bj::Estimate with_whole_dead_times(bj::Estimate estimate, bj::Likelihood& likelihood) {
+  // Chance gives more once in a thousand times.
+  constexpr double worth_of_a_fraction = 10.8;
+  for (std::size_t i = 0; i < estimate.paths.size(); ++i) {
+    bj::Structure whole = estimate;
+    std::optional<bj::Path>& path = whole.paths[i];
+    if (!path) continue;
+    path->transfer.theta(0) = std::max(std::round(path->transfer.dead()), 0.0);
+    path->held = bj::Held::dead_time;
+    const double bar = estimate.score + worth_of_a_fraction;
+    bj::Estimate found = likelihood.fit(whole, {.bar = bar});
+    if (found.score < bar) estimate = std::move(found);
+  }
+  for (std::optional<bj::Path>& path : estimate.paths) {
+    if (path) path->held = bj::Held::none;
+  }
+  return estimate;
+}
+
 bool fills_in(PathFit::Output& output, bj::Estimate estimate, bj::Likelihood& likelihood) {
   if (!std::isfinite(estimate.score)) return false;
-  output.covariance_root = likelihood.covariance_root(estimate);
-  if (!output.covariance_root.allFinite()) return false;
-  output.paths = bj::paths_of(estimate, output.covariance_root, output.series, likelihood);
+  const Matrix root = likelihood.covariance_root(estimate);
+  if (!root.allFinite()) return false;
+  output.paths = bj::paths_of(estimate, root, output.series, likelihood);
   const bj::Evaluation& at = likelihood.evaluate(estimate);
   output.errors = at.errors / estimate.sigma;
   output.residual = at.residual();
@@ -157,6 +177,16 @@ std::optional<PathFit> refit_paths(const std::vector<bj::Structure>& structures,
   }
   if (!is_a_model(fit)) return std::nullopt;
   return fit;
+}
+
+bool simplify(PathFit& fit) {
+  for (PathFit::Output& output : fit.outputs) {
+    bj::Likelihood likelihood(output.series);
+    output.plainest = with_whole_dead_times(output.estimate, likelihood);
+    output.covariance_root = likelihood.covariance_root(output.plainest);
+    if (!output.covariance_root.allFinite()) return false;
+  }
+  return true;
 }
 
 }  // namespace dmdc

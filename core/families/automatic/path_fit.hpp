@@ -12,9 +12,12 @@ struct PathFit {
   struct Output {
     box_jenkins::Series series;
     box_jenkins::Estimate estimate{};
-    Matrix covariance_root{};
-    Vector errors{};    ///< With unit variance, and 0 in the rows that do not count.
-    Vector residual{};  ///< The state, less its response to the inputs.
+    /// The same with each dead time in whole rows, where the data allow that. The model is this
+    /// one.
+    box_jenkins::Estimate plainest{};
+    Matrix covariance_root{};  ///< Of `plainest`.
+    Vector errors{};           ///< With unit variance, and 0 in the rows that do not count.
+    Vector residual{};         ///< The state, less its response to the inputs.
     std::vector<box_jenkins::PathRival> paths{};
     box_jenkins::Misfits misfits{};
   };
@@ -45,5 +48,8 @@ std::optional<PathSearch> search_paths(const Signals& signals, const Conditionin
 /// The structures of an earlier search, on these signals.
 std::optional<PathFit> refit_paths(const std::vector<box_jenkins::Structure>& structures,
                                    const Signals& signals, const Lags& first_effects);
+
+/// Sets `plainest` and its covariance in each output. Returns false if there is none.
+bool simplify(PathFit& fit);
 
 }  // namespace dmdc

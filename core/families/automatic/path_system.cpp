@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "core/linalg/linalg.hpp"
 #include "core/support/real.hpp"
 
 namespace dmdc {
@@ -13,12 +14,28 @@ namespace bj = box_jenkins;
 // The step of a forward difference, in standard errors.
 constexpr double difference_in_errors = 1e-4;
 
+// A miss of the state that is below this share of its noise, and this share of its spread, is none.
+constexpr double negligible_share = 0.02;
+constexpr double negligible_miss = 1e-4;
+
+// What becomes of a dead time's fraction of a row. A second tap is exact, but costs a state. A
+// smooth path hardly differs if that tap's effect is traced back to the first.
+enum class Fraction { none, folded, tapped };
+
+// The state that becomes `stale` in one row.
+Vector a_row_earlier(const bj::Sampled& path) {
+  Matrix Phi(path.order, path.order);
+  for (Index row = 0; row < path.order; ++row)
+    Phi.row(row) = Vector::Map(path.Phi[static_cast<std::size_t>(row)].data(), path.order);
+  return solve_real(Phi, Vector::Map(path.stale.data(), path.order));
+}
+
 // One output's part of the system, with what stays the same while its parameters are varied.
 class OutputPart {
  public:
   OutputPart(const PathFit::Output& output, Index row, Index first)
-      : output_(&output), layout_(output.estimate, output.series), row_(row), end_(first) {
-    const bj::Estimate& estimate = output.estimate;
+      : output_(&output), layout_(output.plainest, output.series), row_(row), end_(first) {
+    const bj::Estimate& estimate = output.plainest;
     const Index rows = output.series.size();
     for (const bj::Layout::Place& place : layout_.places) {
       const bj::Transfer& transfer = estimate.paths[place.input]->transfer;
@@ -26,9 +43,17 @@ class OutputPart {
       Vector response(rows);
       forced_states(path, output.series.inputs[place.input].values.data(), 1,
                     {.data = response.data(), .rows = rows, .stride = 1});
+      const Vector numerator = estimate.beta.segment(place.beta, place.numerator);
+      Fraction fraction = Fraction::none;
+      if (transfer.dead() > real(path.whole)) {
+        const double miss = std::abs(numerator.dot(a_row_earlier(path).head(place.numerator)));
+        fraction = miss < std::min(negligible_share * estimate.sigma, negligible_miss)
+                       ? Fraction::folded
+                       : Fraction::tapped;
+      }
       parts_.push_back({.first = end_,
                         .whole = path.whole,
-                        .has_fraction = transfer.dead() > real(path.whole),
+                        .fraction = fraction,
                         .size = std::max(1.0, response.norm() / std::sqrt(real(rows)))});
       end_ += path.order;
     }
@@ -47,13 +72,13 @@ class OutputPart {
     for (std::size_t i = 0; i < parts_.size(); ++i) {
       const auto input = static_cast<Index>(layout_.places[i].input);
       taps.push_back({input, parts_[i].whole + 1});
-      if (parts_[i].has_fraction) taps.push_back({input, parts_[i].whole + 2});
+      if (parts_[i].fraction == Fraction::tapped) taps.push_back({input, parts_[i].whole + 2});
     }
   }
 
   // `step` is added to the parameters, the linear ones first.
   void write(const Vector& step, const Taps& taps, System& system) const {
-    bj::Estimate estimate = output_->estimate;
+    bj::Estimate estimate = output_->plainest;
     estimate.beta += step.head(layout_.linear);
     layout_.set(estimate, layout_.theta + step.tail(layout_.theta.size()));
     for (std::size_t i = 0; i < parts_.size(); ++i) write_path(estimate, i, taps, system);
@@ -69,7 +94,7 @@ class OutputPart {
  private:
   struct PathPart {
     Index first, whole;
-    bool has_fraction;
+    Fraction fraction;
     double size;  // Of its states in the fit, which is their unit in the system.
   };
 
@@ -78,7 +103,7 @@ class OutputPart {
     if (filter.a == 1) slope_ = w_;
     if (filter.kappa == 0) slope_ = p_;
     for (std::size_t i = 0; i < parts_.size(); ++i) {
-      if (output_->estimate.paths[layout_.places[i].input]->transfer.shape.integrates)
+      if (output_->plainest.paths[layout_.places[i].input]->transfer.shape.integrates)
         slope_ = parts_[i].first;
     }
     has_trend_state_ = !slope_;
@@ -88,22 +113,23 @@ class OutputPart {
   void write_path(const bj::Estimate& estimate, std::size_t i, const Taps& taps,
                   System& system) const {
     const bj::Layout::Place& place = layout_.places[i];
-    const auto [first, whole, has_fraction, size] = parts_[i];
+    const auto [first, whole, fraction, size] = parts_[i];
     const bj::Sampled path = estimate.paths[place.input]->transfer.sampled(whole);
+    auto B = system.B.middleRows(first, path.order);
     const auto column_of = [&](Index lag) {
-      return std::ranges::find(taps, Tap{static_cast<Index>(place.input), lag}) - taps.begin();
+      return B.col(std::ranges::find(taps, Tap{static_cast<Index>(place.input), lag}) -
+                   taps.begin());
     };
-    const Index fresh = column_of(whole + 1);
-    const Index stale = has_fraction ? column_of(whole + 2) : fresh;
+    Vector stale = Vector::Map(path.stale.data(), path.order);
+    if (fraction == Fraction::folded) stale = a_row_earlier(path);
+    B.setZero();
+    column_of(whole + 1) = Vector::Map(path.fresh.data(), path.order) / size;
+    column_of(whole + (fraction == Fraction::tapped ? 2 : 1)) += stale / size;
+    system.drift.segment(first, path.order) =
+        -B.rowwise().sum() * output_->series.inputs[place.input].origin;
     for (Index row = 0; row < path.order; ++row) {
-      const auto own = static_cast<std::size_t>(row);
       system.A.row(first + row).segment(first, path.order) =
-          Vector::Map(path.Phi[own].data(), path.order);
-      system.B(first + row, stale) = path.stale[own] / size;
-      system.B(first + row, fresh) =
-          (path.fresh[own] + (has_fraction ? 0 : path.stale[own])) / size;
-      system.drift(first + row) =
-          -(path.fresh[own] + path.stale[own]) / size * output_->series.inputs[place.input].origin;
+          Vector::Map(path.Phi[static_cast<std::size_t>(row)].data(), path.order);
     }
     system.C.row(row_).segment(first, place.numerator) =
         size * estimate.beta.segment(place.beta, place.numerator);

@@ -82,7 +82,8 @@ MaybeFinding find_change(const InnovationFit& fit) {
   }
   // A slow growth takes up most of a change, and so leaves only a little of it in each part.
   const double growth = (std::abs(fit.own().eigen().values(0)) - 1) * signals.effective_size();
-  if (worst == 0 && growth > 1 && growth < slow_growth &&
+  const double by_chance = 2 * fit.linear.modes.std_error(0) * signals.effective_size();
+  if (worst == 0 && growth > std::fmax(by_chance, 1) && growth < slow_growth &&
       is_significant(all_statistics, all_freedom)) {
     return Finding{.seen =
                        "the model grows slowly, and the parts of the record call for different "

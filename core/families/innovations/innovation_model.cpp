@@ -29,11 +29,12 @@ Svd principal_axes(const Matrix& C, const Matrix& A, Index& snapshots) {
   }
 }
 
-// As `Modes::drive`. The inputs drive a mode if they would give it a good part of its motion, or if
-// their effect on it is clear of its errors.
+// As `Modes::drive`. The inputs drive a mode if their effect on it is clear of its errors. Less is
+// asked if that effect would give it a good part of its motion.
 double drive_of(const InnovationModel& model, const Eigensystem& eigen, Index i) {
   constexpr double good_part = 0.3;
   constexpr double clear_errors = 4;
+  constexpr double chance_errors = 2.5;
   // A mode at the edge of stability gathers an input's effect for this many steps.
   constexpr double longest_memory = 100;
   const System& system = model.system;
@@ -44,7 +45,6 @@ double drive_of(const InnovationModel& model, const Eigensystem& eigen, Index i)
   const double gathered =
       std::max(std::min(1 / std::abs(1.0 - value), longest_memory),
                1 / std::sqrt(std::max(1 - std::norm(value), 1 / longest_memory)));
-  if (!(effect * gathered < good_part)) return effect * gathered / good_part;
 
   // A change of A turns the left eigenvector towards the other modes, which the inputs do move.
   ComplexMatrix shares = times(system.B.transpose(), eigen.left.transpose()).transpose();
@@ -58,7 +58,8 @@ double drive_of(const InnovationModel& model, const Eigensystem& eigen, Index i)
                  others.transpose().lazyProduct(times(change.A.transpose(), left)))
                     .squaredNorm();
   }
-  return effect / (clear_errors * std::sqrt(variance) + Spectrum::round_off);
+  const double needed = effect * gathered < good_part ? clear_errors : chance_errors;
+  return effect / (needed * std::sqrt(variance) + Spectrum::round_off);
 }
 
 template <class Io>

@@ -53,12 +53,15 @@ class Field {
     if (without.score < best_.score) best_ = std::move(without);
   }
 
-  void add(const Estimate& estimate) {
-    const double more = estimate.parameters - best_.parameters;
+  // `leader` still has the paths that were dropped since, as `estimate` does.
+  void add(const Estimate& estimate, const Estimate& leader) {
+    const double more = estimate.parameters - leader.parameters;
     const bool is_needless =
-        more > 0 && estimate.deviance > best_.deviance - worth_of_an_endless_mode * more;
-    for (PathRival& rival : rivals_of(estimate, gap_between(estimate, best_))) {
+        more > 0 && estimate.deviance > leader.deviance - worth_of_an_endless_mode * more;
+    for (PathRival& rival : rivals_of(estimate, gap_between(estimate, leader))) {
       const std::optional<Path>& own = best_.paths[static_cast<std::size_t>(rival.input)];
+      if (!own) rival.gap = gap_between(estimate, best_);
+      if (!(rival.gap < widest_gap)) continue;
       const bool settles = !own || slowest_time(own->transfer) <= series_.samples();
       if (rival.claim == PathRival::Claim::endless && is_needless && settles)
         rival.claim = PathRival::Claim::onset;
@@ -198,7 +201,7 @@ Contenders contenders_among(const std::vector<Estimate>& pool, const Series& ser
   Field field(series, likelihood, pool.front());
   for (std::size_t input = 0; input < series.inputs.size(); ++input) field.test_path(input);
   for (std::size_t i = 0; i < std::min(pool.size(), most_structures); ++i) {
-    if (pool[i].score != field.best().score) field.add(pool[i]);
+    if (pool[i].score != field.best().score) field.add(pool[i], pool.front());
   }
   field.profile_slow_lags();
   return field.result();

@@ -104,9 +104,11 @@ Examination examine(const Trace& trace, Findings of_summary) {
   const bool is_correlated = findings.contains(WarningCode::residuals_correlated);
   const bool leaves_room =
       !searches(trace.subject.settings.method) || !(run.fit > fit_without_room);
-  if (!trace.errors_were_tested && leaves_room) {
+  // Errors that were tested for a curve in the response may still show a gross one elsewhere.
+  if (leaves_room) {
     add(findings, WarningCode::nonlinear,
-        find_curvature(trace, outliers, outliers.matter || is_correlated));
+        find_curvature(trace, outliers,
+                       outliers.matter || is_correlated || trace.errors_were_tested));
   }
   // Process noise alone can take a right model's free run far from the record.
   if (is_correlated) add(findings, WarningCode::poor_prediction, leaves_the_record(run.fit));

@@ -202,7 +202,7 @@ TEST(Auto, DoubtsWhatNoLinearModelOfTheRecordCanTell) {
   EXPECT_THAT(messages(lagged_response(u + u.cwiseAbs2(), 0.9, 1, 1)),
               testing::HasSubstr("is not linear"));
   EXPECT_THAT(messages(Rows::Zero(1200, 1)), testing::HasSubstr("describe only noise"));
-  EXPECT_THAT(messages(lagged_response(u, 0.9998, 10, 1) + noise * 2),
+  EXPECT_THAT(messages(lagged_response(u, 0.9995, 100, 1)),
               testing::HasSubstr("where the plant settles"));
 }
 
