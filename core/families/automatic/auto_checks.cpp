@@ -97,9 +97,6 @@ MaybeFinding find_open_response(const InnovationFit& fit) {
   if (inputs == 0 || inputs * outputs > most_judged || system.A.rows() > highest_judged_order ||
       is_unstable(fit.linear.modes))
     return std::nullopt;
-  // A rival that hardly fits widens the intervals, but is no reason for another experiment.
-  Rivals rivals = fit.rivals;
-  std::erase_if(rivals.each, [](const auto& rival) { return rival->gap > widest_gap / 2; });
   const double settling = rows_to_settle(fit);
   const double horizon = std::min(0.8 * settling, longest_judged * fit.effective_pairs);
   const auto every = static_cast<Index>(std::max(std::ceil(horizon / points_judged), 1.0));
@@ -116,7 +113,7 @@ MaybeFinding find_open_response(const InnovationFit& fit) {
                      .transpose();
     Rows upper = lower;
     peaks.col(i) = lower.cwiseAbs().colwise().maxCoeff() / factor;
-    rivals.cover_step(i, conditioning.to_outputs, every, lower, upper);
+    fit.rivals.cover_step(i, conditioning.to_outputs, every, lower, upper);
     halfway.col(i) = (upper - lower).row(steps / 2) / (2 * factor);
     widths.col(i) = (upper - lower).colwise().maxCoeff() / (2 * factor);
   }

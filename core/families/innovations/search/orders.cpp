@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "core/families/innovations/search/starts.hpp"
+#include "core/support/figures.hpp"
 #include "core/support/real.hpp"
 
 namespace dmdc {
@@ -43,6 +44,9 @@ constexpr int steps_for_a_lag = 8;
 constexpr double far_behind = 30;
 constexpr double patience = 1.5e5;
 constexpr double more_patience_with_flaws = 4;
+// After a few seconds' work it also gives up, unless it leaves this share less of the squared error.
+constexpr double long_search = 5e9;
+constexpr double clear_lead = 0.1;
 
 double work_of_step(Index order, const Signals& signals) {
   return real(signals.x.size()) * std::pow(real(count_unknowns(order, signals)), 2);
@@ -103,20 +107,26 @@ class OrderSearch {
   }
 
  private:
-  bool is_behind() const {
-    if (!given_.competitor || best_.empty()) return false;
+  double readings() const {
     const auto is_read = !signals_.x.array().isNaN();
-    const double readings = is_read.cast<double>().colwise().sum().matrix().dot(signals_.weights);
-    return bar() >
-           given_.competitor->cost_a_reading * readings + given_.competitor->price + far_behind;
+    return is_read.cast<double>().colwise().sum().matrix().dot(signals_.weights);
   }
+
+  // By how much the best system so far scores better than the competitor.
+  double lead() const {
+    if (!given_.competitor || best_.empty()) return unbounded;
+    return given_.competitor->cost_a_reading * readings() + given_.competitor->price - bar();
+  }
+
+  bool is_behind() const { return lead() < -far_behind; }
 
   bool gives_up() const {
     if (work_left_ <= 0) return true;
     const bool has_hope = given_.competitor && given_.competitor->is_flawed;
-    return work_at_first_ - work_left_ >
-               patience * (has_hope ? more_patience_with_flaws : 1) * real(signals_.x.size()) &&
-           is_behind();
+    const double work = work_at_first_ - work_left_;
+    if (work <= patience * (has_hope ? more_patience_with_flaws : 1) * real(signals_.x.size()))
+      return false;
+    return is_behind() || (work > long_search && lead() < clear_lead * readings());
   }
 
   // A longer lag needs inputs from before a run began. So that this does not count against it, no

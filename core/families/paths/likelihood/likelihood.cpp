@@ -60,13 +60,16 @@ double price_of_parameters(const Layout& layout, double samples) {
          std::max(samples - layout.parameters - layout.first_states - 1, 1.0);
 }
 
-// Within the record, a lag that is longer than it is all but an integrator, which is the plainer
-// account. So it must fit clearly better, and the more so the longer it is.
-double price_of_endless_lags(const Structure& structure, double rows) {
+// Few paths have a zero, so one must fit better than other parameters. So must a lag that is longer
+// than the record, and the more so the longer it is, since an integrator is the plainer account.
+double price_of_rare_shapes(const Structure& structure, double rows) {
+  constexpr double price_of_a_zero = 3;
   constexpr double price_at_one_record = 6;
   double price = 0;
   for (const std::optional<Path>& path : structure.paths) {
-    const double records = path && path->held == Held::none ? path->transfer.slowest() / rows : 0;
+    if (!path) continue;
+    price += price_of_a_zero * real(path->transfer.shape.zeros);
+    const double records = path->held == Held::none ? path->transfer.slowest() / rows : 0;
     if (records > 1) price += price_at_one_record * records;
   }
   return price;
@@ -320,7 +323,7 @@ Estimate Likelihood::fit(const Structure& start, const FitOptions& options) {
   descend(estimate, layout, options.bar - price, options.steps);
   estimate.deviance += price_of_places(estimate, real(series_->size()));
   estimate.score =
-      estimate.deviance + price + price_of_endless_lags(estimate, real(series_->size()));
+      estimate.deviance + price + price_of_rare_shapes(estimate, real(series_->size()));
   estimate.beta = now_.beta;
   estimate.sigma = std::sqrt(now_.squares / samples);
   estimate.parameters = layout.parameters;
