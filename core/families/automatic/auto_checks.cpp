@@ -17,6 +17,8 @@ namespace {
 constexpr double widest_useful_band = 0.3;
 // A weak path is judged against this share of its state's strongest, or the state's own spread.
 constexpr double share_of_strongest = 0.5;
+// It may only seem weak because an input that moves with it has taken its effect.
+constexpr double share_with_a_companion = 0.3;
 constexpr Index points_judged = 48;
 // The band is judged over at most these shares of the record.
 constexpr double longest_judged = 0.75;
@@ -117,11 +119,11 @@ MaybeFinding find_open_response(const InnovationFit& fit) {
     halfway.col(i) = (upper - lower).row(steps / 2) / (2 * factor);
     widths.col(i) = (upper - lower).colwise().maxCoeff() / (2 * factor);
   }
-  const Vector least = (share_of_strongest * peaks.rowwise().maxCoeff()).cwiseMax(1);
+  Matrix least = (share_of_strongest * peaks.rowwise().maxCoeff()).cwiseMax(1).replicate(1, inputs);
+  for (Index i = 0; i < inputs; ++i) least.col(i) *= moves_with(fit.rows.u, i) ? share_with_a_companion : 1;
   Index output = 0;
   Index input = 0;
-  const double openness =
-      widths.cwiseQuotient(peaks.cwiseMax(least.replicate(1, inputs))).maxCoeff(&output, &input);
+  const double openness = widths.cwiseQuotient(peaks.cwiseMax(least)).maxCoeff(&output, &input);
   if (!(openness > widest_useful_band)) return std::nullopt;
   const double share = widths(output, input) / peaks(output, input);
   // A band that still widens is open about a slower mode than the model has.

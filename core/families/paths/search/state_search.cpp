@@ -38,6 +38,12 @@ bool has_long_dead_time(const Structure& structure) {
   });
 }
 
+bool move_together(const Input& a, const Input& b) {
+  constexpr double least_correlation = 0.7;
+  const auto unit = [](const Vector& values) -> Vector { return (values.array() - values.mean()).matrix().normalized(); };
+  return std::abs(unit(a.values).dot(unit(b.values))) > least_correlation;
+}
+
 class StateSearch {
  public:
   StateSearch(Series& series, Likelihood& likelihood, double most_work)
@@ -52,17 +58,10 @@ class StateSearch {
     Estimate leader = first_guess(Scan::lags);
     if (!std::isfinite(leader.score)) return {};
     if (has_long_dead_time(leader)) leader = better_of_late_and_soon(leader);
-    for (int round = 0; round < most_rounds; ++round) {
-      if ((round < rounds_that_mask && mask_for(leader, series_, likelihood_)) || round == 0) {
-        if (!start_from(leader)) return {};
-        leader = best();
-      }
-      improve(round);
-      const bool stays = best().is_like(leader) && best().score > leader.score - 2;
-      leader = best();
-      if (round > 0 && stays) break;
-    }
-    keep(likelihood_.fit(leader));
+    pool_.clear();
+    if (!settle(leader, rounds_that_mask)) return {};
+    if (exchange_paths() && !settle(best(), 0)) return {};
+    keep(likelihood_.fit(best()));
     return std::move(pool_);
   }
 
@@ -81,6 +80,46 @@ class StateSearch {
 
  private:
   const Estimate& best() const { return pool_.front(); }
+
+  // Rounds of changes, until the best structure stays. Returns false if there is none.
+  bool settle(Estimate leader, int masking_rounds, int rounds = most_rounds) {
+    for (int round = 0; round < rounds; ++round) {
+      if ((round < masking_rounds && mask_for(leader, series_, likelihood_)) || pool_.empty()) {
+        if (!start_from(leader)) return false;
+        leader = best();
+      }
+      improve(round);
+      const bool stays = best().is_like(leader) && best().score > leader.score - 2;
+      leader = best();
+      if (round > 0 && stays) break;
+    }
+    return true;
+  }
+
+  // Of two inputs that move together, each can take the other's path, and no change of one path
+  // leads back. So each way to share them out gets rounds of its own. Returns whether one leads.
+  bool exchange_paths() {
+    const double before = best().score;
+    for (const std::size_t a : moving_) {
+      for (const std::size_t b : moving_) {
+        if (a == b || !move_together(series_.inputs[a], series_.inputs[b])) continue;
+        const Estimate from = best();
+        Structure alike = from;
+        alike.paths[a] = from.paths[b];
+        Structure exchanged = alike;
+        exchanged.paths[b] = from.paths[a];
+        const Estimate alone = likelihood_.fit(from.with(a, std::nullopt).with(b, std::nullopt), {.steps = 0});
+        std::vector<Structure> starts{alike, with_scanned_lag(with_scanned_lag(alone, a, Scan::lags), b, Scan::lags)};
+        if (a < b) starts.push_back(exchanged);
+        for (const Structure& start : starts) {
+          StateSearch other(series_, likelihood_, most_work_);
+          if (likelihood_.work() > most_work_ / 2 || !other.settle({start}, 0, rounds_that_scan)) continue;
+          for (const Estimate& found : other.pool_) keep(found);
+        }
+      }
+    }
+    return best().score < before - 2;
+  }
 
   void keep(const Estimate& estimate) {
     const auto is_twin = [&](const Estimate& other) { return are_twins(estimate, other); };
