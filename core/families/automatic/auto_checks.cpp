@@ -120,7 +120,8 @@ MaybeFinding find_open_response(const InnovationFit& fit) {
     widths.col(i) = (upper - lower).colwise().maxCoeff() / (2 * factor);
   }
   Matrix least = (share_of_strongest * peaks.rowwise().maxCoeff()).cwiseMax(1).replicate(1, inputs);
-  for (Index i = 0; i < inputs; ++i) least.col(i) *= moves_with(fit.rows.u, i) ? share_with_a_companion : 1;
+  for (Index i = 0; i < inputs; ++i)
+    least.col(i) *= moves_with(fit.rows.u, i) ? share_with_a_companion : 1;
   Index output = 0;
   Index input = 0;
   const double openness = widths.cwiseQuotient(peaks.cwiseMax(least)).maxCoeff(&output, &input);

@@ -162,6 +162,34 @@ TEST(Paths, SayWhichExperimentWouldTellInputsThatMoveTogether) {
               testing::ContainsRegex("together.*step input . by .* hold each for .* (min|h)"));
 }
 
+TEST(Paths, AreNotExchangedBetweenInputsThatMoveTogether) {
+  for (std::uint64_t seed = 1; seed <= 4; ++seed) {
+    Random random(seed);
+    const Rows first = lag_response(random.normal(800, 1), 8, 30, 0);
+    const Rows u = beside(first, first + lag_response(random.normal(800, 1), 1, 15, 0));
+    const Rows x = lag_response(u.col(0), 1, 25, 30) + lag_response(u.col(1), 3, 12, 3) +
+                   0.02 * random.normal(800, 1);
+    const std::vector<Path> paths = fit({x, u}, {.method = Method::automatic}).paths();
+    EXPECT_NEAR(paths[0].dead_time, 30, 3) << seed;
+    EXPECT_NEAR(paths[1].gain, 3, 0.2) << seed;
+  }
+}
+
+TEST(Paths, MayBothIntegrateThroughALongRecordWithGaps) {
+  constexpr Index rows = 3000;
+  Random random(6);
+  const Rows u = beside(held_levels(random, rows, 15), held_levels(random, rows, 20));
+  const auto ramp = [&](Index input, double lag, double dead) {
+    return path_response(bj::Transfer::of(dead, {.lags = {lag}, .integrates = true}), u.col(input));
+  };
+  Rows x = 0.1 * ramp(0, 2, 1.5) - 0.2 * ramp(1, 4, 7.5) + 0.01 * random.normal(rows, 1);
+  for (Index j = 7; j < rows; j += 19) x(j) = NAN;
+  const Model model =
+      fit({x.bottomRows(rows - 50), u.bottomRows(rows - 50)}, {.method = Method::automatic});
+  EXPECT_EQ(model.verdict, Verdict::sound) << all_messages(model);
+  EXPECT_NEAR(model.paths()[1].slope, -0.2, 0.002);
+}
+
 class EveryMethod : public testing::TestWithParam<Method> {};
 
 // Each has the noise that it suits.

@@ -2,6 +2,8 @@
 
 #include <cmath>
 
+#include "core/support/underflow.hpp"
+
 namespace dmdc {
 namespace {
 
@@ -27,7 +29,11 @@ void reflect_to_triangle(Rows& M, Index rows, Index width, Index columns, Vector
   for (Index c = 0; c < std::min(columns, rows - 1); ++c) {
     double below = 0;
     for (Index i = c + 1; i < rows; ++i) below += M(i, c) * M(i, c);
-    if (below == 0) continue;
+    // An integrator's doubt may last until that of the other states underflows.
+    if (below < underflow::negligible_energy) {
+      M.col(c).segment(c + 1, rows - c - 1).setZero();
+      continue;
+    }
     const double top = M(c, c);
     const double diagonal = -std::copysign(std::sqrt(top * top + below), top);
     M(c, c) -= diagonal;

@@ -44,7 +44,8 @@ constexpr int steps_for_a_lag = 8;
 constexpr double far_behind = 30;
 constexpr double patience = 1.5e5;
 constexpr double more_patience_with_flaws = 4;
-// After a few seconds' work it also gives up, unless it leaves this share less of the squared error.
+// After a few seconds' work it also gives up, unless it leaves this share less of the squared
+// error.
 constexpr double long_search = 5e9;
 constexpr double clear_lead = 0.1;
 

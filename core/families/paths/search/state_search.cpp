@@ -15,6 +15,8 @@ namespace {
 constexpr int most_rounds = 6;
 constexpr int rounds_that_mask = 3;
 constexpr int rounds_that_scan = 2;
+// About a second, after which no further exchange of paths is begun.
+constexpr double work_of_exchanges = 1.5e8;
 // A fit goes on while it may come this near to the best score, and so be a rival.
 constexpr double rival_reach = 15;
 // A disturbance that scores this much worse on the present residual may still win once the paths
@@ -40,7 +42,9 @@ bool has_long_dead_time(const Structure& structure) {
 
 bool move_together(const Input& a, const Input& b) {
   constexpr double least_correlation = 0.7;
-  const auto unit = [](const Vector& values) -> Vector { return (values.array() - values.mean()).matrix().normalized(); };
+  const auto unit = [](const Vector& values) -> Vector {
+    return (values.array() - values.mean()).matrix().normalized();
+  };
   return std::abs(unit(a.values).dot(unit(b.values))) > least_correlation;
 }
 
@@ -100,6 +104,7 @@ class StateSearch {
   // leads back. So each way to share them out gets rounds of its own. Returns whether one leads.
   bool exchange_paths() {
     const double before = best().score;
+    const double work_so_far = likelihood_.work();
     for (const std::size_t a : moving_) {
       for (const std::size_t b : moving_) {
         if (a == b || !move_together(series_.inputs[a], series_.inputs[b])) continue;
@@ -108,12 +113,16 @@ class StateSearch {
         alike.paths[a] = from.paths[b];
         Structure exchanged = alike;
         exchanged.paths[b] = from.paths[a];
-        const Estimate alone = likelihood_.fit(from.with(a, std::nullopt).with(b, std::nullopt), {.steps = 0});
-        std::vector<Structure> starts{alike, with_scanned_lag(with_scanned_lag(alone, a, Scan::lags), b, Scan::lags)};
-        if (a < b) starts.push_back(exchanged);
+        const Estimate alone =
+            likelihood_.fit(from.with(a, std::nullopt).with(b, std::nullopt), {.steps = 0});
+        std::vector<Structure> starts{
+            alike, with_scanned_lag(with_scanned_lag(alone, a, Scan::lags), b, Scan::lags)};
+        if (a < b) starts.insert(starts.begin(), exchanged);
         for (const Structure& start : starts) {
           StateSearch other(series_, likelihood_, most_work_);
-          if (likelihood_.work() > most_work_ / 2 || !other.settle({start}, 0, rounds_that_scan)) continue;
+          if (likelihood_.work() > std::min(most_work_ / 2, work_of_exchanges + work_so_far) ||
+              !other.settle({start}, 0, rounds_that_scan))
+            continue;
           for (const Estimate& found : other.pool_) keep(found);
         }
       }
