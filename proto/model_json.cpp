@@ -31,14 +31,16 @@ Interval time_constants_of(const Eigenvalue& e) {
   return {-1 / low, high < 0 ? -1 / high : unbounded};
 }
 
-void add_intervals(Json& spectrum, const Model& model) {
-  for (std::size_t i = 0; const Eigenvalue& e : model.spectrum) {
-    spectrum[i++].update({{"time_constant", -1 / e.growth_rate},
-                          {"time_constant_interval", interval_json(time_constants_of(e))},
-                          {"growth_rate_interval", interval_json(e.growth_rate_interval)},
-                          {"frequency_interval", interval_json(e.frequency_interval)},
-                          {"damping_interval", interval_json(e.damping_interval)}});
+// They are apart from the spectrum, whose entries stay flat.
+Json intervals_json(const Model& model) {
+  Json list = Json::array();
+  for (const Eigenvalue& e : model.spectrum) {
+    list.push_back({{"time_constant_interval", interval_json(time_constants_of(e))},
+                    {"growth_rate_interval", interval_json(e.growth_rate_interval)},
+                    {"frequency_interval", interval_json(e.frequency_interval)},
+                    {"damping_interval", interval_json(e.damping_interval)}});
   }
+  return list;
 }
 
 Json paths_json(const Model& model, const ChannelNames& names) {
@@ -257,13 +259,12 @@ std::string model_json(const Model& model, const ModelLabel& label, Include incl
                                         {"input_lag", model.input_lag}});
   append(out, R"(,"A_tilde":)", model.A_tilde);
   append(out, R"(,"B_tilde":)", model.B_tilde);
-  Json spectrum = spectrum_json(model, model.spectrum.size());
-  add_intervals(spectrum, model);
   out += ',' + dump_members({{"verdict", to_string(model.verdict)},
                              {"stable", model.stable},
                              {"marginal", is_marginal(model)},
                              {"spectral_radius", model.spectral_radius},
-                             {"spectrum", spectrum}});
+                             {"spectrum", spectrum_json(model, model.spectrum.size())},
+                             {"spectrum_intervals", intervals_json(model)}});
   append(out, R"(,"singular_values":{"omega":)", model.omega_singular_values);
   append(out, R"(,"x_next":)", model.x_next_singular_values);
   out += '}';

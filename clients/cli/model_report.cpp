@@ -73,6 +73,8 @@ std::string modes_table(const Json& model) {
       {"eigenvalue", "std error", "time constant", "frequency", "damping", "amplitude", ""}};
   std::size_t hidden = 0;
   std::vector<Json> spectrum = model.at("spectrum");
+  for (std::size_t i = 0; const Json& intervals : model.value("spectrum_intervals", Json()))
+    spectrum.at(i++).update(intervals);
   std::ranges::stable_partition(
       spectrum, [](const Json& e) { return e.value("source", "") != "disturbance"; });
   for (const Json& e : spectrum) {

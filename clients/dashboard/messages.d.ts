@@ -27,12 +27,14 @@ interface Eigenvalue {
 }
 
 /** Only the present model has intervals. */
-interface ModelEigenvalue extends Eigenvalue {
+interface EigenvalueIntervals {
   /** Negative for a mode that grows. */
   time_constant_interval: Interval;
   frequency_interval: Interval;
   damping_interval: Interval;
 }
+
+type ModelEigenvalue = Eigenvalue & EigenvalueIntervals;
 
 interface Path {
   state: string;
@@ -71,7 +73,8 @@ interface Model {
   stable: boolean;
   marginal: boolean;
   spectral_radius: Real;
-  spectrum: ModelEigenvalue[];
+  spectrum: Eigenvalue[];
+  spectrum_intervals: EigenvalueIntervals[];
   singular_values: { omega: Real[]; x_next: Real[] };
   quality: { one_step_error: Real; hold_error: Real; free_run_fit: Real };
   drift_events: number;

@@ -23,7 +23,8 @@ export class ModeSet {
    * @returns {Mode[]} The plant's first.
    */
   of(model) {
-    const values = model.spectrum.filter((value) => isMode(value) && (value.im ?? 0) >= 0)
+    const values = model.spectrum.map((value, i) => ({ ...value, ...model.spectrum_intervals[i] }))
+      .filter((value) => isMode(value) && (value.im ?? 0) >= 0)
       .sort((a, b) => Number(isDisturbance(a)) - Number(isDisturbance(b)));
     const ids = new Set(values.map(({ id }) => id));
     for (const id of this.slots.keys()) if (!ids.has(id)) this.slots.delete(id);

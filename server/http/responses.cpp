@@ -53,13 +53,7 @@ void add_flat_rows(const Json& entry, std::string& rows) {
   for (const char* key : {"one_step_error", "hold_error"}) common[key] = quality.at(key);
   for (const Json& eigenvalue : entry.at("spectrum")) {
     Json row = common;
-    for (const auto& [key, value] : eigenvalue.items()) {
-      if (value.is_array()) {
-        row.update({{key + "_low", value.at(0)}, {key + "_high", value.at(1)}});
-      } else {
-        row[key] = value;
-      }
-    }
+    row.update(eigenvalue);
     rows.append(rows.size() > 1 ? "," : "").append(dump(row));
   }
 }

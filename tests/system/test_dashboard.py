@@ -376,7 +376,8 @@ def test_a_slow_plant_is_shown_in_minutes_with_an_error_band(daemon, page):
     u, x = rng.standard_normal((800, 1)), np.zeros((800, 1))
     for j in range(799):
         x[j + 1] = 0.98 * x[j] + 0.1 * u[j] + rng.normal(0, 0.002)
-    value = fill(daemon, "room", x, u, dt=60)["spectrum"][0]
+    model = fill(daemon, "room", x, u, dt=60)
+    value = model["spectrum"][0] | model["spectrum_intervals"][0]
     page.open(daemon, "room")
     minutes = -1 / value["growth_rate"] / 60
     page.expect("#modes .decay", f"{minutes:.3g} min")

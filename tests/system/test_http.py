@@ -292,9 +292,7 @@ def test_flat_rows(fed):
     model = fed.model("s")
     assert distance(eigenvalues({"spectrum": rows}), np.linalg.eigvals(A)) < 1e-10
     for row, eigenvalue in zip(rows, model["spectrum"], strict=True):
-        for key, value in eigenvalue.items():
-            is_interval = key.endswith("_interval")
-            assert value == ([row[f"{key}_low"], row[f"{key}_high"]] if is_interval else row[key])
+        assert row.items() >= eigenvalue.items()
         assert row["spectral_radius"] == model["spectral_radius"]
         assert not any(isinstance(value, dict | list) for value in row.values())
     stamp = datetime.strptime(rows[0]["time"], "%Y-%m-%dT%H:%M:%S.%f%z")

@@ -115,7 +115,9 @@ def test_paths_modes_and_the_band_are_the_daemons(daemon, tank):
         path.gain = 1
     assert model.notes == []
     assert model.spectrum[0]["source"] == "plant"
-    assert model.spectrum[0]["damping_interval"] == tuple(sent["spectrum"][0]["damping_interval"])
+    assert model.spectrum[0]["damping_interval"] == tuple(
+        sent["spectrum_intervals"][0]["damping_interval"]
+    )
     assert pickle.loads(pickle.dumps(model)).paths[0].process == path.process
 
     response = tank.step_response(5, states="x2", band=True)

@@ -86,7 +86,7 @@ def test_the_verdicts_are_those_in_the_guide(index, codes):
         (0, 1, None),
         (2, 2, "nonlinear"),
         # The tanks overflow, and the most likely linear model is not the best at a free run.
-        (4, 6, "nonlinear"),
+        (4, 7, "nonlinear"),
         (5, 1, "residuals_correlated"),
         # Its free run of 98 % leaves no room for a curve that matters.
         (6, 0, None),

@@ -31,10 +31,6 @@ def _numbers(figures: Json) -> dict[str, float]:
     return {key: number(value) for key, value in figures.items()}
 
 
-def _eigenvalue(fields: Json) -> Json:
-    return {key: (interval if key.endswith("_interval") else number)(fields[key]) for key in fields}
-
-
 def _system(fields: Json) -> Json:
     arrays = {key: (matrix if key.isupper() else floats)(value) for key, value in fields.items()}
     return arrays | {"dt": fields["dt"]}
@@ -85,7 +81,13 @@ class Model:
         self.stable: bool = fields["stable"]
         self.marginal = fields.get("marginal", False)
         self.spectral_radius: float = number(fields["spectral_radius"])
-        self.spectrum: list[Json] = [_eigenvalue(e) for e in fields["spectrum"]]
+        self.spectrum: list[Json] = [_numbers(e) for e in fields["spectrum"]]
+        self.spectrum_intervals: list[Json] = [
+            {key: interval(ends) for key, ends in each.items()}
+            for each in fields.get("spectrum_intervals", [])
+        ]
+        for mode, intervals in zip(self.spectrum, self.spectrum_intervals, strict=False):
+            mode.update(intervals)
         self.eigenvalues: NDArray[np.complex128] = np.array(
             [complex(e["re"], e["im"]) for e in self.spectrum], dtype=np.complex128
         )

@@ -87,8 +87,11 @@ double rows_to_settle(const InnovationFit& fit) {
 }
 
 // Any error of an unstable pole soon outgrows the response, and nobody acts on that anyway.
-bool is_unstable(const Modes& modes) {
-  return modes.plant_radius() > 1 && !Spectrum{modes.values, modes.std_error}.may_integrate(0);
+bool is_unstable(const InnovationFit& fit) {
+  constexpr double growths_in_record = 20;
+  const Modes& modes = fit.linear.modes;
+  const double excess = modes.plant_radius() - 1;
+  return excess > std::fmax(modes.std_error(0), growths_in_record / fit.effective_pairs);
 }
 
 MaybeFinding find_open_response(const InnovationFit& fit) {
@@ -97,8 +100,12 @@ MaybeFinding find_open_response(const InnovationFit& fit) {
   const Index inputs = conditioning.input_factor.size();
   const Index outputs = conditioning.outputs();
   if (inputs == 0 || inputs * outputs > most_judged || system.A.rows() > highest_judged_order ||
-      is_unstable(fit.linear.modes))
+      is_unstable(fit))
     return std::nullopt;
+  // A rival that is well behind a system widens its intervals, but is no reason for an experiment.
+  Rivals rivals = fit.rivals;
+  if (rivals.own_paths.empty())
+    std::erase_if(rivals.each, [](const auto& rival) { return rival->gap > widest_gap / 2; });
   const double settling = rows_to_settle(fit);
   const double horizon = std::min(0.8 * settling, longest_judged * fit.effective_pairs);
   const auto every = static_cast<Index>(std::max(std::ceil(horizon / points_judged), 1.0));
@@ -115,7 +122,7 @@ MaybeFinding find_open_response(const InnovationFit& fit) {
                      .transpose();
     Rows upper = lower;
     peaks.col(i) = lower.cwiseAbs().colwise().maxCoeff() / factor;
-    fit.rivals.cover_step(i, conditioning.to_outputs, every, lower, upper);
+    rivals.cover_step(i, conditioning.to_outputs, every, lower, upper);
     halfway.col(i) = (upper - lower).row(steps / 2) / (2 * factor);
     widths.col(i) = (upper - lower).colwise().maxCoeff() / (2 * factor);
   }

@@ -63,7 +63,12 @@ class OutputPart {
     if (filter.q2 > 0) p_ = end_++;
     if (filter.q2 > 0 && filter.c > 0) v_ = end_++;
     v_size_ = std::max(std::sqrt(filter.kappa), 1 - filter.c);
+    for (std::size_t i = 0; i < parts_.size(); ++i) {
+      if (estimate.paths[layout_.places[i].input]->transfer.shape.integrates)
+        ramp_ = parts_[i].first;
+    }
     if (estimate.has_slope()) place_slope(filter);
+    if (filter.a == 1 || filter.kappa == 0) ramp_.reset();
   }
 
   Index end() const { return end_; }
@@ -85,8 +90,9 @@ class OutputPart {
     write_noise(estimate.noise.filter(), system);
     system.level(row_) = estimate.beta(0);
     system.noise(row_, row_) = estimate.sigma / gains_[3];
+    if (has_trend_state_) system.A(slope_.value(), *slope_) = system.C(row_, *slope_) = 1;
+    if (ramp_) system.K(*ramp_, row_) = least_correction() / system.C(row_, *ramp_);
     if (!slope_) return;
-    if (has_trend_state_) system.A(*slope_, *slope_) = system.C(row_, *slope_) = 1;
     system.drift(*slope_) +=
         estimate.beta(1) / real(output_->series.size()) / system.C(row_, *slope_);
   }
@@ -102,12 +108,17 @@ class OutputPart {
   void place_slope(const bj::NoiseFilter& filter) {
     if (filter.a == 1) slope_ = w_;
     if (filter.kappa == 0) slope_ = p_;
-    for (std::size_t i = 0; i < parts_.size(); ++i) {
-      if (output_->plainest.paths[layout_.places[i].input]->transfer.shape.integrates)
-        slope_ = parts_[i].first;
-    }
+    if (ramp_) slope_ = ramp_;
     has_trend_state_ = !slope_;
-    if (has_trend_state_) slope_ = end_++;
+    if (has_trend_state_) ramp_ = slope_ = end_++;
+  }
+
+  // Beyond the record, the least error of a ramp grows without end. So the readings correct it
+  // slowly, even if the record shows no need for that.
+  double least_correction() const {
+    constexpr double memories_in_record = 50;
+    constexpr double largest = 0.2;  // This adds 5 % to the errors of one step.
+    return std::min(memories_in_record / real(output_->series.size()), largest) * gains_[3];
   }
 
   void write_path(const bj::Estimate& estimate, std::size_t i, const Taps& taps,
@@ -165,7 +176,8 @@ class OutputPart {
   std::vector<PathPart> parts_;
   bj::Four gains_{};
   std::optional<Index> w_, p_, v_,
-      slope_;  // The states of the disturbance, and the one that ramps.
+      slope_;                  // The states of the disturbance, and the one that ramps.
+  std::optional<Index> ramp_;  // A state that integrates, where the disturbance has no random walk.
   double v_size_ = 1;
   bool has_trend_state_ = false;
 };
