@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstring>
+#include <utility>
 
 #define DMDC_UNROLL _Pragma("GCC unroll 4")
 
@@ -195,7 +196,7 @@ struct Kalman {
       T product = T{} + 1;
       double weight = 0;
       for (std::size_t j = first; j < std::min(first + rows_a_log, rows); ++j) {
-        if (next_break != counted.restarts.end() && *next_break == static_cast<Size>(j)) {
+        if (next_break != counted.restarts.end() && std::cmp_equal(*next_break, j)) {
           restart(static_cast<double>(rows));
           ++next_break;
         }
@@ -246,7 +247,7 @@ Sampled sample_companion(const Four& last_row, double drive, Size order, double 
   const Growth late = growth_over(rates, (1 - fraction) * step);
   const Growth all = fraction == 0 ? late : growth_over(rates, fraction * step).then(late);
   Sampled path{.whole = whole, .order = order};
-  for (std::size_t i = 0; i < static_cast<std::size_t>(order); ++i) {
+  for (std::size_t i = 0; std::cmp_less(i, order); ++i) {
     for (std::size_t c = 0; c < highest_path_order; ++c) path.Phi[i][c] = all.columns[c][i];
     path.Phi[i][i] += 1;
     path.fresh[i] = late.columns[highest_path_order][i];

@@ -1,6 +1,7 @@
 #include "core/families/paths/search/noise_search.hpp"
 
 #include <cmath>
+#include <numbers>
 
 #include "core/families/paths/search/correlation.hpp"
 #include "core/linalg/linalg.hpp"
@@ -56,7 +57,7 @@ std::vector<Vector> NoiseSearch::starts_of(NoiseKind kind,
   if (known.contains(kind)) starts.push_back(known.at(kind));
   if (kind == NoiseKind::walk) starts.push_back(listed({level_ - whole - 2}));
   if (kind == NoiseKind::second_order) starts.push_back(resonance());
-  for (int i = 0; log_time_step * i < whole - std::log(2); ++i) {
+  for (int i = 0; log_time_step * i < whole - std::numbers::ln2; ++i) {
     const double T = log_time_step * i;
     const Vector lag = listed({T, level_ - T});
     if (kind == NoiseKind::lag) starts.push_back(listed({T, level_ + 0.7 - T}));
