@@ -20,7 +20,7 @@ double snapshots_used(const Settings& settings, RecordSize record) {
 
 // The factors are the peaks of a daemon's resident memory, with 2 to 400 channels, rounded up.
 double working_memory(const Settings& settings, RecordSize record) {
-  constexpr double bytes_a_snapshot = 1000;
+  const double bytes_a_snapshot = searches(settings.method) ? 1600 : 1000;
   constexpr double bytes_a_reading = 250;
   constexpr double bytes_a_pair_of_channels = 700;
   constexpr double bytes_a_regressor = 64;

@@ -51,7 +51,7 @@ def sit_sippy(cases, method):
 
 def rates(totals, *keys):
     return ", ".join(
-        f"{TITLES.get(key, key)} {'-' if totals[key] is None else format(totals[key], '.0%')}"
+        f"{TITLES.get(key, key)} {'-' if totals[key] is None else format(totals[key], '.1%')}"
         for key in keys
     )
 
