@@ -1,6 +1,6 @@
 """A few dozen cases of the exam. Its rates are in the benchmark.
 
-Each bound here fails on other seeds less than once in a hundred times at those rates.
+At those rates, other seeds would seldom fail these bounds.
 """
 
 import pytest
