@@ -20,11 +20,6 @@ constexpr std::size_t most_modes_shown = 24;
 // A slower oscillation is easier to picture by its period.
 constexpr double least_shown_frequency = 0.01;
 
-// That of a later release counts as the default.
-Method method_of(const Json& model) {
-  return method_named(model.value("method", "")).value_or(Method{});
-}
-
 std::string percent(const Json& share) {
   return share.is_number() ? figure(100 * share.get<double>(), 3) + " %" : "-";
 }

@@ -16,8 +16,12 @@ using TextRows = std::vector<std::vector<std::string>>;
 
 constexpr std::size_t most_paths_shown = 16;
 constexpr std::size_t most_gains_shown = 16;
-// A model with one lag is worth showing while it misses the step response by less than the second
-// share of its peak. Below the first, it is the model.
+constexpr const char* gains_heading =
+    "Gains, or how far each state moves in the end when an input rises by 1:\n";
+// A model with one lag may miss the step response by these shares of its peak. Below the first it
+// only repeats the transfer function, from the second its miss is told, and from the third it is
+// left out.
+constexpr double least_miss = 0.002;
 constexpr double notable_miss = 0.02;
 constexpr double worst_miss = 0.25;
 
@@ -66,8 +70,7 @@ std::string paths_table(const Json& paths) {
     rows.push_back({name_of(path.at("state"), path.at("input")), gain_of(path),
                     never_begins ? "no effect seen" : duration_with(path.at("dead_time"), dead)});
   }
-  return "Gains, or how far each state moves in the end when an input rises by 1:\n" +
-         columns(rows, 3) + ramps +
+  return gains_heading + columns(rows, 3) + ramps +
          (has_interval ? "" : "  The data give no intervals for these, so they may be far off.\n");
 }
 
@@ -86,8 +89,8 @@ std::string gains_table(const Json& model) {
       has_gap = has_gap || entry.is_null();
     }
   }
-  return text("Gains, or how far each state moves in the end when an input rises by 1:\n",
-              columns(rows), has_gap ? "  A dash marks a state that may not settle.\n" : "",
+  return text(gains_heading, columns(rows),
+              has_gap ? "  A dash marks a state that may not settle.\n" : "",
               gain.size() > most_gains_shown
                   ? text("  and ", gain.size() - most_gains_shown, " more, which --json lists\n")
                   : "");
@@ -126,7 +129,7 @@ std::string nearest_processes(const Json& paths, bool has_formulas) {
   for (const Json& path : paths) {
     if (path.at("process").is_null() || may_be_zero(path)) continue;
     const double miss = number_or_nan(path["process"].at("error"));
-    if (!(miss < worst_miss) || (has_formulas && miss < notable_miss / 10)) continue;
+    if (!(miss < worst_miss) || (has_formulas && miss < least_miss)) continue;
     rows.push_back({name_of(path.at("state"), path.at("input")) + ':', path.at("text"),
                     text("in ", unit_name(path.at("time_unit")),
                          miss < notable_miss ? "" : ", off by up to " + per_cent(miss))});
@@ -142,7 +145,7 @@ std::string path_report(const Json& model) {
   const Json paths = model.value("paths", Json());
   if (model.value("inputs", Json()).empty()) return transfer_functions(model);
   const bool are_few = !paths.empty() && paths.size() <= most_paths_shown;
-  const bool are_found = searches(method_named(model.value("method", "")).value_or(Method{}));
+  const bool are_found = searches(method_of(model));
   return text(are_few ? paths_table(paths) : gains_table(model) + dead_times(model),
               are_found ? "" : "  Only method auto searches for dead times.\n", '\n',
               transfer_functions(model),

@@ -106,6 +106,10 @@ std::string wrapped(std::string_view text, std::size_t indent) {
   return out + '\n';
 }
 
+Method method_of(const Json& model) {
+  return method_named(model.value("method", "")).value_or(Method{});
+}
+
 std::string verdict_report(const Json& verdict) {
   if (verdict == "sound")
     return "Verdict: sound. The latest snapshots show nothing against this model.\n";

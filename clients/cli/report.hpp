@@ -31,6 +31,9 @@ std::string columns(const std::vector<std::vector<std::string>>& rows, std::size
 /// `text` broken into lines, each after the first beginning with `indent` spaces.
 std::string wrapped(std::string_view text, std::size_t indent);
 
+/// Of a model object. That of a later release counts as the default.
+Method method_of(const Json& model);
+
 /// These two say whether a model can be believed.
 std::string verdict_report(const Json& verdict);
 std::string warnings_report(const Json& warnings);

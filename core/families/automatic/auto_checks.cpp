@@ -158,8 +158,7 @@ MaybeFinding find_endless_lag(const InnovationFit& fit) {
   for (Index i = 0; i < modes.values.size() && !factors.isZero(0); ++i) {
     const double rows = 1 / std::abs(1.0 - modes.values(i));
     if (rows < fit.effective_pairs || modes.is_undriven(i) || spectrum.may_integrate(i)) continue;
-    const Matrix effects =
-        by_input(fit.system().B, taps_of(fit.predictor->lags, fit.predictor->later_taps));
+    const Matrix effects = by_input(fit.system().B, fit.predictor->taps());
     Index input = 0;
     times(effects.transpose(), ComplexMatrix(fit.own().eigen().left.row(i).transpose()))
         .col(0)
