@@ -4,6 +4,7 @@ import csv
 import importlib
 import io
 import json
+import re
 import sys
 
 import numpy as np
@@ -97,6 +98,8 @@ def test_the_report_leads_with_the_verdict(daemon, stream):
     places = [report.index(part) for part in parts]
     assert places[0] == 0
     assert places == sorted(places)
+    assert re.search(r"from heater .*  15 s", report)
+    assert re.search(r"from fan .*  0 s", report)
 
 
 def test_a_table_from_a_doubtful_model_says_so(daemon, stream):
