@@ -95,6 +95,14 @@ Index Signals::longest_run() const {
   return runs.empty() ? 0 : std::ranges::max(runs, {}, &Run::length).length;
 }
 
+std::vector<Run> Signals::longest_runs() const {
+  std::vector<Run> longest = runs;
+  std::ranges::stable_sort(longest, std::greater(), &Run::length);
+  longest.resize(std::min(longest.size(), most_fitted_runs));
+  std::ranges::sort(longest, {}, &Run::first);
+  return longest;
+}
+
 double Signals::effective_size() const {
   double sum = 0;
   for (const Run& run : runs) sum += weights.segment(run.first, run.length).sum();

@@ -13,6 +13,8 @@ struct Run {
   Index first = 0, length = 0;
 };
 
+inline constexpr std::size_t most_fitted_runs = 6;
+
 /// For each input, the rows from it to the first state that it moves.
 using Lags = std::vector<Index>;
 
@@ -37,6 +39,8 @@ Index inputs_on_their_way(const Lags& lags, const Taps& later = {});
 struct Signals {
   Index size() const { return x.cols(); }
   Index longest_run() const;
+  /// Where each run has a first state to fit, only the longest take part. They are in order.
+  std::vector<Run> longest_runs() const;
   /// The number of equally weighted snapshots that would tell as much.
   double effective_size() const;
 

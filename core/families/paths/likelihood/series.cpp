@@ -43,17 +43,9 @@ Input input_of(const Vector& readings, const Vector& in_runs, Index first, bool 
 
 }  // namespace
 
-std::vector<Run> longest_runs(const Signals& signals) {
-  std::vector<Run> runs = signals.runs;
-  std::ranges::stable_sort(runs, std::greater(), &Run::length);
-  runs.resize(std::min(runs.size(), most_runs));
-  std::ranges::sort(runs, {}, &Run::first);
-  return runs;
-}
-
 Series::Series(const Signals& signals, Index output, const Lags& lags)
     : y((signals.is_thinned() ? signals.unthinned : signals.x).row(output)),
-      runs(longest_runs(signals)),
+      runs(signals.longest_runs()),
       floor(signals.floor) {
   Vector in_runs = Vector::Zero(size());
   for (const Run& run : runs) {

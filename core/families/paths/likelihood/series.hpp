@@ -16,10 +16,6 @@ struct Input {
   double least_dead = 0, most_dead = 0;
 };
 
-/// Each run has a first state to fit, so only this many take part: the longest.
-inline constexpr std::size_t most_runs = 6;
-std::vector<Run> longest_runs(const Signals& signals);
-
 struct Series {
   /// An input whose entry of `lags` is 0 may act within its own row.
   Series(const Signals& signals, Index output, const Lags& lags);
