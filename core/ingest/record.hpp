@@ -22,6 +22,12 @@ struct Trajectory {
   bool follows_break(Index j) const { return breaks[static_cast<std::size_t>(j)] != 0; }
   /// For each snapshot, how many came before it in its run. It is −1 for a missing one.
   std::vector<Index> depths() const;
+  /// `count` snapshots from `first` on, without their stamps.
+  Trajectory part(Index first, Index count) const {
+    return {.x = x.middleRows(first, count),
+            .u = u.middleRows(first, count),
+            .breaks = {breaks.begin() + first, breaks.begin() + first + count}};
+  }
 
   Rows x;  ///< The states, or their coordinates in Q while directions are tracked.
   Rows u;

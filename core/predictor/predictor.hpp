@@ -75,6 +75,12 @@ class Predictor {
 
   Taps taps() const { return taps_of(lags, later_taps); }
 
+  /// The earlier snapshots that are worth giving to `estimate`.
+  Index memory() const {
+    constexpr Index rows_filtered = 2000;
+    return reach + (has_filter ? rows_filtered : 0);
+  }
+
   Lags lags;
   Taps later_taps;
   Index order = 0;             ///< The length of a state.

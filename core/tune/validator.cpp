@@ -12,8 +12,6 @@
 namespace dmdc {
 namespace {
 
-// The earlier rows that a filter starts each block from.
-constexpr Index rows_filtered = 2000;
 // The limits on a block, which bound the memory.
 constexpr Index rows_in_block = 8192;
 constexpr Index numbers_in_block = 1 << 20;
@@ -26,7 +24,7 @@ struct Validator::State {
         unscored(first_scored),
         dt(step),
         on_row(std::move(callback)),
-        memory(std::max(predictor().reach, predictor().has_filter ? rows_filtered : 0)),
+        memory(predictor().memory()),
         block(model.n, std::clamp<Index>(numbers_in_block / model.n, 1, rows_in_block)),
         rows{.x = Rows(0, detail->layout.k), .u = Rows(memory + block.cols(), model.l)},
         watch(predictor(), *detail->names, "row"),
