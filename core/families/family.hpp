@@ -3,6 +3,7 @@
 // What every family of models takes and gives.
 
 #include "core/families/work.hpp"
+#include "core/predictor/blocks.hpp"
 #include "core/predictor/rival.hpp"
 #include "core/predictor/score.hpp"
 #include "core/trust/trace/examination.hpp"
@@ -49,7 +50,7 @@ struct FitRequest {
   }
   /// The same for other pairs than those of the summary.
   Subject subject(const Settings& used, PairData data, Regressors regressors = as_measured) const;
-  RecordSize record_size() const { return {input.record.size(), input.layout.k, input.layout.l}; }
+  RecordSize record_size() const { return RecordSize::of(input); }
 
   const FitInput& input;
   const Settings& settings;
@@ -88,6 +89,7 @@ class Fitted {
   Vector state, filtered_state;
   std::shared_ptr<const Search> search;
   Rivals rivals;  ///< Left empty unless the family has compared several structures.
+  std::optional<Outlook> outlook;  ///< Set if the family has held blocks back itself.
   std::vector<Warning> notes;
 };
 

@@ -3,6 +3,7 @@
 // What a model or a search takes, known before it begins. Work is counted and not timed, so that
 // the same record gives the same model. Its unit is about one multiplication.
 
+#include "core/ingest/fit_input.hpp"
 #include "core/trust/finding.hpp"
 
 namespace dmdc {
@@ -12,6 +13,10 @@ inline constexpr double most_search_work = 3e11;
 
 /// The part of a stream that a model is fitted to or checked on.
 struct RecordSize {
+  static RecordSize of(const FitInput& input) {
+    return {input.record.size(), input.layout.k, input.layout.l};
+  }
+
   Index snapshots = 0;
   Index states = 0;  ///< Or the directions, while those are tracked.
   Index inputs = 0;

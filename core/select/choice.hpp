@@ -1,6 +1,6 @@
 #pragma once
 
-// The one choice among candidates. The cures and `tune` both make theirs here.
+// The one choice among candidates. `auto`, the cures and `tune` all make theirs here.
 
 #include <cmath>
 #include <limits>
@@ -16,6 +16,12 @@ struct Margin {
   double share = 1;
   double amount = 0;
 };
+
+/// What a rival must gain on held-back blocks over the most likely model: if that is known to miss
+/// some of the plant, and if it may be right. The checks look one step ahead, and can pass a model
+/// that simulates far worse than it could.
+inline constexpr Margin over_a_misfit{.share = 0.95};
+inline constexpr Margin over_a_fit{.share = 0.5};
 
 /// The error of a candidate that leaves nothing to gain. No later one is tried.
 inline constexpr double flawless = -std::numeric_limits<double>::infinity();
