@@ -96,11 +96,10 @@ bool is_unstable(const InnovationFit& fit) {
 
 MaybeFinding find_open_response(const InnovationFit& fit) {
   const Conditioning& conditioning = fit.own().model().conditioning;
-  const LinearSystem system = fit.own().system();
   const Index inputs = conditioning.input_factor.size();
   const Index outputs = conditioning.outputs();
-  if (inputs == 0 || inputs * outputs > most_judged || system.A.rows() > highest_judged_order ||
-      is_unstable(fit))
+  if (inputs == 0 || inputs * outputs > most_judged ||
+      fit.predictor->order > highest_judged_order || is_unstable(fit))
     return std::nullopt;
   // A rival that is well behind a system widens its intervals, but is no reason for an experiment.
   Rivals rivals = fit.rivals;
@@ -117,9 +116,7 @@ MaybeFinding find_open_response(const InnovationFit& fit) {
   for (Index i = 0; i < inputs; ++i) {
     const double factor = conditioning.input_factor(i);
     if (factor == 0) continue;
-    Rows lower = Matrix(conditioning.to_outputs *
-                        Matrix(system.C * system.states_after_a_step(i, steps, every)))
-                     .transpose();
+    Rows lower = fit.step_response(i, steps, every).transpose();
     Rows upper = lower;
     peaks.col(i) = lower.cwiseAbs().colwise().maxCoeff() / factor;
     rivals.cover_step(i, conditioning.to_outputs, every, lower, upper);
@@ -175,8 +172,7 @@ MaybeFinding find_endless_lag(const InnovationFit& fit) {
 
 }  // namespace
 
-void check_automatic(InnovationFit& fit, const Trajectory& as_read,
-                     const std::optional<PathFit>& paths) {
+void check_logging(InnovationFit& fit, const Trajectory& as_read) {
   const Subject& subject = fit.subject;
   Findings& findings = fit.findings;
   if (fit.signals.runs.empty()) return;
@@ -188,7 +184,12 @@ void check_automatic(InnovationFit& fit, const Trajectory& as_read,
   }
   add(findings, WarningCode::undersampled, find_aliased_relay(as_read, subject.names));
   add(findings, WarningCode::not_identifiable, find_loop_at_rest(fit.signals, subject.names));
-  if (findings.contains(WarningCode::not_identifiable) || findings.contains(WarningCode::wrapped))
+}
+
+void check_likeliest(InnovationFit& fit, const std::optional<PathFit>& paths) {
+  Findings& findings = fit.findings;
+  if (fit.signals.runs.empty() || findings.contains(WarningCode::not_identifiable) ||
+      findings.contains(WarningCode::wrapped))
     return;
   if (paths && !findings.contains(WarningCode::undersampled)) report_misfits(fit, *paths);
   add(findings, WarningCode::uncertain, find_endless_lag(fit));

@@ -7,8 +7,9 @@
 
 namespace dmdc {
 
-/// Adds to the fit's findings and notes. `paths` are set if they are its model.
-void check_automatic(InnovationFit& fit, const Trajectory& as_read,
-                     const std::optional<PathFit>& paths);
+/// These add to the fit's findings and notes. The first needs only the readings.
+void check_logging(InnovationFit& fit, const Trajectory& as_read);
+/// For the most likely model. `paths` are set if they are that.
+void check_likeliest(InnovationFit& fit, const std::optional<PathFit>& paths);
 
 }  // namespace dmdc

@@ -25,7 +25,7 @@ constexpr double most_inputs_held = 600;
 bool suits_paths(const Signals& signals, const Conditioning& conditioning) {
   const Index moving = (conditioning.input_factor.array() != 0).count();
   Index rows = 0;
-  for (const Run& run : bj::longest_runs(signals)) rows += run.length;
+  for (const Run& run : signals.longest_runs()) rows += run.length;
   return !conditioning.channels.empty() && moving > 0 && moving <= most_path_inputs &&
          moving * signals.x.rows() <= most_paths_searched && 2 * rows > signals.size();
 }

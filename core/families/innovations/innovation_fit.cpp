@@ -133,6 +133,12 @@ void InnovationFit::take_latest() {
   state = filtered_state + correction_gain(system()) * path.noise.col(signals.size() - 1);
 }
 
+Matrix InnovationFit::step_response(Index input, Index steps, Index every) const {
+  const LinearSystem plant = own().system();
+  return own().model().conditioning.to_outputs *
+         Matrix(plant.C * plant.states_after_a_step(input, steps, every));
+}
+
 StepErrors InnovationFit::score() const {
   const PairData& data = subject.data;
   std::vector<Index> next;

@@ -23,6 +23,9 @@ class InnovationFit final : public Fitted {
   }
   const System& system() const { return own().model().system; }
 
+  /// Of the outputs, a column for each step, as `LinearSystem::states_after_a_step` counts them.
+  Matrix step_response(Index input, Index steps, Index every) const;
+
   StepErrors score() const override;
   std::unique_ptr<Trace> trace() const override;
 

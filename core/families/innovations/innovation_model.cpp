@@ -256,6 +256,13 @@ Predictor::Pointer load_innovations(ByteReader& reader) {
   return std::make_shared<InnovationPredictor>(std::move(model));
 }
 
+std::shared_ptr<const InnovationPredictor> predictor_of(InnovationModel model) {
+  model.extend_to_channels();
+  model.scale = model.conditioning.coordinate_unit;
+  model.input_scale.setOnes(std::ssize(model.lags));
+  return std::make_shared<const InnovationPredictor>(std::move(model));
+}
+
 void set_errors(Modes& modes, const System& system, const Eigensystem& eigen, const Matrix& root) {
   ComplexMatrix moves(system.order(), root.cols());
   for (Index i = 0; i < root.cols(); ++i)

@@ -27,8 +27,8 @@ struct InnovationModel {
   bool is_most_likely = false;  ///< Whether it was refined on the record.
   bool is_disturbed = true;     ///< If not, K is held at zero.
   bool drops_wild_inputs = false;
-  /// Whether it is a fit of paths in this form. Each of its states then belongs to one path, or to
-  /// one disturbance.
+  /// Whether it is a fit of paths, or of output error, in this form. Each of its states then
+  /// belongs either to the plant or to a disturbance.
   bool is_of_paths = false;
   Taps later_taps{};
 
@@ -64,6 +64,10 @@ class InnovationPredictor final : public LinearPredictor {
   Index snapshots_ = 0;  // The fewest that show the whole state.
   Svd axes_;             // Of those.
 };
+
+/// The predictor of a model as a search has found it. It gives only the part of the coordinates
+/// that lies along its outputs.
+std::shared_ptr<const InnovationPredictor> predictor_of(InnovationModel model);
 
 /// Sets the errors of `modes` from a covariance root of the system's parameters.
 void set_errors(Modes& modes, const System& system, const Eigensystem& eigen, const Matrix& root);

@@ -44,10 +44,7 @@ Finding may_be_an_inverse(const std::string& input) {
 bool only_begins_within_its_row(const InnovationFit& fit, Index input) {
   constexpr Index steps = 8;
   constexpr double largest_share = 0.25;
-  const LinearSystem system = fit.own().system();
-  const Matrix response = Matrix(fit.own().model().conditioning.to_outputs *
-                                 Matrix(system.C * system.states_after_a_step(input, steps, 1)))
-                              .cwiseAbs();
+  const Matrix response = fit.step_response(input, steps, 1).cwiseAbs();
   return (response.col(0).array() <= largest_share * response.rowwise().maxCoeff().array()).all();
 }
 

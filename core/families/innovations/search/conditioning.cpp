@@ -134,6 +134,17 @@ Matrix Conditioning::from_outputs() const {
          along.rowwise().squaredNorm().cwiseInverse().asDiagonal();
 }
 
+Conditioning Conditioning::of_one_output(Index output) const {
+  const Index channel = channels.at(static_cast<std::size_t>(output));
+  Conditioning one = *this;
+  one.to_outputs = to_outputs.block(output, channel, 1, 1);
+  one.output_mean = output_mean.segment(output, 1);
+  one.channels = {0};
+  one.coordinate_mean = coordinate_mean.segment(channel, 1);
+  one.coordinate_unit = coordinate_unit.segment(channel, 1);
+  return one;
+}
+
 bool Conditioning::misses_motion_in(const Trajectory& recorded) const {
   const auto moves = [](const Vector& values) {
     return values.maxCoeff<Eigen::PropagateNumbers>() - values.minCoeff<Eigen::PropagateNumbers>() >

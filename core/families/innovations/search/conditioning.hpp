@@ -18,6 +18,8 @@ struct Conditioning {
   Index outputs() const { return to_outputs.rows(); }
   /// Takes a change of the outputs back to the coordinates.
   Matrix from_outputs() const;
+  /// That of a record with this output's channel as its only state.
+  Conditioning of_one_output(Index output) const;
   /// `forgetting` weights the snapshots by their age.
   Signals signals_of(const Trajectory& recorded, double forgetting) const;
   /// Whether a channel moves in these snapshots that takes no part.

@@ -36,9 +36,9 @@ struct Competitor {
 struct Given {
   std::optional<Index> order;
   std::optional<Lags> lags;
-  Index delays = 1;                   ///< A memory that is tried too.
-  std::optional<Index> order_so_far;  ///< It stays, unless another is clearly better.
-  Lags first_effects{};               ///< To start from, unless `lags` are given.
+  Index delays = 1;                     ///< A memory that is tried too.
+  std::optional<Index> order_so_far{};  ///< It stays, unless another is clearly better.
+  Lags first_effects{};                 ///< To start from, unless `lags` are given.
   /// A search that stays behind it gives up early, the sooner if it has no flaw.
   std::optional<Competitor> competitor{};
 };
