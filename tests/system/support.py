@@ -52,6 +52,17 @@ def unstable_in_a_loop(rows=3000):
     return x, u
 
 
+def sliding_mass():
+    """A position with dry friction, for which held-back blocks choose the model of auto."""
+    random = np.random.default_rng(0)
+    u = np.repeat(random.normal(size=(50, 1)), 30, axis=0)
+    x, speed = np.zeros((1500, 1)), 0
+    for j in range(1, 1500):
+        speed = 0.8 * speed + 0.2 * (u[j - 1] - 0.4 * np.tanh(20 * speed))
+        x[j] = 0.995 * x[j - 1] + 0.1 * speed
+    return x + random.normal(0, 0.001, x.shape), u
+
+
 def packed(rows):
     """The protocol's packed array: f32 for single precision, and f64 for anything else."""
     size = 4 if rows.dtype == np.float32 else 8

@@ -49,7 +49,8 @@ Given given_by(const Settings& settings, Index inputs, const AutoSearch* before)
   Given given{.order = {}, .lags = {}, .delays = settings.delays, .order_so_far = {}};
   if (settings.r.rule == Rank::Rule::count) given.order = settings.r.count;
   if (sets_lags(settings)) given.lags = lags_of(settings, inputs);
-  if (before != nullptr && before->has_model && before->suits(settings))
+  if (before != nullptr && before->has_model && !before->trial.has_chosen() &&
+      before->suits(settings))
     given.order_so_far = before->model.system.order();
   return given;
 }
@@ -139,6 +140,7 @@ void AutoSearch::save_result(ByteWriter& writer) const {
     writer(rival.gap);
     rival.model.save_system(writer);
   });
+  trial.save(writer);
 }
 
 std::shared_ptr<Search> load_automatic(ByteReader& reader) {
@@ -155,13 +157,16 @@ std::shared_ptr<Search> load_automatic(ByteReader& reader) {
     reader(rival.gap);
     rival.model.load_system(reader);
   });
+  search->trial.load(reader);
   return search;
 }
 
 bool AutoSearch::fits(const Layout& layout, Index states, bool tracked) const {
   if (!has_model) return true;
   const auto is_of_the_stream = [&](const InnovationModel& system) {
-    const auto is_possible = [](Index lag) { return lag <= longest_lag; };
+    // The model that the blocks have chosen may have taken its lags from the paths.
+    const Index longest = trial.has_chosen() ? snapshots : longest_lag;
+    const auto is_possible = [&](Index lag) { return lag <= longest; };
     return system.conditioning.to_outputs.cols() == (Q ? Q->cols() : layout.k) &&
            std::ssize(system.lags) == layout.l && system.later_taps.empty() &&
            (sets_lags(settings) ? system.lags == lags_of(settings, layout.l)
@@ -174,7 +179,7 @@ bool AutoSearch::fits(const Layout& layout, Index states, bool tracked) const {
     return rival.state < layout.k && rival.input < layout.l;
   };
   return is_of_the_stream(model) && tracked == (Q != nullptr) && (!Q || Q->rows() == states) &&
-         std::ssize(first_effects) == layout.l &&
+         std::ssize(first_effects) == layout.l && trial.fits(layout) &&
          (paths.empty() || paths.size() == model.conditioning.channels.size()) &&
          (!Q || (paths.empty() && path_rivals.empty() && system_rivals.empty())) &&
          std::ranges::all_of(paths, has_each_input) &&
