@@ -7,6 +7,7 @@
 #include "core/ingest/state.hpp"
 #include "core/select/choice.hpp"
 #include "core/select/lift_cures.hpp"
+#include "core/select/refits.hpp"
 #include "core/settings/checks.hpp"
 #include "core/settings/lift_rules.hpp"
 #include "core/support/real.hpp"
@@ -17,59 +18,84 @@ namespace {
 // A trial is one more fit. Beyond this width of the summary that takes seconds, and none is made.
 constexpr Index widest_tried = 600;
 
-// A cure that needs the past again is tried on these snapshots alone.
-std::optional<Examination> examine_cured(const Cure& cure, const Subject& subject,
-                                         const Trajectory& rows) {
-  Settings settings = cure.settings;
-  std::optional<FitInput> afresh;
-  if (cure.needs_reset) {
-    settings.record = rows.size();
-    if (subject.data.tracked || afresh.emplace(fit_input_of(rows, settings)).all.pairs == 0)
-      return std::nullopt;
+constexpr Margin over_a_plainer_model{.share = 0.8};
+
+// The model that a cure gives.
+class Cured {
+ public:
+  // A cure that needs the past again is tried on `rows` alone.
+  Cured(const Cure& cure, const Subject& subject, const Trajectory& rows)
+      : settings_(cure.settings) {
+    if (cure.needs_reset) {
+      settings_.record = rows.size();
+      if (subject.data.tracked || afresh_.emplace(fit_input_of(rows, settings_)).all.pairs == 0)
+        return;
+    }
+    fitted_ =
+        family_of(settings_).fit({afresh_ ? *afresh_ : subject.input, settings_, subject.names});
   }
-  return examine(
-      *family_of(settings).fit({afresh ? *afresh : subject.input, settings, subject.names}));
-}
+
+  bool exists() const { return fitted_ != nullptr; }
+  Examination examination() const { return examine(*fitted_); }
+  BlockErrors errors() const {
+    const Refits refits(*fitted_);
+    return refits.blocks().errors_of(refits.folds_of(*fitted_));
+  }
+
+ private:
+  Settings settings_;
+  std::optional<FitInput> afresh_;
+  std::unique_ptr<Fitted> fitted_;
+};
 
 // A bias that is slight now will stand out once the stream is longer, so the least one wins.
 const Remedy* least_biased(const std::vector<Remedy>& remedies, WarningCode code,
-                           const Subject& subject) {
+                           const Subject& subject, const Outlook& before) {
   const Trajectory rows = subject.remembered();
   const auto bias_after = [&](const Remedy& remedy) {
-    const std::optional<Examination> after = examine_cured(remedy.cure, subject, rows);
+    const Cured cured(remedy.cure, subject, rows);
+    if (!cured.exists()) return unknown;
+    const Examination after = cured.examination();
     const auto is_left = [&](const auto& entry) {
       return entry.first == code || entry.second.biased;
     };
-    if (!after || std::ranges::any_of(after->findings, is_left)) return unknown;
-    return after->slight_bias.isZero(0) ? flawless : after->slight_bias.norm();
+    if (std::ranges::any_of(after.findings, is_left) ||
+        (!before.errors.diverges() && cured.errors().diverges()))
+      return unknown;
+    return after.slight_bias.isZero(0) ? flawless : after.slight_bias.norm();
   };
   return choose(remedies, bias_after, {});
 }
 
-// The plainest lift that is sound. Failing that, one that halves the free run's error will do.
+// The plainest lift that is sound. Failing that, one that is clearly better on held-back blocks.
 const Remedy* plainest_lift(const std::vector<Remedy>& lifts, const Subject& subject,
-                            double free_run_fit) {
+                            const Outlook& before) {
   // The latest few thousand snapshots tell which, and bound the time.
   const Trajectory rows = subject.remembered(4096);
   const auto error_after = [&](const Remedy& lift) {
-    // With fewer, doing well on the fitted snapshots says little of others.
+    // With fewer, a polynomial is at the mercy of the next rows, however it does on the blocks.
     constexpr double snapshots_per_term = 20;
-    const Settings& cured = lift.cure.settings;
+    const Settings& settings = lift.cure.settings;
     const Index channels = rows.x.cols() + rows.u.cols();
-    const double terms = count_products(cured.lift, channels) + real(cured.delays * channels);
+    const double terms = count_products(settings.lift, channels) + real(settings.delays * channels);
     if (real(rows.size()) < snapshots_per_term * terms) return unknown;
-    const std::optional<Examination> after = examine_cured(lift.cure, subject, rows);
-    if (!after) return unknown;
-    return after->checked && after->findings.empty() ? flawless : 100 - after->free_run_fit;
+    const Cured cured(lift.cure, subject, rows);
+    if (!cured.exists()) return unknown;
+    const BlockErrors errors = cured.errors();
+    const Examination after = cured.examination();
+    const bool is_sound = after.checked && after.findings.empty();
+    if (errors.diverges()) return is_sound && before.errors.diverges() ? flawless : unknown;
+    if (is_sound) return flawless;
+    return std::isnan(before.expected_fit) ? unknown : errors.free_run();
   };
-  return choose(lifts, error_after, {.share = 0.8}, (100 - free_run_fit) / 2);
+  return choose(lifts, error_after, over_a_plainer_model,
+                over_a_plainer_model.share * before.errors.free_run());
 }
 
 // The switch to `auto`, unless it is refused, or something is seen that no method can mend.
 std::vector<Remedy> switch_to_auto(const Subject& subject, const Findings& findings) {
   constexpr Index least_record = 256;
   const Settings& settings = subject.settings;
-  const FitInput& input = subject.input;
   if (settings.method == Method::automatic || settings.known_B || is_lifted(settings) ||
       findings.contains(WarningCode::nonlinear) ||
       findings.contains(WarningCode::not_identifiable) ||
@@ -85,7 +111,7 @@ std::vector<Remedy> switch_to_auto(const Subject& subject, const Findings& findi
     remedy.advice += " and r to \"auto\"";
   }
   if (record_length(cured) < least_record ||
-      search_beyond_bound(cured, {input.record.size(), input.layout.k, input.layout.l}))
+      search_beyond_bound(cured, RecordSize::of(subject.input)))
     return {};
   return {remedy};
 }
@@ -97,7 +123,7 @@ Examination examine(const Fitted& fitted) {
   return trace ? examine(*trace, fitted.findings) : Examination{.findings = fitted.findings};
 }
 
-void try_remedies(const Fitted& fitted, Examination& examination) {
+void try_remedies(const Fitted& fitted, const Outlook& outlook, Examination& examination) {
   const Subject& subject = fitted.subject;
   Findings& findings = examination.findings;
   const std::vector<Remedy> automatic = switch_to_auto(subject, findings);
@@ -119,8 +145,8 @@ void try_remedies(const Fitted& fitted, Examination& examination) {
     if (is_curved) remedies = lifts_to_try(subject, fitted.predictor->lags, fitted.delays);
     const Remedy* best = nullptr;
     if (!remedies.empty() && subject.data.layout.width() <= widest_tried) {
-      best = is_curved ? plainest_lift(remedies, subject, examination.free_run_fit)
-                       : least_biased(remedies, code, subject);
+      best = is_curved ? plainest_lift(remedies, subject, outlook)
+                       : least_biased(remedies, code, subject, outlook);
     }
     remedies = best != nullptr ? std::vector{*best} : std::vector<Remedy>();
     if (remedies.empty() && auto_cures) remedies = automatic;
