@@ -44,13 +44,18 @@ double memory_needed(Index states, Index inputs, const Settings& resolved) {
 
 double record_memory(Index states, Index inputs, const Settings& resolved) {
   const double k = real(std::min(states, resolved.max_rank.value_or(states)));
-  // The ring itself, and the copy that is taken for a model.
+  // The ring itself, and the copy that is taken for a model, which keeps the end of it.
   constexpr double copies = 2;
   // A stamp, and a mark for a break.
   constexpr double extra_numbers = 1.125;
   const double turns = k < real(states) ? k * k / real(Record::epoch_length) : 0;
   return copies * sizeof(double) * real(record_length(resolved)) *
          (k + real(inputs) + extra_numbers + turns);
+}
+
+Index recent_snapshots(Index channels) {
+  constexpr Index most_numbers = 65'536;
+  return std::clamp<Index>(most_numbers / std::max<Index>(channels, 1), 256, 2048);
 }
 
 }  // namespace dmdc

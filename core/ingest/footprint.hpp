@@ -17,4 +17,7 @@ double memory_needed(Index states, Index inputs, const Settings& resolved);
 /// The same for its record, with the copy that a model is checked on.
 double record_memory(Index states, Index inputs, const Settings& resolved);
 
+/// How many of the record's latest snapshots a model keeps, for the band of its forecasts.
+Index recent_snapshots(Index channels);
+
 }  // namespace dmdc

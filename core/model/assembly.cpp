@@ -4,6 +4,7 @@
 
 #include "core/checks/snapshots.hpp"
 #include "core/families/table.hpp"
+#include "core/ingest/footprint.hpp"
 #include "core/model/continuity.hpp"
 #include "core/model/pole_intervals.hpp"
 #include "core/model/verdict.hpp"
@@ -68,7 +69,7 @@ Model finished(Model model, ModelDetail detail, const Model* previous) {
   return model;
 }
 
-Quality quality_of(const Fitted& fitted, const Examination& examination) {
+Quality quality_of(const Fitted& fitted, const Judgement& judgement) {
   const Fit& fit = fitted.subject.fit;
   const Index last = std::min(fit.Omega_plus.V.cols(), fit.omega_sigma.size()) - 1;
   const StepErrors errors = fitted.score();
@@ -77,13 +78,18 @@ Quality quality_of(const Fitted& fitted, const Examination& examination) {
           .discarded_energy = fitted.subject.input.discarded_share,
           .condition = last < 0 ? unknown : fit.omega_sigma(0) / fit.omega_sigma(last),
           .effective_pairs = fitted.effective_pairs,
-          .free_run_fit = examination.free_run_fit};
+          .free_run_fit = judgement.standing->examination.free_run_fit,
+          .expected_fit = judgement.expected_fit,
+          .horizon = judgement.horizon};
 }
 
 // It takes what it needs from both, which are of no use afterwards.
 ModelDetail detail_of(Fitted& fitted, ModelSource& source) {
   FitInput& input = source.input;
   ModelDetail detail{std::move(fitted.linear)};
+  detail.recent = std::make_shared<const Trajectory>(
+      input.record.latest(recent_snapshots(input.layout.k + input.layout.l), input.layout.k));
+  detail.last_snapshot = fitted.subject.last_snapshot;
   detail.predictor = fitted.predictor;
   detail.state_scale = input.Q ? source.settings.scale.states : detail.scale;
   if (detail.state_scale.size() == 0) detail.state_scale.setOnes(source.states);
@@ -180,9 +186,11 @@ Model make_model(ModelSource source, const Model* previous, Checks checks) {
   model.input_lag = fitted->predictor->lags;
   model.omega_singular_values = fit.omega_sigma;
   model.x_next_singular_values = fit.x_next_sigma;
-  model.quality = quality_of(*fitted, examination);
+  model.quality = quality_of(*fitted, *judgement);
+  model.grade = judgement->grade;
   ModelDetail detail = detail_of(*fitted, source);
   detail.judgement = judgement;
+  detail.folds = (fitted->outlook ? *fitted->outlook : judgement->standing->outlook).folds;
   detail.rivals = rivals_of(*fitted, detail, model.pairs);
   widen_errors(detail, examination);
   model.notes = std::move(fitted->notes);

@@ -55,6 +55,11 @@ struct ModelDetail : Linearisation {
       latest;  ///< This and the next two are as in `Fitted`, but never empty if `has_latest`.
   Vector state, filtered_state;
 
+  /// The end of the record, whose errors give a forecast its band.
+  std::shared_ptr<const Trajectory> recent;
+  std::uint64_t last_snapshot = 0;        ///< As in a `Subject`.
+  std::vector<Predictor::Pointer> folds;  ///< As in an `Outlook`.
+
   Rivals rivals;
   std::shared_ptr<const Search> search;
   bool awaits_search = false;

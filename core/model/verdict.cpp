@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "core/select/cures.hpp"
+#include "core/select/refits.hpp"
 #include "core/settings/checks.hpp"
 #include "core/trust/data/grid_checks.hpp"
 #include "core/trust/data/stamp_checks.hpp"
@@ -56,6 +57,16 @@ Warning as_warning(WarningCode code, const Finding& finding) {
           .cure = cured ? std::optional(finding.remedies[0].cure) : std::nullopt};
 }
 
+void set_grade(Judgement& judgement, const Outlook& outlook) {
+  constexpr double least_good_fit = 75;
+  constexpr double least_rough_fit = 50;
+  const double fit = judgement.expected_fit = outlook.expected_fit;
+  judgement.horizon = outlook.horizon;
+  if (std::isnan(fit)) return;
+  judgement.grade = fit >= least_rough_fit ? Grade::rough : Grade::poor;
+  if (fit >= least_good_fit) judgement.grade = Grade::good;
+}
+
 }  // namespace
 
 Judgement judge(const Fitted& fitted, const Counts& counts, double dt, const Judgement* earlier) {
@@ -66,6 +77,7 @@ Judgement judge(const Fitted& fitted, const Counts& counts, double dt, const Jud
   Judgement judgement;
   Judgement::Standing now{
       .examination = {},
+      .outlook = {},
       .found_in_summary = {},
       .settings = settings,
       .pairs = counts.pairs,
@@ -83,7 +95,8 @@ Judgement judge(const Fitted& fitted, const Counts& counts, double dt, const Jud
     judgement.age = std::min(earlier->age + 1, longest_standing);
   } else {
     now.examination = examine(fitted);
-    try_remedies(fitted, now.examination);
+    now.outlook = outlook_of(fitted);
+    try_remedies(fitted, now.outlook, now.examination);
     judgement.standing = std::make_shared<const Judgement::Standing>(std::move(now));
   }
 
@@ -107,6 +120,9 @@ Judgement judge(const Fitted& fitted, const Counts& counts, double dt, const Jud
       findings.contains(WarningCode::not_identifiable) || findings.contains(WarningCode::wrapped);
   if (examination.checked) judgement.verdict = Verdict::sound;
   if (!findings.empty()) judgement.verdict = Verdict::doubtful;
+  // A model of the controller follows the rows of its loop well, and no others.
+  if (!findings.contains(WarningCode::not_identifiable))
+    set_grade(judgement, fitted.outlook ? *fitted.outlook : judgement.standing->outlook);
   return judgement;
 }
 
@@ -120,6 +136,18 @@ std::string_view to_string(Verdict verdict) {
       break;
   }
   return "unchecked";
+}
+
+std::string_view to_string(Grade grade) {
+  switch (grade) {
+    case Grade::good:
+      return "good";
+    case Grade::rough:
+      return "rough";
+    case Grade::poor:
+      break;
+  }
+  return "poor";
 }
 
 }  // namespace dmdc

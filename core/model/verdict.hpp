@@ -11,6 +11,7 @@ struct Judgement {
   /// for later models, while those are much the same as the one that was checked.
   struct Standing {
     Examination examination;
+    Outlook outlook;
     // What was checked.
     std::vector<WarningCode> found_in_summary;
     Settings settings;
@@ -21,6 +22,9 @@ struct Judgement {
 
   std::vector<Warning> warnings;
   Verdict verdict = Verdict::unchecked;
+  double expected_fit = unknown;  ///< This and the next two are as in a `Model`.
+  std::optional<Index> horizon;
+  std::optional<Grade> grade;
   bool is_biased = false;  ///< Whether a warning makes every standard error meaningless.
   bool is_blind = false;   ///< Whether the data cannot tell the plant from something else.
   std::shared_ptr<const Standing> standing;

@@ -68,6 +68,12 @@ struct Quality {
   /// How well the model follows the record from its inputs alone, in per cent. It is NaN without
   /// inputs, for an unstable model, and while the record is too short.
   double free_run_fit = std::numeric_limits<double>::quiet_NaN();
+  /// The same to expect on new rows, from fits that lacked the rows that they were run on. It is 0
+  /// for a model that does no better than a constant, and NaN where `Model::grade` is unset.
+  double expected_fit = std::numeric_limits<double>::quiet_NaN();
+  /// The steps for which a forecast misses by less than a quarter of the states' spread. No more
+  /// than a fifth of the record is tried.
+  std::optional<Index> horizon{};
 };
 
 /// A change of settings that removes the cause of a warning.
@@ -92,6 +98,16 @@ enum class Verdict {
 
 /// "unchecked", "sound" or "doubtful".
 std::string_view to_string(Verdict verdict);
+
+/// How well a model simulates rows that it was not fitted to.
+enum class Grade {
+  good,   ///< `Quality::expected_fit` is at least 75.
+  rough,  ///< It is at least 50.
+  poor,
+};
+
+/// "good", "rough" or "poor".
+std::string_view to_string(Grade grade);
 
 /// In the user's units, with z[j] the model's own state:
 ///
@@ -185,6 +201,10 @@ struct Term {
 struct Forecast {
   Rows x;
   std::vector<Warning> warnings;
+  /// The band that was asked for, shaped as `x`. It is infinite if there are no errors to go by.
+  Rows lower{}, upper{};
+  /// The time of each row. It is empty after a `History`, or if the latest snapshot has no stamp.
+  std::vector<double> t{};
 };
 
 struct ModelDetail;
@@ -238,6 +258,10 @@ struct Model {
   /// The same, with a warning if a model with `lift` leaves the range of its data, or diverges.
   Forecast forecast(const Rows& u) const;
   Forecast forecast(const Rows& u, const History& history) const;
+  /// The same with a band that holds each reading to come with the probability `level`, such as
+  /// 0.9. It is learnt from the errors on the latest snapshots, and then on `history`.
+  Forecast forecast(const Rows& u, double level) const;
+  Forecast forecast(const Rows& u, const History& history, double level) const;
   /// `steps` rows of the latest input: what `predict` takes if nobody touches the plant.
   Rows held_input(Index steps) const;
   /// The singular values of the transfer matrix, a row for each frequency in Hz.
@@ -275,6 +299,8 @@ struct Model {
   std::vector<Index> input_lag{};                   ///< For each input, as it was set or found.
   std::optional<OperatingPoint> operating_point{};  ///< With `lift`.
   std::vector<Warning> notes{};  ///< What the fit made up for. They do not touch the verdict.
+  /// Unset without inputs, or if the record cannot tell, as after a single step.
+  std::optional<Grade> grade{};
 };
 
 }  // namespace dmdc
