@@ -48,7 +48,8 @@ std::string leaders_table(const Tuning& tuning, const Json& fixed) {
   std::vector<Trial> tried = tuning.trials;
   std::ranges::stable_sort(tried, std::greater{}, &Trial::fit);
   std::vector<std::vector<std::string>> rows = {
-      {"settings", "order", tuning.compares_one_step ? "one-step fit" : "free-run fit"}};
+      {"settings", "order",
+       tuning.compares_one_step ? "one-step fit on blocks" : "free-run fit on blocks"}};
   const Json chosen = config_of(tuning.choice, fixed);
   std::set<std::pair<Method, bool>> families;
   for (auto trial = tried.begin(); trial != tried.end(); ++trial) {
@@ -57,8 +58,9 @@ std::string leaders_table(const Tuning& tuning, const Json& fixed) {
     if (!families.emplace(trial->settings.method, config.contains("lift")).second &&
         (repeats || rows.size() > few) && config != chosen)
       continue;
-    rows.push_back({changed_flags(config), text(trial->order),
-                    figure(trial->fit, trial->fit > 99 ? 4 : 3) + " %"});
+    rows.push_back(
+        {changed_flags(config), text(trial->order),
+         std::isinf(trial->fit) ? "diverges" : figure(trial->fit, trial->fit > 99 ? 4 : 3) + " %"});
   }
   return columns(rows);
 }
@@ -97,21 +99,21 @@ int run_tune(const Arguments& arguments) {
   const std::optional<std::string>& obstacle = tuning.obstacle;
   Json config = config_of(tuning.choice, fixed);
   const Model& model = tuning.model;
-  const Json checks =
-      Json::parse(model_json(model, {}, {}, std::numeric_limits<std::size_t>::max()));
+  Json checks = Json::parse(model_json(model, {}, {}, std::numeric_limits<std::size_t>::max()));
   const Json validation = validation_json(tuning.validation, model);
   if (files.grid()) config.update(files.settings());
-  std::string caution =
-      text("This fit is optimistic, because it is the best of ", tuning.trials.size(),
-           " on the same rows. Check it on a fresh record.");
+  std::string caution = text("The best of ", tuning.trials.size(),
+                             " was chosen on blocks of the fitted rows, so the "
+                             "held-back rows had no part in that.");
   const bool acts_at_once = std::ranges::count(model.input_lag, 0) > 0;
   if (acts_at_once)
     caution +=
         " Use --input-lag 0 only if no controller computes the inputs from the same row's states.";
   if (tuning.compares_one_step) {
-    caution += model.l == 0 ? " Without inputs, the settings were compared one step ahead."
-                            : " A controller seems to set the inputs, so the settings were "
-                              "compared one step ahead.";
+    const char* cause = tuning.in_a_loop ? " A controller seems to set the inputs, so"
+                                         : " The inputs seldom move, so";
+    caution += text(model.l == 0 ? " Without inputs," : cause,
+                    " the settings were compared one step ahead.");
   }
   std::string alarm;
   if (obstacle) {
@@ -121,11 +123,16 @@ int run_tune(const Arguments& arguments) {
         "The inputs seem to follow the states. If a controller sets them, this model is not the "
         "plant: tune again with --input-lag 1. ";
   }
-  const Json verdict = alarm.empty() ? checks["verdict"] : Json(to_string(Verdict::doubtful));
+  if (!alarm.empty()) {
+    checks["verdict"] = to_string(Verdict::doubtful);
+    checks["grade"] = checks["quality"]["expected_fit"] = checks["quality"]["horizon"] = nullptr;
+  }
   if (arguments.json) {
     show(dump({{"config", config},
                {"validation", validation},
-               {"verdict", verdict},
+               {"verdict", checks["verdict"]},
+               {"grade", checks["grade"]},
+               {"quality", checks["quality"]},
                {"warnings", checks["warnings"]},
                {"note", alarm + caution}}) +
          '\n');
@@ -137,7 +144,7 @@ int run_tune(const Arguments& arguments) {
     show((alarm.empty() ? "" : wrapped(alarm, 0) + '\n') + leaders_table(tuning, fixed) +
          "\nUse: " + changed_flags(config) + '\n' + reason + '\n' +
          validation_report(validation, model.l > 0) + wrapped(caution, 0) + '\n' +
-         verdict_report(verdict) + warnings_report(checks["warnings"]));
+         verdict_report(checks) + warnings_report(checks["warnings"]));
   }
   return 0;
 }

@@ -18,7 +18,6 @@ constexpr Margin over_plainer{.amount = Trials::least_gain};
 constexpr Margin over_smaller_lift{.share = 0.97, .amount = exact_error};
 constexpr Margin over_linear_free_run{.share = 0.8, .amount = exact_error};
 constexpr Margin over_linear_one_step{.share = 0.5, .amount = exact_error};
-constexpr Margin over_sound_auto{.share = 0.95};
 // A free run that fits less than this, in per cent, is no reason to prefer a model.
 constexpr double least_telling_fit = 50;
 
@@ -82,8 +81,9 @@ const Trial& Trials::choice(bool one_step, bool trusts_auto) const {
   const auto automatic = std::ranges::find_if(
       all_, [](const Trial& trial) { return searches(trial.settings.method); });
   const double error = 100 - linear->fit;
-  if (!trusts_auto || automatic == all_.end() || error < exact_error) return *linear;
-  return over_sound_auto.beats(error, 100 - automatic->fit) ? *linear : *automatic;
+  if (automatic == all_.end() || error < exact_error) return *linear;
+  const Margin& margin = trusts_auto && !one_step ? over_a_fit : over_a_misfit;
+  return margin.beats(error, 100 - automatic->fit) ? *linear : *automatic;
 }
 
 }  // namespace dmdc

@@ -2,10 +2,16 @@
 
 #include <algorithm>
 
+#include "core/families/automatic/auto_search.hpp"
 #include "core/families/automatic/automatic.hpp"
 #include "core/families/innovations/search/orders.hpp"
-#include "core/families/work.hpp"
+#include "core/families/table.hpp"
 #include "core/ingest/state.hpp"
+#include "core/model/assembly.hpp"
+#include "core/model/model_detail.hpp"
+#include "core/model/verdict.hpp"
+#include "core/select/loop_guard.hpp"
+#include "core/select/refits.hpp"
 #include "core/settings/checks.hpp"
 #include "core/settings/lift_rules.hpp"
 #include "core/settings/table.hpp"
@@ -25,6 +31,18 @@ constexpr Index most_lifted_delays = 3;
 // Beyond this many regressors a trial takes too long. A realisation is quicker.
 constexpr Index most_regressors = 160;
 constexpr Index most_realised_regressors = 256;
+
+// Such a model has been held against the inverse of a controller already.
+bool was_chosen_on_blocks(const Model& model) {
+  const auto* const search = dynamic_cast<const AutoSearch*>(model.detail->search.get());
+  return search != nullptr && search->trial.has_chosen();
+}
+
+// What one pass over the rows gives. It serves all the trials that differ only by live changes.
+struct Pass {
+  Estimator estimator;
+  std::optional<Refits> refits{};
+};
 
 class Tuner {
  public:
@@ -46,9 +64,10 @@ class Tuner {
     }
     if (allows(Method::subspace)) try_subspaces();
     const bool is_inverse = automatic_ && result_.obstacle && !is_fixed("input_lag") &&
-                            std::ranges::count(automatic_->input_lag, 0) > 0;
+                            std::ranges::count(automatic_->input_lag, 0) > 0 &&
+                            !was_chosen_on_blocks(*automatic_);
     if (automatic_ && (!is_inverse || trials_.all().empty()))
-      score(*automatic_, with(given_, Method::automatic));
+      add(with(given_, Method::automatic), outlook_of_automatic().errors, automatic_->r);
     if (allows(Method::ls) && !is_fixed("lift")) try_lifts();
     result_.choice = choice();
     result_.model = checked_model(result_.choice);
@@ -140,15 +159,21 @@ class Tuner {
                             std::min(training_, record_length({.method = Method::automatic})));
     const Estimator estimator = trained(plain);
     if (estimator.counts().pairs == 0) return;
-    for (const Warning& warning : estimator.model().warnings) {
-      if (warning.code == "not_identifiable") result_.obstacle = warning.message;
-    }
     if (allows(Method::automatic) && can_search()) {
       begin("method auto");
       automatic_ = trained(with(given_, Method::automatic).settings).model();
     }
-    result_.in_a_loop = is_in_a_loop(EstimatorAccess::state(estimator).fit_input());
-    if (result_.in_a_loop && is_explained()) result_.compares_one_step = true;
+    // `auto` can tell an input that acts at once from one that a controller sets.
+    if (!automatic_ || automatic_->has_warning("not_identifiable")) {
+      for (const Warning& warning : estimator.model().warnings) {
+        if (warning.code == "not_identifiable") result_.obstacle = warning.message;
+      }
+    }
+    const FitInput input = EstimatorAccess::state(estimator).fit_input();
+    result_.in_a_loop = is_in_a_loop(input);
+    result_.compares_one_step =
+        (result_.in_a_loop && is_explained()) ||
+        !Blocks(input.record.latest(training_, input.layout.k)).tests_the_inputs();
   }
 
   void try_structures() {
@@ -163,13 +188,13 @@ class Tuner {
         break;
       for (const Lags& lags : all_lags) {
         const Trial base = with_offset(structure(given_, delays, lags));
-        Estimator estimator = trained(base.settings);
+        Pass pass = pass_for(base);
         if (is_lifted(base.settings)) {
-          try_one(estimator, base);
+          try_one(pass, base);
           continue;
         }
         try_with_and_without_offset(
-            estimator,
+            pass,
             {with(base, Rank()), with(with(base, Rank::full()), "p", &Settings::p, Rank::full()),
              with(with(base, Rank()), Method::tls)});
       }
@@ -183,12 +208,12 @@ class Tuner {
     for (const Trial& leader : trials_.leaders(2)) {
       const Trial base =
           with_offset(structure(given_, leader.settings.delays, lags_of(leader.settings, inputs_)));
-      Estimator estimator = trained(base.settings);
+      Pass pass = pass_for(base);
       for (Index r = 1; r < leader.order; r += 1 + r / 4) {
         const Trial cut = with(base, Rank(r));
-        try_with_and_without_offset(estimator, {cut, with(cut, Method::tls)});
-        if (estimator.settings().max_rank >= states_)
-          try_with_and_without_offset(estimator,
+        try_with_and_without_offset(pass, {cut, with(cut, Method::tls)});
+        if (pass.estimator.settings().max_rank >= states_)
+          try_with_and_without_offset(pass,
                                       {with(cut, "scale", &Settings::scale, {.automatic = true})});
       }
     }
@@ -209,10 +234,10 @@ class Tuner {
         break;
       for (const Lags& lags : all_lags) {
         const Trial base = with_offset(structure(with(given_, Method::subspace), delays, lags));
-        Estimator estimator = trained(base.settings);
-        try_with_and_without_offset(estimator, {with(base, Rank())});
+        Pass pass = pass_for(base);
+        try_with_and_without_offset(pass, {with(base, Rank())});
         for (Index r = 1; r <= std::min(highest_order, regressors / 2); r += 1 + r / 4)
-          try_one(estimator, with(base, Rank(r)));
+          try_one(pass, with(base, Rank(r)));
       }
     }
   }
@@ -260,8 +285,8 @@ class Tuner {
           break;
         const Trial trial = with(base, "lift", &Settings::lift, lift);
         try {
-          Estimator estimator = trained(trial.settings);
-          if (try_one(estimator, trial) && trials_.all().back().fit > to_beat) has_helped = true;
+          Pass pass = pass_for(trial);
+          if (try_one(pass, trial) && trials_.all().back().fit > to_beat) has_helped = true;
         } catch (const Error& error) {
           // The fixed settings rule a lift out.
           if (error.code() == ErrorCode::bad_request) return;
@@ -272,42 +297,63 @@ class Tuner {
     }
   }
 
-  void try_with_and_without_offset(Estimator& estimator, const std::vector<Trial>& variants) {
+  void try_with_and_without_offset(Pass& pass, const std::vector<Trial>& variants) {
     for (const bool offset : {true, false}) {
-      for (const Trial& variant : variants) try_one(estimator, with_offset(variant, offset));
+      for (const Trial& variant : variants) try_one(pass, with_offset(variant, offset));
     }
   }
 
   // Returns whether it was new, and could be scored.
-  bool try_one(Estimator& estimator, const Trial& trial) {
+  bool try_one(Pass& pass, const Trial& trial) {
     if (trials_.contains(trial.settings)) return false;
     begin(stage_);
-    Settings settings = trial.settings;
-    // The held-back rows judge a trial, but a realisation needs the record for its stability.
-    if (!has_own_state(settings.method)) settings.record = 0;
-    estimator.configure(settings);
-    return estimator.counts().pairs > 0 && score(estimator.model(), trial);
+    pass.estimator.configure(with_whole_record(trial.settings));
+    if (pass.estimator.counts().pairs == 0) return false;
+    const ModelSource source(EstimatorAccess::state(pass.estimator));
+    const std::unique_ptr<Fitted> fitted = family_of(source.settings).fit(source.request());
+    const Refits& refits = pass.refits ? *pass.refits : pass.refits.emplace(*fitted);
+    const BlockErrors errors = refits.blocks().errors_of(refits.folds_of(*fitted));
+    return !follows_the_controller(*fitted, errors, refits.blocks()) &&
+           add(trial, errors, fitted->linear.A_tilde.rows());
   }
 
-  bool score(const Model& model, Trial trial) {
-    const Validation validation = validate(model);
-    trial.fit = result_.compares_one_step ? validation.one_step_fit : validation.free_run_fit;
-    trial.free_run_fit = validation.free_run_fit;
-    trial.order = model.r;
+  const Outlook& outlook_of_automatic() const {
+    return automatic_.value().detail->judgement->standing->outlook;
+  }
+
+  bool follows_the_controller(const Fitted& fitted, const BlockErrors& errors,
+                              const Blocks& blocks) const {
+    if (!result_.in_a_loop || result_.compares_one_step || !automatic_) return false;
+    if (!fitted.predictor->same_row() && 100 * (1 - errors.free_run()) > least_fit_of_an_open_loop)
+      return false;
+    const ModelDetail& likeliest = *automatic_->detail;
+    return leans_to_the_inverse(plant_of(fitted.linear, *fitted.predictor),
+                                plant_of(likeliest, *likeliest.predictor), outlook_of_automatic(),
+                                blocks);
+  }
+
+  bool add(Trial trial, const BlockErrors& errors, Index order) {
+    trial.free_run_fit = errors.diverges() ? -unbounded : 100 * (1 - errors.free_run());
+    trial.fit = result_.compares_one_step ? 100 * (1 - errors.one_step) : trial.free_run_fit;
+    trial.order = order;
     if (std::isnan(trial.fit)) return false;
     trials_.add(std::move(trial));
     return true;
   }
+
+  Settings with_whole_record(Settings settings) const {
+    settings.record = std::min(training_, Subject::most_checked);
+    return settings;
+  }
+
+  Pass pass_for(const Trial& trial) const { return {trained(with_whole_record(trial.settings))}; }
 
   void begin(std::string_view stage) {
     stage_ = stage;
     if (options_.on_progress) options_.on_progress(stage, trials_.all().size());
   }
 
-  const Trial& choice() const {
-    return trials_.choice(result_.compares_one_step,
-                          is_explained() && searches(automatic_->method));
-  }
+  const Trial& choice() const { return trials_.choice(result_.compares_one_step, is_explained()); }
 
   Estimator trained(const Settings& settings) const {
     Estimator estimator = options_.new_estimator ? options_.new_estimator(settings)

@@ -58,13 +58,13 @@ def test_fit_validates_and_plots_a_pipe(table, tmp_path):
     assert "Stable" in report
 
 
-def test_tune_finds_a_lag_and_says_that_it_is_optimistic(table):
+def test_tune_finds_a_lag_and_says_which_rows_chose_it(table):
     rows = np.loadtxt(table, delimiter=",", skiprows=1)
     rows[:, 4] = np.roll(rows[:, 4], 1)
     np.savetxt(table, rows)
     report = dmdc("tune", table, "--states", "2-4", "--inputs", "5", "--delays", "1").stdout
     assert "Use: --input-lag 0" in report
-    assert "optimistic" in report
+    assert "chosen on blocks of the fitted rows" in report
 
 
 def test_exit_statuses(table):
