@@ -93,9 +93,14 @@ Json spectrum_json(const Model& model, std::size_t most) {
 }
 
 Json quality_json(const Quality& quality) {
-  return {{"one_step_error", quality.one_step_error},     {"hold_error", quality.hold_error},
-          {"discarded_energy", quality.discarded_energy}, {"condition", quality.condition},
-          {"effective_pairs", quality.effective_pairs},   {"free_run_fit", quality.free_run_fit}};
+  return {{"one_step_error", quality.one_step_error},
+          {"hold_error", quality.hold_error},
+          {"discarded_energy", quality.discarded_energy},
+          {"condition", quality.condition},
+          {"effective_pairs", quality.effective_pairs},
+          {"free_run_fit", quality.free_run_fit},
+          {"expected_fit", quality.expected_fit},
+          {"horizon", quality.horizon ? Json(*quality.horizon) : Json()}};
 }
 
 Json warning_json(const Warning& warning) {
@@ -205,6 +210,8 @@ Json warnings_json(const std::vector<Warning>& warnings) {
   return list;
 }
 
+Json grade_json(const Model& model) { return model.grade ? Json(to_string(*model.grade)) : Json(); }
+
 Json point_json(const OperatingPoint& point) {
   return {{"x", list_of(point.x)}, {"u", list_of(point.u)}};
 }
@@ -260,6 +267,7 @@ std::string model_json(const Model& model, const ModelLabel& label, Include incl
   append(out, R"(,"A_tilde":)", model.A_tilde);
   append(out, R"(,"B_tilde":)", model.B_tilde);
   out += ',' + dump_members({{"verdict", to_string(model.verdict)},
+                             {"grade", grade_json(model)},
                              {"stable", model.stable},
                              {"marginal", is_marginal(model)},
                              {"spectral_radius", model.spectral_radius},

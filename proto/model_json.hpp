@@ -24,6 +24,8 @@ struct ModelLabel {
 };
 
 Json warnings_json(const std::vector<Warning>& warnings);
+/// Its name, or null.
+Json grade_json(const Model& model);
 Json point_json(const OperatingPoint& point);
 
 /// The most that the model object can take. Throws `too_large` if that passes `byte_limit`.

@@ -103,7 +103,7 @@ constexpr OpInfo describe(Op op) {
       return {"model", Role::read, reads, "stream, fresh, include, if_newer_than, operating_point",
               {{{"GET", "/model", View::model}, {"GET", "/spectrum", View::spectrum}}}};
     case Op::predict:
-      return {"predict", Role::read, reads, "stream, u, steps, history", {{{"POST", "/predict"}}}};
+      return {"predict", Role::read, reads, "stream, u, steps, history, level, states, fresh", {{{"POST", "/predict"}}}};
     case Op::frequency_response:
       return {"frequency_response", Role::read, reads, "stream, frequencies, include, states, operating_point",
               {{{"POST", "/frequency_response"}}}};

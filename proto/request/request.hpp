@@ -59,12 +59,6 @@ struct ModelQuery {
   std::optional<OperatingPoint> point;
 };
 
-struct PredictQuery {
-  std::optional<Rows> u;
-  std::optional<Index> steps;
-  std::optional<History> history;
-};
-
 /// A state as a request names it. A URL cannot tell a name from a number, and may give both.
 struct StateName {
   std::string name{};
@@ -73,6 +67,15 @@ struct StateName {
 
 /// Empty for all the states.
 using StateChoice = std::vector<StateName>;
+
+struct PredictQuery {
+  std::optional<Rows> u;
+  std::optional<Index> steps;
+  std::optional<History> history;
+  std::optional<double> level;
+  StateChoice states;
+  bool fresh = true;  ///< If not, it may start from a snapshot as old as the published model.
+};
 
 struct ResponseQuery {
   Vector frequencies;

@@ -141,8 +141,12 @@ struct FieldReader {
         }
         (name == "x" ? history.x : history.u) = read_rows(text("history.", name), member.value());
       }
+    } else if (key == "level") {
+      query.level = read_number(key, value);
+    } else if (key == "fresh") {
+      query.fresh = read_bool(key, value);
     } else {
-      return false;
+      return read_states(query.states);
     }
     return true;
   }

@@ -1,6 +1,7 @@
 #include "server/service/metrics.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 
 #include "core/model/stability.hpp"
@@ -90,16 +91,27 @@ void add_streams(Page& page, const std::vector<std::pair<std::string, StreamStat
            [](const Model& model) { return model.quality.one_step_error; });
   of_model("hold_error_ratio", "The same for repeating the last value.",
            [](const Model& model) { return model.quality.hold_error; });
+  of_model("expected_fit_ratio", "The free-run fit to expect on new rows, from 0 to 1.",
+           [](const Model& model) { return model.quality.expected_fit / 100; });
+  of_model("horizon_steps", "The steps for which a forecast stays useful.", [](const Model& model) {
+    return model.quality.horizon ? static_cast<double>(*model.quality.horizon) : NAN;
+  });
   of_model("warnings", "Warnings on the model.",
            [](const Model& model) { return static_cast<double>(model.warnings.size()); });
-  page.family("stream_verdict", "gauge", "1 for the model's verdict, and 0 for the others.");
-  for (const auto& [stream, status] : streams) {
-    if (!status.publication) continue;
-    for (const Verdict verdict : {Verdict::sound, Verdict::doubtful, Verdict::unchecked}) {
-      page.sample(label("stream", stream) + ',' + label("verdict", to_string(verdict)),
-                  status.publication->model.verdict == verdict ? 1 : 0);
+  const auto one_of = [&](std::string_view name, auto member, const auto& values) {
+    page.family(text("stream_", name), "gauge",
+                text("1 for the model's ", name, ", and 0 for the others."));
+    for (const auto& [stream, status] : streams) {
+      if (!status.publication) continue;
+      for (const auto value : values) {
+        page.sample(label("stream", stream) + ',' + label(name, to_string(value)),
+                    status.publication->model.*member == value ? 1 : 0);
+      }
     }
-  }
+  };
+  one_of("verdict", &Model::verdict,
+         std::array{Verdict::sound, Verdict::doubtful, Verdict::unchecked});
+  one_of("grade", &Model::grade, std::array{Grade::good, Grade::rough, Grade::poor});
 }
 
 }  // namespace

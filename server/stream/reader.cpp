@@ -77,7 +77,7 @@ void Reader::dispatch(const JobPointer& job) {
       read_model(job, std::get<ModelQuery>(request.body).fresh ? Need::search : Need::any);
       return;
     case Op::predict:
-      read_model(job, Need::state);
+      read_model(job, std::get<PredictQuery>(request.body).fresh ? Need::state : Need::settings);
       return;
     case Op::frequency_response:
     case Op::step_response:

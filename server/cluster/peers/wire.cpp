@@ -116,8 +116,9 @@ void body_fields(auto& io, Body& body) {
     io(noise, continuous, terms);
     pass_point(io, point);
   } else if constexpr (std::is_same_v<Plain, PredictQuery>) {
-    auto& [u, steps, history] = body;
-    io(u, steps);
+    auto& [u, steps, history, level, states, fresh] = body;
+    io(u, steps, level, fresh);
+    pass_states(io, states);
     pass_optional(io, history, [&](auto& start) { io(start.x, start.u); });
   } else if constexpr (std::is_same_v<Plain, PastSpectraQuery>) {
     auto& [from, to, limit] = body;

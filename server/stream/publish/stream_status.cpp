@@ -4,6 +4,7 @@
 #include <nlohmann/json.hpp>
 
 #include "core/model/stability.hpp"
+#include "proto/model_json.hpp"
 #include "proto/text/json.hpp"
 
 namespace dmdc {
@@ -39,6 +40,9 @@ std::string details_json(const std::string& stream, const StreamStatus& status,
     const Model& model = status.publication->model;
     details["r"] = model.r;
     details["verdict"] = to_string(model.verdict);
+    details["grade"] = grade_json(model);
+    details["expected_fit"] = model.quality.expected_fit;
+    details["horizon"] = or_null(model.quality.horizon);
     details["stable"] = model.stable;
     details["marginal"] = is_marginal(model);
     details["spectral_radius"] = model.spectral_radius;

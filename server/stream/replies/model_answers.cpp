@@ -2,6 +2,7 @@
 
 #include <nlohmann/json.hpp>
 
+#include "core/model/forecast.hpp"
 #include "core/support/real.hpp"
 #include "core/support/text.hpp"
 #include "proto/state_choice.hpp"
@@ -90,15 +91,32 @@ Reply model_reply(const Publication& publication, Include include, ReplyRoom& ro
 Reply predict_reply(const Publication& publication, const PredictQuery& query, ReplyRoom& room) {
   const Model& model = publication.model;
   const Index steps = query.u ? query.u->rows() : query.steps.value_or(0);
-  const double numbers =
-      static_cast<double>(steps) * static_cast<double>(std::max({model.n, model.l, model.r}));
-  room.reserve(check_reply_size(numbers, room.limit(), "ask for fewer steps"));
+  const ChosenStates states(publication, query.states);
+  const double each =
+      std::max((query.level ? 3 : 1) * states.count, real(std::max(model.l, model.r)));
+  const double bytes =
+      check_reply_size(real(steps) * each, room.limit(), "ask for fewer steps or states");
+  room.reserve(bytes + (query.level ? band_memory(model) : 0));
   const Rows u = query.u ? *query.u : held_input(model, query);
-  const Forecast forecast = query.history ? model.forecast(u, *query.history) : model.forecast(u);
-  Reply reply = rows_reply("x", forecast.x, publication);
-  if (model.operating_point)
-    reply.members += R"(,"warnings":)" + dump(warnings_json(forecast.warnings));
-  return reply;
+  const Forecast forecast =
+      forecast_for(model, {.u = u,
+                           .history = query.history ? &*query.history : nullptr,
+                           .level = query.level,
+                           .states = states.numbers});
+  std::string json;
+  append_rows(json, forecast.x);
+  Json members = head_of(publication);
+  if (query.level) {
+    append_rows(json += R"(,"lower":)", forecast.lower);
+    append_rows(json += R"(,"upper":)", forecast.upper);
+  }
+  if (!forecast.t.empty())
+    append_array(json += R"(,"t":)", Vector::Map(forecast.t.data(), std::ssize(forecast.t)));
+  if (!query.fresh && !query.history) members["first"] = next_snapshot(model);
+  if (!query.states.empty())
+    members["states"] = state_names(*publication.label.names, model.n, states.numbers);
+  if (model.operating_point) members["warnings"] = warnings_json(forecast.warnings);
+  return {.members = dump_members(members), .bulk = share(std::move(json)), .bulk_key = "x"};
 }
 
 Reply response_reply(const Publication& publication, const ResponseQuery& query, ReplyRoom& room) {
@@ -185,6 +203,11 @@ std::optional<std::string> question_of(const Request& request) {
   if (const auto* const point = point_in(request); point != nullptr && *point) return std::nullopt;
   if (const auto* query = std::get_if<RecordQuery>(&request.body); query && !query->fresh)
     return text("record ", query->limit, ' ', choice_text(query->states));
+  if (const auto* query = std::get_if<PredictQuery>(&request.body)) {
+    if (query->fresh || query->u || query->history) return std::nullopt;
+    return text("predict ", query->steps.value_or(0), ' ', dump(Json(query->level.value_or(-1))),
+                query->level.has_value(), ' ', choice_text(query->states));
+  }
   if (const auto* query = std::get_if<StepQuery>(&request.body)) {
     return text("step ", query->steps.value_or(0), ' ', query->points.value_or(0), ' ',
                 choice_text(query->states));
