@@ -68,8 +68,16 @@ Csv prediction_table(const Json& reply) {
   const Json& names = reply.at("states");
   Csv table;
   table.add_counts("step", counting(x.rows(), 1, 1));
-  for (Index i = 0; i < x.cols(); ++i)
-    table.add(names.is_array() ? name_in(names, i) : text('x', i + 1), x.col(i));
+  const auto add = [&](const Rows& values, std::string_view suffix) {
+    for (Index i = 0; i < values.cols(); ++i)
+      table.add(text(names.is_array() ? name_in(names, i) : text('x', i + 1), suffix),
+                values.col(i));
+  };
+  add(x, "");
+  if (!reply.contains("lower")) return table;
+  add(to_rows(reply["lower"]), " lower");
+  add(to_rows(reply.at("upper")), " upper");
+  if (reply.contains("t")) table.add("t", to_rows(Json::array({reply["t"]})).row(0));
   return table;
 }
 
@@ -174,6 +182,7 @@ int run_predict(const Arguments& arguments) {
     append_rows(rows, planned_inputs(arguments));
     request["u"] = Json::parse(rows);
   }
+  if (arguments.level) request["level"] = *arguments.level;
   Json reply = client.request(request);
   reply.erase("ok");
   reply.erase("version");

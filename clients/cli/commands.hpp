@@ -43,6 +43,7 @@ struct Arguments {
   std::string caption;
 
   std::optional<std::int64_t> steps;
+  std::optional<double> level;
   std::vector<double> input, frequencies;
   std::vector<std::string> states;
   std::vector<double> at_x, at_u;  ///< The operating point.

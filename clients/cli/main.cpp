@@ -262,6 +262,11 @@ class Commands {
     predict.add_option("--inputs", arguments_.table.inputs, "Its columns; by default all")
         ->type_name("COLS")
         ->needs(plan);
+    predict
+        .add_option(
+            "--level", arguments_.level,
+            "Add the times, and a band that holds each reading with this probability, such as 0.9")
+        ->type_name("SHARE");
     add_format_flags(predict, arguments_.table);
 
     CLI::App& step =

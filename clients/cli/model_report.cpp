@@ -181,14 +181,14 @@ std::string quality_lines(const Json& model) {
 
 std::string model_report(const Json& model) {
   const auto count = [&](const char* key) { return model.at(key).get<std::uint64_t>(); };
-  std::string out = text(
-      verdict_report(model.value("verdict", Json())), warnings_report(model.at("warnings")),
-      notes_of(model), '\n', printable(model.at("stream").get<std::string>()), ": ",
-      counted(count("n"), "state"), ", ", counted(count("l"), "input"), ", ",
-      grouped(count("pairs")), count("pairs") == 1 ? " pair" : " pairs", ", dt ",
-      figure(model.at("dt")), " s\n", stability_lead(model), ": spectral radius ",
-      figure(model.at("spectral_radius"), 5), order_phrase(model), '\n', operating_point(model),
-      '\n', modes_table(model), path_report(model), equations(model), quality_lines(model));
+  std::string out =
+      text(verdict_report(model), warnings_report(model.at("warnings")), notes_of(model), '\n',
+           printable(model.at("stream").get<std::string>()), ": ", counted(count("n"), "state"),
+           ", ", counted(count("l"), "input"), ", ", grouped(count("pairs")),
+           count("pairs") == 1 ? " pair" : " pairs", ", dt ", figure(model.at("dt")), " s\n",
+           stability_lead(model), ": spectral radius ", figure(model.at("spectral_radius"), 5),
+           order_phrase(model), '\n', operating_point(model), '\n', modes_table(model),
+           path_report(model), equations(model), quality_lines(model));
   if (out.ends_with("\n\n")) out.pop_back();
   return out;
 }

@@ -34,6 +34,13 @@ std::string health(const Json& stream) {
   return words;
 }
 
+std::string grade_of(const Json& stream) {
+  const Json grade = stream.value("grade", Json());
+  if (!grade.is_string()) return "-";
+  return text(grade.get<std::string>(), ", ", std::floor(stream.at("expected_fit").get<double>()),
+              " %");
+}
+
 }  // namespace
 
 Json at_point(Json request, const Arguments& arguments) {
@@ -75,13 +82,13 @@ int run_list(const Arguments& arguments) {
   }
   std::vector<std::vector<std::string>> rows = {{"stream", "health", "states", "inputs",
                                                  "snapshots", "a second", "last push (s ago)",
-                                                 "verdict"}};
+                                                 "verdict", "grade"}};
   for (const Json& stream : reply.at("details")) {
     rows.push_back({stream.at("stream").get<std::string>(), health(stream),
                     figure(stream.at("n"), 9), figure(stream.at("l"), 9),
                     grouped(stream.at("snapshots").get<std::uint64_t>()),
                     figure(std::round(stream.at("rate").get<double>() * 100) / 100, 3),
-                    figure(stream.at("age"), 2), stream.value("verdict", "-")});
+                    figure(stream.at("age"), 2), stream.value("verdict", "-"), grade_of(stream)});
   }
   show(rows.size() > 1 ? columns(rows, 2) : "There are no streams yet. Try: dmdc simulate drift\n");
   for (const Json& name : reply.value("damaged", Json::array()))

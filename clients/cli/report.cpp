@@ -8,6 +8,7 @@
 #include <iostream>
 
 #include "core/support/text.hpp"
+#include "core/support/wording.hpp"
 #include "proto/model_json.hpp"
 #include "proto/text/encoding.hpp"
 #include "proto/text/json.hpp"
@@ -20,6 +21,25 @@ constexpr std::size_t line_width = 96;
 std::size_t width_of(std::string_view utf8) {
   return static_cast<std::size_t>(std::ranges::count_if(
       utf8, [](char c) { return (static_cast<unsigned char>(c) & 0xC0U) != 0x80; }));
+}
+
+std::string use_report(const Json& model) {
+  const Json quality = model.value("quality", Json::object());
+  const Json grade = model.value("grade", Json());
+  std::string use;
+  if (grade.is_string()) {
+    const char* lead = "cannot simulate the plant";
+    if (grade != "poor") lead = grade == "good" ? "simulates well" : "simulates roughly";
+    use = text("This model ", lead, ": expect a fit of about ",
+               std::floor(quality.at("expected_fit").get<double>()), " % on new rows (grade ",
+               printable(grade.get<std::string>()), ").\n");
+  }
+  const Json horizon = quality.value("horizon", Json());
+  if (!horizon.is_number()) return use;
+  if (horizon == 0)
+    return use + "Even one step ahead, it misses by over a quarter of the states' spread.\n";
+  return text(use, "Its forecasts stay useful for ", counted(horizon.get<Index>(), "step"), ", or ",
+              duration_text(horizon.get<double>() * number_or_nan(model.at("dt"))), ".\n");
 }
 
 }  // namespace
@@ -110,12 +130,16 @@ Method method_of(const Json& model) {
   return method_named(model.value("method", "")).value_or(Method{});
 }
 
-std::string verdict_report(const Json& verdict) {
+std::string verdict_report(const Json& model) {
+  const Json verdict = model.value("verdict", Json());
+  const std::string use = use_report(model);
   if (verdict == "sound")
-    return "Verdict: sound. The latest snapshots show nothing against this model.\n";
+    return "Verdict: sound. The latest snapshots show nothing against this model.\n" + use;
+  if (verdict == "doubtful" && model.value("grade", Json()) == "good")
+    return use + "Verdict: doubtful. Read the warnings before you act on its poles or gains.\n";
   if (verdict == "doubtful")
-    return "Verdict: doubtful. Do not act on this model before you have read the warnings.\n";
-  return "Verdict: unchecked. Too few telling snapshots are kept to check this model.\n";
+    return "Verdict: doubtful. Do not act on this model before you have read the warnings.\n" + use;
+  return "Verdict: unchecked. Too few telling snapshots are kept to check this model.\n" + use;
 }
 
 std::string warnings_report(const Json& warnings) {

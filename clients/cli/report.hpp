@@ -34,8 +34,8 @@ std::string wrapped(std::string_view text, std::size_t indent);
 /// Of a model object. That of a later release counts as the default.
 Method method_of(const Json& model);
 
-/// These two say whether a model can be believed.
-std::string verdict_report(const Json& verdict);
+/// These two say whether a model can be believed. The first also says what it is good for.
+std::string verdict_report(const Json& model);
 std::string warnings_report(const Json& warnings);
 /// "stable" only for a model that is not doubtful and is clearly so. It takes a model object, or a
 /// stream's entry in `list`.

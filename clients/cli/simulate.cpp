@@ -87,9 +87,9 @@ bool compare(const Json& model, const Scenario& scenario, const std::string& cap
   show(text("Eigenvalues of ", model.at("stream").get<std::string>(), " after ",
             grouped(model.at("pairs").get<std::uint64_t>()), " pairs\n\n", columns(rows, 2),
             "\nThey ", agree ? "agree" : "do not agree", " to ", scenario.tolerance, ".\n",
-            scenario.sensor_noise == 0 ? ""
-                                       : verdict_report(model.value("verdict", Json())) +
-                                             warnings_report(model.at("warnings")),
+            scenario.sensor_noise == 0
+                ? ""
+                : verdict_report(model) + warnings_report(model.at("warnings")),
             caption.empty() ? "" : '\n' + caption + '\n'),
        true);
   return agree;

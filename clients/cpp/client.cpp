@@ -4,6 +4,7 @@
 #include <map>
 
 #include "clients/cpp/session.hpp"
+#include "core/support/figures.hpp"
 
 namespace dmdc {
 namespace {
@@ -18,6 +19,27 @@ std::vector<Warning> warnings_in(const Json& reply) {
   for (const Json& warning : reply.value("warnings", Json()))
     warnings.push_back({.code = warning.at("code"), .message = warning.at("message")});
   return warnings;
+}
+
+Json predict_request(const std::string& stream, const Rows& u) {
+  Json rows = Json::array();
+  for (Index i = 0; i < u.rows(); ++i)
+    rows.push_back(std::vector<double>(u.data() + i * u.cols(), u.data() + (i + 1) * u.cols()));
+  return {{"op", "predict"}, {"stream", stream}, {"u", rows}};
+}
+
+Forecast forecast_in(const Json& reply) {
+  Forecast forecast{.x = to_rows(reply.at("x")),
+                    .warnings = warnings_in(reply),
+                    .t = reply.value("t", std::vector<double>())};
+  // JSON has null for an end that is unbounded.
+  const auto edge = [&](const char* key, double sign) -> Rows {
+    const Rows values = to_rows(reply.value(key, Json::array()));
+    return values.array().isNaN().select(sign * unbounded, values);
+  };
+  forecast.lower = edge("lower", -1);
+  forecast.upper = edge("upper", 1);
+  return forecast;
 }
 
 template <class Table>
@@ -105,11 +127,13 @@ std::vector<std::string> Client::list() { return request({{"op", "list"}}).at("s
 Rows Client::predict(const std::string& stream, const Rows& u) { return forecast(stream, u).x; }
 
 Forecast Client::forecast(const std::string& stream, const Rows& u) {
-  Json rows = Json::array();
-  for (Index i = 0; i < u.rows(); ++i)
-    rows.push_back(std::vector<double>(u.data() + i * u.cols(), u.data() + (i + 1) * u.cols()));
-  const Json reply = request({{"op", "predict"}, {"stream", stream}, {"u", rows}});
-  return {.x = to_rows(reply.at("x")), .warnings = warnings_in(reply)};
+  return forecast_in(request(predict_request(stream, u)));
+}
+
+Forecast Client::forecast(const std::string& stream, const Rows& u, double level) {
+  Json asked = predict_request(stream, u);
+  asked["level"] = level;
+  return forecast_in(request(asked));
 }
 
 std::vector<Rows> Client::step_response(const std::string& stream, Index steps,

@@ -6,7 +6,7 @@ with dmdc_client.connect("127.0.0.1:7740") as client:
     model = stream.model()
 """
 
-from ._answers import Bode, Record, RunWarning, StepResponse
+from ._answers import Bode, Forecast, Record, RunWarning, StepResponse
 from ._client import Client, connect
 from ._errors import Disconnected, Error
 from ._model import Model
@@ -21,6 +21,7 @@ __all__ = [
     "Disconnected",
     "Drift",
     "Error",
+    "Forecast",
     "Model",
     "ModelPath",
     "Process",

@@ -13,6 +13,7 @@ from ._link import Json
 
 States = str | int | Iterable[str | int] | None
 Point = Mapping[str, Data] | None
+History = tuple[Data, Data | None] | None
 
 
 class RunWarning(UserWarning):
@@ -71,15 +72,37 @@ class StepResponse:
     inputs: list[str]
 
 
-def step_response_of(reply: Json) -> StepResponse:
-    def edge(key: str, unbounded: float) -> Floats | None:
-        if key not in reply:
-            return None
-        values = floats(reply[key])
-        return np.where(np.isnan(values), unbounded, values)
+def _edge(values: Data, unbounded: float) -> Floats:
+    numbers = floats(values)
+    return np.where(np.isnan(numbers), unbounded, numbers)
 
-    lower, upper = edge("lower", -np.inf), edge("upper", np.inf)
+
+def step_response_of(reply: Json) -> StepResponse:
+    lower = upper = None
+    if "lower" in reply:
+        lower, upper = _edge(reply["lower"], -np.inf), _edge(reply["upper"], np.inf)
     return StepResponse(floats(reply["x"]), lower, upper, reply["states"], reply["inputs"])
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """A prediction in its band. The arrays have a row for each step and a column for each state.
+
+    `lower` and `upper` hold each reading to come with the probability `level`, and are infinite if
+    there are no errors to go by. `t` has the rows' times in seconds, or is None.
+    """
+
+    x: Floats
+    lower: Floats
+    upper: Floats
+    t: Floats | None
+    level: float
+
+
+def forecast_of(reply: Json, level: float) -> Forecast:
+    lower, upper = _edge(reply["lower"], -np.inf), _edge(reply["upper"], np.inf)
+    times = floats(reply["t"]) if "t" in reply else None
+    return Forecast(floats(reply["x"]), lower, upper, times, level)
 
 
 @dataclass(frozen=True, eq=False)

@@ -41,13 +41,15 @@ class Model:
 
     The attributes are the protocol's fields, with NaN for a figure that the data cannot give.
     An interval, in `paths` or `spectrum`, is (low, high), and infinite at an unbounded end.
-    Read `verdict` before the rest: it is "sound", "doubtful" or "unchecked".
+    Read `verdict` before the rest: it is "sound", "doubtful" or "unchecked". `grade` says how
+    well it simulates: "good", "rough", "poor", or None if that is not known.
     `basis`, `modes`, `A`, `B`, `offset`, `state_space`, `noise`, `continuous` and `terms` are None
     unless included. If there is no continuous form, `no_continuous` says why.
     """
 
     # For a model that was pickled without them.
     verdict = "unchecked"
+    grade: str | None = None
     marginal = False
     method: str | None = None
     input_lag: list[int] | None = None
@@ -78,6 +80,7 @@ class Model:
         self.A_tilde: Floats = floats(fields["A_tilde"]).reshape(self.r, self.r)
         self.B_tilde: Floats = matrix(fields["B_tilde"]) if self.r else np.zeros((0, self.l))
         self.verdict = fields.get("verdict", "unchecked")
+        self.grade = fields.get("grade")
         self.stable: bool = fields["stable"]
         self.marginal = fields.get("marginal", False)
         self.spectral_radius: float = number(fields["spectral_radius"])

@@ -11,6 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._answers import (
+    Forecast,
+    History,
+    forecast_of,
     Bode,
     Point,
     Record,
@@ -150,18 +153,41 @@ class Stream:
         """
         return Subscription(self._session.options, self.name, as_parts(include), timeout)
 
+    @overload
     def predict(
         self,
         u: Data | None = None,
         *,
         steps: int | None = None,
-        history: tuple[Data, Data | None] | None = None,
-    ) -> Floats:
+        history: History = None,
+        level: None = None,
+    ) -> Floats: ...
+
+    @overload
+    def predict(
+        self,
+        u: Data | None = None,
+        *,
+        steps: int | None = None,
+        history: History = None,
+        level: float,
+    ) -> Forecast: ...
+
+    def predict(
+        self,
+        u: Data | None = None,
+        *,
+        steps: int | None = None,
+        history: History = None,
+        level: float | None = None,
+    ) -> Floats | Forecast:
         """The states that follow from `u`, or from holding the last input for `steps`.
 
         Row i is the state i + 1 steps after the latest snapshot, or after `history`, a pair of
         x and u. With one input, a 1-D `u` has a value for each step. With `lift`, a run that leaves
         the range of the data or diverges issues a `RunWarning`.
+
+        With a `level`, such as 0.9, it returns a `Forecast`, which also has a band and the times.
         """
         if hasattr(history, "keys"):
             raise Error("bad_request", "history is a pair; give (x, u), or (x, None)")
@@ -183,13 +209,14 @@ class Stream:
             past = {"x": pack(start), "u": [] if before is None else pack(before)}
         try:
             packed = None if future is None else pack(future)
-            reply = self._ask("predict", u=packed, steps=steps, history=past)
+            reply = self._ask("predict", u=packed, steps=steps, history=past, level=level)
         except Error as error:
             channels.explain(error, "u", "inputs", future)
             channels.explain(error, "history.x", "states", start)
             channels.explain(error, "history.u", "inputs", before)
             raise
-        return matrix(warned(reply)["x"])
+        warned(reply)
+        return matrix(reply["x"]) if level is None else forecast_of(reply, level)
 
     def frequency_response(self, frequencies: ArrayLike) -> Floats:
         """The singular values of the transfer matrix, a row for each frequency in Hz."""

@@ -57,6 +57,7 @@ class Client {
   std::vector<std::string> list();
   Rows predict(const std::string& stream, const Rows& u);
   Forecast forecast(const std::string& stream, const Rows& u);
+  Forecast forecast(const std::string& stream, const Rows& u, double level);
   /// As the functions of these names that `Model` and `Estimator` have.
   std::vector<Rows> step_response(const std::string& stream, Index steps,
                                   const std::vector<Index>& states = {});
