@@ -20,6 +20,9 @@ import { Poll } from "./poll.js";
 const shapeNumbersPerSecond = 5000;
 const mostShapeNumbersUnasked = 1e6;
 const stepPoints = 400;
+// A forecast reaches this share of the span that is on show.
+const forecastShare = 0.2;
+export const forecastLevel = 0.9;
 
 export class Feed {
   /**
@@ -45,6 +48,8 @@ export class Feed {
       status: new Poll(() => this.pollStatus(), 3),
       history: new Poll(() => this.pollHistory(), 2),
       record: new Poll(() => this.pollAnswer("record", () => ({ limit: this.choice.span, fresh: false })), 2),
+      forecast: new Poll(() => this.pollAnswer("predict",
+        () => ({ steps: Math.round(forecastShare * this.choice.span), level: forecastLevel, fresh: false })), 2),
       step: new Poll(() => this.pollAnswer("step_response", () => ({ points: stepPoints })), 4),
       response: new Poll(() => this.pollAnswer("frequency_response",
         (model) => ({ frequencies: responseFrequencies(model), include: ["bode"] })), 4),
@@ -139,7 +144,7 @@ export class Feed {
    */
   async pollAnswer(op, fields) {
     const { model, derived: { answers }, choice: { state, span } } = this;
-    if (!model || (op !== "record" && (model.l === 0 || model.r === 0))) return;
+    if (!model || (op !== "record" && (model.r === 0 || (model.l === 0 && op !== "predict")))) return;
     const choice = JSON.stringify([state, span]);
     const last = answers[op];
     if (last?.model === model && last.choice === choice && !last.refusal) return;

@@ -8,6 +8,8 @@ type Interval = [Real, Real];
 
 type ModelVerdict = "sound" | "doubtful" | "unchecked";
 
+type Grade = "good" | "rough" | "poor" | null;
+
 interface Eigenvalue {
   id: number;
   re: Real;
@@ -70,13 +72,14 @@ interface Model {
   A_tilde: Real[][];
   B_tilde: Real[][];
   verdict: ModelVerdict;
+  grade: Grade;
   stable: boolean;
   marginal: boolean;
   spectral_radius: Real;
   spectrum: Eigenvalue[];
   spectrum_intervals: EigenvalueIntervals[];
   singular_values: { omega: Real[]; x_next: Real[] };
-  quality: { one_step_error: Real; hold_error: Real; free_run_fit: Real };
+  quality: { one_step_error: Real; hold_error: Real; free_run_fit: Real; expected_fit: Real; horizon: Real };
   drift_events: number;
   warnings: Warning[];
   notes: Warning[];
@@ -115,6 +118,7 @@ interface Answers {
     free_run: Real[][];
     warnings: Warning[];
   };
+  predict: { states: string[]; first: number; x: Real[][]; lower: Real[][]; upper: Real[][] };
   step_response: Answer & {
     dt: Real;
     every: number;
@@ -171,6 +175,7 @@ interface StreamDetails {
   age: Real;
   r?: number;
   verdict?: ModelVerdict;
+  grade?: Grade;
   stable?: boolean;
   marginal?: boolean;
   warnings?: string[];

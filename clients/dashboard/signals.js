@@ -1,8 +1,9 @@
 // One state as measured and as the model has it, with the residuals and an input below.
 
 import { byId, selectById, setText } from "./dom.js";
+import { forecastLevel } from "./feed.js";
 import { count, number, sentence, timeUnit } from "./format.js";
-import { Plot, aligned, axis, series } from "./plot.js";
+import { Plot, aligned, axis, band, series } from "./plot.js";
 import { palette } from "./theme.js";
 
 /** @typedef {Answers["record"]} Recording */
@@ -60,10 +61,23 @@ function describe({ x, states, inputs, breaks, outliers, projected }, free, fit)
 }
 
 /**
+ * The rows of a forecast that lie ahead of the record, each with its place counted from the record's first row.
+ * @param {Answers["predict"] | undefined} forecast
+ * @param {Recording | undefined} record
+ */
+function rowsAhead(forecast, record) {
+  if (!forecast || !record?.x.length || forecast.states[0] !== record.states[0]) return [];
+  return forecast.x
+    .map(([y], i) => ({ row: forecast.first - record.first + i, y, low: forecast.lower[i][0], high: forecast.upper[i][0] }))
+    .filter(({ row }) => row >= record.x.length);
+}
+
+/**
  * @param {import("./feed.js").Fetched<"record"> | undefined} fetched
+ * @param {Answers["predict"] | undefined} forecast
  * @param {number} input
  */
-export function showSignals(fetched, input) {
+export function showSignals(fetched, forecast, input) {
   const record = fetched?.answer;
   const rows = record?.x.length ?? 0;
   const column = (/** @type {Real[][] | undefined} */ table, i = 0) => (table ?? []).map((row) => row[i] ?? null);
@@ -81,13 +95,15 @@ export function showSignals(fetched, input) {
   const unit = timeUnit(rows * dt / 2);
   const at = (/** @type {number} */ row) => (row + 1 - rows) * dt / unit.seconds;
   const points = (/** @type {Real[]} */ values) => values.map((y, row) => ({ x: at(row), y }));
+  const ahead = rowsAhead(forecast, record).map((point) => ({ ...point, x: at(point.row) }));
   const time = (/** @type {boolean} */ display) => axis(
-    { min: at(0), max: 0, afterFit: (/** @type {object} */ scale) => Object.assign(scale, { paddingRight: 18 }) },
+    { min: at(0), max: ahead[ahead.length - 1]?.x ?? 0, afterFit: (/** @type {object} */ scale) => Object.assign(scale, { paddingRight: 18 }) },
     { display, includeBounds: false, maxTicksLimit: 9 },
     (value) => (value === 0 ? "latest" : `${number(value, 4)} ${unit.symbol}`));
   const marks = (record?.breaks ?? []).map((row) => ({ x: at(row - 0.5), colour: palette.caution }));
   const wild = new Set(record?.outliers.map(([row]) => row));
-  const range = rangeOf(known(measured.filter((_, row) => !wild.has(row))), known([...measured, ...predicted]));
+  const range = rangeOf(known(measured.filter((_, row) => !wild.has(row))),
+    known([...measured, ...predicted, ...ahead.flatMap(({ y, low, high }) => [y, low, high])]));
   // A ring that is out of range stands at the edge.
   const rings = (/** @type {Real[]} */ values, { min = -Infinity, max = Infinity } = {}) => series("", palette.bad,
     [...wild].map((row) => ({ x: at(row), y: Math.min(Math.max(values[row] ?? NaN, min), max) })),
@@ -99,6 +115,7 @@ export function showSignals(fetched, input) {
     series("Model", palette.first, points(predicted), { borderWidth: 1.4 }),
     series("Measured", palette.faint, points(measured), { borderWidth: rows > 1000 ? 1.4 : 2.8 }),
     rings(measured, range),
+    ...(ahead.length ? [series("Forecast", palette.second, ahead, { borderWidth: 1.4 }), ...band(palette.second, ahead)] : []),
   ), time(false), axis({ ...aligned, ...range }, { includeBounds: false }), { marks });
   residualPlot.show(shown(series("Residual", palette.first, points(residuals), { borderWidth: 1 }), rings(residuals)),
     time(!hasInput), strip(), { marks });
@@ -113,5 +130,8 @@ export function showSignals(fetched, input) {
   const diverged = warnings.some(({ code }) => code === "diverged");
   const fit = diverged ? -Infinity : fitOf(measured, predicted);
   const waiting = fetched?.refusal ? sentence(fetched.refusal.message) : "Loading…";
-  setText(byId("signal-note"), record ? describe(record, free, fit) : waiting);
+  byId("forecast-legend").hidden = ahead.length === 0;
+  const onForecast = ` The forecast${hasInput ? " holds the inputs as they are, and its" : "'s"} band should hold each ` +
+    `reading ${100 * forecastLevel} times in 100.`;
+  setText(byId("signal-note"), record ? describe(record, free, fit) + (ahead.length ? onForecast : "") : waiting);
 }

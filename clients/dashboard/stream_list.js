@@ -18,9 +18,9 @@ function health({ r, verdict, stable, marginal }) {
 }
 
 /** @param {StreamDetails} details */
-function activity({ rate, age }) {
-  if (age === null) return "no data lately";
-  return `${number(rate !== null && rate < 0.01 ? 0 : rate)}/s · ${ago(age)}`;
+function activity({ rate, age, grade }) {
+  const pace = age === null ? "no data lately" : `${number(rate !== null && rate < 0.01 ? 0 : rate)}/s · ${ago(age)}`;
+  return dotted(pace, grade && `${grade} fit`);
 }
 
 /** @param {string} stream */

@@ -15,7 +15,7 @@ import { showSignals } from "./signals.js";
 import { showMatrices, showSingularValues } from "./structure.js";
 import { showTimelines } from "./timelines.js";
 import { showUnitCircle } from "./unit_circle.js";
-import { change, stability, trust } from "./verdicts.js";
+import { change, stability, trust, use } from "./verdicts.js";
 import { Warnings } from "./warnings.js";
 
 const mostNames = 8;
@@ -145,6 +145,10 @@ export class StreamView {
     const comparable = entries.filter(({ version }) => version >= Math.min(derived.comparableFrom, model.version));
     showVerdict("change", change(comparable, model.dt, this.age));
     showVerdict("trust", trust(model));
+    showVerdict("use", use(model));
+    // What a doubtful model is still good for comes first.
+    const [first, second] = model.verdict === "doubtful" && model.grade === "good" ? ["use", "trust"] : ["trust", "use"];
+    if (byId(first).nextElementSibling !== byId(second)) byId(second).before(byId(first));
     setChildren(byId("notes"), model.notes.map(({ message }) => element("li", "", `Note: ${message}.`)));
     hideIdleCards(model);
     showChannelChoice(model, choice);
@@ -160,9 +164,9 @@ export class StreamView {
       showSingularValues(model);
       showMatrices(model);
     }
-    const { record, step_response: step, frequency_response: response } = derived.answers;
+    const { record, predict, step_response: step, frequency_response: response } = derived.answers;
     const emptied = touches("model") && model.r === 0;
-    if (touches("record")) showSignals(record, choice.input);
+    if (touches("record", "predict")) showSignals(record, predict?.answer, choice.input);
     if (touches("step_response") || emptied) showStep(model, step, choice);
     if (touches("frequency_response") || emptied) showBode(model, response, choice);
   }

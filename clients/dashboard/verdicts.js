@@ -1,6 +1,6 @@
-// The three answers at the top of the page, and the warnings' titles.
+// The four answers at the top of the page, and the warnings' titles.
 
-import { ago, duration, fixed, number, percent } from "./format.js";
+import { ago, count, duration, fixed, number, percent } from "./format.js";
 import { driftEvents } from "./history.js";
 
 /** @typedef {{tone: "good" | "caution" | "bad" | "unknown", word: string, detail: string}} Verdict */
@@ -123,4 +123,18 @@ export function trust({ r, verdict: checks, marginal, quality, warnings }) {
   if (checks === "unchecked") return verdict("unknown", "Unchecked", `Too few telling snapshots are kept. ${score}`);
   if (marginal) return verdict("caution", "Sound", `It cannot tell whether the plant settles. ${score}`);
   return verdict("good", "Yes", `It is sound: the checks found nothing against it. ${score}`);
+}
+
+/** @param {Model} model */
+export function use({ grade, l, dt, quality: { expected_fit: fit, horizon } }) {
+  let reach = horizon === 0 ? "Even one step ahead, it misses by over a quarter of the states' spread." : "";
+  if (horizon) reach = `Forecasts stay useful for ${count(horizon, "step")}, or ${duration(horizon * (dt ?? 1))}.`;
+  if (grade === null || fit === null) {
+    if (l === 0 && horizon !== null) return verdict("unknown", horizon ? count(horizon, "step") : "No", reach);
+    return verdict("unknown", "Not known", "The record holds too few rows, or too few free moves of the inputs, to try it on.");
+  }
+  const expected = `expect a fit of about ${Math.floor(fit)}% on new rows. ${reach}`;
+  if (grade === "good") return verdict("good", "Good", `It simulates well: ${expected}`);
+  if (grade === "rough") return verdict("caution", "Rough", `It simulates roughly: ${expected}`);
+  return verdict("bad", "Poor", `It cannot simulate the plant: ${expected}`);
 }

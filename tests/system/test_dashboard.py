@@ -105,6 +105,19 @@ def fill(daemon, stream, x, u=None, **config):
     return daemon.model(stream)
 
 
+def test_a_forecast_runs_ahead_of_the_record_and_the_grade_can_come_first(daemon, page):
+    x, u = plant_s(600, noise=0.01)
+    fill(daemon, "s", x, u + 0.05 * u**2, offset=True)
+    page.open(daemon, "s")
+    page.expect("#use", "It simulates well")
+    page.expect("#trust strong", "Doubtful")
+    assert page.texts("#answers h2")[:2] == ["Will it predict?", "Can the model be believed?"]
+    page.expect("#signal-note", "90 times in 100")
+    reply = daemon.ask("predict", stream="s", steps=100, level=0.9)
+    for plotted, key in zip(page.plotted("signal")[3:], ("x", "upper", "lower"), strict=True):
+        assert plotted == pytest.approx([row[0] for row in reply[key]])
+
+
 def test_from_no_streams_to_a_model_and_back(daemon, page):
     page.open(daemon)
     page.expect("#empty", "No streams yet")
@@ -362,7 +375,7 @@ def test_signals_and_responses_are_those_of_the_chosen_channels(daemon, page):
         ]
 
     record = daemon.ask("record", stream="tank", states=["b"])
-    free_run, measured, outliers = series("signal")
+    free_run, measured, outliers = series("signal")[:3]
     assert [free_run, measured] == [[row[0] for row in record[key]] for key in ("free_run", "x")]
     assert len(outliers) == len(record["outliers"]) > 0
     step = daemon.ask("step_response", stream="tank", points=400)["x"][1]
