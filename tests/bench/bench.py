@@ -12,6 +12,7 @@ import time
 from pathlib import Path
 
 import exam_flags
+import survey_bench
 import numpy as np
 import released
 from cluster import join, nats_cluster
@@ -282,6 +283,9 @@ class Bench:
         flags = json.dumps(vars(self.options))
         subprocess.run([ROOT / "build/venv/bin/python", "-B", script, flags], check=True)
 
+    def run_survey(self):
+        survey_bench.run()
+
     def run_searches(self):
         x, u, _ = noisy_plant(4, 1, 2000)
         requests = pushes(*noisy_plant(8, 2, 4000)[:2], 500)
@@ -549,12 +553,16 @@ class Bench:
 
 
 if __name__ == "__main__":
-    parts = [name[4:] for name in vars(Bench) if name.startswith("run_")]
+    apart = ["exam", "survey"]
+    usual = [name[4:] for name in vars(Bench) if name.startswith("run_") and name[4:] not in apart]
+    parts = apart + usual
     parser = argparse.ArgumentParser("./run bench", description=__doc__)
-    parser.add_argument("part", nargs="*", help=f"of {', '.join(parts)}; by default all but exam")
+    parser.add_argument(
+        "part", nargs="*", help=f"of {', '.join(parts)}; by default all but the first two"
+    )
     exam_flags.add_flags(parser)
     options = parser.parse_args()
-    chosen = options.part or [part for part in parts if part != "exam"]
+    chosen = options.part or usual
     if unknown := set(chosen) - set(parts):
         sys.exit(f"there is no part {unknown.pop()}; choose from {', '.join(parts)}")
     with tempfile.TemporaryDirectory(dir=ROOT / "build") as scratch:
