@@ -106,10 +106,19 @@ def follow(heading, daemon, broker=None):
 
 def test_every_recipe_has_a_test():
     headings = re.findall(r"^## (.*)", (ROOT / "docs/recipes.md").read_text(), re.MULTILINE)
-    assert headings == ["nc", "curl", "Python", "MQTT", "Line protocol", "Grafana", "LQR"]
+    assert headings == [
+        "nc",
+        "curl",
+        "Python",
+        "MQTT",
+        "Line protocol",
+        "Grafana",
+        "Forecast",
+        "LQR",
+    ]
 
 
-@pytest.mark.parametrize("heading", ["nc", "curl", "Python", "Line protocol"])
+@pytest.mark.parametrize("heading", ["nc", "curl", "Python", "Line protocol", "Forecast"])
 def test_recipe(daemon, heading):
     follow(heading, daemon)
 
