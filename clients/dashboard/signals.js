@@ -67,8 +67,8 @@ function describe({ x, states, inputs, breaks, outliers, projected }, free, fit)
  */
 function rowsAhead(forecast, record) {
   if (!forecast || !record?.x.length || forecast.states[0] !== record.states[0]) return [];
-  return forecast.x
-    .map(([y], i) => ({ row: forecast.first - record.first + i, y, low: forecast.lower[i][0], high: forecast.upper[i][0] }))
+  const { first, x, lower, upper } = forecast;
+  return x.map(([y], i) => ({ row: first - record.first + i, y, low: lower[i][0], high: upper[i][0] }))
     .filter(({ row }) => row >= record.x.length);
 }
 
@@ -96,8 +96,9 @@ export function showSignals(fetched, forecast, input) {
   const at = (/** @type {number} */ row) => (row + 1 - rows) * dt / unit.seconds;
   const points = (/** @type {Real[]} */ values) => values.map((y, row) => ({ x: at(row), y }));
   const ahead = rowsAhead(forecast, record).map((point) => ({ ...point, x: at(point.row) }));
+  const end = ahead[ahead.length - 1]?.x ?? 0;
   const time = (/** @type {boolean} */ display) => axis(
-    { min: at(0), max: ahead[ahead.length - 1]?.x ?? 0, afterFit: (/** @type {object} */ scale) => Object.assign(scale, { paddingRight: 18 }) },
+    { min: at(0), max: end, afterFit: (/** @type {object} */ scale) => Object.assign(scale, { paddingRight: 18 }) },
     { display, includeBounds: false, maxTicksLimit: 9 },
     (value) => (value === 0 ? "latest" : `${number(value, 4)} ${unit.symbol}`));
   const marks = (record?.breaks ?? []).map((row) => ({ x: at(row - 0.5), colour: palette.caution }));
@@ -115,7 +116,7 @@ export function showSignals(fetched, forecast, input) {
     series("Model", palette.first, points(predicted), { borderWidth: 1.4 }),
     series("Measured", palette.faint, points(measured), { borderWidth: rows > 1000 ? 1.4 : 2.8 }),
     rings(measured, range),
-    ...(ahead.length ? [series("Forecast", palette.second, ahead, { borderWidth: 1.4 }), ...band(palette.second, ahead)] : []),
+    ...(ahead.length ? [series("Forecast", palette.second, ahead), ...band(palette.second, ahead)] : []),
   ), time(false), axis({ ...aligned, ...range }, { includeBounds: false }), { marks });
   residualPlot.show(shown(series("Residual", palette.first, points(residuals), { borderWidth: 1 }), rings(residuals)),
     time(!hasInput), strip(), { marks });
@@ -131,7 +132,7 @@ export function showSignals(fetched, forecast, input) {
   const fit = diverged ? -Infinity : fitOf(measured, predicted);
   const waiting = fetched?.refusal ? sentence(fetched.refusal.message) : "Loading…";
   byId("forecast-legend").hidden = ahead.length === 0;
-  const onForecast = ` The forecast${hasInput ? " holds the inputs as they are, and its" : "'s"} band should hold each ` +
-    `reading ${100 * forecastLevel} times in 100.`;
+  const whose = hasInput ? "The forecast holds the inputs as they are, and its" : "The forecast's";
+  const onForecast = ` ${whose} band should hold each reading ${100 * forecastLevel} times in 100.`;
   setText(byId("signal-note"), record ? describe(record, free, fit) + (ahead.length ? onForecast : "") : waiting);
 }

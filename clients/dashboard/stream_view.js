@@ -147,7 +147,8 @@ export class StreamView {
     showVerdict("trust", trust(model));
     showVerdict("use", use(model));
     // What a doubtful model is still good for comes first.
-    const [first, second] = model.verdict === "doubtful" && model.grade === "good" ? ["use", "trust"] : ["trust", "use"];
+    const useLeads = model.verdict === "doubtful" && model.grade === "good";
+    const [first, second] = useLeads ? ["use", "trust"] : ["trust", "use"];
     if (byId(first).nextElementSibling !== byId(second)) byId(second).before(byId(first));
     setChildren(byId("notes"), model.notes.map(({ message }) => element("li", "", `Note: ${message}.`)));
     hideIdleCards(model);

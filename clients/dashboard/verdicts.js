@@ -131,7 +131,7 @@ export function use({ grade, l, dt, quality: { expected_fit: fit, horizon } }) {
   if (horizon) reach = `Forecasts stay useful for ${count(horizon, "step")}, or ${duration(horizon * (dt ?? 1))}.`;
   if (grade === null || fit === null) {
     if (l === 0 && horizon !== null) return verdict("unknown", horizon ? count(horizon, "step") : "No", reach);
-    return verdict("unknown", "Not known", "The record holds too few rows, or too few free moves of the inputs, to try it on.");
+    return verdict("unknown", "Not known", "The record has too few rows, or free moves of the inputs, to try it on.");
   }
   const expected = `expect a fit of about ${Math.floor(fit)}% on new rows. ${reach}`;
   if (grade === "good") return verdict("good", "Good", `It simulates well: ${expected}`);

@@ -22,11 +22,12 @@ struct Trajectory {
   bool follows_break(Index j) const { return breaks[static_cast<std::size_t>(j)] != 0; }
   /// For each snapshot, how many came before it in its run. It is −1 for a missing one.
   std::vector<Index> depths() const;
-  /// `count` snapshots from `first` on, without their stamps.
+  /// `count` snapshots from `first` on.
   Trajectory part(Index first, Index count) const {
-    return {.x = x.middleRows(first, count),
-            .u = u.middleRows(first, count),
-            .breaks = {breaks.begin() + first, breaks.begin() + first + count}};
+    const auto of = [&](const auto& all) {
+      return all.empty() ? all : std::vector(all.begin() + first, all.begin() + first + count);
+    };
+    return {x.middleRows(first, count), u.middleRows(first, count), of(t), of(breaks)};
   }
 
   Rows x;  ///< The states, or their coordinates in Q while directions are tracked.

@@ -83,13 +83,25 @@ Quality quality_of(const Fitted& fitted, const Judgement& judgement) {
           .horizon = judgement.horizon};
 }
 
+// The end of the record, up to the snapshot that a forecast starts from. Only a filter goes on
+// through missing ones.
+void keep_recent(ModelDetail& detail, const Fitted& fitted) {
+  const FitInput& input = fitted.subject.input;
+  Trajectory rows =
+      input.record.latest(recent_snapshots(input.layout.k + input.layout.l), input.layout.k);
+  Index size = rows.size();
+  while (fitted.state.size() == 0 && size > 0 && rows.is_missing(size - 1)) --size;
+  detail.last_snapshot =
+      fitted.subject.last_snapshot - static_cast<std::uint64_t>(rows.size() - size);
+  detail.recent = std::make_shared<const Trajectory>(size == rows.size() ? std::move(rows)
+                                                                         : rows.part(0, size));
+}
+
 // It takes what it needs from both, which are of no use afterwards.
 ModelDetail detail_of(Fitted& fitted, ModelSource& source) {
   FitInput& input = source.input;
   ModelDetail detail{std::move(fitted.linear)};
-  detail.recent = std::make_shared<const Trajectory>(
-      input.record.latest(recent_snapshots(input.layout.k + input.layout.l), input.layout.k));
-  detail.last_snapshot = fitted.subject.last_snapshot;
+  keep_recent(detail, fitted);
   detail.predictor = fitted.predictor;
   detail.state_scale = input.Q ? source.settings.scale.states : detail.scale;
   if (detail.state_scale.size() == 0) detail.state_scale.setOnes(source.states);

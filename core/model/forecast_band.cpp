@@ -46,10 +46,8 @@ Vector BandMaker::in_states(const PastErrors::Reach& reach) const {
   return widths;
 }
 
-Rows BandMaker::from_past_errors(const std::vector<Trajectory>& parts, Index steps) const {
-  // The model has learnt the latest rows, and its last fold has not.
-  const Predictor& forecaster =
-      *(detail_->folds.empty() ? detail_->predictor : detail_->folds.back());
+Rows BandMaker::from_past_errors(const Predictor& forecaster, const std::vector<Trajectory>& parts,
+                                 Index steps) const {
   const std::vector<PastErrors::Reach> reaches =
       PastErrors(forecaster, parts).reaches(steps, level_, detail_->Q.has_value());
   Rows widths(std::max(steps, reaches.back().steps),
@@ -76,7 +74,10 @@ Rows BandMaker::from_past_errors(const std::vector<Trajectory>& parts, Index ste
 
 Rows BandMaker::widths(const std::vector<Trajectory>& parts, const std::vector<Matrix>& of_folds,
                        Index steps) const {
-  Rows widths = from_past_errors(parts, steps);
+  Rows widths = from_past_errors(*detail_->predictor, parts, steps);
+  // The model has learnt the latest rows, and its last fold has not.
+  if (!detail_->folds.empty())
+    widths = widths.cwiseMax(from_past_errors(*detail_->folds.back(), parts, steps));
   if (of_folds.size() < 2) return widths;
   // A tracked stream has no folds, so this only picks the states.
   const Rows variances = detail_->from_record(variance_among(of_folds), *states_).transpose();

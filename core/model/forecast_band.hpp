@@ -18,7 +18,8 @@ class BandMaker {
               Index steps) const;
 
  private:
-  Rows from_past_errors(const std::vector<Trajectory>& parts, Index steps) const;
+  Rows from_past_errors(const Predictor& forecaster, const std::vector<Trajectory>& parts,
+                        Index steps) const;
   Vector in_states(const PastErrors::Reach& reach) const;
 
   const ModelDetail* detail_;

@@ -57,7 +57,7 @@ struct ModelDetail : Linearisation {
 
   /// The end of the record, whose errors give a forecast its band.
   std::shared_ptr<const Trajectory> recent;
-  std::uint64_t last_snapshot = 0;        ///< As in a `Subject`.
+  std::uint64_t last_snapshot = 0;        ///< The number of its last row, counted from 1.
   std::vector<Predictor::Pointer> folds;  ///< As in an `Outlook`.
 
   Rivals rivals;

@@ -162,9 +162,9 @@ BlockErrors Blocks::errors_of(const Folds& folds) const {
     one_step.col(i) = mean_squares_of(simulator.one_step().rightCols(block.length) - x);
     if (&fold != folds.whole.get()) apart.col(i) = mean_squares_of(future_of(fold) - own_future);
   }
-  // What lies outside the tracked directions is no disagreement.
   const bool is_fragile =
       folds.whole->range && future_of(*folds.whole, harder_drive).array().isInf().any();
+  // What lies outside the tracked directions is no disagreement.
   errors.disagreement = is_fragile || own_future.array().isInf().any()
                             ? unbounded
                             : std::sqrt(std::pow(share_of_spread(means_of(apart)), 2) -

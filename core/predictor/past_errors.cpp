@@ -109,6 +109,7 @@ std::vector<PastErrors::Reach> PastErrors::reaches(Index steps, double level,
     Reach reach{.steps = ahead, .widths = Vector(errors.front().rows())};
     for (Index i = 0; i < reach.widths.size(); ++i) {
       std::vector<Sizes> sizes;
+      sizes.reserve(errors.size());
       for (std::size_t part = 0; part < errors.size(); ++part)
         sizes.push_back({finite_among(errors[part].row(i).cwiseAbs()), parts_[part].stride()});
       reach.widths(i) = width_for(sizes, ahead, level);

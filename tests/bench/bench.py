@@ -12,9 +12,9 @@ import time
 from pathlib import Path
 
 import exam_flags
-import survey_bench
 import numpy as np
 import released
+import survey_bench
 from cluster import join, nats_cluster
 from dmdc_client import connect
 from support import (

@@ -31,9 +31,9 @@ def run():
         tunings.append(survey.run("tune", path))
         with Daemon("--no-store") as daemon:
             bands.append(survey.bands_on(daemon, path, {"method": "auto"}))
-        expected = model["quality"]["expected_fit"]
+        grade = model["grade"] and f"{model['grade']} at {model['quality']['expected_fit']:.0f}"
         row(
-            f"{path.stem}: {model['verdict']}, {model['grade']}, expected {expected and round(expected)}",
+            f"{path.stem}: {model['verdict']}, {grade}",
             f"auto {survey.free_run_fit(model):.4g}, tune {survey.free_run_fit(tunings[-1]):.4g}, "
             f"bands cover {bands[-1].covered.round(2)}",
         )

@@ -11,16 +11,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._answers import (
+    Bode,
     Forecast,
     History,
-    forecast_of,
-    Bode,
     Point,
     Record,
     States,
     StepResponse,
     as_point,
     as_states,
+    forecast_of,
     record_of,
     step_response_of,
     warned,

@@ -51,10 +51,10 @@ Hints hints_from(const InnovationFit& fit) {
 }
 
 std::string reason_for(double error, double of_likeliest) {
-  const auto fit_text = [](double share) { return per_cent(std::max(1 - share, 0.0)); };
-  return text("the most likely model fails its checks, and simulates held-back rows to ",
-              fit_text(of_likeliest), "; this one was chosen because it reaches ", fit_text(error),
-              ", so use it to simulate, and read its poles with care");
+  return text(
+      "held-back rows chose this model over the most likely one, as it cuts the error of "
+      "their free run by ",
+      per_cent(1 - error / of_likeliest), "; read its poles with care");
 }
 
 void replace_model(AutoSearch& search, Challenger challenger) {

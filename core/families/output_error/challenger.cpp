@@ -7,6 +7,7 @@
 
 #include "core/families/output_error/lattice.hpp"
 #include "core/families/output_error/output_error.hpp"
+#include "core/families/work.hpp"
 #include "core/select/choice.hpp"
 #include "core/support/real.hpp"
 
@@ -17,8 +18,9 @@ namespace {
 // the second passes over slow disturbances.
 constexpr std::array memories_tried{1.0, 20.0};
 constexpr Index most_poles = 4;
-// More unknowns for one state take too long.
-constexpr Index most_unknowns = 120;
+// These bound the time. All the candidates together make some 600 regressions.
+constexpr double most_unknowns = 120;
+constexpr double most_work_in_a_regression = most_search_work / 600;
 constexpr double readings_per_unknown = 3;
 constexpr int steps_for_a_fold = 4;
 constexpr Margin over_fewer_poles{.share = 0.95};
@@ -61,11 +63,6 @@ std::optional<Vector> start_among(const Eigen::VectorXcd& hinted, Index count) {
   return taken == count ? std::optional(Lattice::parameters_for(poles)) : std::nullopt;
 }
 
-bool is_affordable(const OutputError& problem, Index poles) {
-  const Index unknowns = problem.unknowns(poles);
-  return unknowns <= most_unknowns && readings_per_unknown * real(unknowns) < problem.readings();
-}
-
 class ChallengerSearch {
  public:
   ChallengerSearch(const Blocks& blocks, const Signals& signals, const Conditioning& conditioning,
@@ -92,6 +89,12 @@ class ChallengerSearch {
   }
 
  private:
+  bool is_affordable(const OutputError& problem, Index poles) const {
+    const double unknowns = real(problem.unknowns(poles));
+    return unknowns <= most_unknowns && readings_per_unknown * unknowns < problem.readings() &&
+           real(signals_.x.size()) * unknowns * unknowns <= most_work_in_a_regression;
+  }
+
   // The states are fitted and scored one at a time, which is quicker, and then put side by side.
   std::vector<Candidate> candidates() const {
     const Aligned aligned(signals_, lags_);

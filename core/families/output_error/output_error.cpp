@@ -183,18 +183,20 @@ OutputError::Estimate OutputError::fit(const Vector& poles, int steps) const {
   Vector bounds = Vector::Constant(count, std::log(2 * longest_lag()) / 2);
   if (count > 1) bounds(0) *= 2;
   Regressed best = regress(poles.cwiseMin(bounds).cwiseMax(-bounds));
-  for (double damping = first_damping; steps > 0 && count > 0; --steps) {
+  double damping = first_damping;
+  for (; steps > 0 && count > 0; --steps) {
     const Matrix equations = normal_equations(best);
     const double before = best.estimate.cost;
-    for (; damping < most_damping; damping *= 10) {
+    while (damping < most_damping) {
       Vector move = solve_with_ridge(equations.leftCols(count), equations.col(count), damping);
       if (!(move.dot(equations.col(count)) > least_relative_gain * before / 10)) break;
       move /= std::max(1.0, move.lpNorm<Eigen::Infinity>() / longest_move);
       Regressed trial = regress((best.estimate.poles + move).cwiseMin(bounds).cwiseMax(-bounds));
-      if (!(trial.estimate.cost < before)) continue;
-      best = std::move(trial);
-      damping /= 10;
-      break;
+      if (trial.estimate.cost < before) {
+        best = std::move(trial);
+        break;
+      }
+      damping *= 10;
     }
     if (!(best.estimate.cost < (1 - least_relative_gain) * before)) break;
   }

@@ -166,6 +166,9 @@ TEST(Forecast, HasTheTimesOfItsRows) {
   EXPECT_THAT(model.forecast(Rows::Zero(2, 1)).t, testing::ElementsAre(200, 202));
   EXPECT_TRUE(model.forecast(Rows::Zero(2, 1), model.latest()).t.empty());
   EXPECT_TRUE(fit(run).forecast(Rows::Zero(2, 1)).t.empty());
+  // It starts from the last complete snapshot.
+  estimator.push_rows(Rows::Constant(1, 3, NAN), Rows::Zero(1, 1), std::vector{200.0});
+  EXPECT_THAT(estimator.model().forecast(Rows::Zero(2, 1)).t, testing::ElementsAre(200, 202));
 }
 
 }  // namespace
