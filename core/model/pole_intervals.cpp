@@ -40,12 +40,13 @@ void set_intervals(std::vector<Eigenvalue>& spectrum, const ModelDetail& detail,
   std::vector<std::vector<Pole>> theirs;
   theirs.reserve(rivals.each.size());
   for (const auto& rival : rivals.each) theirs.push_back(rival->poles());
+  const bool tell_more = theirs.size() > 1 || !rivals.modes_have_errors;
   for (Index i = 0; i < modes.values.size(); ++i) {
-    if (modes.values(i) == 0.0) continue;
+    if (modes.values(i) == 0.0 || (!rivals.modes_have_errors && modes.is_undriven(i))) continue;
     const Pole pole = modes.pole(i);
     Intervals found;
     found.cover(pole, Rivals(), 0);
-    for (std::size_t k = 0; k < theirs.size() && !modes.is_undriven(i) && theirs.size() > 1; ++k) {
+    for (std::size_t k = 0; k < theirs.size() && !modes.is_undriven(i) && tell_more; ++k) {
       if (theirs[k].empty()) continue;
       // A rival may lack this mode. Its nearest then belongs to another of the model's.
       const Pole& match = nearest_to(pole, theirs[k]);

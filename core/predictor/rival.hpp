@@ -77,6 +77,8 @@ struct Rivals {
   std::vector<Rational> own_paths{};  ///< Those that are not zero, if the model is one of paths.
   /// Of every standard error, for what the checks have found. It is infinite if no interval holds.
   double inflation = 1;
+  /// If not, the modes have no errors but those that the rivals give them.
+  bool modes_have_errors = true;
 };
 
 /// The poles of the plant among these modes, with one of each conjugate pair.

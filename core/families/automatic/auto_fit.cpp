@@ -79,7 +79,7 @@ void widen_to_the_blocks(InnovationFit& fit, const BlockTrial& trial) {
       std::make_shared<JackknifeRival>(fit.own().system(), systems_of(trial.outlook.folds),
                                        systems_of(trial.alternatives), fit.effective_pairs);
   if (trial.has_chosen()) {
-    fit.rivals = {};
+    fit.rivals = {.modes_have_errors = false};
     Modes& modes = fit.linear.modes;
     // The record cannot tell a pole that is slower than itself from an integrator.
     for (Index i = 0; i < modes.values.size(); ++i) {

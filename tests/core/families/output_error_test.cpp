@@ -127,6 +127,8 @@ TEST(BlockChoice, PublishesAChosenModelAsDoubtfulAndKeepsItBetweenSearches) {
     ++chosen;
     EXPECT_TRUE(model.stable);
     EXPECT_TRUE(model.has_warning("nonlinear")) << all_messages(model);
+    for (const Eigenvalue& e : model.spectrum)
+      EXPECT_LT(e.growth_rate_interval.low, e.growth_rate_interval.high) << e.value;
     estimator.push_rows(run.x.bottomRows(50), run.u.bottomRows(50));
     const Model later = estimator.model(model);
     EXPECT_TRUE(was_chosen(later));
