@@ -73,7 +73,7 @@ def test_tune_comes_near_the_reference(name):
         (7, ["residuals_correlated"]),
     ],
 )
-def test_the_verdicts_are_those_in_the_guide(index, codes):
+def test_the_verdicts_of_the_reference_fits(index, codes):
     name, columns, delays, _, _ = REFERENCES[index]
     model = run("fit", name, f"{columns} --delays {delays} --offset --validate 0.4")
     assert [warning["code"] for warning in model["warnings"]] == codes
