@@ -136,6 +136,11 @@ Rows widths_for(const Model& model, const ForecastRequest& request, double level
     refuse(ErrorCode::out_of_range, "level is ", level,
            "; give a probability between 0 and 1, such as 0.9");
   }
+  // Such a model follows its own rows all too well.
+  if (model.has_warning("few_pairs")) {
+    return Rows::Constant(request.u.rows(),
+                          request.states.empty() ? model.n : std::ssize(request.states), unbounded);
+  }
   const ModelDetail& detail = *model.detail;
   std::vector<Trajectory> parts{*detail.recent};
   if (const History* const history = request.history) {

@@ -151,6 +151,8 @@ TEST(ForecastBand, CoversWhatATrackedStreamDiscards) {
 TEST(ForecastBand, IsUnboundedWithoutPastErrorsAndRefusesAWrongLevel) {
   const Model model = fit(plant_s().run(100), {.record = 0});
   EXPECT_TRUE(model.forecast(Rows::Zero(3, 1), 0.9).upper.array().isInf().all());
+  const Model overfitted = fit(disturbed_lag(1, 1).run(12), {.delays = 4});
+  EXPECT_TRUE(overfitted.forecast(Rows::Zero(3, 1), 0.9).upper.array().isInf().all());
   for (const double level : {0.0, 1.0, 90.0, double{NAN}})
     EXPECT_TRUE(refuses([&] { model.forecast(Rows::Zero(3, 1), level); }, ErrorCode::out_of_range,
                         "level"));
