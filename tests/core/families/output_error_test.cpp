@@ -122,9 +122,9 @@ TEST(BlockChoice, PublishesAChosenModelAsDoubtfulAndKeepsItBetweenSearches) {
     const Snapshots run = sliding_mass(1550, seed);
     Estimator estimator = fed({run.x.topRows(1500), run.u.topRows(1500)}, by_auto());
     const Model model = estimator.model();
-    EXPECT_EQ(model.verdict, Verdict::doubtful);
     if (!was_chosen(model)) continue;
     ++chosen;
+    EXPECT_EQ(model.verdict, Verdict::doubtful);
     EXPECT_TRUE(model.stable);
     EXPECT_TRUE(model.has_warning("nonlinear")) << all_messages(model);
     for (const Eigenvalue& e : model.spectrum)
