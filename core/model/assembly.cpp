@@ -79,8 +79,8 @@ Quality quality_of(const Fitted& fitted, const Judgement& judgement) {
           .condition = last < 0 ? unknown : fit.omega_sigma(0) / fit.omega_sigma(last),
           .effective_pairs = fitted.effective_pairs,
           .free_run_fit = judgement.standing->examination.free_run_fit,
-          .expected_fit = judgement.expected_fit,
-          .horizon = judgement.horizon};
+          .expected_fit = judgement.outlook.expected_fit,
+          .horizon = judgement.outlook.horizon};
 }
 
 // The end of the record, up to the snapshot that a forecast starts from. Only a filter goes on
@@ -202,7 +202,7 @@ Model make_model(ModelSource source, const Model* previous, Checks checks) {
   model.grade = judgement->grade;
   ModelDetail detail = detail_of(*fitted, source);
   detail.judgement = judgement;
-  detail.folds = (fitted->outlook ? *fitted->outlook : judgement->standing->outlook).folds;
+  detail.folds = judgement->outlook.folds;
   detail.rivals = rivals_of(*fitted, detail, model.pairs);
   widen_errors(detail, examination);
   model.notes = std::move(fitted->notes);

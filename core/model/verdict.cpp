@@ -57,14 +57,12 @@ Warning as_warning(WarningCode code, const Finding& finding) {
           .cure = cured ? std::optional(finding.remedies[0].cure) : std::nullopt};
 }
 
-void set_grade(Judgement& judgement, const Outlook& outlook) {
+std::optional<Grade> grade_for(double expected_fit) {
   constexpr double least_good_fit = 75;
   constexpr double least_rough_fit = 50;
-  const double fit = judgement.expected_fit = outlook.expected_fit;
-  judgement.horizon = outlook.horizon;
-  if (std::isnan(fit)) return;
-  judgement.grade = fit >= least_rough_fit ? Grade::rough : Grade::poor;
-  if (fit >= least_good_fit) judgement.grade = Grade::good;
+  if (std::isnan(expected_fit)) return std::nullopt;
+  if (expected_fit >= least_good_fit) return Grade::good;
+  return expected_fit >= least_rough_fit ? Grade::rough : Grade::poor;
 }
 
 }  // namespace
@@ -120,9 +118,14 @@ Judgement judge(const Fitted& fitted, const Counts& counts, double dt, const Jud
       findings.contains(WarningCode::not_identifiable) || findings.contains(WarningCode::wrapped);
   if (examination.checked) judgement.verdict = Verdict::sound;
   if (!findings.empty()) judgement.verdict = Verdict::doubtful;
+  // A new search renews the outlook, though the checks may stand.
+  judgement.outlook = fitted.outlook.value_or(judgement.standing->outlook);
   // A model of the controller follows the rows of its loop well, and no others.
-  if (!findings.contains(WarningCode::not_identifiable))
-    set_grade(judgement, fitted.outlook ? *fitted.outlook : judgement.standing->outlook);
+  if (findings.contains(WarningCode::not_identifiable)) {
+    judgement.outlook.expected_fit = unknown;
+    judgement.outlook.horizon.reset();
+  }
+  judgement.grade = grade_for(judgement.outlook.expected_fit);
   return judgement;
 }
 

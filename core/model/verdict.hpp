@@ -22,8 +22,7 @@ struct Judgement {
 
   std::vector<Warning> warnings;
   Verdict verdict = Verdict::unchecked;
-  double expected_fit = unknown;  ///< This and the next two are as in a `Model`.
-  std::optional<Index> horizon;
+  Outlook outlook;  ///< That of this model, without the figures that a warning makes misleading.
   std::optional<Grade> grade;
   bool is_biased = false;  ///< Whether a warning makes every standard error meaningless.
   bool is_blind = false;   ///< Whether the data cannot tell the plant from something else.
