@@ -82,11 +82,10 @@ const Remedy* plainest_lift(const std::vector<Remedy>& lifts, const Subject& sub
     const Cured cured(lift.cure, subject, rows);
     if (!cured.exists()) return unknown;
     const BlockErrors errors = cured.errors();
+    if (errors.diverges() && !before.errors.diverges()) return unknown;
     const Examination after = cured.examination();
-    const bool is_sound = after.checked && after.findings.empty();
-    if (errors.diverges()) return is_sound && before.errors.diverges() ? flawless : unknown;
-    if (is_sound) return flawless;
-    return std::isnan(before.expected_fit) ? unknown : errors.free_run();
+    if (after.checked && after.findings.empty()) return flawless;
+    return errors.diverges() || std::isnan(before.expected_fit) ? unknown : errors.free_run();
   };
   return choose(lifts, error_after, over_a_plainer_model,
                 over_a_plainer_model.share * before.errors.free_run());
