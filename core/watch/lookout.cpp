@@ -25,8 +25,7 @@ Trajectory as_monitored(const Reference& reference, const Trajectory& given, Ind
   return rows;
 }
 
-Index strong_directions(const Reference& reference) {
-  const Trajectory rows = as_monitored(reference, reference.rows, reference.Q->cols());
+Index strong_directions(const Trajectory& rows) {
   const Matrix whole = rows.x(usable_snapshots(rows), Eigen::all);
   const Vector motion = (whole.rowwise() - whole.colwise().mean()).colwise().norm();
   Index count = std::min(motion.size(), most_coordinates);
@@ -39,10 +38,12 @@ Index strong_directions(const Reference& reference) {
 Lookout::Lookout(const Reference& reference, Index states)
     : states_(states, false), inputs_(reference.rows.u.cols(), true) {
   const Trajectory& rows = reference.rows;
-  monitor_ =
-      Monitor(as_monitored(reference, rows, reference.Q ? strong_directions(reference) : states),
-              lags_of(reference.settings, rows.u.cols()));
-  if (reference.Q) remainder_.emplace(states);
+  Trajectory own = as_monitored(reference, rows, reference.Q ? reference.Q->cols() : states);
+  if (reference.Q) {
+    own.x = own.x.leftCols(strong_directions(own)).eval();
+    remainder_.emplace(states);
+  }
+  monitor_ = Monitor(own, lags_of(reference.settings, rows.u.cols()));
   for (Index j = 0; j < rows.size(); ++j) inputs_.learn(rows.u.row(j));
   inputs_.arm();
   if (reference.is_projected()) {
@@ -89,9 +90,8 @@ Evidence Lookout::project(const Reference& reference, const Readings& x) {
     return {.is_on = remainder_->is_on()};
   }
   const Matrix& Q = *reference.Q;
-  const Vector& scale = reference.settings.scale.states;
   scaled_ = x;
-  if (scale.size() != 0 && reference.is_projected()) scaled_.array() /= scale.array();
+  if (const Vector* scale = reference.scale()) scaled_.array() /= scale->array();
   coordinates_.noalias() = Q.transpose() * scaled_;
   row_.head(monitored()) = coordinates_.head(monitored());
   outside_ = scaled_;
@@ -152,9 +152,8 @@ Diagnosis Lookout::diagnose(const Reference& reference, Index oldest, Index newe
   if (!monitor_.has_exact_signatures() && found.cause.kind != Fault::unknown)
     found.others.push_back({Fault::unknown, found.cause.channel});
   if (!is_wide()) return found;
-  const Vector& scale = reference.settings.scale.states;
-  const auto unit = [&](Index state) {
-    return scale.size() != 0 && reference.is_projected() ? scale(state) : 1;
+  const auto unit = [scale = reference.scale()](Index state) {
+    return scale != nullptr ? (*scale)(state) : 1;
   };
   const Index state = channel_of(reference, found.cause.channel);
   if (found.cause.kind == Fault::disturbance)

@@ -18,6 +18,11 @@ struct Reference {
   /// Whether the rows hold coordinates in Q, and not the states themselves.
   bool is_projected() const { return Q && rows.x.cols() != Q->rows(); }
 
+  /// What the states are divided by before they are projected. It is null if they are not.
+  const Vector* scale() const {
+    return settings.scale.states.size() != 0 && is_projected() ? &settings.scale.states : nullptr;
+  }
+
   Settings settings;  ///< Those in force when it was pinned.
   double dt = 1;      ///< As it was set or estimated then.
   /// The pinned ones, and then those that were accepted, after `note_skips`.

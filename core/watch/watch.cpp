@@ -41,10 +41,7 @@ constexpr Index missing_until_silent = 100;
 
 bool has_usual_errors(const watching::Monitor& monitor) {
   constexpr double most_usual_ratio = 2;
-  for (Index state = 0; state < monitor.model().states(); ++state) {
-    if (error_ratio(monitor, state, 2 * relief_block) > most_usual_ratio) return false;
-  }
-  return true;
+  return !(error_ratios(monitor, 2 * relief_block).array() > most_usual_ratio).any();
 }
 
 }  // namespace
@@ -174,7 +171,7 @@ void Watch::follow_episode(const watching::Evidence& evidence) {
     LoggedAlarm alarm;
     alarm.channel = lookout_.suspect(*reference_, evidence);
     alarm.size =
-        error_ratio(lookout_.monitor(), evidence.state, std::min(evidence.age, longest_look_back));
+        error_ratios(lookout_.monitor(), std::min(evidence.age, longest_look_back))(evidence.state);
     alarm.onset = ago(evidence.age);
     alarm.raised = moment(now_);
     const bool chatters =

@@ -176,9 +176,11 @@ Diagnosis diagnose(const Monitor& monitor, Index oldest, Index newest, bool has_
   return named;
 }
 
-double error_ratio(const Monitor& monitor, Index state, Index rows) {
+Vector error_ratios(const Monitor& monitor, Index rows) {
   const Window window(monitor, rows);
-  return ratio_since(std::max<Index>(window.size() - rows, 0), window, state);
+  return Vector::NullaryExpr(monitor.model().states(), [&](Index state) {
+    return ratio_since(std::max<Index>(window.size() - rows, 0), window, state);
+  });
 }
 
 double support_for(const Explanation& fault, const Monitor& monitor, Index age, Index rows) {

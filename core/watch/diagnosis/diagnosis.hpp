@@ -17,8 +17,8 @@ struct Diagnosis {
 /// Tries every fault at every onset from `oldest` to `newest` rows ago, where 1 is the latest row.
 Diagnosis diagnose(const Monitor& monitor, Index oldest, Index newest, bool has_sensors);
 
-/// A state's errors in the latest `rows`, over their usual size.
-double error_ratio(const Monitor& monitor, Index state, Index rows);
+/// Each state's errors in the latest `rows`, over their usual size.
+Vector error_ratios(const Monitor& monitor, Index rows);
 
 /// The log likelihood ratio, on the latest `rows`, of a fault that is `age` rows old.
 double support_for(const Explanation& fault, const Monitor& monitor, Index age, Index rows);
