@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "core/linalg/kernels.hpp"
+#include "core/support/figures.hpp"
 #include "core/linalg/linalg.hpp"
 #include "core/support/underflow.hpp"
 
@@ -225,7 +226,6 @@ std::optional<Drift> DriftMonitor::close_span() {
   const bool armed = spans_learned_ >= (has_drifted_ ? spans_to_arm_again : spans_to_arm);
   const auto seen = static_cast<double>(spans_learned_);
   spans_learned_ = std::min(spans_learned_ + 1, spans_remembered);
-  const double share = 1 / static_cast<double>(spans_learned_);
   floors_.resize(usual_.size());
   std::optional<Drift> drift;
   for (Index i = 0; i < usual_.size(); ++i) {
@@ -233,35 +233,40 @@ std::optional<Drift> DriftMonitor::close_span() {
     const double fitted = usual_.size() == 1 ? past_error_.sum() : past_error_(i);
     const double usual =
         std::max({usual_(i), fitted, round_off * span_energy_(i), underflow::negligible_energy});
-    double error = std::isfinite(span_error_(i)) ? span_error_(i) : overflowed;
+    const double error = std::isfinite(span_error_(i)) ? span_error_(i) : overflowed;
     floors_(i) = usual;
     const double ratio = error / usual;
-    double learnt_ratio = ratio;
-    if (armed && (ratio > allowance || excess_(i) > 0)) {
-      const double scatter = std::sqrt(calm_scatter_(i)) * (1 + doubtful_spans / seen);
-      const double unit =
-          std::max(1.0, (1 + scatter_margin * (scatter - white_scatter)) / allowance);
-      learnt_ratio = std::min(ratio, cap * unit);
-      error = std::min(error, cap * unit * usual);
-      excess_(i) = std::max(0.0, excess_(i) + std::min(ratio / unit, cap) - allowance);
-      if (excess_(i) > alarm_level && (!drift || std::sqrt(ratio) > drift->error_ratio)) {
-        drift = Drift{.error_ratio = std::sqrt(ratio), .state = i};
-      }
-    }
-    // Only the swings upwards count, since the errors also fall as the predictor learns.
-    // Half of them are, so a branch on that would be slow.
-    const double rise = seen == 0 ? 0 : std::min(learnt_ratio - 1, widest_swing);
-    const double swing = (rise + std::abs(rise)) / 2;
-    scatter_(i) += share * (2 * swing * swing - scatter_(i));
-    usual_(i) += share * (error - usual_(i));
-    if (scatter_(i) < round_off) scatter_(i) = 0;
-    if (excess_(i) == 0) calm_scatter_(i) = scatter_(i);
-    if (usual_(i) < underflow::negligible_energy) usual_(i) = 0;
+    const bool is_high = armed && (ratio > allowance || excess_(i) > 0);
+    const double highest = is_high ? add_excess(i, ratio, seen) : unbounded;
+    if (is_high && excess_(i) > alarm_level && (!drift || std::sqrt(ratio) > drift->error_ratio))
+      drift = Drift{.error_ratio = std::sqrt(ratio), .state = i};
+    learn(i, std::min(error, highest * usual), seen == 0 ? 0 : std::min(ratio, highest) - 1);
   }
   span_pairs_ = 0;
   span_error_.setZero();
   span_energy_.setZero();
   return drift;
+}
+
+// Returns the highest ratio that a span may count with.
+double DriftMonitor::add_excess(Index state, double ratio, double spans_seen) {
+  const double scatter = std::sqrt(calm_scatter_(state)) * (1 + doubtful_spans / spans_seen);
+  const double unit = std::max(1.0, (1 + scatter_margin * (scatter - white_scatter)) / allowance);
+  excess_(state) = std::max(0.0, excess_(state) + std::min(ratio / unit, cap) - allowance);
+  return cap * unit;
+}
+
+void DriftMonitor::learn(Index state, double error, double rise) {
+  const double share = 1 / static_cast<double>(spans_learned_);
+  // Only the swings upwards count, since the errors also fall as the predictor learns.
+  // Half of them are, so a branch on that would be slow.
+  rise = std::min(rise, widest_swing);
+  const double swing = (rise + std::abs(rise)) / 2;
+  scatter_(state) += share * (2 * swing * swing - scatter_(state));
+  usual_(state) += share * (error - usual_(state));
+  if (scatter_(state) < round_off) scatter_(state) = 0;
+  if (excess_(state) == 0) calm_scatter_(state) = scatter_(state);
+  if (usual_(state) < underflow::negligible_energy) usual_(state) = 0;
 }
 
 void DriftMonitor::learn_afresh() {

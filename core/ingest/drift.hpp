@@ -43,6 +43,8 @@ class DriftMonitor {
   void add_to_span(const Pairs& pairs, Index first, Index count, Index delays, bool together);
   std::optional<Drift> judge(const Pairs& pairs, Index delays, bool together);
   std::optional<Drift> close_span();
+  double add_excess(Index state, double ratio, double spans_seen);
+  void learn(Index state, double error, double rise);
   void learn_afresh();
 
   std::optional<Factor> own_memory_;
