@@ -14,10 +14,11 @@ dmdc_group(innovations families/innovations/*.cpp families/innovations/*/*.cpp)
 dmdc_group(paths families/paths/*.cpp families/paths/*/*.cpp)
 dmdc_group(automatic families/automatic/*.cpp families/output_error/*.cpp)
 dmdc_group(model *.cpp select/*.cpp model/*.cpp tune/*.cpp)
+dmdc_group(fleet fleet/*.cpp)
 add_library(dmdc_core STATIC ${grouped} linalg/eigensystem.cpp linalg/gram_svd.cpp linalg/kernels.cpp
                              linalg/logarithm.cpp linalg/solve.cpp linalg/svd.cpp)
 add_library(dmdc::core ALIAS dmdc_core)
-dmdc_compile_together(dmdc_core settings ingest watch paper trust innovations paths automatic model)
+dmdc_compile_together(dmdc_core settings ingest watch paper trust innovations paths automatic model fleet)
 set_source_files_properties(families/paths/likelihood/recursions.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 if(DMDC_SANITIZE STREQUAL "thread")
   dmdc_leave_unsanitized(dmdc_core)  # It has no threads.

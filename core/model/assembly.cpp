@@ -44,7 +44,7 @@ std::vector<Eigenvalue> spectrum_of(const ModelDetail& detail, double dt) {
                         .damping_error = error * modes.of_damping(i),
                         .source = modes.is_undriven(i) ? Source::disturbance : Source::plant});
   }
-  set_intervals(spectrum, detail, dt);
+  set_intervals(spectrum, modes, detail.rivals, dt);
   spectrum.resize(
       spectrum.size() + static_cast<std::size_t>(detail.held_back().size()),
       {.value = 0, .growth_rate = -unbounded, .damping_ratio = 1, .amplitude = unknown});

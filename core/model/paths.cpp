@@ -1,5 +1,7 @@
 // The path from each input to each state, with its intervals.
 
+#include "core/model/paths.hpp"
+
 #include <algorithm>
 #include <cmath>
 #include <numeric>
@@ -63,8 +65,7 @@ void set_gain_intervals(Path& path, const std::vector<Opinion>& opinions, const 
 
 // `whole` is the input's dead time in whole rows, and `begun` the row by which the state has moved.
 void set_dead_time(Path& path, const std::vector<Opinion>& opinions, const Model& model,
-                   double whole, double begun) {
-  const Rivals& rivals = model.detail->rivals;
+                   const Rivals& rivals, double whole, double begun) {
   const auto fitted = std::ranges::find_if(
       opinions, [](const Opinion& opinion) { return !std::isnan(opinion.figures.dead.value); });
   const double rows = fitted == opinions.end() ? whole : std::max(fitted->figures.dead.value, 0.0);
@@ -81,27 +82,33 @@ void set_dead_time(Path& path, const std::vector<Opinion>& opinions, const Model
 }  // namespace
 
 std::vector<Path> Model::paths() const {
+  return l == 0 ? std::vector<Path>() : paths_of(*this, detail->rivals, most_paths);
+}
+
+std::vector<Path> paths_of(const Model& model, const Rivals& rivals, Index most) {
+  const auto [n, l] = std::pair(model.n, model.l);
+  const double dt = model.dt;
+  const ModelDetail* const detail = model.detail.get();
   if (l == 0) return {};
-  std::vector<Index> states(static_cast<std::size_t>(std::min(n, (most_paths + l - 1) / l)));
+  std::vector<Index> states(static_cast<std::size_t>(std::min(n, (most + l - 1) / l)));
   std::iota(states.begin(), states.end(), 0);
   const Matrix C = detail->output_matrix(states);
   const LinearSystem system = detail->system();
-  const SteadyState steady(system, detail->modes, spectrum_with_errors(*this).errors);
-  const Matrix gains = steady.gains(C, real(pairs));
-  const Vector whole_dead = dead_times(*this) / dt;
-  const Index settling = settling_steps();
+  const SteadyState steady(system, detail->modes, spectrum_with_errors(model).errors);
+  const Matrix gains = steady.gains(C, real(model.pairs));
+  const Vector whole_dead = dead_times(model) / dt;
+  const Index settling = model.settling_steps();
   const Index every = (settling + points_of_a_response - 1) / points_of_a_response;
   std::vector<Matrix> responses;
-  for (Index input = 0; input < std::min(l, most_paths) && steady.exists; ++input)
+  for (Index input = 0; input < std::min(l, most) && steady.exists; ++input)
     responses.emplace_back(C * system.states_after_a_step(input, settling / every + 1, every));
 
-  const Rivals& rivals = detail->rivals;
   const Matrix to_states = detail->record_matrix(states);
-  std::vector<Path> all(static_cast<std::size_t>(std::min(most_paths, n * l)));
+  std::vector<Path> all(static_cast<std::size_t>(std::min(most, n * l)));
   std::vector<std::vector<Opinion>> opinions(all.size());
   for (const auto& rival : rivals.each) {
     // Even where no interval holds, a rival may know the dead times.
-    if (rivals.inflation == unbounded && !searches(method)) break;
+    if (rivals.inflation == unbounded && !searches(model.method)) break;
     const std::vector<PathFigures> figures = rival->figures(to_states, l);
     for (std::size_t i = 0; i < all.size(); ++i) opinions[i].push_back({figures[i], rival->gap});
   }
@@ -127,7 +134,7 @@ std::vector<Path> Model::paths() const {
       process.dead_time *= seconds;
       if (path.integrates) process.gain /= seconds;
     }
-    set_dead_time(path, opinions[i], *this, whole_dead(path.input),
+    set_dead_time(path, opinions[i], model, rivals, whole_dead(path.input),
                   std::max(real(begun * every), path.process ? path.process->dead_time / dt : 0));
   }
   return all;

@@ -32,10 +32,8 @@ struct Intervals {
 
 }  // namespace
 
-void set_intervals(std::vector<Eigenvalue>& spectrum, const ModelDetail& detail, double dt) {
-  const Rivals& rivals = detail.rivals;
+void set_intervals(std::vector<Eigenvalue>& spectrum, const Modes& modes, const Rivals& rivals, double dt) {
   if (rivals.inflation == unbounded) return;
-  const Modes& modes = detail.modes;
   const std::vector<Pole> own = poles_among(modes);
   std::vector<std::vector<Pole>> theirs;
   theirs.reserve(rivals.each.size());

@@ -1,0 +1,196 @@
+#include "core/fleet/comparison.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "core/fleet/mode_matching.hpp"
+#include "core/stats/quantile.hpp"
+#include "core/stats/significance.hpp"
+
+namespace dmdc::fleet {
+namespace {
+
+// How often chance may mark a member of a healthy fleet, in each of the two tests.
+constexpr double fleet_level = 0.01;
+// A smaller difference than this share is never marked, however exact the data.
+constexpr double least_difference = 0.02;
+// A gain below this share of the largest is zero but for round-off.
+constexpr double round_off_gain = 1e-6;
+// A mode whose interval reaches further than this share of its value is mostly noise.
+constexpr double widest_mode_interval = 0.5;
+// Only members that lie this many robust deviations out are tested, and at most this share.
+constexpr double suspect_deviations = 3;
+constexpr double most_suspects = 1.0 / 3;
+// With this many references, their changes show how far the intervals understate chance.
+constexpr Index least_to_calibrate = 10;
+// The standard deviation of a Gaussian over its median absolute deviation.
+constexpr double deviation_per_mad = 1.4826;
+
+// How far the interval reaches on the side of `other`. That is two standard errors.
+double reach_towards(const Estimate& from, double other) {
+  return std::abs((other > from.value ? from.interval.high : from.interval.low) - from.value);
+}
+
+bool is_determined(const Estimate& estimate, Quantity quantity) {
+  const double half_width = (estimate.interval.high - estimate.interval.low) / 2;
+  return std::isfinite(estimate.value) && std::isfinite(half_width) &&
+         (is_of_path(quantity) || half_width < widest_mode_interval * std::abs(estimate.value));
+}
+
+double median_of(const Vector& values) { return quantile_of(values, 0.5); }
+
+double robust_scatter(const Vector& values) {
+  return deviation_per_mad * median_of((values.array() - median_of(values)).abs());
+}
+
+// What both tests of a column need.
+struct Trial {
+  double least(double beside) const { return std::max(least_difference * std::abs(beside), floor); }
+
+  std::vector<Cell*> cells;  // Those whose present figure is determined.
+  double floor = 0;          // No smaller difference counts.
+  double tests = 1;          // In the whole comparison.
+};
+
+// Rosner's generalised ESD test. Each suspect is held against all that lie nearer, and the nearest
+// that fails takes the further ones with it, so that several outliers cannot hide one another.
+// `deviations` are in order of size, the largest first. Returns the outliers' count.
+Index count_outliers(const Vector& deviations, double tests) {
+  const double bound = suspect_deviations * robust_scatter(deviations);
+  Index suspects = std::min((deviations.array().abs() > bound).count(),
+                            static_cast<Index>(most_suspects * real(deviations.size())));
+  double count = real(deviations.size() - suspects);
+  double sum = deviations.tail(deviations.size() - suspects).sum();
+  double squares = deviations.tail(deviations.size() - suspects).squaredNorm();
+  for (; suspects > 0; --suspects) {
+    const double suspect = deviations(suspects - 1);
+    const double own = std::pow(suspect - sum / count, 2) * count / (count + 1);
+    const double share = own / (own + std::max(squares - sum * sum / count, 0.0));
+    if (is_significant(statistic_of_share(share, 1, count), 1, {.tests = tests, .level = fleet_level}))
+      break;
+    count += 1;
+    sum += suspect;
+    squares += suspect * suspect;
+  }
+  return suspects;
+}
+
+void mark_outliers(const Trial& trial, Column& column) {
+  const Index count = std::ssize(trial.cells);
+  const auto cell = [&](Index i) -> Cell& { return *trial.cells[static_cast<std::size_t>(i)]; };
+  const Vector values = Vector::NullaryExpr(count, [&](Index i) { return cell(i).present.value; });
+  const double median = column.median = count > 0 ? median_of(values) : unknown;
+  if (trial.cells.size() < least_peers) return;
+  for (Cell* each : trial.cells) each->is_compared = true;
+  const Vector reaches =
+      Vector::NullaryExpr(count, [&](Index i) { return reach_towards(cell(i).present, median); });
+  const double usual_reach = median_of(reaches);
+  const double scatter = robust_scatter(values);
+  const Vector deviations = Vector::NullaryExpr(count, [&](Index i) {
+    // Sizes scatter further up than down, so a rise is measured as a ratio.
+    const double ratio = values(i) / median;
+    const bool rises = ratio > 1 && std::abs(median) > suspect_deviations * scatter;
+    // The fleet's scatter holds the usual error of a fit. A larger one weakens the evidence.
+    const double excess = std::max(std::pow(reaches(i), 2) - std::pow(usual_reach, 2), 0.0) / 4;
+    const double weight = excess > 0 ? scatter / std::sqrt(scatter * scatter + excess) : 1;
+    return weight * (rises ? median * std::log(ratio) : values(i) - median);
+  });
+  std::vector<Index> order(trial.cells.size());
+  std::iota(order.begin(), order.end(), 0);
+  std::ranges::stable_sort(order, std::greater(), [&](Index i) { return std::abs(deviations(i)); });
+
+  const Index outliers = count_outliers(deviations(order), trial.tests);
+  for (const Index i : std::span(order).first(static_cast<std::size_t>(outliers))) {
+    cell(i).stands_out =
+        std::abs(values(i) - median) > std::max(reaches(i) + usual_reach, trial.least(median));
+  }
+  const Vector rest = Vector(values(order)).tail(count - outliers);
+  column.scatter = (rest.array() - rest.mean()).matrix().norm() / std::sqrt(real(rest.size() - 1));
+}
+
+void mark_moves(Trial trial, Quantity quantity) {
+  std::erase_if(trial.cells, [&](Cell* cell) { return !is_determined(cell->reference, quantity); });
+  const Index count = std::ssize(trial.cells);
+  Vector changes(count), scores(count);
+  for (Index i = 0; const Cell* cell : trial.cells) {
+    const auto& [now, then] = std::tie(cell->present, cell->reference);
+    changes(i) = now.value - then.value;
+    scores(i) = 2 * changes(i) /
+                std::hypot(reach_towards(now, then.value), reach_towards(then, now.value));
+    ++i;
+  }
+  const double spread = count < least_to_calibrate ? 1 : std::max(robust_scatter(scores), 1.0);
+  const double common_change = median_of(changes);
+  for (Index i = 0; Cell* cell : trial.cells) {
+    cell->has_moved =
+        std::abs(changes(i)) > trial.least(cell->reference.value) &&
+        is_significant(scores(i) * scores(i), 1,
+                       {.tests = trial.tests, .inflation = spread * spread, .level = fleet_level});
+    cell->moves_alone = cell->has_moved && trial.cells.size() >= least_peers &&
+                        std::abs(changes(i) - common_change) > std::abs(changes(i)) / 2;
+    ++i;
+  }
+}
+
+// A column for each figure that the typical member has, or that any has of a path.
+std::vector<Column> tabulate(std::span<const Member> members, const KeyFigures& typical) {
+  std::vector<Column> columns;
+  for (const Quantity quantity : every<Quantity>) {
+    const std::size_t count = std::min(
+        typical[quantity].size(), is_of_path(quantity) ? KeyFigures::most_paths : leading_modes);
+    for (std::size_t index = 0; index < count; ++index)
+      columns.push_back({.quantity = quantity, .index = index, .cells = std::vector<Cell>(members.size())});
+  }
+  const auto enter = [&](const KeyFigures& figures, std::size_t row, Estimate Cell::* place) {
+    const KeyFigures matched = matched_to(typical, figures);
+    for (Column& column : columns) {
+      if (const auto& own = matched[column.quantity]; column.index < own.size())
+        column.cells[row].*place = own[column.index];
+    }
+  };
+  for (std::size_t row = 0; row < members.size(); ++row) {
+    const auto [present, reference] = members[row];
+    enter(*present, row, &Cell::present);
+    if (reference != nullptr && reference->is_identified) enter(*reference, row, &Cell::reference);
+  }
+  std::erase_if(columns, [](const Column& column) {
+    return std::ranges::none_of(column.cells,
+                                [](const Cell& cell) { return std::isfinite(cell.present.value); });
+  });
+  return columns;
+}
+
+double floor_of(Quantity quantity, const KeyFigures& typical) {
+  if (quantity == Quantity::dead_time) return typical.dt;
+  double largest = 0;
+  for (const Estimate& each : typical[quantity]) largest = std::fmax(largest, std::abs(each.value));
+  return is_of_path(quantity) ? round_off_gain * largest : 0;
+}
+
+}  // namespace
+
+std::vector<Column> compare(std::span<const Member> members) {
+  if (members.empty()) return {};
+  std::vector<const KeyFigures*> identified;
+  for (const Member& member : members) {
+    if (member.present->is_identified) identified.push_back(member.present);
+  }
+  const KeyFigures& typical = identified.empty() ? *members[0].present : typical_member(identified);
+  std::vector<Column> columns = tabulate(members, typical);
+  for (Column& column : columns) {
+    Trial trial{.cells = {},
+                .floor = floor_of(column.quantity, typical),
+                .tests = static_cast<double>(identified.size() * columns.size())};
+    for (std::size_t row = 0; Cell& cell : column.cells) {
+      if (members[row++].present->is_identified && is_determined(cell.present, column.quantity))
+        trial.cells.push_back(&cell);
+    }
+    column.peers = trial.cells.size();
+    mark_outliers(trial, column);
+    mark_moves(std::move(trial), column.quantity);
+  }
+  return columns;
+}
+
+}  // namespace dmdc::fleet
