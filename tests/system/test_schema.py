@@ -9,7 +9,8 @@ from contextlib import closing
 import jsonschema
 import numpy as np
 import pytest
-from support import PATIENCE, ROOT, Daemon, packed, plant_s
+from pumps import CHANNELS, lines_of, marked, pumps
+from support import PATIENCE, ROOT, Daemon, packed, plant_s, wait_for
 
 SCHEMA = json.loads((ROOT / "proto/schema.json").read_text())
 OPENAPI = json.loads((ROOT / "server/openapi.json").read_text())
@@ -23,6 +24,7 @@ INFLUX_ROUTES = [(method, path) for method, path in ROUTES if path in INFLUX_PAT
 X, U = (array.tolist() for array in plant_s(30))
 PARTS = ["basis", "modes", "full", "state_space", "continuous", "terms"]
 WATCH_OPS = {"pin", "unpin", "alarms", "accept"}
+FLEET_OPS = {"template", "templates", "fleet"}
 # The second sensor of the plant gets a bias after 600 snapshots.
 FAULTY_X, FAULTY_U = plant_s(800, noise=0.01)
 FAULTY_X[600:, 1] += 0.5
@@ -60,7 +62,9 @@ def follow(node):
 
 def check_content(described, value):
     schema = follow(described["application/json"]["schema"])
-    jsonschema.Draft202012Validator({**schema, "$defs": DEFS}).validate(value)
+    # As one document, in which the references of both files can be followed.
+    whole = json.dumps({**schema, "components": OPENAPI["components"]}).replace("schema.json#", "#")
+    jsonschema.Draft202012Validator({**json.loads(whole), "$defs": DEFS}).validate(value)
 
 
 def test_the_documents_are_whole():
@@ -87,7 +91,9 @@ def test_the_schema_has_the_daemons_ops_and_fields(daemon):
         described = {*request["properties"], *DEFS.get(f"{op}_fields", {}).get("properties", {})}
         assert set(taken.split(", ")) - {"none"} == described - {"op", "id"}, op
     metrics = daemon.http("GET", "/metrics")[2].decode()
-    assert re.findall(r'code="(\w+)"', metrics) == DEFS["error"]["properties"]["code"]["enum"]
+    for family in ("rejections_total", "refused_points_total"):
+        codes = re.findall(family + r'\{code="(\w+)"', metrics)
+        assert codes == DEFS["error"]["properties"]["code"]["enum"]
 
 
 def test_requests_and_replies(daemon):
@@ -121,7 +127,7 @@ def test_requests_and_replies(daemon):
         ("unsubscribe", {}),
         ("delete", {}),
     ]
-    assert {op for op, _ in conversation} == OPS - {"export", "import"} - WATCH_OPS
+    assert {op for op, _ in conversation} == OPS - {"export", "import"} - WATCH_OPS - FLEET_OPS
     with daemon.connect() as wire:
         for number, (op, fields) in enumerate(conversation):
             stream = {} if op in ("ping", "auth", "list") else {"stream": "s"}
@@ -166,6 +172,40 @@ def test_the_requests_and_replies_of_a_watch(daemon, start):
         assert ask("alarms")["alarms"][0]["accepted"] == "normal"
         assert ask("unpin")["health"] == "unwatched"
     assert asked >= WATCH_OPS
+
+
+def test_the_requests_and_replies_of_a_fleet(daemon):
+    def ask(op, **fields):
+        asked.add(op)
+        return checked_reply(wire, op, id=op, **fields)
+
+    def settled():
+        reply = ask("fleet")
+        return reply["pending"] == 0 and reply
+
+    asked = set()
+    with daemon.connect() as wire:
+        assert ask("fleet")["total"] == 0
+        assert ask("template", pattern="pump.*", config=CHANNELS)["config"]["dt"] == 0.1
+        assert [each["pattern"] for each in ask("templates")["templates"]] == ["pump.*"]
+        for name, (x, u) in pumps(0, count=8, rows=1000, bad={"pump.03": "weak"}).items():
+            wire.must("push", stream=name, x=x, u=u)
+        wire.must("create", stream="pump.empty")
+        wire.must("push", stream="alone", x=X)
+        assert ask("list", pattern="a*", details=True)["streams"] == ["alone"]
+        assert len(ask("configure", pattern="pump.*", config={"r": 2})["changed"]) == 9
+        assert ask("pin", pattern="pump.*", to=500)["refused"][0]["stream"] == "pump.empty"
+
+        fleet = wait_for(settled)
+        rows = {row["stream"]: row for row in fleet["streams"]}
+        assert "pump.03" in marked(fleet)
+        assert "reference" in rows["pump.03"]["figures"]["frequency 1"]
+        assert (rows["alone"]["compared"], rows["pump.empty"]["group"]) == (False, None)
+        assert len(ask("fleet", pattern="pump.*", limit=2)["streams"]) == 2
+
+        assert ask("unpin", pattern="absent.*")["changed"] == []
+        assert "config" not in ask("template", pattern="pump.*", config=None)
+    assert asked >= FLEET_OPS
 
 
 def test_the_status_outside_the_range_of_the_reference(daemon):
@@ -243,6 +283,31 @@ def test_both_refuse(daemon, op, fields):
     assert check(daemon.ask(**request), "error_reply", "reply")["error"]["code"] != "unknown_stream"
 
 
+@pytest.mark.parametrize(
+    ("op", "fields"),
+    [
+        ("template", {"pattern": "a*"}),
+        ("template", {"config": {}}),
+        ("template", {"pattern": "a?", "config": {}}),
+        ("template", {"stream": "a", "config": {}}),
+        ("template", {"pattern": "a*", "config": {"rank": 2}}),
+        ("templates", {"pattern": "a*"}),
+        ("fleet", {"limit": 0}),
+        ("fleet", {"pattern": ""}),
+        ("list", {"pattern": "a b"}),
+        ("configure", {"config": {}}),
+        ("configure", {"stream": "a*"}),
+        ("pin", {"stream": "a", "pattern": "a*"}),
+        ("unpin", {}),
+        ("delete", {"pattern": "a*"}),
+    ],
+)
+def test_both_refuse_these_patterns(daemon, op, fields):
+    assert not validator("request").is_valid({"op": op, **fields})
+    error = check(daemon.ask(op, **fields), "error_reply")["error"]
+    assert error["code"] in ("bad_request", "out_of_range")
+
+
 def test_events(daemon):
     x, u = plant_s(3000, noise=0.01)
     daemon.ask("push", stream="s", x=x[:2000], u=u[:2000])
@@ -284,6 +349,7 @@ BODIES = {
     "reset": {"delays": 2},
     "pin": {"from": 1, "to": 400},
     "accept": {"alarm": 1, "as": "normal"},
+    "template": {"dt": 0.5},
 }
 PARAMETERS = {
     "details": "true",
@@ -299,6 +365,7 @@ PARAMETERS = {
     "steps": "9",
     "operating_point.x": "0,1,-2.5",
     "operating_point.u": "1",
+    "pattern": "s*",
     "points": "3",
     "states": "x1,2",
     "stream": "s",
@@ -319,7 +386,7 @@ def test_each_route_answers_as_documented(tmp_path, method, path):
         headers |= {"Content-Type": "application/json", "Authorization": f"Bearer {token}"}
         connection = http.client.HTTPConnection("127.0.0.1", daemon.http_port, timeout=PATIENCE)
         with closing(connection):
-            target = f"{path.format(name=stream)}?{query}"
+            target = f"{path.format(name=stream, pattern=stream)}?{query}"
             connection.request(method.upper(), target, body and json.dumps(body), headers)
             response = connection.getresponse()
             assert str(response.status) in operation["responses"]
@@ -348,11 +415,15 @@ def test_each_route_answers_as_documented(tmp_path, method, path):
         if "reference" in names:
             assert call("s", query=query.replace("reference=false", "reference=true")).status == 200
         assert call("s", token="wrong").status == (200 if operation.get("security") == [] else 401)
-        if "{name}" in path:
+        if "{" in path:
             assert call("s", token="other").status == 403
             assert call("a%20b").status == 400
             assert call("absent").status == (404 if "404" in operation["responses"] else 200)
             call("empty")
+            parameters = operation.get("parameters", []) + OPENAPI["paths"][path]["parameters"]
+            named = next(p for p in map(follow, parameters) if p["in"] == "path")
+            takes_pattern = named["schema"]["$ref"].endswith("/pattern")
+            assert call("*").status == (200 if takes_pattern else 400)
 
 
 @pytest.mark.parametrize(("method", "path"), INFLUX_ROUTES)
@@ -381,6 +452,28 @@ def test_each_route_of_influx_answers_as_documented(daemon, method, path):
         assert (status, sorted(json.loads(refusal))) == (400 if writes else 404, required)
 
 
+@pytest.mark.parametrize("path", [path for path in INFLUX_PATHS if "write" in path])
+def test_a_split_write_answers_as_documented(daemon, path):
+    operation = OPENAPI["paths"][path]["post"]
+    key = operation["parameters"][0]["name"]
+
+    def write(name, lines):
+        status, _, answer = daemon.http("POST", f"{path}?{key}={name}&precision=ms", lines)
+        if answer:
+            check_content(operation["responses"]["default"]["content"], json.loads(answer))
+        return status, json.loads(answer or "{}")
+
+    daemon.ask("template", pattern="pump.0*", config=CHANNELS)
+    fleet = pumps(0, count=2, rows=8)
+    assert write("pump.{id}", lines_of(fleet, 0, 4)) == (204, {})
+    status, answer = write("pump.{id}", lines_of(fleet, 4, 8) + b"m a=1\n" * 101 + b"m,id=9 a=1")
+    assert (status, [each["points"] for each in answer["stored"]]) == (400, [4, 4])
+    assert answer["refused"][0]["line"] == 9
+    assert answer["refused"][-1] == {"stream": "pump.9", "points": 1, "code": "unknown_stream"}
+    status, answer = write("fan.{id}", lines_of(fleet, 0, 1))
+    assert (status, answer["stored"]) == (404, [])
+
+
 def test_the_status_of_a_grid_that_takes_line_protocol(daemon):
     daemon.ask("create", stream="s", config={"states": ["a"], "dt": 1, "resample": True})
     daemon.http("POST", "/write?db=s", b'm a="heat",b=1 5')
@@ -391,6 +484,6 @@ def test_the_status_of_a_grid_that_takes_line_protocol(daemon):
 def test_no_method_is_undocumented(daemon):
     for path, item in OPENAPI["paths"].items():
         if path.startswith("/v1"):
-            status, headers, _ = daemon.http("TRACE", path.format(name="s"))
+            status, headers, _ = daemon.http("TRACE", path.format(name="s", pattern="s*"))
             assert status == 405
             assert set(headers["Allow"].lower().split(", ")) == item.keys() & METHODS
