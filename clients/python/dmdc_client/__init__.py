@@ -11,8 +11,10 @@ from ._answers import Bode, Forecast, Record, RunWarning, StepResponse
 from ._changes import Change
 from ._client import Client, connect
 from ._errors import Disconnected, Error
+from ._fleet import Figure, Fleet, FleetGroup, FleetRow, GroupFigure
 from ._model import Model
 from ._paths import ModelPath, Process
+from ._patterns import PatternResult
 from ._sender import Sender
 from ._stream import PushResult, Stream
 from ._subscription import AlarmSubscription, Drift, Subscription
@@ -27,9 +29,15 @@ __all__ = [
     "Disconnected",
     "Drift",
     "Error",
+    "Figure",
+    "Fleet",
+    "FleetGroup",
+    "FleetRow",
     "Forecast",
+    "GroupFigure",
     "Model",
     "ModelPath",
+    "PatternResult",
     "Process",
     "PushResult",
     "Record",

@@ -37,19 +37,20 @@ class Channels:
     """What is known of a stream's channels. Below, `kind` is "states" or "inputs"."""
 
     def __init__(self, status: Callable[[], Json]) -> None:
+        """`status` gives the stream's, or for one that is absent, the "config" it will have."""
         self._status = status
         self.config: Json = {}
         # The labels last pushed, which stand in for names that the stream lacks.
         self.pushed: Labels = {}
 
+    @staticmethod
+    def unnamed() -> "Channels":
+        """Those of no stream in particular."""
+        return Channels(lambda: {"config": {}})
+
     def refresh(self) -> None:
         """Asks the daemon, since any client may name the channels at any time."""
-        try:
-            status = self._status()
-        except Error as error:
-            if error.code != "unknown_stream":
-                raise
-            status = {"config": self.config}
+        status = self._status()
         self.config = status["config"]
         if not any(status.get(count) for count in ("snapshots", "missing", "readings")):
             self.pushed = {}

@@ -14,6 +14,8 @@ Address = tuple[str, int]
 
 DEFAULT_PORT = 7740
 CONNECT_SECONDS = 5.0
+# For a field that is to be sent as null, since one that is None is left out.
+NULL = object()
 
 
 def parse_address(text: str) -> Address:
@@ -24,6 +26,8 @@ def parse_address(text: str) -> Address:
 
 
 def _plain(value: Any) -> Any:
+    if value is NULL:
+        return None
     if not hasattr(value, "tolist"):
         raise TypeError(f"{value!r} cannot be sent as JSON")
     return value.tolist()

@@ -16,7 +16,7 @@ from ._model import Model, as_parts, is_small
 from ._questions import Questions
 from ._sender import Sender
 from ._session import Session
-from ._settings import as_config, with_defaults
+from ._settings import as_config, make_again
 from ._subscription import AlarmSubscription, Subscription
 from ._tables import named_values
 from ._times import as_span, as_time
@@ -53,8 +53,6 @@ class Stream(Questions, Watching):
     def __init__(self, session: Session, name: str) -> None:
         super().__init__(session, name)
         self._small = False
-        # The settings to restore if a new connection finds the stream gone.
-        self._config: Json | None = None
         self._config_connection = 0
         self._given: Json = {}
         self._push_lock = threading.RLock()
@@ -246,10 +244,18 @@ class Stream(Questions, Watching):
 
     def _keep_config(self, reply: Json, given: Json) -> Json:
         self._given |= given
-        self._config = with_defaults(reply["config"], self._given)
+        self._config = reply["config"]
         self._channels.config = reply["config"]
         self._config_connection = self._session.connections
         return copy.deepcopy(dict(reply["config"]))
+
+    def _note_change(self, given: Json) -> None:
+        """After a request for many streams, whose reply has no settings."""
+        try:
+            self._keep_config(self.status(), given)
+        except Error as error:
+            if error.code != "unknown_stream":
+                raise
 
     def _push(self, snapshots: Snapshots, restart: bool) -> PushResult:
         x, u, t, labels = snapshots
@@ -311,7 +317,7 @@ class Stream(Questions, Watching):
         if self._config is None or self._config_connection == self._session.connections:
             return
         try:
-            self._session.exchange("create", stream=self.name, config=self._config)
+            make_again(self._session, self.name, self._config, self._given)
         except Error as error:
             if error.code != "conflict":
                 raise
