@@ -296,6 +296,47 @@ def test_catching_up_starts_again_after_a_reset(daemon, pump):
     assert (event.change, [event.alarm]) == ("raised", pump.alarms())
 
 
+@pytest.mark.parametrize("before", [800, 1500])
+@pytest.mark.parametrize(
+    ("after", "missed"),
+    [(750, [(1, "raised")]), (2250, [(1, "raised"), (1, "cleared"), (2, "raised")])],
+)
+def test_catching_up_tells_new_alarms_that_have_old_ids(daemon, pump, before, after, missed):
+    feed(pump, before)
+    x, u = plant_s(after, seed=2, noise=0.01)
+    x[650:900, 0] += 0.5
+    x[2100:, 2] += 0.5
+    with pump.subscribe(timeout=PATIENCE, alarms=True) as events:
+        assert next(events).pairs == before - 1
+        daemon.kill()
+        daemon.start()
+        pump.reset()
+        pump.push(x, u)
+        told = []
+        while not isinstance(item := next(events), Model):
+            told += [item] * isinstance(item, AlarmEvent)
+    assert [(event.alarm.id, event.change) for event in told] == missed
+    assert told[-1].alarm == pump.alarms()[-1]
+
+
+def test_a_lost_stream_keeps_a_rank_that_its_window_needs():
+    with Daemon("--no-store") as daemon, connect(daemon.address) as client:
+        daemon.ask("create", stream="s", config={"states": 130, "max_rank": 130, "window": 50})
+        stream = client.stream("s")
+        daemon.kill()
+        daemon.start()
+        stream.push(*plant_s(20, channels=130))
+        assert stream.status()["config"].items() >= {"max_rank": 130, "window": 50}.items()
+
+
+def test_a_new_connection_keeps_the_record_that_another_client_set(daemon, pump):
+    daemon.ask("configure", stream="pump", config={"record": 3000})
+    daemon.kill()
+    daemon.start()
+    feed(pump, 510)
+    assert pump.status()["config"]["record"] == 3000
+
+
 def test_the_record_of_a_stream_that_is_made_again_still_follows_watch():
     with Daemon("--no-store") as daemon, connect(daemon.address) as client:
         stream = client.stream("s", watch=5000)

@@ -6,16 +6,34 @@ from ._alarms import AlarmEvent, alarm_of
 from ._link import Json
 
 
+def _is_same(told: Json, alarm: Json) -> bool:
+    """Whether two alarms with the same id are one, and not from either side of a reset."""
+    moments = ["raised", "raised_time"]
+    if told["cleared"] is not None:
+        moments += ["cleared", "cleared_time"]
+    elif alarm["kind"] == "sensor_frozen" != told["kind"]:
+        # A sensor that is found frozen takes over the open alarm, and may date it later.
+        return bool(alarm["raised"] >= told["raised"])
+    return all(told[key] == alarm[key] for key in moments)
+
+
 class AlarmNews:
     def __init__(self, alarms: list[Json]) -> None:
         """`alarms` are those from before the subscription."""
-        self._latest_id = max((alarm["id"] for alarm in alarms), default=0)
+        self._latest = max(alarms, key=lambda alarm: alarm["id"], default=None)
         self._open = {alarm["id"]: alarm for alarm in alarms if alarm["cleared"] is None}
+
+    @property
+    def _latest_id(self) -> int:
+        return self._latest["id"] if self._latest else 0
 
     def tell(self, event: Json) -> AlarmEvent:
         change, alarm = event["change"], event["alarm"]
         if change == "raised":
-            self._latest_id = alarm["id"]
+            # Any with a higher id are from before a reset.
+            self._open = {id: told for id, told in self._open.items() if id < alarm["id"]}
+        if change == "raised" or alarm["id"] == self._latest_id:
+            self._latest = alarm
         if change == "cleared":
             self._open.pop(alarm["id"], None)
         else:
@@ -24,9 +42,8 @@ class AlarmNews:
 
     def catch_up(self, alarms: list[Json], health: str) -> list[AlarmEvent]:
         """The events that lead from what has been told to these alarms, which are all there are."""
-        # Ids start again in a stream that was reset.
-        if all(alarm["id"] < self._latest_id for alarm in alarms):
-            self._latest_id, self._open = 0, {}
+        if self._was_reset(alarms):
+            self._latest, self._open = None, {}
         missed = []
         for alarm in sorted(alarms, key=lambda alarm: alarm["id"]):
             is_new, told = alarm["id"] > self._latest_id, self._open.get(alarm["id"])
@@ -38,3 +55,10 @@ class AlarmNews:
                 missed.append(("named", alarm))
         common = {"time": time.time(), "health": health}
         return [self.tell(common | {"change": change, "alarm": alarm}) for change, alarm in missed]
+
+    def _was_reset(self, alarms: list[Json]) -> bool:
+        """Ids then start again, and may have reached or passed the latest that was told."""
+        for alarm in alarms:
+            if self._latest and alarm["id"] == self._latest_id:
+                return not _is_same(self._latest, alarm)
+        return all(alarm["id"] < self._latest_id for alarm in alarms)
