@@ -9,7 +9,7 @@ export const healthTones = {
   alarm: "bad", silent: "caution", outside: "caution", learning: "unknown", normal: "good", unwatched: "unknown",
 };
 const worstFirst = Object.keys(healthTones);
-// A condition that is accepted as normal joins the reference with this many snapshots.
+// A condition that is accepted as normal joins the reference this many snapshots after its onset: `rows_to_teach`.
 const conditionSnapshots = 256;
 
 /** @param {StreamDetails | undefined} details */
@@ -44,9 +44,12 @@ export const byHealth = (streams) => [...streams].sort((a, b) => rank(a) - rank(
  * The share of the snapshots that the daemon waits for that has come.
  * @param {StreamStatus} status
  */
-export function learnt({ learning_until: until = 0, snapshots, pairs, reference }) {
+export function learnt({ learning_until: until = 0, snapshots, pairs, reference, config }) {
   const left = Math.max(0, until - snapshots);
-  return 1 - left / Math.max(1, left, reference ? conditionSnapshots : left + pairs);
+  // The first reference starts with the stream. The status does not say where a later one does, but the model starts
+  // again with it.
+  const awaited = reference ? conditionSnapshots : until === config.watch ? until : left + pairs;
+  return 1 - left / Math.max(1, left, awaited);
 }
 
 /** @param {Reference | undefined} reference */

@@ -161,6 +161,13 @@ def test_a_faulty_input_is_shown_and_accepted_as_a_new_plant(daemon, wire, page)
     page.expect("#past-alarms", "accepted as a new plant")
 
 
+def test_the_learning_bar_counts_snapshots_that_the_window_has_dropped(daemon, wire, page):
+    Plant(wire, watch=1000, window=100).run(600)
+    page.open(daemon)
+    page.expect("#health", "400 snapshots to go")
+    assert page.find("#learnt").get_property("value") == pytest.approx(0.6)
+
+
 def test_the_plot_keeps_the_onset_in_view_but_yields_to_the_user(daemon, wire, page):
     plant = Plant(wire).pinned().run(600, bias=2)
     page.open(daemon)
