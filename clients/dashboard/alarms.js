@@ -2,6 +2,7 @@
 
 import { byId, element, keyedChildren, setChildren, setText } from "./dom.js";
 import { count, dotted, duration, moment, sentence } from "./format.js";
+import { streamAddress } from "./names.js";
 
 /** @typedef {"normal" | "new_plant" | "plot"} AlarmAction */
 
@@ -105,7 +106,7 @@ export function showPastAlarms(alarms) {
 export function showAlarmsElsewhere(streams, open) {
   const names = streams.filter(({ stream, health }) => health === "alarm" && stream !== open).map((s) => s.stream);
   const links = names.slice(0, mostElsewhere).map((stream) =>
-    Object.assign(element("a", "", stream), { href: `?${new URLSearchParams({ stream })}` }));
+    Object.assign(element("a", "", stream), { href: streamAddress(stream) }));
   const more = names.length > links.length ? [element("span", "", `and ${names.length - links.length} more`)] : [];
   byId("elsewhere").hidden = names.length === 0;
   setChildren(byId("elsewhere"),

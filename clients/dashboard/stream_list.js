@@ -3,6 +3,7 @@
 import { byId, element, inputById, keyedChildren, setText } from "./dom.js";
 import { ago, dotted, number } from "./format.js";
 import { healthTones, shownHealth } from "./health.js";
+import { breakable, streamAddress } from "./names.js";
 import { warningTitle } from "./verdicts.js";
 
 // Nobody reads further than this; the filter finds the rest.
@@ -36,10 +37,9 @@ function activity({ rate, age, grade }) {
 
 /** @param {string} stream */
 function makeRow(stream) {
-  const link = element("a", "",
-    element("b", "", stream), element("span", "status"), element("span", "note"), element("span", "note"));
-  link.href = `?${new URLSearchParams({ stream })}`;
-  link.title = stream;
+  const link = element("a", "", element("b", "", ...breakable(stream)),
+    element("span", "status"), element("span", "note"), element("span", "note"));
+  link.href = streamAddress(stream);
   return element("li", "", link);
 }
 
