@@ -12,6 +12,22 @@ export const inputById = (/** @type {string} */ id) => /** @type {HTMLInputEleme
 export const selectById = (/** @type {string} */ id) => /** @type {HTMLSelectElement} */ (byId(id));
 
 /**
+ * @param {Element} parent
+ * @param {string} selector
+ */
+export function within(parent, selector) {
+  const found = parent.querySelector(selector);
+  if (!found) throw new Error(`the page has no ${selector}`);
+  return /** @type {HTMLElement} */ (found);
+}
+
+/** @param {string} id Of a template with one element in it. */
+export function copyOf(id) {
+  const { content } = /** @type {HTMLTemplateElement} */ (byId(id));
+  return /** @type {HTMLElement} */ (document.importNode(content.children[0], true));
+}
+
+/**
  * @template {keyof HTMLElementTagNameMap} Tag
  * @param {Tag} tag
  * @param {string} className
@@ -60,4 +76,37 @@ export function keyedChildren(parent, keys, make) {
     if (parent.children[i] !== child) parent.insertBefore(child, parent.children[i] ?? null);
     return child;
   });
+}
+
+/**
+ * As `keyedChildren`, for children that each belong to an object, which is destroyed when its key goes.
+ * @template {{root: HTMLElement, destroy(): void}} View
+ * @param {Element} parent
+ * @param {Map<string, View>} views Those of the last call, which this one brings up to date.
+ * @param {string[]} keys
+ * @param {() => View} make
+ */
+export function keyedViews(parent, views, keys, make) {
+  for (const [key, view] of views) if (!keys.includes(key)) view.destroy();
+  const wanted = keys.map((key) => views.get(key) ?? make());
+  views.clear();
+  keys.forEach((key, i) => views.set(key, wanted[i]));
+  keyedChildren(parent, keys, (key) => wanted[keys.indexOf(key)].root);
+  return wanted;
+}
+
+/**
+ * An element that is moved loses the focus and its scroll position, and this gives them back.
+ * @param {Element} parent
+ * @param {string} boxes Selects those that scroll. One takes the focus of a descendant that is removed.
+ * @param {() => void} change
+ */
+export function keepingPlace(parent, boxes, change) {
+  const focused = document.activeElement;
+  const heirs = parent.contains(focused) ? [focused, focused?.closest(boxes)] : [];
+  const places = [...parent.querySelectorAll(boxes)].map((box) => ({ box, x: box.scrollLeft, y: box.scrollTop }));
+  change();
+  for (const { box, x, y } of places) if (box.scrollLeft !== x || box.scrollTop !== y) box.scrollTo(x, y);
+  const heir = heirs.find((each) => each?.isConnected);
+  if (heir instanceof HTMLElement && heir !== document.activeElement) heir.focus({ preventScroll: true });
 }

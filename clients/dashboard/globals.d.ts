@@ -8,4 +8,5 @@ declare class Chart {
   chartArea: { left: number; right: number; top: number; bottom: number };
   scales: Record<string, { getPixelForValue(value: number): number }>;
   update(): void;
+  destroy(): void;
 }

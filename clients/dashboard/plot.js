@@ -8,6 +8,7 @@ import { palette } from "./theme.js";
 /** @typedef {Record<"min" | "max" | "width" | "maxWidth" | "maxHeight", number>} Extent */
 /** @typedef {Extent & {ticks: {value: number}[], isHorizontal(): boolean}} Scale */
 /** @typedef {{write: (value: number) => string, options: object}} Axis */
+/** @typedef {(chart: Chart) => void} Painter Draws over the data sets. Its owner also sees to the pointer. */
 
 /**
  * @param {object} options Those of a Chart.js scale.
@@ -88,15 +89,21 @@ export const aligned = { afterFit: (/** @type {{width: number}} */ scale) => Obj
 export const positive = (/** @type {Real} */ value) => (value !== null && value > 0 ? value : null);
 
 export class Plot {
-  /** @param {string} id */
-  constructor(id) {
+  /** @param {string | HTMLCanvasElement} canvas Or its id. */
+  constructor(canvas) {
     /** @type {Mark[]} */
     this.marks = [];
+    /** @type {Painter | undefined} */
+    this.paint = undefined;
     Object.assign(Chart.defaults.font, { family: palette.font, size: 11 });
-    this.chart = new Chart(canvasById(id), {
+    this.chart = new Chart(typeof canvas === "string" ? canvasById(canvas) : canvas, {
       type: "line",
       options: { animation: false, maintainAspectRatio: false },
-      plugins: [{ id: "marks", beforeDatasetsDraw: (/** @type {Chart} */ chart) => this.drawMarks(chart) }],
+      plugins: [{
+        id: "marks",
+        beforeDatasetsDraw: (/** @type {Chart} */ chart) => this.drawMarks(chart),
+        afterDatasetsDraw: (/** @type {Chart} */ chart) => this.paint?.(chart),
+      }],
     });
   }
 
@@ -129,9 +136,9 @@ export class Plot {
    * @param {object[]} datasets
    * @param {Axis} x
    * @param {Axis} y
-   * @param {{marks?: Mark[], labels?: string[]}} extras
+   * @param {{marks?: Mark[], labels?: string[], paint?: Painter}} extras
    */
-  show(datasets, x, y, { marks = [], labels = [] } = {}) {
+  show(datasets, x, y, { marks = [], labels = [], paint } = {}) {
     const rounded = (/** @type {number} */ value) => Number(value.toPrecision(4));
     /** @typedef {{dataset: {label: string}, parsed: {x: number, y: number}}} Item */
     const callbacks = {
@@ -140,6 +147,7 @@ export class Plot {
     };
     const filter = (/** @type {Item} */ item) => item.dataset.label !== "";
     this.marks = marks;
+    this.paint = paint;
     this.chart.data.labels = labels;
     // Chart.js knows a data set by its identity, and keeps the tooltip only for one that it knows.
     const old = this.chart.data.datasets;
@@ -150,6 +158,7 @@ export class Plot {
     this.chart.options = {
       animation: false,
       maintainAspectRatio: false,
+      ...(paint && { events: [] }),
       interaction: { mode: "nearest", axis: "x", intersect: false },
       plugins: { legend: { display: false }, tooltip: { callbacks, filter } },
       scales: { x: { ...x.options, display }, y: { ...y.options, display } },
