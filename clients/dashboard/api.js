@@ -51,7 +51,7 @@ function refusal(status, text) {
 }
 
 /**
- * @param {string} path What follows v1/streams.
+ * @param {string} path What follows v1/.
  * @param {{method?: string, body?: object, tag?: string | null, bulk?: boolean, key?: string | null}} options
  *   `key` is a token to send in place of the page's.
  */
@@ -65,7 +65,7 @@ async function request(path, { body, method = body ? "POST" : "GET", tag, bulk, 
   const timer = setTimeout(() => abort.abort(), 1000 * (bulk ? bulkPatienceSeconds : patienceSeconds));
   let response, text;
   try {
-    response = await fetch(`v1/streams${path}`, {
+    response = await fetch(`v1/${path}`, {
       method, headers, body: JSON.stringify(body), cache: "no-store", signal: abort.signal,
     });
     text = await response.text();
@@ -87,11 +87,19 @@ function parse({ text }) {
   }
 }
 
-const pathOf = (/** @type {string} */ stream) => `/${encodeURIComponent(stream)}`;
+const pathOf = (/** @type {string} */ stream) => `streams/${encodeURIComponent(stream)}`;
 
 /** @returns {Promise<StreamDetails[]>} */
 export async function getStreams() {
-  return parse(await request("?details=true")).details;
+  return parse(await request("streams?details=true")).details;
+}
+
+/**
+ * @param {string} pattern
+ * @returns {Promise<Fleet>}
+ */
+export async function getFleet(pattern) {
+  return parse(await request(`fleet?pattern=${encodeURIComponent(pattern)}`, { bulk: true }));
 }
 
 /**
@@ -197,7 +205,7 @@ export async function changeWatch(stream, op, body, key) {
  */
 export async function listen(stream, signal, heard) {
   const headers = new Headers(hasToken() ? { Authorization: `Bearer ${token.get()}` } : {});
-  const response = await fetch(`v1/streams${pathOf(stream)}/events`, { headers, signal, cache: "no-store" })
+  const response = await fetch(`v1/${pathOf(stream)}/events`, { headers, signal, cache: "no-store" })
     .catch(() => null);
   const reader = response?.ok && response.body?.getReader();
   if (!reader) return;
