@@ -25,13 +25,16 @@ class CheckpointSchedule {
   }
   /// From now until the next checkpoint, the journal lies partly outside the database.
   void count_overflow(Clock::time_point now) { overflowed_ = overflowed_.value_or(now); }
-  void count_record(std::size_t bytes) { journal_bytes_ += bytes; }
+  void count_record(std::size_t bytes) {
+    journal_bytes_ += bytes;
+    journal_cost_ += std::max(bytes, least_record_cost);
+  }
   /// Takes note of the time that applying records took, which a restart would take again.
   void count_work(Clock::duration taken) { work_ += taken; }
   /// After a checkpoint that failed, the journal stays whole and the next is tried as much later.
   void count_failure() { count_checkpoint(checkpoint_bytes_); }
   void count_checkpoint(std::size_t bytes) {
-    journal_bytes_ = 0;
+    journal_bytes_ = journal_cost_ = 0;
     work_ = {};
     checkpoint_bytes_ = bytes;
     overflowed_.reset();
@@ -44,8 +47,8 @@ class CheckpointSchedule {
   }
 
   bool is_due(std::size_t least_bytes, Clock::time_point now) const {
-    const bool is_long =
-        journal_bytes_ >= std::max(least_bytes, journal_per_checkpoint * checkpoint_bytes_);
+    const bool is_long = journal_bytes_ >= least_bytes &&
+                         journal_cost_ >= journal_per_checkpoint * checkpoint_bytes_;
     if (!overflowed_) return is_long || is_costly(least_bytes);
     return now >= deadline(least_bytes) || (is_long && now >= *overflowed_ + least_pause);
   }
@@ -65,13 +68,15 @@ class CheckpointSchedule {
   // The journal may grow to this many checkpoints' worth, so that they add little to what is
   // written.
   static constexpr std::size_t journal_per_checkpoint = 8;
+  // A shorter record takes about as long to replay as one of this many bytes.
+  static constexpr std::size_t least_record_cost = 1024;
   // The bytes a second that SQLite takes with ease, and those that may come on top at once.
   static constexpr double steady_rate = 16 << 20;
   static constexpr double slack = 64 << 20;
   // Checkpoints go through the database, so in a burst there is only one in this time.
   static constexpr std::chrono::seconds least_pause{1};
 
-  std::size_t journal_bytes_ = 0;
+  std::size_t journal_bytes_ = 0, journal_cost_ = 0;
   std::size_t checkpoint_bytes_ = 0;
   Clock::duration work_{};
   double backlog_ = 0;

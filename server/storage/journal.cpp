@@ -19,6 +19,7 @@ void Journal::write(Write write, Committed committed) {
     const std::scoped_lock lock(mutex_);
     next_.callbacks.resize(next_.writes.size());  // In case the last write found no memory.
     next_.callbacks.push_back(std::move(committed));
+    if (write.kind == Write::Kind::checkpoint) checkpoint_bytes_ += write.bytes.size();
     next_.writes.push_back(std::move(write));
   }
   wake_.notify_one();
@@ -66,6 +67,7 @@ void Journal::run() {
                                [](const std::optional<Error>& /*noted by commit*/) {});
       }
       batch = std::exchange(next_, {});
+      checkpoint_bytes_ = 0;
       last = stopping_;
     }
     if (!batch.writes.empty()) commit(batch);

@@ -23,6 +23,9 @@ class Journal {
   /// Whether the latest commit succeeded.
   bool healthy() const { return healthy_; }
 
+  /// Whether so many bytes of checkpoints wait that another should come later, if it can.
+  bool has_many_checkpoints() const { return checkpoint_bytes_ > ample_checkpoints; }
+
   /// `committed` is called on the journal's thread.
   void write(Write write, Committed committed);
   /// Runs `task` on that thread, after the writes so far. What it throws is only logged.
@@ -33,6 +36,8 @@ class Journal {
   void stop();
 
  private:
+  static constexpr std::size_t ample_checkpoints = 16 << 20;
+
   struct Batch {
     std::vector<Write> writes;
     std::vector<Committed> callbacks;
@@ -45,6 +50,7 @@ class Journal {
   std::unique_ptr<Store> store_;
   bool durable_;
   std::atomic<bool> healthy_ = true;
+  std::atomic<std::size_t> checkpoint_bytes_ = 0;  // Of those in `next_`.
   std::mutex mutex_;
   std::condition_variable wake_;
   Batch next_;

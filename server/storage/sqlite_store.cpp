@@ -12,6 +12,7 @@
 #include "server/base/current_error.hpp"
 #include "server/storage/format.hpp"
 #include "server/storage/overflow.hpp"
+#include "server/storage/recent_records.hpp"
 #include "server/storage/spare_space.hpp"
 #include "server/storage/sqlite.hpp"
 #include "server/storage/store.hpp"
@@ -28,6 +29,9 @@ constexpr std::int64_t most_pages = (1 << 30) - 1;  // SQLite's own default.
 constexpr const char* trial_stream = "?";
 // Records overflow only while the disk has room for several seconds of them.
 constexpr std::uintmax_t room_for_overflow = 4096 * mebibyte;
+
+// From this many writes in one commit, small records go to `RecentRecords`.
+constexpr std::size_t many_writes = 16;
 
 // Held for the daemon's life. It is not SQLite's own lock, so that a backup can read meanwhile.
 class DirectoryLock {
@@ -84,10 +88,14 @@ class SqliteStore : public Store {
     database_.run("PRAGMA secure_delete = FAST");
     database_.run("PRAGMA temp_store = MEMORY");
     if (!is_new) find_overflows();
-    if (std::cmp_equal(format, storage_format) && !is_new) return;
+    if (std::cmp_equal(format, storage_format) && !is_new) {
+      recent_.create_table();
+      return;
+    }
     // Before anything is written in this format, so that an earlier release refuses the store.
     database_.transaction([&] {
       if (is_new) create_tables();
+      recent_.create_table();
       database_.run(text("PRAGMA user_version = ", storage_format));
     });
   }
@@ -161,12 +169,18 @@ class SqliteStore : public Store {
     if (number != 0)
       replay(Write::Kind::checkpoint, static_cast<std::uint64_t>(number),
              std::exchange(checkpoint, {}));
+    const Replay counted = [&](Write::Kind kind, std::uint64_t next, std::string_view bytes) {
+      number = static_cast<std::int64_t>(next);
+      replay(kind, next, bytes);
+    };
+    recent_.refresh();
     database_.run(
-        "SELECT number, bytes FROM journal WHERE stream = ? AND number > ? ORDER BY number",
-        {stream, number}, [&](const Database::Row& row) {
-          number = row.whole(0);
-          replay(Write::Kind::record, static_cast<std::uint64_t>(number), row.bytes(1));
+        "SELECT number, bytes FROM journal WHERE stream = ? AND number > ? AND number < ? ORDER BY "
+        "number",
+        {stream, number, recent_.first_number(stream)}, [&](const Database::Row& row) {
+          RecentRecords::replay_row(row.whole(0), row.bytes(1), counted);
         });
+    recent_.replay(stream, counted);
     const auto found = overflows_.find(stream);
     if (found == overflows_.end()) return std::nullopt;
     return found->second.read(static_cast<std::uint64_t>(number),
@@ -177,7 +191,8 @@ class SqliteStore : public Store {
 
   std::string set_aside(const std::string& stream) override {
     const std::string name = aside_name(stream);
-    database_.transaction([&] {
+    transaction([&] {
+      recent_.file(stream);
       for (const char* table : tables)
         database_.run(text("UPDATE ", table, " SET stream = ? WHERE stream = ?"), {name, stream});
     });
@@ -213,7 +228,8 @@ class SqliteStore : public Store {
     if (!named_.contains(write.stream)) {
       const std::string name = found->second.file().filename();
       limit_growth();
-      database_.transaction([&] {
+      transaction([&] {
+        recent_.file(write.stream, static_cast<std::int64_t>(write.number));
         database_.run("DELETE FROM journal WHERE stream = ? AND number >= ?",
                       {write.stream, static_cast<std::int64_t>(write.number)});
         make({.stream = write.stream, .bytes = name});
@@ -246,10 +262,25 @@ class SqliteStore : public Store {
     }
   }
 
+  void transaction(const std::function<void()>& work) {
+    recent_.refresh();
+    try {
+      database_.transaction(work);
+    } catch (...) {
+      recent_.doubt();
+      throw;
+    }
+  }
+
   void transact(std::span<const Write> group) {
+    const auto is_recent = [&](const Write& write) {
+      return write.kind == Write::Kind::record && write.bytes.size() <= RecentRecords::longest &&
+             (group.size() >= many_writes || recent_.holds(write.stream));
+    };
     const auto work = [&] {
-      database_.transaction([&] {
-        for (const Write& write : group) make(write);
+      transaction([&] {
+        if (!is_deletion(group.front())) recent_.tidy();
+        for (const Write& write : group) is_recent(write) ? recent_.add(write) : make(write);
       });
     };
     limit_growth();
@@ -303,6 +334,7 @@ class SqliteStore : public Store {
     const auto number = static_cast<std::int64_t>(write.number);
     switch (write.kind) {
       case Write::Kind::record:
+        recent_.file(write.stream, number);
         // A record whose commit was reported as failed may be there all the same.
         if (bytes.size() <= checkpoint_part) {
           database_.run("INSERT OR REPLACE INTO journal VALUES (?, ?, ?)",
@@ -314,6 +346,7 @@ class SqliteStore : public Store {
         }
         break;
       case Write::Kind::checkpoint:
+        recent_.file(write.stream, 0);
         database_.run("DELETE FROM journal WHERE stream = ? AND number <= ?", {stream, number});
         database_.run("DELETE FROM checkpoints WHERE stream = ?", {stream});
         for (std::size_t start = 0; start < bytes.size(); start += checkpoint_part) {
@@ -333,6 +366,7 @@ class SqliteStore : public Store {
             {stream, history_length_});
         break;
       case Write::Kind::remove:
+        recent_.erase(write.stream);
         for (const char* table : tables)
           database_.run(text("DELETE FROM ", table, " WHERE stream = ?"), {stream});
         break;
@@ -340,11 +374,14 @@ class SqliteStore : public Store {
   }
 
   std::vector<std::string> names(bool set_aside) {
-    std::vector<std::string> found;
+    recent_.refresh();
+    std::vector<std::string> found = recent_.streams();
     database_.run("SELECT stream FROM journal UNION SELECT stream FROM checkpoints", {},
                   [&](const Database::Row& row) {
-                    if (is_aside(row.bytes(0)) == set_aside) found.emplace_back(row.bytes(0));
+                    if (!recent_.holds(std::string(row.bytes(0)))) found.emplace_back(row.bytes(0));
                   });
+    std::erase_if(found, [&](const std::string& name) { return is_aside(name) != set_aside; });
+    std::ranges::sort(found);
     return found;
   }
 
@@ -352,6 +389,7 @@ class SqliteStore : public Store {
   const bool power_safe_;
   DirectoryLock lock_;
   Database database_;
+  RecentRecords recent_{database_};
   SpareSpace spare_;
   std::map<std::string, Overflow> overflows_;
   // Those that a checkpoint has replaced, while their burst goes on. Only the same stream uses one
