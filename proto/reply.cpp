@@ -1,5 +1,7 @@
 #include "proto/reply.hpp"
 
+#include <nlohmann/json.hpp>
+
 #include "proto/text/json.hpp"
 
 namespace dmdc {
@@ -18,6 +20,10 @@ Reply Reply::refusal(const Error& error) {
   return {.error = error.code(),
           .members = R"("error":{"code":)" + json_string(to_string(error.code())) +
                      R"(,"message":)" + json_string(error.what()) + '}'};
+}
+
+std::string Reply::message() const {
+  return Json::parse('{' + members + '}').at("error").at("message");
 }
 
 Event Event::unsubscribed(const std::string& stream, const Error& reason) {

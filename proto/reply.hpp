@@ -19,6 +19,8 @@ struct Reply {
   std::string bulk_key = "model";
 
   static Reply refusal(const Error& error);
+  /// Of a refusal.
+  std::string message() const;
 };
 
 inline SharedText share(std::string text) {

@@ -11,7 +11,8 @@ set_source_files_properties(assets.cpp PROPERTIES COMPILE_OPTIONS -Wno-overlengt
 
 set(storage base/current_error.cpp base/tokens.cpp state/resends.cpp state/stream_state.cpp
             storage/format.cpp storage/journal.cpp storage/overflow.cpp
-            storage/memory_store.cpp storage/recovery.cpp storage/spare_space.cpp storage/sqlite.cpp storage/sqlite_store.cpp
+            storage/memory_store.cpp storage/recent_records.cpp storage/recovery.cpp storage/spare_space.cpp
+            storage/sqlite.cpp storage/sqlite_store.cpp
             storage/stored_config.cpp)
 set(service daemon.cpp service/metrics.cpp service/metrics_page.cpp service/registry.cpp service/service.cpp
             service/stream_metrics.cpp stream/publish/pinned_publication.cpp stream/publish/watch_status.cpp stream/reader.cpp
@@ -20,16 +21,19 @@ set(service daemon.cpp service/metrics.cpp service/metrics_page.cpp service/regi
             stream/publish/stream_status.cpp stream/publish/subscriptions.cpp stream/replies/answers.cpp
             stream/replies/model_answers.cpp stream/write/admission.cpp stream/write/allowance.cpp
             stream/write/line_write.cpp stream/write/named_values.cpp stream/write/writer.cpp)
+set(fleet fleet/digest.cpp fleet/fleet_reply.cpp fleet/fleet_table.cpp service/fan_out.cpp service/listing_replies.cpp
+          service/split_write.cpp service/template_finder.cpp)
 set(cluster cluster/cluster.cpp cluster/log/jetstream.cpp cluster/log/jetstream_setup.cpp
             cluster/log/log_format.cpp cluster/log/log_index.cpp cluster/log/log_replay.cpp
             cluster/nats/bus.cpp cluster/partitions/cluster_store.cpp
             cluster/partitions/members.cpp cluster/partitions/ownership.cpp cluster/partitions/partition.cpp
-            cluster/peers/bundles.cpp cluster/peers/peers.cpp cluster/peers/relays.cpp cluster/peers/wire.cpp)
+            cluster/peers/bundles.cpp cluster/peers/gathering.cpp cluster/peers/peers.cpp
+            cluster/peers/relays.cpp cluster/peers/wire.cpp)
 set(web http/guard.cpp http/influx.cpp http/responses.cpp http/routes.cpp)
 set(transport base/elastic_pool.cpp base/turns.cpp base/work_queue.cpp base/workers.cpp net/connection.cpp net/outbox.cpp
               net/tcp_connection.cpp http/http_connection.cpp network.cpp)
-add_library(dmdc_server STATIC ${cluster} ${storage} ${service} ${web} ${transport} assets.cpp base/log.cpp options.cpp)
-dmdc_compile_together(dmdc_server cluster storage service web transport)
+add_library(dmdc_server STATIC ${cluster} ${storage} ${service} ${fleet} ${web} ${transport} assets.cpp base/log.cpp options.cpp)
+dmdc_compile_together(dmdc_server cluster storage service fleet web transport)
 target_link_libraries(dmdc_server
   PUBLIC dmdc_proto Threads::Threads
   PRIVATE dmdc_gzip Boost::headers Boost::url CLI11::CLI11 OpenSSL::SSL PkgConfig::nats PkgConfig::xxhash spdlog::spdlog SQLite::SQLite3)

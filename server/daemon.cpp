@@ -1,11 +1,9 @@
 #include "server/daemon.hpp"
 
 #include <future>
-#include <nlohmann/json.hpp>
 #include <utility>
 
 #include "core/support/text.hpp"
-#include "proto/text/json.hpp"
 #include "server/base/log.hpp"
 
 namespace dmdc {
@@ -22,7 +20,8 @@ std::unique_ptr<Store> open_store(const Options& options) {
 }  // namespace
 
 Daemon::Daemon(const Options& options)
-    : declared_(options.streams),
+    : declared_templates_(options.templates),
+      declared_streams_(options.streams),
       tokens_(options.token_file),
       resources_(options.limits, options.saving, options.threads, open_store(options)),
       registry_(resources_),
@@ -33,6 +32,7 @@ Daemon::Daemon(const Options& options)
               : Cluster::join(options.cluster, options.history_length, resources_, registry_,
                               [this](std::exception_ptr reason) { give_up(std::move(reason)); })),
       service_(resources_, tokens_, host(), registry_) {
+  if (declared_templates_.empty()) templates_.connect(host());
   if (cluster_) return;
   try {
     const Clock::time_point start = Clock::now();
@@ -42,7 +42,7 @@ Daemon::Daemon(const Options& options)
                      options.data_dir, " in ", std::lround(1000 * as_seconds(Clock::now() - start)),
                      " ms"));
     }
-    for (const auto& [stream, config] : std::exchange(declared_, {})) declare(stream, config, {});
+    declare_all({});
   } catch (...) {
     resources_.stop();
     throw;
@@ -68,11 +68,7 @@ void Daemon::run(const std::function<void()>& ready) {
       try {
         while (cluster_ && !cluster_->whole() && !stop.stop_requested())
           std::this_thread::sleep_for(startup_poll);
-        for (const auto& [stream, config] : declared_) {
-          while (!stop.stop_requested() && !declare(stream, config, stop))
-            std::this_thread::sleep_for(startup_poll);
-        }
-        if (!stop.stop_requested()) ready();
+        if (declare_all(stop)) ready();
       } catch (...) {
         give_up(std::current_exception());
       }
@@ -98,14 +94,27 @@ void Daemon::reload_tokens() {
   }
 }
 
+bool Daemon::declare_all(const std::stop_token& stop) {
+  const auto insist = [&](const std::string& name, const std::string& config) {
+    while (!stop.stop_requested() && !declare(name, config, stop))
+      std::this_thread::sleep_for(startup_poll);
+  };
+  for (const auto& [pattern, config] : std::exchange(declared_templates_, {}))
+    insist(text(template_prefix, pattern), config);
+  // Only now, so that no early push makes a stream without its template.
+  if (!stop.stop_requested()) templates_.connect(host());
+  for (const auto& [stream, config] : std::exchange(declared_streams_, {})) insist(stream, config);
+  return !stop.stop_requested();
+}
+
 // A declared stream is created, or else changed to match as far as it is declared.
-bool Daemon::declare(const std::string& stream, const std::string& config,
+bool Daemon::declare(const std::string& name, const std::string& config,
                      const std::stop_token& stop) {
   Reply reply;
-  for (const Op op : {Op::create, Op::configure}) {
+  for (const Op op : {is_template(name) ? Op::set_template : Op::create, Op::configure}) {
     const auto promise = std::make_shared<std::promise<Reply>>();
     std::future<Reply> answer = promise->get_future();
-    host().submit({.request = {.op = op, .stream = stream, .body = ConfigChange{config}},
+    host().submit({.request = {.op = op, .stream = name, .body = ConfigChange{config}},
                    .caller = {},
                    .done = [promise](Reply given) { promise->set_value(std::move(given)); }});
     while (answer.wait_for(startup_poll) != std::future_status::ready) {
@@ -115,8 +124,9 @@ bool Daemon::declare(const std::string& stream, const std::string& config,
     if (reply.error != ErrorCode::conflict) break;
   }
   if (!reply.error || (cluster_ && reply.error == ErrorCode::unavailable)) return !reply.error;
-  refuse(*reply.error, "stream ", stream, " in the config file: ",
-         Json::parse(frame(reply, "").joined())["error"]["message"].get<std::string>());
+  refuse(*reply.error,
+         is_template(name) ? "template " + name.substr(template_prefix.size()) : "stream " + name,
+         " in the config file: ", reply.message());
 }
 
 }  // namespace dmdc

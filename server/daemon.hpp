@@ -2,6 +2,7 @@
 
 #include "server/cluster/cluster.hpp"
 #include "server/network.hpp"
+#include "server/service/template_finder.hpp"
 
 namespace dmdc {
 
@@ -24,16 +25,19 @@ class Daemon {
 
  private:
   Host& host() { return cluster_ ? static_cast<Host&>(*cluster_) : registry_; }
+  /// Stores the templates and streams of the config file. Returns false if it was stopped first.
+  bool declare_all(const std::stop_token& stop);
   /// Returns false if it should be tried again.
-  bool declare(const std::string& stream, const std::string& config, const std::stop_token& stop);
+  bool declare(const std::string& name, const std::string& config, const std::stop_token& stop);
   void give_up(std::exception_ptr reason);
 
-  std::map<std::string, std::string> declared_;
+  std::map<std::string, std::string> declared_templates_, declared_streams_;
   std::mutex failure_mutex_;
   std::exception_ptr failure_;
   Tokens tokens_;
   Resources resources_;
   Registry registry_;
+  TemplateFinder templates_{resources_};
   Network network_;
   std::unique_ptr<Cluster> cluster_;
   Service service_;

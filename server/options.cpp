@@ -191,33 +191,40 @@ Json read_config_file(const std::string& path) {
   }
 }
 
-void declare_streams(const Json& streams, Options& options) {
-  if (!streams.is_object())
-    refuse(ErrorCode::bad_request, R"(streams is not an object; write {"NAME": {settings}})");
-  for (const auto& [name, config] : streams.items()) {
-    check_stream_name(name);
-    try {
-      changed(Config(), config);
-    } catch (const Error& error) {
-      refuse(error.code(), "stream ", name, ": ", error.what());
-    }
-    options.streams[name] = dump(config);
+// `noun` is "stream" or "template".
+std::map<std::string, std::string> declared(std::string_view noun, const Json& configs) {
+  const bool are_templates = noun == "template";
+  if (!configs.is_object() && !(are_templates && configs.is_null())) {
+    refuse(ErrorCode::bad_request, noun, R"(s is not an object; write {")",
+           are_templates ? "PATTERN" : "NAME", R"(": {settings}})");
   }
+  std::map<std::string, std::string> all;
+  for (const auto& [name, config] : configs.items()) {
+    if (!are_templates && is_pattern(name))
+      refuse(ErrorCode::bad_request, in_quotes(name), " is a pattern; move it to templates");
+    are_templates ? check_pattern(name) : check_stream_name(name);
+    try {
+      if (!(are_templates && config.is_null())) changed(Config(), config);
+    } catch (const Error& error) {
+      refuse(error.code(), noun, ' ', name, ": ", error.what());
+    }
+    all[name] = dump(config);
+  }
+  return all;
 }
 
 void apply_config_file(const std::string& path, CLI::App& app, Options& options) {
   const Json config = read_config_file(path);
   for (const auto& [key, value] : config.items()) {
-    if (key == "streams") {
-      declare_streams(value, options);
-      continue;
-    }
+    if (key == "streams") options.streams = declared("stream", value);
+    if (key == "templates") options.templates = declared("template", value);
+    if (key == "streams" || key == "templates") continue;
     std::string flag = "--" + lowercase(trimmed(key));
     std::ranges::replace(flag, '_', '-');
     CLI::Option* const option = app.get_option_no_throw(flag);
     if (option == nullptr || option->get_envname().empty() || flag == "--config") {
       refuse(ErrorCode::bad_request, "there is no key ", in_quotes(key),
-             "; the keys are streams, and the flags of dmdcd --help");
+             "; the keys are streams, templates, and the flags of dmdcd --help");
     }
     if (option->count() > 0 || value.is_null()) continue;
     for (const Json& item : value.is_array() ? value : Json::array({value})) {
@@ -246,7 +253,8 @@ std::variant<Options, int> read_options(int argc, const char* const* argv) {
   app.option_defaults()->always_capture_default();
   std::string config_file;
   std::vector<std::string> hosts;
-  app.add_option("--config", config_file, "JSON file of flags, and of streams to declare")
+  app.add_option("--config", config_file,
+                 "JSON file of flags, and of streams and templates to declare")
       ->type_name("FILE");
   add_options(app, options, hosts);
   for (CLI::Option* option : app.get_options()) {

@@ -29,6 +29,8 @@ struct Options {
   std::string log_level = "info";
   /// Streams to create or configure at the start, with their config as JSON.
   std::map<std::string, std::string> streams;
+  /// The same for templates, by their patterns.
+  std::map<std::string, std::string> templates;
 };
 
 /// The options from the flags, else the environment, else the config file. After `--help` or a

@@ -4,15 +4,10 @@
 #include <deque>
 
 #include "clients/cpp/link.hpp"
+#include "core/support/error_codes.hpp"
 #include "dmdc/client.hpp"
 
 namespace dmdc {
-
-/// Whether a refusal may give way to success if the request is sent again.
-inline bool may_pass(ErrorCode code) {
-  return code == ErrorCode::unavailable || code == ErrorCode::storage ||
-         code == ErrorCode::overloaded;
-}
 
 /// What `Client` and `Feeder` share: a link that is opened and authenticated on demand, and the
 /// patience to try again.

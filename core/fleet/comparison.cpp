@@ -13,8 +13,12 @@ namespace {
 
 // How often chance may mark a member of a healthy fleet, in each of the two tests.
 constexpr double fleet_level = 0.01;
-// A smaller difference than this share is never marked, however exact the data.
+// Smaller differences than these shares are never marked, however exact the data. A model that
+// remembers its reference's rows shows only a part of a change, but a season can move a whole
+// fleet.
 constexpr double least_difference = 0.02;
+constexpr double least_lone_move = 0.01;
+constexpr double least_move = 0.03;
 // A gain below this share of the largest is zero but for round-off.
 constexpr double round_off_gain = 1e-6;
 // A mode whose interval reaches further than this share of its value is mostly noise.
@@ -46,7 +50,7 @@ double robust_scatter(const Vector& values) {
 
 // What both tests of a column need.
 struct Trial {
-  double least(double beside) const { return std::max(least_difference * std::abs(beside), floor); }
+  double least(double share, double of) const { return std::max(share * std::abs(of), floor); }
 
   std::vector<Cell*> cells;  // Those whose present figure is determined.
   double floor = 0;          // No smaller difference counts.
@@ -67,7 +71,8 @@ Index count_outliers(const Vector& deviations, double tests) {
     const double suspect = deviations(suspects - 1);
     const double own = std::pow(suspect - sum / count, 2) * count / (count + 1);
     const double share = own / (own + std::max(squares - sum * sum / count, 0.0));
-    if (is_significant(statistic_of_share(share, 1, count), 1, {.tests = tests, .level = fleet_level}))
+    if (is_significant(statistic_of_share(share, 1, count), 1,
+                       {.tests = tests, .level = fleet_level}))
       break;
     count += 1;
     sum += suspect;
@@ -102,8 +107,8 @@ void mark_outliers(const Trial& trial, Column& column) {
 
   const Index outliers = count_outliers(deviations(order), trial.tests);
   for (const Index i : std::span(order).first(static_cast<std::size_t>(outliers))) {
-    cell(i).stands_out =
-        std::abs(values(i) - median) > std::max(reaches(i) + usual_reach, trial.least(median));
+    cell(i).stands_out = std::abs(values(i) - median) >
+                         std::max(reaches(i) + usual_reach, trial.least(least_difference, median));
   }
   const Vector rest = Vector(values(order)).tail(count - outliers);
   column.scatter = (rest.array() - rest.mean()).matrix().norm() / std::sqrt(real(rest.size() - 1));
@@ -116,31 +121,35 @@ void mark_moves(Trial trial, Quantity quantity) {
   for (Index i = 0; const Cell* cell : trial.cells) {
     const auto& [now, then] = std::tie(cell->present, cell->reference);
     changes(i) = now.value - then.value;
-    scores(i) = 2 * changes(i) /
-                std::hypot(reach_towards(now, then.value), reach_towards(then, now.value));
+    scores(i) =
+        2 * changes(i) / std::hypot(reach_towards(now, then.value), reach_towards(then, now.value));
     ++i;
   }
   const double spread = count < least_to_calibrate ? 1 : std::max(robust_scatter(scores), 1.0);
   const double common_change = median_of(changes);
   for (Index i = 0; Cell* cell : trial.cells) {
+    const bool is_alone = trial.cells.size() >= least_peers &&
+                          std::abs(changes(i) - common_change) > std::abs(changes(i)) / 2;
     cell->has_moved =
-        std::abs(changes(i)) > trial.least(cell->reference.value) &&
+        std::abs(changes(i)) >
+            trial.least(is_alone ? least_lone_move : least_move, cell->reference.value) &&
         is_significant(scores(i) * scores(i), 1,
                        {.tests = trial.tests, .inflation = spread * spread, .level = fleet_level});
-    cell->moves_alone = cell->has_moved && trial.cells.size() >= least_peers &&
-                        std::abs(changes(i) - common_change) > std::abs(changes(i)) / 2;
+    cell->moves_alone = cell->has_moved && is_alone;
     ++i;
   }
 }
 
 // A column for each figure that the typical member has, or that any has of a path.
-std::vector<Column> tabulate(std::span<const Member> members, const KeyFigures& typical) {
+std::vector<Column> tabulate(std::span<const Member> members, const KeyFigures& typical,
+                             Index identified) {
   std::vector<Column> columns;
   for (const Quantity quantity : every<Quantity>) {
     const std::size_t count = std::min(
         typical[quantity].size(), is_of_path(quantity) ? KeyFigures::most_paths : leading_modes);
     for (std::size_t index = 0; index < count; ++index)
-      columns.push_back({.quantity = quantity, .index = index, .cells = std::vector<Cell>(members.size())});
+      columns.push_back(
+          {.quantity = quantity, .index = index, .cells = std::vector<Cell>(members.size())});
   }
   const auto enter = [&](const KeyFigures& figures, std::size_t row, Estimate Cell::* place) {
     const KeyFigures matched = matched_to(typical, figures);
@@ -154,9 +163,11 @@ std::vector<Column> tabulate(std::span<const Member> members, const KeyFigures& 
     enter(*present, row, &Cell::present);
     if (reference != nullptr && reference->is_identified) enter(*reference, row, &Cell::reference);
   }
-  std::erase_if(columns, [](const Column& column) {
-    return std::ranges::none_of(column.cells,
-                                [](const Cell& cell) { return std::isfinite(cell.present.value); });
+  // Chance gives a few members a dead time on a path that has no gain.
+  std::erase_if(columns, [&](const Column& column) {
+    const auto count = std::ranges::count_if(
+        column.cells, [](const Cell& cell) { return std::isfinite(cell.present.value); });
+    return count == 0 || (column.quantity == Quantity::dead_time && 2 * count < identified);
   });
   return columns;
 }
@@ -177,7 +188,7 @@ std::vector<Column> compare(std::span<const Member> members) {
     if (member.present->is_identified) identified.push_back(member.present);
   }
   const KeyFigures& typical = identified.empty() ? *members[0].present : typical_member(identified);
-  std::vector<Column> columns = tabulate(members, typical);
+  std::vector<Column> columns = tabulate(members, typical, std::ssize(identified));
   for (Column& column : columns) {
     Trial trial{.cells = {},
                 .floor = floor_of(column.quantity, typical),

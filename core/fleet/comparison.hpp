@@ -20,8 +20,8 @@ struct Member {
 struct Cell {
   Estimate present{}, reference{};
   bool is_compared = false;  ///< With peers. That takes enough of them, and an interval.
-  bool stands_out = false;  ///< From the others' values.
-  bool has_moved = false;   ///< From its reference.
+  bool stands_out = false;   ///< From the others' values.
+  bool has_moved = false;    ///< From its reference.
   bool moves_alone = false;  ///< It has moved, and the others have not moved with it.
 };
 

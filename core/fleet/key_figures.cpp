@@ -48,7 +48,8 @@ KeyFigures key_figures(const Model& model) {
   const ModelDetail& detail = *model.detail;
   KeyFigures figures{.dt = model.dt,
                      .is_identified = detail.judgement->standing->examination.checked &&
-                                      !detail.judgement->is_blind && !model.has_warning("few_pairs"),
+                                      !detail.judgement->is_blind &&
+                                      !model.has_warning("few_pairs"),
                      .intervals_hold = detail.rivals.inflation < unbounded};
   Rivals rivals = detail.rivals;
   std::vector<Eigenvalue> spectrum = model.spectrum;

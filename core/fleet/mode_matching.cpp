@@ -16,7 +16,8 @@ double log_distance(const Estimate& a, const Estimate& b) {
   return std::abs(std::log(a.value / b.value));
 }
 
-// For each leading mode of `typical`, the place of one of `modes`. The nearest pairs are made first.
+// For each leading mode of `typical`, the place of one of `modes`. The nearest pairs are made
+// first.
 Partners partners_in(const std::vector<Estimate>& modes, const std::vector<Estimate>& typical) {
   Partners partners(typical.size());
   for (std::size_t pairs = std::min(typical.size(), modes.size()); pairs > 0; --pairs) {

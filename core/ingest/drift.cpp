@@ -4,8 +4,8 @@
 #include <cmath>
 
 #include "core/linalg/kernels.hpp"
-#include "core/support/figures.hpp"
 #include "core/linalg/linalg.hpp"
+#include "core/support/figures.hpp"
 #include "core/support/underflow.hpp"
 
 namespace dmdc {

@@ -181,7 +181,7 @@ ModelSource::ModelSource(const EstimatorState& state,
 Model make_model(ModelSource source, const Model* previous, Checks checks) {
   const std::unique_ptr<Fitted> fitted = family_of(source.settings).fit(source.request());
   const bool has_earlier = checks == Checks::may_stand && previous != nullptr && previous->detail &&
-                           previous->method == fitted->method;
+                           previous->detail->recent && previous->method == fitted->method;
   const auto judgement = std::make_shared<const Judgement>(
       judge(*fitted, source.counts, source.dt,
             has_earlier ? previous->detail->judgement.get() : nullptr));
@@ -207,6 +207,18 @@ Model make_model(ModelSource source, const Model* previous, Checks checks) {
   widen_errors(detail, examination);
   model.notes = std::move(fitted->notes);
   return finished(std::move(model), std::move(detail), previous);
+}
+
+Model without_forecasts(Model model) {
+  ModelDetail detail = *model.detail;
+  Judgement judgement = *detail.judgement;
+  Judgement::Standing standing = *judgement.standing;
+  detail.recent = nullptr;
+  detail.folds = judgement.outlook.folds = standing.outlook.folds = {};
+  judgement.standing = std::make_shared<const Judgement::Standing>(std::move(standing));
+  detail.judgement = std::make_shared<const Judgement>(std::move(judgement));
+  model.detail = std::make_shared<const ModelDetail>(std::move(detail));
+  return model;
 }
 
 Model Model::at(const OperatingPoint& point) const {

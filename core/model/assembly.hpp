@@ -41,4 +41,8 @@ std::shared_ptr<const Search> search_of(const Model& model);
 /// Whether `model` has the checks of an earlier one, or was made while a search was due.
 bool is_provisional(const Model& model);
 
+/// Sheds the rows and the folds that only a forecast needs, which are most of a small model's
+/// memory. It must then not be asked for one.
+Model without_forecasts(Model model);
+
 }  // namespace dmdc

@@ -32,7 +32,8 @@ struct Intervals {
 
 }  // namespace
 
-void set_intervals(std::vector<Eigenvalue>& spectrum, const Modes& modes, const Rivals& rivals, double dt) {
+void set_intervals(std::vector<Eigenvalue>& spectrum, const Modes& modes, const Rivals& rivals,
+                   double dt) {
   if (rivals.inflation == unbounded) return;
   const std::vector<Pole> own = poles_among(modes);
   std::vector<std::vector<Pole>> theirs;

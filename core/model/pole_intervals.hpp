@@ -5,6 +5,7 @@
 namespace dmdc {
 
 /// Gives each of the model's own modes the intervals that cover the same mode in each rival.
-void set_intervals(std::vector<Eigenvalue>& spectrum, const Modes& modes, const Rivals& rivals, double dt);
+void set_intervals(std::vector<Eigenvalue>& spectrum, const Modes& modes, const Rivals& rivals,
+                   double dt);
 
 }  // namespace dmdc

@@ -41,4 +41,10 @@ constexpr ErrorCodeInfo describe(ErrorCode code) {
   return {};
 }
 
+/// Whether a refusal may give way to success if the request is sent again.
+inline bool may_pass(ErrorCode code) {
+  return code == ErrorCode::unavailable || code == ErrorCode::storage ||
+         code == ErrorCode::overloaded;
+}
+
 }  // namespace dmdc

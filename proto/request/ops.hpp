@@ -54,14 +54,18 @@ enum class Op {
   unpin,
   alarms,
   accept,
+  set_template,
+  templates,
+  fleet,
 };
 
 /// What an op does to the stream that it names.
 enum class Effect {
   no_stream,
   reads,
-  writes,   ///< To a stream that exists.
-  creates,  ///< It writes, and makes the stream if need be.
+  writes,    ///< To a stream that exists.
+  creates,   ///< It writes, and makes the stream if need be.
+  declares,  ///< It names no stream, and writes a template.
 };
 
 /// What the body of an HTTP response is made of.
@@ -75,7 +79,7 @@ enum class View {
 
 struct HttpRoute {
   std::string_view method{};  ///< Empty if there is no such route.
-  std::string_view part{};    ///< What follows /v1/streams/NAME, or /v1/streams for no stream.
+  std::string_view part{};    ///< What follows /v1/streams/NAME, or /v1 for no stream.
   View view = View::reply;
 };
 
@@ -98,7 +102,7 @@ constexpr OpInfo describe(Op op) {
     case Op::create:
       return {"create", Role::write, creates, "stream, config", {{{"PUT", ""}}}};
     case Op::configure:
-      return {"configure", Role::write, writes, "stream, config", {{{"PATCH", ""}}}};
+      return {"configure", Role::write, writes, "stream, pattern, config", {{{"PATCH", ""}}}};
     case Op::push:
       return {"push", Role::write, creates,
               "stream, x, u, values, t, seq, producer, restart, no_gap, ack",
@@ -123,7 +127,7 @@ constexpr OpInfo describe(Op op) {
       return {"history", Role::read, reads, "stream, from, to, limit",
               {{{"GET", "/history", View::history}}}};
     case Op::list:
-      return {"list", Role::read, no_stream, "details", {{{"GET", ""}}}};
+      return {"list", Role::read, no_stream, "details, pattern", {{{"GET", "/streams"}}}};
     case Op::reset:
       return {"reset", Role::admin, writes, "stream, config", {{{"POST", "/reset"}}}};
     case Op::remove:
@@ -139,20 +143,32 @@ constexpr OpInfo describe(Op op) {
       return {"step_response", Role::read, reads, "stream, steps, points, states, operating_point, reference",
               {{{"GET", "/step_response"}, {"POST", "/step_response"}}}};
     case Op::pin:
-      return {"pin", Role::write, writes, "stream, from, to", {{{"POST", "/pin"}}}};
+      return {"pin", Role::write, writes, "stream, pattern, from, to", {{{"POST", "/pin"}}}};
     case Op::unpin:
-      return {"unpin", Role::write, writes, "stream", {{{"POST", "/unpin"}, {"DELETE", "/pin"}}}};
+      return {"unpin", Role::write, writes, "stream, pattern", {{{"POST", "/unpin"}, {"DELETE", "/pin"}}}};
     case Op::alarms:
       return {"alarms", Role::read, reads, "stream, from, to, limit, open", {{{"GET", "/alarms"}}}};
     case Op::accept:
       return {"accept", Role::write, writes, "stream, alarm, as", {{{"POST", "/accept"}}}};
+    case Op::set_template:
+      return {"template", Role::admin, declares, "pattern, config",
+              {{{"PUT", "/templates/{pattern}"}, {"DELETE", "/templates/{pattern}"}}}};
+    case Op::templates:
+      return {"templates", Role::read, no_stream, "", {{{"GET", "/templates"}}}};
+    case Op::fleet:
+      return {"fleet", Role::read, no_stream, "pattern, limit", {{{"GET", "/fleet"}}}};
   }
   return {};
 }
 // clang-format on
 
 inline std::string_view to_string(Op op) { return describe(op).name; }
-inline bool has_stream(Op op) { return describe(op).effect != Effect::no_stream; }
+inline bool has_stream(Op op) {
+  return describe(op).effect != Effect::no_stream && describe(op).effect != Effect::declares;
+}
+inline bool takes_pattern(Op op) {
+  return describe(op).fields.find("pattern") != std::string_view::npos;
+}
 /// Whether it is answered from a model, which may then be the reference's.
 inline bool uses_model(Op op) { return describe(op).fields.ends_with("reference"); }
 inline bool changes_stream(Op op) { return describe(op).effect >= Effect::writes; }

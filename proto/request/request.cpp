@@ -41,10 +41,26 @@ void check_steps(std::string_view field, Index count, const Limits& limits) {
   }
 }
 
+void check_subject(const Request& request) {
+  if (is_pattern(request.stream) && takes_pattern(request.op)) {
+    refuse(ErrorCode::bad_request, "stream is ", in_quotes(request.stream),
+           "; send that as pattern, in place of stream");
+  }
+  if (request.is_of_one_stream()) check_stream_name(request.stream);
+  if (!request.pattern.empty() && !request.stream.empty())
+    refuse(ErrorCode::bad_request, "pattern takes the place of stream; send one of them");
+  if (request.op != Op::set_template) return;
+  check_pattern(request.pattern);
+  if (std::get<ConfigChange>(request.body).json.empty()) {
+    refuse(ErrorCode::bad_request,
+           "config is missing; send the template's settings, or null to remove it");
+  }
+}
+
 }  // namespace
 
 void check_request(const Request& request, const Limits& limits) {
-  if (request.is_of_one_stream()) check_stream_name(request.stream);
+  check_subject(request);
   if (const auto* bounds = std::get_if<Bounds>(&request.body);
       bounds && bounds->to && bounds->from > bounds->to)
     refuse(ErrorCode::bad_request, "from lies after to; give the start of the range as from");
@@ -130,6 +146,11 @@ decltype(Request::body) empty_body(Op op) {
       return AlarmQuery();
     case Op::accept:
       return Accept();
+    case Op::set_template:
+      return ConfigChange{.json = ""};
+    case Op::fleet:
+      return FleetQuery();
+    case Op::templates:
     case Op::unpin:
     case Op::ping:
     case Op::status:
@@ -137,17 +158,6 @@ decltype(Request::body) empty_body(Op op) {
       break;
   }
   return {};
-}
-
-void check_stream_name(std::string_view name) {
-  const auto allowed = [](char c) {
-    return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z') || (c >= '0' && c <= '9') || c == '_' ||
-           c == '.' || c == ':' || c == '-';
-  };
-  if (name.empty() || name.size() > longest_name || !std::ranges::all_of(name, allowed)) {
-    refuse(ErrorCode::bad_request, "stream is ", name.empty() ? "missing" : in_quotes(name),
-           "; name it with 1 to 128 of A-Z a-z 0-9 _ . : -");
-  }
 }
 
 }  // namespace dmdc

@@ -14,19 +14,22 @@
 #include "proto/request/include_parts.hpp"
 #include "proto/request/limits.hpp"
 #include "proto/request/ops.hpp"
+#include "proto/request/stream_names.hpp"
 
 namespace dmdc {
 
 inline constexpr int protocol_version = 1;
 inline constexpr std::uint64_t largest_seq = std::uint64_t{1}
                                              << 53;  // JSON readers count exactly so far.
-inline constexpr std::size_t longest_name = 128;     // Of a stream or a producer.
 
 struct Auth {
   std::string token;
 };
 
 struct ConfigChange {
+  /// Of a template, this removes it.
+  static constexpr std::string_view none = "null";
+
   std::string json = "{}";
 };
 
@@ -35,6 +38,7 @@ struct LineWrite {
   std::string text;
   std::int64_t nanoseconds = 1;  ///< In one unit of its stamps, or 0 if each one's size tells.
   double received = 0;           ///< The time of a line that has no stamp.
+  bool is_part = false;          ///< Whether it is one stream's share of a write for many.
 };
 
 struct Push {
@@ -115,10 +119,20 @@ struct Accept {
   std::optional<Acceptance> as{};
 };
 
+/// All but `details` are for use between the parts of a daemon, and between daemons.
 struct ListQuery {
+  enum class Of { streams, fleet, templates };
+
   bool details = false;
-  /// Between daemons: the details are then an array of each stream's alarms.
+  /// The details are then an array of each stream's alarms.
   std::optional<AlarmQuery> alarms{};
+  std::string pattern = "*";
+  /// The details are each stream's `Digest` for a fleet, and each template's config.
+  Of of = Of::streams;
+};
+
+struct FleetQuery {
+  std::size_t limit = largest_seq;
 };
 
 struct Export {
@@ -142,19 +156,20 @@ struct Request {
   bool ack = true;
   std::variant<std::monostate, Auth, ConfigChange, Push, ModelQuery, PredictQuery, ResponseQuery,
                PastSpectraQuery, ListQuery, Export, Import, StepQuery, RecordQuery, Bounds,
-               AlarmQuery, Accept>
+               AlarmQuery, Accept, FleetQuery>
       body{};
   bool reference = false;  ///< Whether to answer from the pinned model.
+  /// In place of `stream`. For a write of line protocol, it is a `NameFormat`.
+  std::string pattern{};
 
   /// `alarms` may leave its stream out, and is then about all of them.
-  bool is_of_one_stream() const { return has_stream(op) && (op != Op::alarms || !stream.empty()); }
+  bool is_of_one_stream() const {
+    return has_stream(op) && pattern.empty() && (op != Op::alarms || !stream.empty());
+  }
 };
 
 /// The body of a request with this op, before any field is read.
 decltype(Request::body) empty_body(Op op);
-
-/// Throws unless `name` is 1 to 128 of A-Z a-z 0-9 _ . : -
-void check_stream_name(std::string_view name);
 
 /// Throws if a request that has been read lacks something, or passes a limit.
 void check_request(const Request& request, const Limits& limits);

@@ -70,6 +70,11 @@ struct FieldReader {
 
   bool operator()(ConfigChange& change) {
     if (key != "config") return false;
+    if (op == Op::set_template && value.type() == Type::null) {
+      check_json(raw_json(value), limits.nesting);
+      change.json = ConfigChange::none;
+      return true;
+    }
     change.json = std::string_view(object_in(key, value, "an object of settings").raw_json());
     check_json(change.json, limits.nesting - 1);
     return true;
@@ -250,6 +255,12 @@ struct FieldReader {
     if (!accept.as)
       refuse(ErrorCode::bad_request, "as is ", in_quotes(name), "; use ",
              names_of<Acceptance>(" or "));
+    return true;
+  }
+
+  bool operator()(FleetQuery& query) {
+    if (key != "limit") return false;
+    query.limit = read_whole(key, value, 1, largest_seq);
     return true;
   }
 

@@ -67,6 +67,9 @@ void read_fields(Object object, Known known, const Limits& limits, Request& requ
     } else if (has_envelope && key == "stream" && has_stream(request.op)) {
       request.stream = read_string(key, value);
       if (request.op == Op::alarms) check_stream_name(request.stream);
+    } else if (has_envelope && key == "pattern" && takes_pattern(request.op)) {
+      request.pattern = read_string(key, value);
+      check_pattern(request.pattern);
     } else if (key == "ack" && request.op == Op::push) {
       request.ack = read_bool(key, value);
     } else if (!read_body_field(key, value, limits, request)) {

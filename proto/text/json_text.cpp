@@ -22,6 +22,14 @@ void append_each_row(std::string& out, const AnyMatrix& M) {
 
 }  // namespace
 
+void append_rounded(std::string& out, double value, int digits) {
+  if (!std::isfinite(value)) return append_number(out, value);
+  std::array<char, 32> buffer{};
+  out.append(buffer.data(), std::to_chars(buffer.data(), buffer.data() + buffer.size(), value,
+                                          std::chars_format::general, digits)
+                                .ptr);
+}
+
 void append_number(std::string& out, double value) {
   if (!std::isfinite(value)) {
     out += "null";

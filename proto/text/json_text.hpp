@@ -11,6 +11,8 @@ namespace dmdc {
 
 /// The shortest digits that read back exactly, or null if `value` is not finite.
 void append_number(std::string& out, double value);
+/// The same with at most this many significant digits.
+void append_rounded(std::string& out, double value, int digits);
 /// An array of rows.
 void append_rows(std::string& out, const Eigen::Ref<const Matrix, 0, Eigen::Stride<-1, -1>>& M);
 void append_rows(std::string& out, const Rows& rows);

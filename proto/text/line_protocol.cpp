@@ -115,6 +115,7 @@ bool PointReader::next(LinePoint& point) {
   for (skip_any(rest_, " \t\r\n"); rest_.starts_with('#'); skip_any(rest_, " \t\r\n")) take_line();
   if (rest_.empty()) return false;
 
+  line_number_ += static_cast<std::size_t>(std::ranges::count(written(), '\n'));
   start_ = text_.size() - rest_.size();
   point.tags.clear();
   point.fields.clear();
@@ -133,10 +134,6 @@ bool PointReader::next(LinePoint& point) {
   if (!stamp.empty() && (!point.stamp || end[0] != ' '))
     blame(point, "the stamp ", stamp, " is not a whole number of 64 bits after a space");
   return true;
-}
-
-std::size_t PointReader::line_number() const {
-  return 1 + static_cast<std::size_t>(std::ranges::count(text_.substr(0, start_), '\n'));
 }
 
 }  // namespace dmdc

@@ -2,6 +2,7 @@
 
 // InfluxDB's line protocol: MEASUREMENT,TAG=VALUE FIELD=VALUE,FIELD=VALUE TIME
 
+#include <algorithm>
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -34,11 +35,20 @@ class PointReader {
   /// Returns false at the end.
   bool next(LinePoint& point);
   /// Of the latest point, from 1.
-  std::size_t line_number() const;
+  std::size_t line_number() const { return line_number_; }
+  /// The latest point as it was written. A string in it may hold line breaks.
+  std::string_view written() const {
+    return text_.substr(start_, text_.size() - rest_.size() - start_);
+  }
+  /// After a fault: goes on with the next line, which an open string may have swallowed.
+  void resume_at_next_line() {
+    rest_ = text_.substr(std::min(text_.find('\n', start_), text_.size()));
+  }
 
  private:
   std::string_view text_, rest_;
   std::size_t start_ = 0;
+  std::size_t line_number_ = 1;
 };
 
 }  // namespace dmdc

@@ -49,6 +49,12 @@ bool Grant::allows(Role role, std::string_view stream) const {
   });
 }
 
+bool Grant::allows_some(Role role, std::string_view start_of_names) const {
+  return std::ranges::any_of(rules, [&](const Rule& rule) {
+    return allows(role, rule.prefix.starts_with(start_of_names) ? rule.prefix : start_of_names);
+  });
+}
+
 GrantPointer unlimited_grant() {
   const auto everything = std::make_shared<Grant>();
   everything->rules = {{.role = Role::admin, .prefix = ""}};

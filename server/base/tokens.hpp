@@ -21,7 +21,9 @@ struct Grant {
   };
   using Digest = std::array<unsigned char, 32>;
 
+  /// For a `stream` that is only the start of names, this is whether it allows them all.
   bool allows(Role role, std::string_view stream) const;
+  bool allows_some(Role role, std::string_view start_of_names) const;
 
   Digest digest{};  ///< Of the token, which is not kept.
   std::vector<Rule> rules;

@@ -4,6 +4,8 @@
 #include <memory>
 #include <thread>
 
+#include "server/base/clock.hpp"
+
 namespace dmdc {
 
 /// Lets work that nobody waits for go ahead one piece at a time, in the order in which it was asked
@@ -13,8 +15,15 @@ class Turns {
   /// A turn lasts until its last copy is destroyed, on any thread.
   using Turn = std::shared_ptr<void>;
 
-  /// Turns take one part in `share` of the time.
-  explicit Turns(int share);
+  struct Pace {
+    int share = 1;  ///< Turns take one part in this many of the time.
+    /// After a lull, this much work goes ahead without a rest.
+    Clock::duration credit{};
+    /// A longer turn goes on beside the next, and costs no more than this.
+    Clock::duration longest = std::chrono::hours(24);
+  };
+
+  explicit Turns(const Pace& pace);
   Turns(const Turns&) = delete;
   Turns& operator=(const Turns&) = delete;
   ~Turns() { stop(); }

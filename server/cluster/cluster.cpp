@@ -7,6 +7,7 @@
 #include "server/base/repeater.hpp"
 #include "server/cluster/log/log_format.hpp"
 #include "server/cluster/partitions/ownership.hpp"
+#include "server/cluster/peers/gathering.hpp"
 #include "server/cluster/peers/peers.hpp"
 #include "server/cluster/peers/relays.hpp"
 
@@ -46,31 +47,28 @@ class NatsCluster : public Cluster {
   }
 
   void list(const ListQuery& query, std::function<void(Listing)> done) override {
-    struct Gathering {
-      std::mutex mutex;
-      Listing listing;
-      std::size_t awaited = 0;
-    };
-    std::map<std::string, Tenure> owners;
+    std::map<std::size_t, std::string> owners;
+    std::map<std::string, Tenure> daemons;
+    const std::size_t of_templates = partition_of(template_prefix, options_.partitions);
+    const std::vector<std::size_t> held = ownership_.held();
     for (std::size_t p = 0; p < options_.partitions; ++p) {
+      if (query.of == ListQuery::Of::templates && p != of_templates) continue;
       const std::optional<Tenure> owner = members_.owner(p);
-      if (!owner) {
-        done({.streams = {}, .damaged = {}, .error = no_owner()});
-        return;
-      }
-      owners[owner->daemon] = *owner;
+      const bool is_here = std::ranges::binary_search(held, p);
+      if (!owner && !is_here) return done({.streams = {}, .damaged = {}, .error = no_owner()});
+      daemons[owners[p] = is_here ? buses_.id : owner->daemon] = owner.value_or(Tenure());
     }
-    const auto all = std::make_shared<Gathering>();
-    all->awaited = owners.size();
-    const Done add = [all, done = std::move(done)](const Reply& reply) {
-      const std::scoped_lock lock(all->mutex);
-      add_listing(reply, all->listing);
-      if (--all->awaited > 0) return;
-      std::ranges::sort(all->listing.streams, {}, &Listing::Entry::stream);
-      done(std::move(all->listing));
-    };
-    for (const auto& [daemon, owner] : owners) {
-      peers_.call(owner, {.request = {.op = Op::list, .body = query}, .caller = {}, .done = add});
+    const auto all =
+        std::make_shared<Gathering>(query, std::move(owners), options_.partitions, std::move(done));
+    for (const auto& [daemon, owner] : daemons) {
+      const auto add = std::bind_front(&Gathering::add, all, daemon);
+      if (daemon == buses_.id) {
+        ownership_.list(query, add);
+      } else {
+        peers_.call(owner, {.request = {.op = Op::list, .body = query},
+                            .caller = {},
+                            .done = [add](const Reply& reply) { add(decode_listing(reply)); }});
+      }
     }
   }
 
@@ -122,7 +120,7 @@ class NatsCluster : public Cluster {
   // A request from another daemon is never passed on, so none goes round in circles.
   void serve(Job job) {
     if (const auto* query = std::get_if<ListQuery>(&job.request.body)) {
-      local_.list(*query, [done = std::move(job.done)](const Listing& listing) {
+      ownership_.list(*query, [done = std::move(job.done)](const Listing& listing) {
         done(encode_listing(listing));
       });
     } else if (!ownership_.try_submit(job)) {

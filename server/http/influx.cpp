@@ -93,13 +93,17 @@ WebResponse in_influx_form(WebResponse response, const Reply& reply, InfluxApi a
   if (!reply.error) return {.status = 204, .headers = response.headers};
   // Home Assistant tests its settings with an empty write, and takes a 400 for success.
   if (response.status == 400 && !had_body && api == InfluxApi::v2) response.status = 422;
-  std::string message = Json::parse('{' + reply.members + '}').at("error").at("message");
+  std::string message = reply.message();
   // By these words Home Assistant tells its user what is wrong, and Telegraf keeps its batch.
   if (reply.error == ErrorCode::unknown_stream) message.insert(0, "database not found: ");
   const Json body = api == InfluxApi::v2
                         ? Json{{"code", influx_code(response.status)}, {"message", message}}
                         : Json{{"error", message}};
-  response.body = {.head = dump(body), .tail = "\n"};
+  // A write for many streams also says what became of each.
+  response.body = {
+      .head = text('{', dump_members(body), reply.bulk ? ",\"" + reply.bulk_key + "\":" : ""),
+      .body = reply.bulk,
+      .tail = "}\n"};
   return response;
 }
 

@@ -24,6 +24,7 @@ namespace urls = boost::urls;
 using Kind = Route::Kind;
 
 constexpr std::string_view streams_path = "/v1/streams";
+constexpr std::string_view templates_path = "/v1/templates";
 
 template <class Number>
 std::optional<Number> whole_text_as(const std::string& value) {
@@ -116,6 +117,7 @@ bool read_parameter(const Parameter& parameter, Route& route) {
   auto* const history = std::get_if<PastSpectraQuery>(&route.request.body);
   auto* const list = std::get_if<ListQuery>(&route.request.body);
   auto* const alarms = std::get_if<AlarmQuery>(&route.request.body);
+  auto* const fleet = std::get_if<FleetQuery>(&route.request.body);
   if (model != nullptr && key == "include" && route.view != View::spectrum) {
     std::istringstream parts(parameter.value);
     for (std::string part; std::getline(parts, part, ',');) model->include.add(part);
@@ -133,6 +135,10 @@ bool read_parameter(const Parameter& parameter, Route& route) {
     alarms->limit = parameter.whole(1);
   } else if (alarms != nullptr && key == "open") {
     alarms->open = parameter.flag();
+  } else if (fleet != nullptr && key == "limit") {
+    fleet->limit = parameter.whole(1);
+  } else if ((fleet != nullptr || list != nullptr) && key == "pattern") {
+    check_pattern(route.request.pattern = parameter.value);
   } else if (key == "reference" && uses_model(route.request.op)) {
     route.request.reference = parameter.flag();
   } else if (list != nullptr && key == "details") {
@@ -195,10 +201,15 @@ Route op_route(std::string_view method, std::string_view path, std::optional<std
         continue;
       allowed += text(allowed.empty() ? "" : ", ", offered.method);
       if (offered.method != method) continue;
-      if (stream) check_stream_name(*stream);
-      return {.request = {.op = op, .stream = stream.value_or(""), .body = empty_body(op)},
-              .view = offered.view,
-              .reads_body = method != "GET"};
+      Route route{.request = {.op = op, .body = empty_body(op)},
+                  .view = offered.view,
+                  .reads_body = method != "GET"};
+      if (stream && is_pattern(*stream) && takes_pattern(op)) {
+        check_pattern(route.request.pattern = *stream);
+      } else if (stream) {
+        check_stream_name(route.request.stream = *stream);
+      }
+      return route;
     }
   }
   if (allowed.empty()) not_found(path);
@@ -243,7 +254,11 @@ Route influx_route(std::string_view method, const urls::url_view& url, InfluxApi
   if (route.request.stream.empty())
     refuse(ErrorCode::bad_request, stream_key, " is missing; give the stream's name in it");
   try {
-    check_stream_name(route.request.stream);
+    if (NameFormat::is_one(route.request.stream)) {
+      const NameFormat checked(route.request.pattern = std::exchange(route.request.stream, {}));
+    } else {
+      check_stream_name(route.request.stream);
+    }
   } catch (const Error& error) {
     refuse(ErrorCode::unknown_stream, stream_key, " must name a stream, but ", error.what());
   }
@@ -253,7 +268,16 @@ Route influx_route(std::string_view method, const urls::url_view& url, InfluxApi
 Route route_of(std::string_view method, const urls::url_view& url) {
   const std::string path(url.encoded_path());
   if (path == streams_path || path == text(streams_path, '/'))
-    return op_route(method, path, std::nullopt, "");
+    return op_route(method, path, std::nullopt, "/streams");
+  if (path == "/v1/fleet" || path == templates_path)
+    return op_route(method, path, std::nullopt, path.substr(path.rfind('/')));
+  if (path.starts_with(text(templates_path, '/')) && url.encoded_segments().size() == 3) {
+    Route route = op_route(method, path, std::nullopt, "/templates/{pattern}");
+    check_pattern(route.request.pattern = decoded(url.encoded_segments().back()));
+    route.reads_body = method != "DELETE";
+    if (!route.reads_body) std::get<ConfigChange>(route.request.body).json = ConfigChange::none;
+    return route;
+  }
   if (path.starts_with(text(streams_path, '/'))) {
     const urls::pct_string_view name = *std::next(url.encoded_segments().begin(), 2);
     return op_route(method, path, decoded(name),

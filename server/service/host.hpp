@@ -10,6 +10,8 @@ namespace dmdc {
 
 struct Listing {
   struct Entry {
+    bool operator==(const Entry&) const = default;
+
     std::string stream;
     std::string details;  ///< As JSON, if asked for.
   };
@@ -17,6 +19,9 @@ struct Listing {
   std::vector<Entry> streams;
   std::vector<std::string> damaged;
   std::optional<Error> error;
+  /// Of a daemon of a cluster: the partitions that it is sure to cover. An earlier release does not
+  /// say.
+  std::optional<std::vector<std::size_t>> partitions{};
 };
 
 struct Readiness {

@@ -17,6 +17,10 @@ void Metrics::count_request(Op op, Clock::duration latency) {
 
 void Metrics::count_refusal(ErrorCode code) { ++refusals_.at(static_cast<std::size_t>(code)); }
 
+void Metrics::count_refused_points(ErrorCode code, std::size_t points) {
+  refused_points_.at(static_cast<std::size_t>(code)) += points;
+}
+
 std::string Metrics::render(const Resources& resources, const StreamStatuses& streams,
                             const Readiness& health) const {
   MetricsPage page;
@@ -42,11 +46,16 @@ std::string Metrics::render(const Resources& resources, const StreamStatuses& st
   page.gauge("buffered_bytes", "Memory reserved for large requests and replies.",
              resources.buffers.used());
 
-  page.family("rejections_total", "counter", "Requests refused, by error code.");
-  for (std::size_t code = 0; code < refusals_.size(); ++code) {
-    page.sample(label("code", to_string(static_cast<ErrorCode>(code))),
-                static_cast<double>(refusals_.at(code)));
-  }
+  const auto by_code = [&](std::string_view name, std::string_view help, const auto& counts) {
+    page.family(name, "counter", help);
+    for (const ErrorCode code : every<ErrorCode>) {
+      page.sample(label("code", to_string(code)),
+                  static_cast<double>(counts.at(static_cast<std::size_t>(code))));
+    }
+  };
+  by_code("rejections_total", "Requests refused, by error code.", refusals_);
+  by_code("refused_points_total", "Points refused in writes for many streams, by error code.",
+          refused_points_);
   page.family("request_duration_seconds", "histogram", "Time from a parsed request to its reply.");
   for (std::size_t op = 0; op < requests_.size(); ++op) {
     const std::string labels = label("op", to_string(static_cast<Op>(op)));

@@ -15,6 +15,7 @@ class Metrics {
  public:
   void count_request(Op op, Clock::duration latency);
   void count_refusal(ErrorCode code);
+  void count_refused_points(ErrorCode code, std::size_t points);
 
   std::string render(const Resources& resources, const StreamStatuses& streams,
                      const Readiness& health) const;
@@ -28,7 +29,7 @@ class Metrics {
   };
 
   std::array<Histogram, count_of<Op>> requests_{};
-  std::array<std::atomic<std::uint64_t>, count_of<ErrorCode>> refusals_{};
+  std::array<std::atomic<std::uint64_t>, count_of<ErrorCode>> refusals_{}, refused_points_{};
   Clock::time_point started_ = Clock::now();
 };
 

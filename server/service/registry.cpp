@@ -1,13 +1,24 @@
 #include "server/service/registry.hpp"
 
 #include <nlohmann/json.hpp>
+#include <semaphore>
 
 #include "core/support/text.hpp"
 #include "server/base/current_error.hpp"
 #include "server/base/log.hpp"
+#include "server/fleet/digest.hpp"
 #include "server/stream/write/admission.hpp"
 
 namespace dmdc {
+namespace {
+
+// A fleet's comparison waits this long for up to this many models. One is behind if the stream has
+// grown by one part in the third number since.
+constexpr std::chrono::milliseconds longest_catching_up(750);
+constexpr std::size_t most_caught_up = 256;
+constexpr std::uint64_t telling_growth = 8;
+
+}  // namespace
 
 void Registry::adopt(Store& store, const std::vector<std::string>& names) {
   for (const std::string& name : names) {
@@ -74,7 +85,7 @@ void Registry::submit(Job job) {
   auto found = streams_.find(request.stream);
   if (found == streams_.end()) {
     const auto blocked = blocked_.find(request.stream);
-    if (blocked != blocked_.end() || describe(request.op).effect != Effect::creates) {
+    if (blocked != blocked_.end() || describe(request.op).effect < Effect::creates) {
       Reply refusal = attempt([&]() -> Reply {
         if (blocked != blocked_.end()) throw Error(blocked->second);
         refuse_unknown_stream(request.stream);
@@ -102,22 +113,74 @@ void Registry::submit(Job job) {
 }
 
 void Registry::list(const ListQuery& query, std::function<void(Listing)> done) {
-  resources_.workers.post([this, query, done = std::move(done)] {
-    Listing listing;
-    for (const auto& [name, status] : statuses()) {
-      if (!query.alarms) {
-        listing.streams.push_back(
-            {name, query.details ? details_json(name, status, Clock::now()) : ""});
-      } else if (const auto alarms = status.watch.alarms(name, *query.alarms); !alarms.empty()) {
-        listing.streams.push_back({name, dump(alarms)});
-      }
+  Task task = [this, query, done = std::move(done)] {
+    Listing found;
+    try {
+      found = listing(query);
+    } catch (...) {
+      found.error = current_error();
     }
-    {
-      const std::scoped_lock lock(mutex_);
-      listing.damaged.assign(damaged_.begin(), damaged_.end());
+    done(std::move(found));
+  };
+  query.of == ListQuery::Of::fleet ? resources_.answer_threads.post(std::move(task))
+                                   : resources_.workers.post(std::move(task));
+}
+
+Listing Registry::listing(const ListQuery& query) {
+  StreamStatuses streams = statuses(query);
+  if (query.of == ListQuery::Of::fleet && catch_up(streams)) streams = statuses(query);
+  Listing listing;
+  const Clock::time_point now = Clock::now();
+  for (const auto& [name, status] : streams) {
+    if (query.of == ListQuery::Of::templates) {
+      listing.streams.push_back({name, *status.template_config});
+    } else if (query.of == ListQuery::Of::fleet) {
+      listing.streams.push_back({name, Digest::of(status, now).encode()});
+    } else if (!query.alarms) {
+      listing.streams.push_back({name, query.details ? details_json(name, status, now) : ""});
+    } else if (const auto alarms = status.watch.alarms(name, *query.alarms); !alarms.empty()) {
+      listing.streams.push_back({name, dump(alarms)});
     }
-    done(std::move(listing));
+  }
+  const std::scoped_lock lock(mutex_);
+  std::ranges::copy_if(damaged_, std::back_inserter(listing.damaged), [&](std::string_view name) {
+    return matches(query.pattern, name.substr(0, name.find(' ')));
   });
+  return listing;
+}
+
+// After a start, a failover or a bulk of pushes, a small fleet need not wait for its turns. Returns
+// whether there was anything to do.
+bool Registry::catch_up(const StreamStatuses& streams) {
+  std::vector<std::string> models;
+  std::vector<std::shared_ptr<const PinnedPublication>> references;
+  for (const auto& [name, status] : streams) {
+    const std::uint64_t modelled = status.publication ? status.publication->model.pairs : 0;
+    if (modelled + modelled / telling_growth < status.counts.pairs && !status.awaits_search)
+      models.push_back(name);
+    const auto& reference = status.reference;
+    if (reference && reference->figures() == nullptr && !reference->takes_search() &&
+        reference->working_memory() < small_model)
+      references.push_back(reference);
+  }
+  const std::size_t count = models.size() + references.size();
+  if (count == 0 || count > most_caught_up) return false;
+  const auto ended = std::make_shared<std::counting_semaphore<>>(0);
+  const Clock::time_point start = Clock::now();
+  for (const std::string& name : models) {
+    submit({.request = {.op = Op::model, .stream = name, .body = ModelQuery()},
+            .caller = {.wrote_before = start},
+            .done = [ended](const Reply& /*now published*/) { ended->release(); }});
+  }
+  for (const auto& reference : references) {
+    resources_.model_threads.post([ended, reference] {
+      reference->make_figures();
+      ended->release();
+    });
+  }
+  for (std::size_t left = count; left > 0 && ended->try_acquire_until(start + longest_catching_up);)
+    --left;
+  return true;
 }
 
 Readiness Registry::health() const {
@@ -128,11 +191,15 @@ Readiness Registry::health() const {
   return health;
 }
 
-std::vector<std::pair<std::string, StreamStatus>> Registry::statuses() const {
-  std::vector<std::pair<std::string, StreamStatus>> all;
+StreamStatuses Registry::statuses(const ListQuery& query) const {
+  const bool of_templates = query.of == ListQuery::Of::templates;
+  const std::string_view start = of_templates ? template_prefix : fixed_start(query.pattern);
+  StreamStatuses all;
   const std::scoped_lock lock(mutex_);
-  all.reserve(streams_.size());
-  for (const auto& [name, stream] : streams_) {
+  for (auto each = streams_.lower_bound(start);
+       each != streams_.end() && each->first.starts_with(start); ++each) {
+    const auto& [name, stream] = *each;
+    if (is_template(name) != of_templates || !matches(query.pattern, name)) continue;
     if (StreamStatus status = stream->status(); status.version > 0)
       all.emplace_back(name, std::move(status));
   }

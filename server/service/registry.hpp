@@ -5,6 +5,7 @@
 #include <set>
 
 #include "server/service/host.hpp"
+#include "server/service/stream_metrics.hpp"
 #include "server/stream/stream.hpp"
 
 namespace dmdc {
@@ -27,9 +28,12 @@ class Registry : public Host {
   void list(const ListQuery& query, std::function<void(Listing)> done) override;
   Readiness health() const override;
 
-  std::vector<std::pair<std::string, StreamStatus>> statuses() const;
+  /// Of the streams that match, or else of the templates.
+  StreamStatuses statuses(const ListQuery& query = {}) const;
 
  private:
+  Listing listing(const ListQuery& query);
+  bool catch_up(const StreamStatuses& streams);
   std::shared_ptr<Stream> make_stream(const std::string& name);
 
   Resources& resources_;

@@ -3,46 +3,35 @@
 #include <nlohmann/json.hpp>
 
 #include "core/support/text.hpp"
+#include "proto/config.hpp"
 #include "proto/text/json.hpp"
 #include "proto/version.hpp"
 #include "server/base/shortage.hpp"
+#include "server/service/listing_replies.hpp"
+#include "server/service/split_write.hpp"
 #include "server/stream/replies/answers.hpp"
 
 namespace dmdc {
 namespace {
 
-Reply list_reply(const Listing& listing, const Grant& grant, bool with_details) {
-  if (listing.error) return Reply::refusal(*listing.error);
-  std::vector<std::string> names;
-  std::vector<std::string> details;
-  std::vector<std::string> damaged;
-  for (const Listing::Entry& entry : listing.streams) {
-    if (!grant.allows(Role::read, entry.stream)) continue;
-    names.push_back(json_string(entry.stream));
-    details.push_back(entry.details);
-  }
-  for (const std::string& name : listing.damaged) {
-    if (grant.allows(Role::read, name)) damaged.push_back(json_string(name));
-  }
-  Reply reply{.members = R"("streams":)" + json_array(names)};
-  if (!damaged.empty()) reply.members += R"(,"damaged":)" + json_array(damaged);
-  if (with_details)
-    reply = {.members = std::move(reply.members),
-             .bulk = share(json_array(details)),
-             .bulk_key = "details"};
-  return reply;
-}
+// A pin takes far longer than a point, and must not keep the other streams from the threads.
+constexpr std::size_t changes_in_wave = 16;
+constexpr std::size_t pushes_in_wave = 1024;
 
-Reply all_alarms_reply(const Listing& listing, const Grant& grant, std::size_t limit,
-                       std::size_t byte_limit) {
-  if (listing.error) return Reply::refusal(*listing.error);
-  std::vector<Json> alarms;
-  for (const Listing::Entry& entry : listing.streams) {
-    if (!grant.allows(Role::read, entry.stream)) continue;
-    for (Json& alarm : Json::parse(entry.details)) alarms.push_back(std::move(alarm));
+Reply changes_reply(const Listing& listing, const FanOut::Refusals& refusals) {
+  std::vector<std::string> changed;
+  std::vector<std::string> refused;
+  for (std::size_t i = 0; i < refusals.size(); ++i) {
+    const std::string name = json_string(listing.streams[i].stream);
+    if (refusals[i]) {
+      refused.push_back(text(R"({"stream":)", name, ',', refusals[i]->members, '}'));
+    } else {
+      changed.push_back(name);
+    }
   }
-  keep_latest_alarms(alarms, limit);
-  return alarms_reply(alarms, byte_limit);
+  return {.members = R"("changed":)" + json_array(changed),
+          .bulk = share(json_array(refused)),
+          .bulk_key = "refused"};
 }
 
 }  // namespace
@@ -75,24 +64,18 @@ std::optional<Reply> Service::dispatch(Request& request, Caller& caller, Done& d
     case Op::auth:
       authenticate(std::get<Auth>(request.body).token, caller);
       return Reply();
-    case Op::list: {
-      const bool details = std::get<ListQuery>(request.body).details;
-      host_.list({.details = details},
-                 [grant = caller.grant, details, done = std::move(done)](const Listing& listing) {
-                   done(list_reply(listing, *grant, details));
-                 });
+    case Op::list:
+    case Op::templates:
+    case Op::fleet:
+      survey(request, caller, std::move(done));
       return std::nullopt;
-    }
-    case Op::alarms: {
+    case Op::alarms:
       if (request.is_of_one_stream()) break;
-      const auto& query = std::get<AlarmQuery>(request.body);
-      host_.list({.alarms = query},
-                 [grant = caller.grant, limit = query.limit, bytes = resources_.limits.reply,
-                  done = std::move(done)](const Listing& listing) {
-                   done(attempt([&] { return all_alarms_reply(listing, *grant, limit, bytes); }));
-                 });
+      survey(request, caller, std::move(done));
       return std::nullopt;
-    }
+    case Op::set_template:
+      request.stream = text(template_prefix, std::exchange(request.pattern, {}));
+      break;
     case Op::pin:
     case Op::unpin:
     case Op::accept:
@@ -114,8 +97,105 @@ std::optional<Reply> Service::dispatch(Request& request, Caller& caller, Done& d
     case Op::step_response:
       break;
   }
-  host_.submit({.request = std::move(request), .caller = caller, .done = std::move(done)});
+  Job job{.request = std::move(request), .caller = caller, .done = std::move(done)};
+  if (job.request.pattern.empty()) {
+    host_.submit(std::move(job));
+  } else if (job.request.op == Op::push) {
+    split_write(std::move(job));
+  } else {
+    change_all(std::move(job));
+  }
   return std::nullopt;
+}
+
+void Service::with_listing(const ListQuery& query, const Caller& caller, Done done,
+                           std::function<void(Listing, const Done&)> then) {
+  host_.list(query, [this, grant = caller.grant, done = std::move(done),
+                     then = std::move(then)](Listing given) {
+    if (given.error) return done(Reply::refusal(*given.error));
+    // Not on a thread of the cluster or of ingest, since a fleet's takes a while.
+    resources_.answer_threads.post([=, listing = std::move(given)]() mutable {
+      try {
+        keep_readable(listing, *grant);
+        then(std::move(listing), done);
+      } catch (...) {
+        done(Reply::refusal(current_error()));
+      }
+    });
+  });
+}
+
+void Service::survey(const Request& request, const Caller& caller, Done done) {
+  ListQuery query{.pattern = request.pattern.empty() ? "*" : request.pattern};
+  std::function<Reply(Listing)> answer = templates_reply;
+  if (const auto* list = std::get_if<ListQuery>(&request.body)) {
+    query.details = list->details;
+    answer = [details = list->details](const Listing& all) { return list_reply(all, details); };
+  } else if (const auto* alarms = std::get_if<AlarmQuery>(&request.body)) {
+    query.alarms = *alarms;
+    answer = [this, limit = alarms->limit](const Listing& all) {
+      return all_alarms_reply(all, limit, resources_.limits.reply);
+    };
+  } else if (const auto* fleet = std::get_if<FleetQuery>(&request.body)) {
+    query.of = ListQuery::Of::fleet;
+    answer = [this, limit = fleet->limit](Listing all) {
+      ReplyRoom room(resources_.limits.reply, resources_.buffers);
+      return compared_reply(std::move(all), limit, room);
+    };
+  } else {
+    query.of = ListQuery::Of::templates;
+  }
+  with_listing(query, caller, std::move(done),
+               [answer](Listing all, const Done& reply) { reply(answer(std::move(all))); });
+}
+
+void Service::change_all(Job job) {
+  // A mistake that no stream could take is refused once.
+  if (const auto* change = std::get_if<ConfigChange>(&job.request.body)) {
+    const Reply trial = attempt([&] {
+      Json changes = parse_changes(change->json);
+      changes.erase("hold");  // It names a stream's own channels.
+      with_changes(Config(), changes);
+      return Reply();
+    });
+    if (trial.error) return job.done(trial);
+  }
+  with_listing(
+      {.pattern = job.request.pattern}, job.caller, std::move(job.done),
+      [this, asked = job.request, caller = job.caller](Listing all, const Done& done) {
+        const auto listing = std::make_shared<const Listing>(std::move(all));
+        const auto request = [=](std::size_t i) {
+          return Request{.op = asked.op, .stream = listing->streams[i].stream, .body = asked.body};
+        };
+        fan_out({.count = listing->streams.size(),
+                 .request = request,
+                 .caller = caller,
+                 .wave = changes_in_wave,
+                 .reply = [=](const auto& refusals) { return changes_reply(*listing, refusals); },
+                 .done = done},
+                host_, resources_.workers);
+      });
+}
+
+void Service::split_write(Job given) {
+  resources_.workers.post([this, job = std::move(given)] {
+    try {
+      const auto split = std::make_shared<SplitWrite>(NameFormat(job.request.pattern),
+                                                      *std::get<Push>(job.request.body).lines);
+      const auto reply = [this, split](const FanOut::Refusals& refusals) {
+        return split->reply(refusals, std::bind_front(&Metrics::count_refused_points, &metrics_));
+      };
+      fan_out({.count = split->streams(),
+               .request = [split](std::size_t i) { return split->take_push(i); },
+               .caller = job.caller,
+               .wave = pushes_in_wave,
+               .reply = reply,
+               .done = job.done},
+              host_, resources_.workers);
+    } catch (...) {
+      job.done(Reply::refusal(current_error()));
+    }
+  });
 }
 
 void Service::authenticate(std::string_view token, Caller& caller) const {
@@ -134,11 +214,14 @@ void Service::check_role(const Request& request, Caller& caller) const {
            R"(this daemon needs a valid token; send {"op":"auth","token":"..."} first)");
   }
   // An op without a stream shows only the streams that the token may see.
-  if (request.is_of_one_stream() && !caller.grant->allows(*role, request.stream)) {
-    refuse(ErrorCode::unauthorized, to_string(request.op), " on stream ", in_quotes(request.stream),
-           " needs the role ", describe(*role).name,
-           " for that name, which this token lacks; use another token");
-  }
+  if (request.is_of_one_stream() && !caller.grant->allows(*role, request.stream))
+    throw lacks_role(request.op, "stream " + in_quotes(request.stream));
+  if (request.pattern.empty() || !changes_stream(request.op)) return;
+  // A template reaches every name that it matches. The others are checked for each stream too.
+  const std::string_view start = fixed_start(request.pattern);
+  if (!(request.op == Op::set_template ? caller.grant->allows(*role, start)
+                                       : caller.grant->allows_some(*role, start)))
+    throw lacks_role(request.op, in_quotes(request.pattern));
 }
 
 // A large reply counts against the buffers for as long as a connection holds it.

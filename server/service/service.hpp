@@ -27,6 +27,13 @@ class Service {
  private:
   /// Returns the reply unless the request has been passed on.
   std::optional<Reply> dispatch(Request& request, Caller& caller, Done& done);
+  /// Calls `then` with what the caller may read. It must pass on `done`, or throw.
+  void with_listing(const ListQuery& query, const Caller& caller, Done done,
+                    std::function<void(Listing, const Done&)> then);
+  /// These three answer the requests that are about many streams.
+  void survey(const Request& request, const Caller& caller, Done done);
+  void change_all(Job job);
+  void split_write(Job given);
   void authenticate(std::string_view token, Caller& caller) const;
   void check_role(const Request& request, Caller& caller) const;
   Reply charged(Reply reply);

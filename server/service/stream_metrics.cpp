@@ -42,12 +42,13 @@ void add_figures(MetricsPage& page, const StreamStatuses& streams) {
   for (const auto& [stream, status] : streams) {
     if (!status.publication) continue;
     const ChannelNames& names = *status.publication->label.names;
-    const Matrix& gains = status.publication->first_gains();
-    for (Index i = 0; i < gains.size(); ++i) {
+    const Index inputs = status.publication->model.l;
+    for (Index path = 0; const auto& gain : status.publication->figures()[fleet::Quantity::gain]) {
       page.sample(
-          text(label("stream", stream), ',', label("state", names.plain_state(i % gains.rows())),
-               ',', label("input", names.plain_input(i / gains.rows()))),
-          gains(i));
+          text(label("stream", stream), ',', label("state", names.plain_state(path / inputs)), ',',
+               label("input", names.plain_input(path % inputs))),
+          gain.value);
+      ++path;
     }
   }
   const auto of_modes = [&](std::string_view name, std::string_view help, bool oscillating,

@@ -112,6 +112,9 @@ void Reader::dispatch(const JobPointer& job) {
           publisher_.status().watch.alarms(request.stream, std::get<AlarmQuery>(request.body)),
           resources_.limits.reply));
       return;
+    case Op::set_template:
+    case Op::templates:
+    case Op::fleet:
     case Op::pin:
     case Op::unpin:
     case Op::accept:

@@ -61,12 +61,25 @@ void Stream::work() {
       commit(*std::move(write));
     } else if (writer_.applying()) {
       return apply_later();
+    } else if (writer_.lacks_template()) {
+      ask_for_template();
     } else if (writer_.has_waiting()) {
       call_strand();  // Reads get a turn between groups.
     }
   }
   if (!state_.exists() && idle() && !writer_.upload().expiry()) vacant_(*this);
   set_timer();
+}
+
+void Stream::ask_for_template() {
+  if (awaits_template_) return;
+  resources_.find_template(name_, [this, back = way_back()](const TemplateOutcome& outcome) {
+    back([this, outcome] {
+      awaits_template_ = false;
+      if (writer_.lacks_template()) writer_.take_template(outcome);
+    });
+  });
+  awaits_template_ = true;
 }
 
 void Stream::read(Job job) {

@@ -30,6 +30,7 @@ class Stream : public std::enable_shared_from_this<Stream> {
   /// Does whatever there is to do.
   void work();
   void call_strand();
+  void ask_for_template();
   void read(Job job);
   void commit(Write write);
   void committed(bool removes, const std::optional<Error>& error);
@@ -56,6 +57,7 @@ class Stream : public std::enable_shared_from_this<Stream> {
   std::optional<Clock::time_point> timer_;
   std::list<Task> deferred_;  // Those that came back while the writer was applying.
   bool loading_ = false;
+  bool awaits_template_ = false;
   std::uint64_t deletions_ = 0;
   Clock::duration reload_pause_{};
   Clock::time_point next_reload_;

@@ -81,11 +81,11 @@ std::map<std::string, Op> routes_with(const std::string& name) {
     for (const HttpRoute& route : describe(op).routes) {
       if (route.method.empty()) continue;
       std::string line(route.method);
-      line.append(" /v1/streams").append(has_stream(op) ? "/" + name : "").append(route.part);
+      line.append(" /v1").append(has_stream(op) ? "/streams/" + name : "").append(route.part);
       EXPECT_TRUE(routes.emplace(line, op).second) << line << " belongs to two ops";
     }
   }
-  routes.emplace("GET /v1/alarms", Op::alarms);  // The table has only those under /v1/streams.
+  routes.emplace("GET /v1/alarms", Op::alarms);  // The table has only that of one stream.
   return routes;
 }
 

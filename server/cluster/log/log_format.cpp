@@ -17,7 +17,7 @@ constexpr std::size_t most_gaps = 48;
 }  // namespace
 
 std::size_t partition_of(std::string_view stream, std::size_t partitions) {
-  stream = stream.substr(0, stream.find(' '));
+  stream = stream.substr(0, stream.find_first_of(" ="));
   return XXH3_64bits(stream.data(), stream.size()) % partitions;
 }
 

@@ -14,7 +14,7 @@
 
 namespace dmdc {
 
-/// The partition that a stream, or what was set aside of it, belongs to.
+/// The partition that a stream, or what was set aside of it, belongs to. All templates share one.
 std::size_t partition_of(std::string_view stream, std::size_t partitions);
 
 /// The messages from `first` to `last`, which is none if `last` is less.

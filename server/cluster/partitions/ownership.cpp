@@ -43,6 +43,24 @@ bool Ownership::try_submit(Job& job) {
   return true;
 }
 
+std::vector<std::size_t> Ownership::held() const {
+  std::vector<std::size_t> found;
+  const std::shared_lock lock(serving_mutex_);
+  for (std::size_t p = 0; p < serving_.size(); ++p) {
+    if (serving_[p] && serving_[p]->held()) found.push_back(p);
+  }
+  return found;
+}
+
+void Ownership::list(const ListQuery& query, std::function<void(Listing)> done) {
+  local_.list(query, [this, before = serving(), done = std::move(done)](Listing listing) {
+    const Partitions after = serving();
+    std::erase_if(listing.partitions.emplace(held()),
+                  [&](std::size_t p) { return !before[p] || before[p] != after[p]; });
+    done(std::move(listing));
+  });
+}
+
 void Ownership::leave() {
   buses_.reads.close();  // This ends the claims that are reading a log.
   claims_.clear();

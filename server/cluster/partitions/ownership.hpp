@@ -18,6 +18,10 @@ class Ownership {
 
   /// Gives the job to its stream, if that is served here.
   bool try_submit(Job& job);
+  /// The partitions that are served here, in order.
+  std::vector<std::size_t> held() const;
+  /// The streams here, with the partitions that were served all the while.
+  void list(const ListQuery& query, std::function<void(Listing)> done);
 
   /// Of those that are served here. The other daemons learn it a heartbeat later.
   std::size_t full_partitions() const;

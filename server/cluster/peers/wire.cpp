@@ -42,12 +42,13 @@ void pass(ByteReader& reader, Request& request) {
 
 // It comes last and only if it is there, as an earlier release sends no more.
 void pass(ByteWriter& writer, const std::shared_ptr<const LineWrite>& lines) {
-  if (lines) writer(lines->text, lines->nanoseconds, lines->received);
+  if (lines) writer(lines->text, lines->nanoseconds, lines->received, lines->is_part);
 }
 void pass(ByteReader& reader, std::shared_ptr<const LineWrite>& lines) {
   if (reader.at_end()) return;
   LineWrite read;
   reader(read.text, read.nanoseconds, read.received);
+  if (!reader.at_end()) reader(read.is_part);
   lines = std::make_shared<const LineWrite>(std::move(read));
 }
 
@@ -68,9 +69,13 @@ void body_fields(auto& io, Body& body) {
     auto& [only] = body;
     if (!io.at_end()) io(only);  // An earlier release sends no config with a reset.
   } else if constexpr (std::is_same_v<Plain, ListQuery>) {
-    auto& [details, alarms] = body;
+    auto& [details, alarms, pattern, of] = body;
     io(details);
     if (!io.at_end()) io.maybe(alarms, [&](auto& query) { body_fields(io, query); });
+    if (!io.at_end()) io(pattern, of);
+  } else if constexpr (std::is_same_v<Plain, FleetQuery>) {
+    auto& [limit] = body;
+    io(limit);
   } else if constexpr (std::is_same_v<Plain, AlarmQuery>) {
     auto& [bounds, limit, open] = body;
     io(bounds.from, bounds.to, limit, open);
@@ -156,6 +161,8 @@ void letter_fields(auto& io, Content& content) {
 void listing_fields(auto& io, auto& listing) {
   io.list(listing.streams, [&](auto& entry) { io(entry.stream, entry.details); });
   io.list(listing.damaged, [&](auto& name) { io(name); });
+  if (io.at_end()) return;
+  io.maybe(listing.partitions, [&](auto& all) { io.list(all, [&](auto& each) { io(each); }); });
 }
 
 }  // namespace
@@ -183,24 +190,24 @@ Letter decode_letter(std::string_view bytes) {
 }
 
 Reply encode_listing(const Listing& listing) {
+  if (listing.error) return Reply::refusal(*listing.error);
   std::string bytes;
   ByteWriter writer(bytes);
   listing_fields(writer, listing);
   return {.bulk = share(std::move(bytes)), .bulk_key = "details"};
 }
 
-void add_listing(const Reply& reply, Listing& listing) {
+Listing decode_listing(const Reply& reply) {
+  Listing listing;
   if (reply.error || !reply.bulk) {
     listing.error =
         Error(ErrorCode::unavailable,
               "a daemon of the cluster did not list its streams; try again in a moment");
-    return;
+    return listing;
   }
-  Listing part;
   ByteReader reader(*reply.bulk);
-  listing_fields(reader, part);
-  std::ranges::move(part.streams, std::back_inserter(listing.streams));
-  std::ranges::move(part.damaged, std::back_inserter(listing.damaged));
+  listing_fields(reader, listing);
+  return listing;
 }
 
 }  // namespace dmdc

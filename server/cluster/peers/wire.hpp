@@ -40,6 +40,6 @@ Letter decode_letter(std::string_view bytes);
 
 /// A daemon's own streams travel as the bulk of a reply.
 Reply encode_listing(const Listing& listing);
-void add_listing(const Reply& reply, Listing& listing);
+Listing decode_listing(const Reply& reply);
 
 }  // namespace dmdc

@@ -7,6 +7,7 @@
 #include "server/base/turns.hpp"
 #include "server/base/work_queue.hpp"
 #include "server/base/workers.hpp"
+#include "server/state/templates.hpp"
 #include "server/storage/journal.hpp"
 
 namespace dmdc {
@@ -14,6 +15,15 @@ namespace dmdc {
 /// What the method `auto` does unasked, for all streams together, takes one part in this many of
 /// one core.
 inline constexpr int search_share = 4;
+/// The same for the other methods' models, once a daemon has more streams than `crowd`.
+inline constexpr Turns::Pace model_pace{
+    .share = 8, .credit = std::chrono::seconds(2), .longest = std::chrono::milliseconds(100)};
+inline constexpr std::size_t crowd = 16;
+/// With more streams, unasked models are kept lean. Each then needs new checks, but they are rare.
+inline constexpr std::size_t large_crowd = 1000;
+
+/// A model that needs less memory than this does not queue for it.
+inline constexpr std::size_t small_model = 8 * mebibyte;
 
 /// How often state is recovered and recorded.
 struct SavePolicy {
@@ -45,7 +55,8 @@ struct Resources {
   /// After this, no stream changes. The journal still runs.
   void stop_streams() {
     stopping = true;
-    turns.stop();
+    search_turns.stop();
+    model_turns.stop();
     workers.stop();
   }
 
@@ -66,6 +77,7 @@ struct Resources {
   /// For connections that hold little, so that large requests cannot keep them out.
   Budget small_buffers;
   Budget connections;
+  Budget templates{most_templates};
   /// Counts the streams that are being loaded again after a fault.
   Budget reloading{std::numeric_limits<std::size_t>::max()};
   std::atomic<bool> stopping = false;
@@ -76,8 +88,12 @@ struct Resources {
   /// that has its turn.
   WorkQueue searches, large_models;
   /// For the searches and models of the method `auto` that no request waits for.
-  Turns turns{search_share};
+  Turns search_turns{{.share = search_share}};
+  Turns model_turns{model_pace};
   Journal journal;
+  /// Calls back, on any thread, with the template for a stream's name.
+  std::function<void(const std::string&, std::function<void(const TemplateOutcome&)>)>
+      find_template;
 };
 
 }  // namespace dmdc

@@ -60,6 +60,7 @@ std::function<PublicationPointer()> ModelMaker::model_task(const std::string& st
   return [source, label, stamp, checks_afresh, previous = previous_]() mutable {
     Model model = make_model(std::move(*source), previous.get(),
                              checks_afresh ? Checks::afresh : Checks::may_stand);
+    if (stamp.is_lean) model = without_forecasts(std::move(model));
     stamp.is_provisional = is_provisional(model);
     stamp.finished = Clock::now();
     return std::make_shared<const Publication>(std::move(model), label, stamp);

@@ -50,6 +50,7 @@ struct ModelStamp {
   Clock::time_point started{}, finished{};
   bool is_provisional = false;  ///< It has an earlier model's checks, or a search was due.
   bool is_stand_in = false;     ///< It is of the method `ls`, for want of a search.
+  bool is_lean = false;         ///< It cannot forecast, and so serves only polls.
   bool is_revised = false;      ///< A search has changed it since this version was first published.
 };
 

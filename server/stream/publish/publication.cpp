@@ -1,7 +1,5 @@
 #include "server/stream/publish/publication.hpp"
 
-#include <numeric>
-
 namespace dmdc {
 namespace {
 
@@ -10,9 +8,6 @@ constexpr std::size_t longest_kept_text = 8 * mebibyte;
 constexpr std::size_t most_kept_replies = mebibyte / 2;
 // What a kept reply takes beside its texts.
 constexpr std::size_t kept_reply_overhead = 256;
-constexpr Index most_gains = 16;
-// A scrape waits for them, and their time grows with the cube of the order.
-constexpr Index highest_order_with_gains = 128;
 
 }  // namespace
 
@@ -32,14 +27,13 @@ SharedText Publication::json(Include include, std::size_t byte_limit) const {
   return made;
 }
 
-const Matrix& Publication::first_gains() const {
-  const std::scoped_lock lock(mutex_);
-  if (first_gains_) return *first_gains_;
-  if (model.l == 0 || model.r > highest_order_with_gains) return first_gains_.emplace();
-  const Index inputs = std::min(model.l, most_gains);
-  std::vector<Index> states(static_cast<std::size_t>(std::min(model.n, most_gains / inputs)));
-  std::iota(states.begin(), states.end(), 0);
-  return first_gains_.emplace(model.gain(states).leftCols(inputs));
+const fleet::KeyFigures& Publication::figures() const {
+  std::unique_lock lock(mutex_);
+  if (figures_) return *figures_;
+  lock.unlock();  // Polls need it meanwhile.
+  fleet::KeyFigures made = fleet::key_figures(model);
+  lock.lock();
+  return figures_ ? *figures_ : figures_.emplace(std::move(made));
 }
 
 std::optional<Reply> Publication::kept_reply(const std::string& question) const {

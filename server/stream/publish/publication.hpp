@@ -3,6 +3,7 @@
 #include <map>
 #include <mutex>
 
+#include "core/fleet/key_figures.hpp"
 #include "proto/model_json.hpp"
 #include "server/stream/publish/pace.hpp"
 
@@ -25,8 +26,8 @@ class Publication {
   std::optional<Reply> kept_reply(const std::string& question) const;
   void keep_reply(const std::string& question, const Reply& reply) const;
 
-  /// Up to 16 gains, of the first states and inputs. They are worked out on first use.
-  const Matrix& first_gains() const;
+  /// They are worked out on first use.
+  const fleet::KeyFigures& figures() const;
 
   /// The same version, linearised at another point.
   Publication at(const OperatingPoint& point) const { return {model.at(point), label, stamp}; }
@@ -40,7 +41,7 @@ class Publication {
   mutable std::map<Include, SharedText> texts_;
   mutable std::map<std::string, Reply> replies_;
   mutable std::size_t reply_bytes_ = 0;
-  mutable std::optional<Matrix> first_gains_;
+  mutable std::optional<fleet::KeyFigures> figures_;
 };
 
 using PublicationPointer = std::shared_ptr<const Publication>;

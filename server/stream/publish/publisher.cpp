@@ -6,14 +6,20 @@
 #include "core/ingest/pinning.hpp"
 #include "core/support/text.hpp"
 #include "dmdc/interruption.hpp"
+#include "proto/config.hpp"
 #include "server/base/log.hpp"
 #include "server/base/shortage.hpp"
 
 namespace dmdc {
 namespace {
 
-// A model that needs less than this does not queue.
-constexpr std::size_t small_model = 8 * mebibyte;
+void post_model(Resources& resources, WorkQueue::Work work) {
+  if (work.bytes < small_model) {
+    resources.model_threads.post(std::move(work.task));
+  } else {
+    resources.large_models.post(std::move(work));
+  }
+}
 
 }  // namespace
 
@@ -54,6 +60,8 @@ void Publisher::changed(std::optional<std::uint64_t> snapshots) {
   // The alarms of a state that was loaded have been told before.
   const bool is_loaded = status_.version == 0 && !snapshots;
   const WatchStatus told = status_.watch;
+  const auto reference = maker_.pinned(stream_);
+  if (reference && reference != status_.reference) study(reference);
   {
     const std::scoped_lock lock(mutex_);
     status_.version = state_.version;
@@ -66,6 +74,9 @@ void Publisher::changed(std::optional<std::uint64_t> snapshots) {
     status_.dt = state_.estimator ? EstimatorAccess::state(*state_.estimator).known_dt().value_or(1)
                                   : state_.config.settings.dt.value_or(1);
     status_.watch.update(state_);
+    status_.reference = reference;
+    status_.awaits_search = maker_.search_facts().is_due;
+    if (is_template(stream_)) status_.template_config = share(config_text(state_.config));
     if (snapshots) status_.count_push(*snapshots, Clock::now());
   }
   if (!is_loaded) {
@@ -79,6 +90,24 @@ void Publisher::changed(std::optional<std::uint64_t> snapshots) {
   log::info(text("stream ", stream_, " has drifted from its model"));
   subscriptions_.send_to_all(
       drift_event(stream_, state_.estimator->last_drift().value_or(Drift()), state_));
+}
+
+// Has the reference's figures worked out in its turn, unless it is replaced first.
+void Publisher::study(const std::shared_ptr<const PinnedPublication>& reference) {
+  const bool searches = reference->takes_search();
+  const auto bytes = static_cast<std::size_t>(reference->working_memory());
+  const auto work = [&resources = resources_, weak = std::weak_ptr(reference)] {
+    const auto pinned = weak.lock();
+    const Interruptible scope([&] {
+      if (resources.stopping || pinned.use_count() == 1) throw abandoned();
+    });
+    if (pinned) pinned->make_figures();
+  };
+  turns(searches).ask([&resources = resources_, searches, bytes, work](const Turns::Turn& turn) {
+    WorkQueue::Work queued{.bytes = bytes, .task = [work, turn] { work(); }};
+    searches ? resources.searches.post(std::move(queued))
+             : post_model(resources, std::move(queued));
+  });
 }
 
 void Publisher::drop_model(const Error& reason) {
@@ -97,12 +126,17 @@ bool Publisher::give_up_search() {
 }
 
 void Publisher::search_stored() {
+  {
+    const std::scoped_lock lock(mutex_);
+    status_.awaits_search = maker_.search_facts().is_due;
+  }
   if (give_up_search()) tell(publishing::SearchEnded());
 }
 
 void Publisher::forget(const Error& reason) {
   drop_model(reason);
   maker_.follow(nullptr);
+  maker_.pinned(stream_);  // It lets go of the reference.
   tell(publishing::HistoryLoaded());
   const std::scoped_lock lock(mutex_);
   status_ = {};
@@ -139,7 +173,9 @@ publishing::Facts Publisher::facts() const {
           .publish_interval = state_.config.publish_interval,
           .watched = !subscriptions_.empty(),
           .can_store_spectrum = !spectra_held_ && *spectra_under_way_ <= SpectraPace::burst,
-          .search = maker_.search_facts()};
+          .search = maker_.search_facts(),
+          .is_crowded = resources_.streams.used() > crowd,
+          .saves_memory = resources_.streams.used() > large_crowd};
 }
 
 // An action may end at once, and call this again. The queue keeps all actions in their order.
@@ -190,13 +226,15 @@ Task Publisher::aside(Kind action, const std::shared_ptr<Audience>& audience, au
 
 void Publisher::start_model(const publishing::Action& action) {
   model_audience_ = std::make_shared<Audience>(action.audience);
+  auto make = maker_.model_task(stream_, action.model, action.checks_afresh);
+  // A request for a whole fleet has no time to work out each model's figures.
   Task task = aside(action.kind, model_audience_,
-                    maker_.model_task(stream_, action.model, action.checks_afresh));
-  if (const std::size_t bytes = maker_.working_memory(); bytes < small_model) {
-    resources_.model_threads.post(std::move(task));
-  } else {
-    resources_.large_models.post({.bytes = bytes, .task = std::move(task)});
-  }
+                    [make = std::move(make), has_turn = turn_.use_count() > 0] {
+                      PublicationPointer made = make();
+                      if (has_turn) made->figures();
+                      return made;
+                    });
+  post_model(resources_, {.bytes = maker_.working_memory(), .task = std::move(task)});
 }
 
 void Publisher::start_search(const publishing::Action& action) {
@@ -231,7 +269,7 @@ void Publisher::perform(const publishing::Action& action) {
       if (search_audience_) search_audience_->add(action.audience);
       return;
     case Kind::ask_turn:
-      resources_.turns.ask([this, back = way_back_()](const Turns::Turn& turn) {
+      turns(maker_.search_facts().applies).ask([this, back = way_back_()](const Turns::Turn& turn) {
         back([this, turn] {
           turn_ = turn;
           tell(publishing::TurnGranted());

@@ -68,6 +68,10 @@ class Publisher {
   void fail(Kind action, const Error& error, bool given_up = false);
   // Wraps `task` for a thread that does no ingest. Its result is `take`n on the strand.
   Task aside(Kind action, const std::shared_ptr<Audience>& audience, auto task);
+  Turns& turns(bool of_searches) const {
+    return of_searches ? resources_.search_turns : resources_.model_turns;
+  }
+  void study(const std::shared_ptr<const PinnedPublication>& reference);
   void start_model(const publishing::Action& action);
   void start_search(const publishing::Action& action);
   bool give_up_search();

@@ -54,7 +54,8 @@ void Schedule::on(const Requested& request) {
   const bool is_plain = request.need == Need::any;
   const bool needs_search = request.need == Need::search ? search.is_due : !search.can_refresh;
   const bool is_ready = can_answer(request.need >= Need::state, request.caller);
-  if (is_plain ? is_ready || last_model_serves(facts_) : is_ready && !latest_.value().is_stand_in) {
+  if (is_plain ? is_ready || last_model_serves(facts_)
+               : is_ready && !latest_.value().is_stand_in && !latest_->is_lean) {
     actions_.push_back({.kind = Kind::answer, .ticket = request.ticket});
   } else if (!is_plain && needs_search) {
     await_search({request});
@@ -151,7 +152,7 @@ bool Schedule::last_model_serves(const Facts& facts) const {
 
 // Whether a model that no request waits for has to wait for a turn.
 bool Schedule::takes_turns(const Facts& facts) const {
-  return facts.search.applies && (!facts.watched || last_model_serves(facts));
+  return facts.watched ? last_model_serves(facts) : facts.search.applies || facts.is_crowded;
 }
 
 bool Schedule::lacks_spectrum() const {
@@ -212,7 +213,8 @@ void Schedule::await_model(Waiter waiter) {
     last_attempt_ = facts_.now;
     version_attempted_ = facts_.version;
   }
-  const bool joins = models_.running && (making_afresh_ || !waiter.checks_afresh) &&
+  const bool joins = models_.running && (!making_.is_lean || waiter.need == Need::any) &&
+                     (making_afresh_ || !waiter.checks_afresh) &&
                      making_.edition.searches == searches_ended_ &&
                      (making_.edition.version == facts_.version ||
                       (may_lag && making_.started > waiter.caller.wrote_before));
@@ -224,6 +226,8 @@ void Schedule::start_model() {
   if (!models_.try_begin()) return;
   making_ = {.edition = {facts_.version, searches_ended_}, .started = facts_.now};
   making_.is_stand_in = !facts_.search.can_refresh;
+  making_.is_lean =
+      facts_.saves_memory && std::ranges::all_of(models_.current, &Waiter::holds_turn);
   making_.is_revised =
       is_current() && (latest_->is_revised || making_.edition.revises(latest_->edition));
   making_afresh_ = std::ranges::any_of(models_.current, &Waiter::checks_afresh);

@@ -40,6 +40,8 @@ struct Facts {
   bool watched = false;         ///< The stream has subscribers.
   bool can_store_spectrum = true;
   SearchFacts search{};
+  /// The daemon has so many streams that unasked models take turns, or are also kept lean.
+  bool is_crowded = false, saves_memory = false;
 };
 
 struct Action {

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "dmdc/estimator.hpp"
-#include "server/stream/publish/publication.hpp"
+#include "server/stream/publish/pinned_publication.hpp"
 #include "server/stream/publish/watch_status.hpp"
 
 namespace dmdc {
@@ -33,6 +33,9 @@ struct StreamStatus {
   double dt = 1;
   Clock::time_point loaded = Clock::now();
   WatchStatus watch;
+  std::shared_ptr<const PinnedPublication> reference;
+  bool awaits_search = false;
+  SharedText template_config;  ///< Set if this is a template.
 };
 
 /// A stream's entry in the `details` of `list`.

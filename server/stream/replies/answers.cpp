@@ -43,6 +43,8 @@ Reply config_reply(const StreamState& state) {
 }
 
 Reply write_reply(Op op, const StreamState& state) {
+  if (op == Op::set_template)
+    return {.bulk = share(config_text(state.config)), .bulk_key = "config"};
   if (op != Op::pin && op != Op::unpin && op != Op::accept) return config_reply(state);
   WatchStatus watch;
   watch.update(state);

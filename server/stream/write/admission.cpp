@@ -52,8 +52,9 @@ Change configured(Config wanted, const StreamState& state, const Room& room) {
   return {.kind = Change::Kind::configure, .config = std::make_shared<Config>(std::move(wanted))};
 }
 
-Admitted admit_create(const Request& request, const StreamState& state, const Room& room) {
-  Config wanted = changed_by_text(Config(), std::get<ConfigChange>(request.body).json);
+Admitted admit_create(const Request& request, const StreamState& state, const Room& room,
+                      const Config& base) {
+  Config wanted = changed_by_text(base, std::get<ConfigChange>(request.body).json);
   if (!state.exists()) return {.change = configured(wanted, state, room)};
 
   // What the first push settled need not be repeated.
@@ -171,6 +172,40 @@ Admitted admit_push(Request& request, const StreamState& state, const Room& room
   return {.change = std::move(change)};
 }
 
+Admitted admit_first_push(Request& request, const Config& config, const Room& room) {
+  StreamState created;
+  Change creation = configured(config, created, room);
+  created.apply(creation);
+  return {.change = std::move(creation), .then = admit_push(request, created, room).change};
+}
+
+// For `create`, and for a push to a stream that does not exist.
+Admitted admit_by_template(Request& request, const StreamState& state, const Room& room,
+                           const Template& found) {
+  const auto* const push = std::get_if<Push>(&request.body);
+  const bool is_part = push != nullptr && push->lines && push->lines->is_part;
+  try {
+    return push != nullptr ? admit_first_push(request, found.config, room)
+                           : admit_create(request, state, room, found.config);
+  } catch (const Error& error) {
+    // The stream may be older than the template.
+    if (state.exists()) return admit_create(request, state, room, Config());
+    // A sender would try this write again for ever, and hold up the points of its other streams.
+    const bool is_lasting = is_part && error.code() == ErrorCode::overloaded;
+    refuse(is_lasting ? ErrorCode::too_large : error.code(), "with the template ",
+           in_quotes(found.pattern), ": ", error.what());
+  }
+}
+
+Admitted admit_template(const Request& request, const StreamState& state, const Room& room) {
+  const std::string& json = std::get<ConfigChange>(request.body).json;
+  if (json == ConfigChange::none) return {.removes = true};
+  auto wanted = std::make_shared<const Config>(changed_by_text(Config(), json));
+  if (state.exists() && config_text(*wanted) == config_text(state.config)) return {};
+  room.allowance.reserve(checked_memory(state.in_force(*wanted), room.limits));
+  return {.change = Change{.kind = Change::Kind::configure, .config = std::move(wanted)}};
+}
+
 const EstimatorState& with_snapshots(const Request& request, const StreamState& state) {
   if (!state.estimator)
     refuse(ErrorCode::not_ready, "stream ", in_quotes(request.stream),
@@ -225,15 +260,19 @@ void check_can_import(std::string_view name, const StreamState& state) {
 }
 
 Admitted admit(Request& request, const StreamState& state, const Limits& limits,
-               Allowance& allowance) {
+               Allowance& allowance, const TemplateOutcome& its_template) {
   const Room room{.limits = limits, .allowance = allowance};
+  if (its_template.error && !state.exists()) throw Error(*its_template.error);
+  if (its_template.found) return admit_by_template(request, state, room, *its_template.found);
   if (describe(request.op).effect == Effect::writes && !state.exists())
     refuse_unknown_stream(request.stream);
   switch (request.op) {
     case Op::push:
       return admit_push(request, state, room);
     case Op::create:
-      return admit_create(request, state, room);
+      return admit_create(request, state, room, Config());
+    case Op::set_template:
+      return admit_template(request, state, room);
     case Op::configure:
       return admit_configure(request, state, room);
     case Op::import_state:
@@ -249,6 +288,8 @@ Admitted admit(Request& request, const StreamState& state, const Limits& limits,
                                 : Admitted();
     case Op::accept:
       return admit_accept(request, state);
+    case Op::templates:
+    case Op::fleet:
     case Op::alarms:
     case Op::ping:
     case Op::auth:
@@ -266,6 +307,10 @@ Admitted admit(Request& request, const StreamState& state, const Limits& limits,
       break;
   }
   misrouted(request.op);
+}
+
+bool needs_template(const Request& request, const StreamState& state) {
+  return request.op == Op::create || (request.op == Op::push && !state.exists());
 }
 
 void refuse_unknown_stream(std::string_view name) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "server/state/stream_state.hpp"
+#include "server/state/templates.hpp"
 #include "server/stream/write/allowance.hpp"
 
 namespace dmdc {
@@ -20,7 +21,9 @@ struct Admitted {
 /// change is applied, since it depends on the pushes ahead of it in the same commit. Room for
 /// the stream as it will be is made in `allowance`.
 Admitted admit(Request& request, const StreamState& state, const Limits& limits,
-               Allowance& allowance);
+               Allowance& allowance, const TemplateOutcome& its_template = {});
+/// Whether `admit` has to be told the template for the stream's name.
+bool needs_template(const Request& request, const StreamState& state);
 void check_can_import(std::string_view name, const StreamState& state);
 
 [[noreturn]] void refuse_unknown_stream(std::string_view name);

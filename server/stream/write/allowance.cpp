@@ -18,8 +18,9 @@ constexpr Index always_granted = 256;
 void Allowance::reserve(std::size_t memory) {
   unsettled_ = true;
   if (!slot_.try_set(1)) {
-    refuse(ErrorCode::overloaded, "the daemon has its limit of ", slot_.budget().limit(),
-           " streams; delete one, or raise --max-streams");
+    refuse(
+        ErrorCode::overloaded, "the daemon has its limit of ", slot_.budget().limit(),
+        of_template_ ? " templates; remove one" : " streams; delete one, or raise --max-streams");
   }
   if (!memory_.try_set(std::max(memory, memory_.held())))
     throw shortage("the stream", memory, memory_.budget(), "--max-memory");

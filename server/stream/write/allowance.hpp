@@ -8,8 +8,8 @@ namespace dmdc {
 /// One stream's share of the daemon's limits on streams, on their memory and on their records.
 class Allowance {
  public:
-  Allowance(Budget& streams, Budget& memory, Budget& record_memory)
-      : slot_(streams), memory_(memory), record_(record_memory) {}
+  Allowance(Budget& slots, Budget& memory, Budget& record_memory, bool of_template = false)
+      : slot_(slots), memory_(memory), record_(record_memory), of_template_(of_template) {}
 
   /// Makes room before a change after which the stream needs this much. Throws if there is none.
   void reserve(std::size_t memory);
@@ -25,6 +25,7 @@ class Allowance {
 
  private:
   Reservation slot_, memory_, record_;
+  bool of_template_;
   bool unsettled_ = false;
 };
 

@@ -38,6 +38,10 @@ double seconds_of(std::int64_t stamp, std::int64_t nanoseconds) {
          static_cast<double>(stamp % per_second) / static_cast<double>(per_second);
 }
 
+std::int64_t unit_of(std::int64_t stamp, const LineWrite& write) {
+  return write.nanoseconds > 0 ? write.nanoseconds : nanoseconds_by_size(stamp);
+}
+
 // The same for any order of the tags.
 std::size_t series_of(const LinePoint& point) {
   const std::hash<std::string> hash;
@@ -61,21 +65,12 @@ std::vector<SeriesReading> read_points(const LineWrite& write, const FieldIndex&
   std::vector<SeriesReading> readings;
   std::vector<Index> channels;
   PointReader reader(write.text);
-  const auto fail = [&](const auto&... why) {
-    refuse(ErrorCode::bad_request, "line ", reader.line_number(), ": ", why...,
-           "; nothing was written");
-  };
   for (LinePoint point; reader.next(point);) {
-    if (!point.fault.empty()) fail(point.fault);
-    const std::int64_t stamp = point.stamp.value_or(0);
-    const std::int64_t unit =
-        write.nanoseconds > 0 ? write.nanoseconds : nanoseconds_by_size(stamp);
-    if (std::int64_t product = 0; __builtin_mul_overflow(stamp, unit, &product)) {
-      fail("the stamp ", stamp,
-           " is outside the years 1678 to 2262 at this precision; set precision to the stamps' "
-           "unit");
-    }
-    const double t = point.stamp ? seconds_of(stamp, unit) : write.received;
+    if (const std::string fault = fault_of(point, write); !fault.empty())
+      refuse(ErrorCode::bad_request, "line ", reader.line_number(), ": ", fault,
+             "; nothing was written");
+    const double t =
+        point.stamp ? seconds_of(*point.stamp, unit_of(*point.stamp, write)) : write.received;
     const FieldIndex::Tags tags = FieldIndex::tags_of(point);
     const std::size_t series = series_of(point);
     point.measurement.resize(std::min(point.measurement.size(), 2 * longest_ignored_name));
@@ -138,6 +133,16 @@ void make_rows(const std::vector<SeriesReading>& readings, const LineWrite& writ
 
 }  // namespace
 
+std::string fault_of(const LinePoint& point, const LineWrite& write) {
+  const std::int64_t stamp = point.stamp.value_or(0);
+  std::int64_t product = 0;
+  if (!point.fault.empty() || !__builtin_mul_overflow(stamp, unit_of(stamp, write), &product))
+    return point.fault;
+  return text("the stamp ", stamp,
+              " is outside the years 1678 to 2262 at this precision; set precision to the stamps' "
+              "unit");
+}
+
 void take_line_write(const LineWrite& write, const StreamState& state, Change& change) {
   const Config& config = state.config;
   check_named(config, "line protocol");
@@ -157,8 +162,9 @@ void take_line_write(const LineWrite& write, const StreamState& state, Change& c
 }
 
 void refuse_lines_for_unknown_stream(std::string_view name) {
-  refuse(ErrorCode::unknown_stream, "there is no stream ", in_quotes(name),
-         "; create it first, with the fields' names as its states and inputs");
+  refuse(
+      ErrorCode::unknown_stream, "there is no stream ", in_quotes(name),
+      "; create it first, or a template for it, with the fields' names as its states and inputs");
 }
 
 }  // namespace dmdc

@@ -27,7 +27,8 @@ Writer::Writer(std::string name, StreamState& state, Publisher& publisher, Mailb
       publisher_(publisher),
       mailbox_(mailbox),
       resources_(resources),
-      allowance_(resources.streams, resources.memory, resources.record_memory),
+      allowance_(is_template(name_) ? resources.templates : resources.streams, resources.memory,
+                 resources.record_memory, is_template(name_)),
       upload_(resources.limits, resources.memory),
       reloading_(resources.reloading) {}
 
@@ -115,8 +116,11 @@ void Writer::finish_group(const std::optional<Error>& error) {
 
 std::optional<Write> Writer::take_checkpoint() {
   if (committing()) return std::nullopt;
-  const bool due = std::exchange(checkpoint_wanted_, false) ||
-                   checkpoints_.is_due(resources_.saving.checkpoint_bytes, Clock::now());
+  // The journals of a fleet grow long together, and their checkpoints must not all wait in memory.
+  const bool can_wait = resources_.journal.has_many_checkpoints() && !checkpoint_deadline();
+  const bool due =
+      std::exchange(checkpoint_wanted_, false) ||
+      (!can_wait && checkpoints_.is_due(resources_.saving.checkpoint_bytes, Clock::now()));
   if (!due || stopped_ || !state_.exists()) return std::nullopt;
   try {
     Write write = checkpoint();
@@ -154,18 +158,25 @@ bool Writer::can_share_commit(const Job& job) const {
   return job.request.op == Op::push && state_.estimator;
 }
 
+bool Writer::lacks_template() const {
+  return !template_ && !stopped_ && has_waiting() &&
+         needs_template(waiting_.front().request, state_);
+}
+
 // Fills `group_` from the front of the queue, and answers those that need no commit.
 void Writer::gather() {
   std::list<Job>& jobs = group_.jobs;
   while (!waiting_.empty() && group_.numbers < numbers_in_group) {
     Job& job = waiting_.front();
     if (!jobs.empty() && !(can_share_commit(jobs.front()) && can_share_commit(job))) return;
+    if (lacks_template()) return;
     std::optional<Reply> reply;
     try {
       reply = join_group(job.request);
     } catch (...) {
       reply = Reply::refusal(current_error());
     }
+    template_.reset();
     if (reply) {
       mailbox_.answer(job, *std::move(reply));
       waiting_.pop_front();
@@ -183,11 +194,13 @@ std::optional<Reply> Writer::join_group(Request& request) {
     if (!upload_.add(*part, Clock::now()))
       return Reply{.members = text(R"("received":)", upload_.received())};
   }
-  Admitted admitted = admit(request, state_, resources_.limits, allowance_);
+  Admitted admitted =
+      admit(request, state_, resources_.limits, allowance_, template_.value_or(TemplateOutcome()));
   if (admitted.change) {
-    const Push& push = admitted.change->push;
-    const Index numbers = push.x.size() + push.u.size() + std::ssize(push.t) +
-                          3 * std::ssize(admitted.change->readings);
+    const Change& last = admitted.then ? *admitted.then : *admitted.change;
+    const Push& push = last.push;
+    const Index numbers =
+        push.x.size() + push.u.size() + std::ssize(push.t) + 3 * std::ssize(last.readings);
     if (numbers > most_numbers_stored && resources_.journal.durable()) {
       refuse(ErrorCode::too_large, "the push has ", numbers,
              " numbers, and the store takes at most ", most_numbers_stored,
@@ -252,8 +265,9 @@ void Writer::take_result(const Change& change, const PushResult& result) {
   }
   if (change.kind == Change::Kind::reset)
     publisher_.forget({ErrorCode::not_ready, "the stream was reset; push snapshots first"});
-  // Such changes all come from one request.
-  group_.replies = {write_reply(group_.jobs.front().request.op, state_)};
+  // Such changes all come from one request, whose last change gives the reply.
+  if (&change == &group_.changes.back())
+    group_.replies = {write_reply(group_.jobs.front().request.op, state_)};
 }
 
 void Writer::take_search() {

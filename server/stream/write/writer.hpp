@@ -23,6 +23,9 @@ class Writer {
   /// Takes the first of `jobs`.
   void enqueue(std::list<Job>& jobs) { waiting_.splice(waiting_.end(), jobs, jobs.begin()); }
   bool has_waiting() const { return !waiting_.empty(); }
+  /// Whether the next request cannot be admitted before `take_template`.
+  bool lacks_template() const;
+  void take_template(const TemplateOutcome& outcome) { template_ = outcome; }
   bool committing() const { return !group_.jobs.empty() || !group_.changes.empty(); }
   /// Whether a costly group is applied only in part. Nothing may then read the state.
   bool applying() const { return group_.is_committed; }
@@ -94,6 +97,7 @@ class Writer {
   CheckpointSchedule checkpoints_;
   bool checkpoint_wanted_ = false;
   std::list<Job> waiting_;
+  std::optional<TemplateOutcome> template_;  // For the first of those.
   Group group_;
   std::optional<Error> stopped_;
 };

@@ -1,0 +1,51 @@
+#pragma once
+
+#include "core/fleet/comparison.hpp"
+#include "server/fleet/digest.hpp"
+
+namespace dmdc {
+
+/// Streams in groups of one kind, each compared with its group.
+class FleetTable {
+ public:
+  struct Group {
+    /// Such as "gain, speed to flow", or "frequency 1".
+    std::string name_of(const fleet::Column& column) const;
+    const std::string& state_of(const fleet::Column& column) const;
+    const std::string& input_of(const fleet::Column& column) const;
+
+    Digest::Kind kind{};
+    std::vector<fleet::Member> members{};
+    std::vector<fleet::Column> columns{};
+    std::size_t identified = 0;
+  };
+
+  struct Row {
+    std::string stream;
+    Digest digest;
+    std::optional<std::size_t> group{};
+    std::size_t member = 0;  ///< Its place in that group.
+  };
+
+  /// It takes rows in order of their names, and puts the worst first.
+  explicit FleetTable(std::vector<Row> rows);
+  FleetTable(const FleetTable&) = delete;
+  FleetTable& operator=(const FleetTable&) = delete;
+
+  const std::vector<Group>& groups() const { return groups_; }
+  const std::vector<const Row*>& worst_first() const { return worst_first_; }
+  /// Whether the row was held against peers, in all the leading figures that they have.
+  bool is_compared(const Row& row) const;
+  /// What is marked, or else why it was not compared. It is empty if there is nothing to say.
+  std::string message(const Row& row) const;
+
+ private:
+  const fleet::Column* lacked_by(const Row& row) const;
+  std::pair<int, double> gravity(const Row& row) const;
+
+  std::vector<Row> rows_;
+  std::vector<Group> groups_;
+  std::vector<const Row*> worst_first_;
+};
+
+}  // namespace dmdc
