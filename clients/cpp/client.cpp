@@ -199,6 +199,16 @@ Json Client::reference_model(const std::string& stream, const std::vector<std::s
       .at("model");
 }
 
+void Client::set_template(const std::string& pattern, const Json& config) {
+  request({{"op", "template"}, {"pattern", pattern}, {"config", config}});
+}
+
+Json Client::templates() { return request({{"op", "templates"}}).at("templates"); }
+
+Json Client::fleet(const std::string& pattern) {
+  return request({{"op", "fleet"}, {"pattern", pattern}});
+}
+
 void Client::subscribe(const std::string& stream, const std::vector<std::string>& include) {
   request({{"op", "subscribe"}, {"stream", stream}, {"include", include}});
 }

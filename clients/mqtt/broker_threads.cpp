@@ -23,7 +23,7 @@ constexpr auto pause_after_refusal = 60s;
 }  // namespace
 
 struct BrokerThreads::Shared {
-  Shared(Options chosen, Sampler made) : options(std::move(chosen)), sampler(std::move(made)) {}
+  Shared(Options chosen, Devices made) : options(std::move(chosen)), devices(std::move(made)) {}
 
   void listen() {
     const std::string name = options.access.address.host + ':' + options.access.address.port;
@@ -46,7 +46,7 @@ struct BrokerThreads::Shared {
       if (std::exchange(last_reason, reason) != reason)
         report(text("no connection to the broker at ", name, " (", reason, "); trying again"));
       const std::scoped_lock lock(mutex);
-      sampler.forget(options.seconds());
+      devices.forget(options.seconds());
     }
   }
 
@@ -55,7 +55,7 @@ struct BrokerThreads::Shared {
         options.topics,
         [this](const std::string& topic, std::string_view payload, bool retained) {
           const std::scoped_lock lock(mutex);
-          if (!stopping) sampler.receive(topic, payload, retained, options.seconds());
+          if (!stopping) devices.receive(topic, payload, retained, options.seconds());
         },
         [this](const std::string& topic) {
           report("the broker does not allow a subscription to " + in_quotes(topic));
@@ -68,7 +68,10 @@ struct BrokerThreads::Shared {
     std::string noun, hint;
     std::optional<LastWill> will{};
     bool retain = true;
-    std::shared_ptr<const Messages> wanted{};  // Under the mutex.
+    // These are under the mutex. Topics take turns, so that a busy one starves no other.
+    Messages wanted{};
+    std::set<std::string> unsent{};
+    std::string last_sent{};
   };
 
   void publish_models() { publish(models); }
@@ -96,18 +99,13 @@ struct BrokerThreads::Shared {
     const bool was_listening = is_listening;
     try {
       connection.emplace(options.access, outlet.will);
-      Messages sent;
-      for (std::shared_ptr<const Messages> done; !stopping; connection->work()) {
+      send_all_again(outlet);
+      for (; !stopping; connection->work()) {
         if (connection->publishing()) continue;
-        const std::shared_ptr<const Messages> newest = newest_of(outlet);
-        if (newest == done) continue;
-        const auto next = std::ranges::find_if(
-            *newest, [&](const auto& message) { return sent[message.first] != message.second; });
-        if (next == newest->end()) {
-          done = newest;
+        if (const auto next = take_next(outlet)) {
+          connection->publish(next->first, next->second, outlet.retain);
+        } else if (!outlet.last_sent.empty()) {
           hang_ups = 0;
-        } else {
-          connection->publish(next->first, sent[next->first] = next->second, outlet.retain);
         }
       }
     } catch (const std::runtime_error&) {
@@ -117,9 +115,19 @@ struct BrokerThreads::Shared {
     return false;
   }
 
-  std::shared_ptr<const Messages> newest_of(const Outlet& outlet) {
+  void send_all_again(Outlet& outlet) {
     const std::scoped_lock lock(mutex);
-    return outlet.wanted;
+    for (const auto& [topic, payload] : outlet.wanted) outlet.unsent.insert(topic);
+    outlet.last_sent.clear();
+  }
+
+  std::optional<Messages::value_type> take_next(Outlet& outlet) {
+    const std::scoped_lock lock(mutex);
+    if (outlet.unsent.empty()) return std::nullopt;
+    const auto next = outlet.unsent.upper_bound(outlet.last_sent);
+    outlet.last_sent =
+        outlet.unsent.extract(next == outlet.unsent.end() ? outlet.unsent.begin() : next).value();
+    return *outlet.wanted.find(outlet.last_sent);
   }
 
   void report(const std::string& message) {
@@ -140,11 +148,11 @@ struct BrokerThreads::Shared {
   std::mutex mutex;
   std::condition_variable wake;
   std::atomic<bool> stopping = false, is_listening = false;
-  Sampler sampler;
+  Devices devices;
 };
 
-BrokerThreads::BrokerThreads(Options options, Sampler sampler)
-    : shared_(std::make_shared<Shared>(std::move(options), std::move(sampler))) {
+BrokerThreads::BrokerThreads(Options options, Devices devices)
+    : shared_(std::make_shared<Shared>(std::move(options), std::move(devices))) {
   const auto start = [&](void (Shared::*work)()) {
     std::packaged_task<void()> task([shared = shared_, work] { (*shared.*work)(); });
     ends_.push_back(task.get_future());
@@ -160,21 +168,26 @@ BrokerThreads::BrokerThreads(Options options, Sampler sampler)
 
 BrokerThreads::~BrokerThreads() { stop(); }
 
-Vector BrokerThreads::sample() {
+std::vector<Sample> BrokerThreads::sample() {
   const std::scoped_lock lock(shared_->mutex);
-  return shared_->sampler.sample(shared_->options.seconds());
+  return shared_->devices.sample(shared_->options.seconds());
 }
 
-std::vector<ChannelReading> BrokerThreads::take_readings() {
+std::vector<Sample> BrokerThreads::take_readings() {
   const std::scoped_lock lock(shared_->mutex);
-  return shared_->sampler.take_readings();
+  return shared_->devices.take_readings();
 }
 
-void BrokerThreads::offer(std::shared_ptr<const Messages> model,
-                          std::shared_ptr<const Messages> health) {
+void BrokerThreads::offer(Messages models, Messages health) {
   const std::scoped_lock lock(shared_->mutex);
-  shared_->models.wanted = std::move(model);
-  shared_->health.wanted = std::move(health);
+  for (const auto& [outlet, messages] :
+       {std::pair(&shared_->models, &models), {&shared_->health, &health}}) {
+    for (auto& [topic, payload] : *messages) {
+      if (outlet->wanted[topic] == payload) continue;
+      outlet->wanted[topic] = std::move(payload);
+      outlet->unsent.insert(topic);
+    }
+  }
 }
 
 void BrokerThreads::check() {
@@ -195,6 +208,6 @@ void BrokerThreads::stop() {
   }
 }
 
-const Sampler& BrokerThreads::sampler() const { return shared_->sampler; }
+const Devices& BrokerThreads::devices() const { return shared_->devices; }
 
 }  // namespace dmdc

@@ -5,8 +5,8 @@
 #include <mutex>
 
 #include "clients/mqtt/broker.hpp"
+#include "clients/mqtt/devices.hpp"
 #include "clients/mqtt/health_topics.hpp"
-#include "clients/mqtt/sampler.hpp"
 
 namespace dmdc {
 
@@ -25,21 +25,21 @@ class BrokerThreads {
     std::function<void(const std::string&)> report;
   };
 
-  BrokerThreads(Options options, Sampler sampler);
+  BrokerThreads(Options options, Devices devices);
   BrokerThreads(const BrokerThreads&) = delete;
   BrokerThreads& operator=(const BrokerThreads&) = delete;
   ~BrokerThreads();
 
-  Vector sample();
-  std::vector<ChannelReading> take_readings();
-  /// These take the place of those that have not been published yet.
-  void offer(std::shared_ptr<const Messages> model, std::shared_ptr<const Messages> health);
+  std::vector<Sample> sample();
+  std::vector<Sample> take_readings();
+  /// Each takes the place of what its topic had, whether or not that has been published yet.
+  void offer(Messages models, Messages health);
   /// Throws if the broker refuses this client before it has ever let it in.
   void check();
   /// A thread that the network holds up is left behind, and does nothing more.
   void stop();
   /// For its counts, after `stop`.
-  const Sampler& sampler() const;
+  const Devices& devices() const;
 
  private:
   struct Shared;

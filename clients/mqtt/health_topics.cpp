@@ -23,7 +23,7 @@ void add_discovery(const HealthTopics& topics, Messages& messages) {
   const std::string device = device_id(topics.stream);
   const auto add = [&](std::string_view component, std::string_view object, Json entity) {
     entity["unique_id"] = text(device, '_', object);
-    entity["availability_topic"] = topics.availability();
+    entity["availability_topic"] = topics.availability;
     entity["device"] = {
         {"identifiers", {device}}, {"name", topics.stream}, {"model", "dmdcd stream"}};
     messages[text(topics.discovery, '/', component, '/', device, '/', object, "/config")] =
@@ -50,18 +50,23 @@ void add_discovery(const HealthTopics& topics, Messages& messages) {
        {"value_template", "{{ value_json.message[:255] }}"}});
 }
 
+std::string base_of(const Destination& destination) {
+  const std::string& topic = destination.model_topic;
+  return topic.ends_with("/model") ? topic.substr(0, topic.rfind('/')) : topic;
+}
+
 }  // namespace
 
-HealthTopics::HealthTopics(std::string name, const std::string& model_topic,
+HealthTopics::HealthTopics(const Destination& own, const Destination& of_bridge,
                            std::string discovery_prefix)
-    : stream(std::move(name)),
-      base(model_topic.ends_with("/model") ? model_topic.substr(0, model_topic.rfind('/'))
-                                           : model_topic),
+    : stream(own.stream),
+      base(base_of(own)),
+      availability(base_of(of_bridge) + "/availability"),
       discovery(std::move(discovery_prefix)) {}
 
 Messages HealthTopics::messages(const std::string& health, const Json& open,
                                 const Json& latest) const {
-  Messages all = {{availability(), "online"},
+  Messages all = {{availability, "online"},
                   {base + "/health", health},
                   {base + "/alarms",
                    dump({{"open", open.size()},

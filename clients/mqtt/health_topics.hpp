@@ -3,6 +3,7 @@
 #include <map>
 #include <string>
 
+#include "clients/mqtt/devices.hpp"
 #include "dmdc/client.hpp"
 
 namespace dmdc {
@@ -12,16 +13,15 @@ using Messages = std::map<std::string, std::string>;
 
 /// The topics that tell of a stream's health, and Home Assistant's description of them.
 struct HealthTopics {
-  /// `model_topic` is where its models go. The others lie beside it.
-  HealthTopics(std::string name, const std::string& model_topic, std::string discovery_prefix);
+  /// They lie beside the topic of its models.
+  HealthTopics(const Destination& own, const Destination& of_bridge, std::string discovery_prefix);
 
-  /// The topic that says "online" or "offline".
-  std::string availability() const { return base + "/availability"; }
   /// `open` has the open alarms, and `latest` the last one if there is any.
   Messages messages(const std::string& health, const Json& open, const Json& latest) const;
 
   std::string stream, base;
-  std::string discovery;  ///< Empty for none.
+  std::string availability;  ///< It says "online" or "offline" for the whole bridge.
+  std::string discovery;     ///< Empty for none.
 };
 
 }  // namespace dmdc

@@ -2,6 +2,7 @@
 
 #include <mosquitto.h>
 
+#include <algorithm>
 #include <bit>
 #include <cmath>
 #include <utility>
@@ -29,14 +30,14 @@ MqttChannel MqttChannel::parse(std::string_view mapping) {
 }
 
 Sampler::Sampler(std::vector<MqttChannel> channels, double max_age,
-                 std::function<void(const std::string&)> report)
+                 std::function<void(const std::string&)> report, double start)
     : max_age_(max_age), report_(std::move(report)) {
-  for (MqttChannel& channel : channels) slots_.push_back({.channel = std::move(channel)});
+  for (MqttChannel& channel : channels)
+    slots_.push_back({.channel = std::move(channel), .time = start});
 }
 
 void Sampler::receive(const std::string& topic, std::string_view payload, bool retained,
                       double now) {
-  ++messages_;
   for (Slot& slot : slots_) {
     bool matches = false;
     mosquitto_topic_matches_sub(slot.channel.topic.c_str(), topic.c_str(), &matches);
@@ -81,6 +82,14 @@ Vector Sampler::sample(double now) {
 
 void Sampler::forget(double now) {
   for (Slot& slot : slots_) set(slot, std::nullopt, now);
+}
+
+void Sampler::keep_latest_readings() {
+  for (auto reading = readings_.begin(); reading != readings_.end();) {
+    const bool is_replaced = std::ranges::count(reading, readings_.end(), reading->channel,
+                                                &ChannelReading::channel) > 1;
+    reading = is_replaced ? readings_.erase(reading) : reading + 1;
+  }
 }
 
 void Sampler::set(Slot& slot, std::optional<double> value, double now) {

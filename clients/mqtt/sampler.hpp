@@ -25,7 +25,7 @@ struct MqttChannel {
 class Sampler {
  public:
   Sampler(std::vector<MqttChannel> channels, double max_age,
-          std::function<void(const std::string&)> report);
+          std::function<void(const std::string&)> report, double start = 0);
 
   void receive(const std::string& topic, std::string_view payload, bool retained, double now);
   /// Every channel's value, with NaN for one that has none or is older than `max_age`.
@@ -36,8 +36,10 @@ class Sampler {
   /// From now on, each value and each loss of one is kept with its time, for a stream's own grid.
   void keep_readings() { keeps_readings_ = true; }
   std::vector<ChannelReading> take_readings() { return std::exchange(readings_, {}); }
+  /// Drops all but the latest of each channel.
+  void keep_latest_readings();
 
-  std::uint64_t messages() const { return messages_; }
+  bool has_value(std::size_t channel) const { return slots_[channel].value.has_value(); }
   std::uint64_t unreadable() const { return unreadable_; }
 
  private:
@@ -57,7 +59,6 @@ class Sampler {
   std::vector<ChannelReading> readings_;
   double max_age_;
   std::function<void(const std::string&)> report_;
-  std::uint64_t messages_ = 0;
   std::uint64_t unreadable_ = 0;
 };
 

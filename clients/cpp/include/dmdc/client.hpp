@@ -76,6 +76,15 @@ class Client {
   /// The model object of the reference.
   Json reference_model(const std::string& stream, const std::vector<std::string>& include = {});
 
+  // In a pattern, * stands for any characters. `request` takes one for `configure` and `pin` too.
+
+  /// New streams whose names match get these settings. A null `config` removes the template.
+  void set_template(const std::string& pattern, const Json& config);
+  /// Each one's `pattern` and `config`, the most specific first.
+  Json templates();
+  /// The reply, whose `streams` are compared with one another and come worst first.
+  Json fleet(const std::string& pattern = "*");
+
   /// The subscription is renewed whenever the connection is.
   void subscribe(const std::string& stream, const std::vector<std::string>& include = {});
   /// The next event, unless none comes in time.
