@@ -1,4 +1,4 @@
-set(calls cpp/client.cpp cpp/feeder.cpp cpp/session.cpp)
+set(calls cpp/client.cpp cpp/feeder.cpp cpp/pipeline.cpp cpp/session.cpp)
 add_library(dmdc_client STATIC ${calls} cpp/link.cpp)
 add_library(dmdc::client ALIAS dmdc_client)
 dmdc_compile_together(dmdc_client calls)
@@ -21,10 +21,11 @@ set(table table/table.cpp table/rows/calendar.cpp table/rows/cell_rows.cpp table
 set(files table/files/array_text.cpp table/files/formats.cpp table/files/input.cpp table/files/mat_file.cpp
           table/files/mat_hdf5.cpp table/files/mat_layout.cpp table/files/matlab.cpp table/files/npy_header.cpp
           table/files/numpy.cpp)
-set(mqtt mqtt/broker.cpp mqtt/broker_threads.cpp mqtt/health_topics.cpp mqtt/payload.cpp mqtt/sampler.cpp)
-set(reports cli/alarm_report.cpp cli/csv.cpp cli/intervals.cpp cli/model_report.cpp cli/path_report.cpp
-            cli/plot.cpp cli/report.cpp cli/svg.cpp)
-set(commands cli/answers.cpp cli/feed.cpp cli/fit.cpp cli/offline.cpp cli/mqtt.cpp cli/remote.cpp
+set(mqtt mqtt/broker.cpp mqtt/broker_threads.cpp mqtt/devices.cpp mqtt/health_topics.cpp mqtt/payload.cpp
+         mqtt/sampler.cpp mqtt/uplink.cpp)
+set(reports cli/alarm_report.cpp cli/csv.cpp cli/fleet_report.cpp cli/intervals.cpp cli/model_report.cpp
+            cli/path_report.cpp cli/plot.cpp cli/report.cpp cli/svg.cpp)
+set(commands cli/answers.cpp cli/feed.cpp cli/fit.cpp cli/fleet.cpp cli/offline.cpp cli/mqtt.cpp cli/remote.cpp
              cli/simulate.cpp cli/table_reading.cpp
              cli/transfer.cpp cli/tune.cpp cli/watching.cpp)
 add_library(dmdc_commands STATIC ${table} ${files} ${mqtt} ${reports} ${commands})

@@ -55,6 +55,11 @@ struct Arguments {
     bool open = false;
   } watch;
 
+  struct Fleet {
+    std::vector<std::string> states, inputs;  ///< Of a template.
+    bool remove = false;
+  } fleet;
+
   struct Mqtt {
     std::string broker = "127.0.0.1:1883";
     std::vector<std::string> states, inputs, held;
@@ -83,6 +88,8 @@ int run_pin(const Arguments& arguments);
 int run_unpin(const Arguments& arguments);
 int run_alarms(const Arguments& arguments);
 int run_accept(const Arguments& arguments);
+int run_fleet(const Arguments& arguments);
+int run_template(const Arguments& arguments);
 int run_export(const Arguments& arguments);
 int run_import(const Arguments& arguments);
 int run_reset(const Arguments& arguments);
@@ -90,6 +97,9 @@ int run_delete(const Arguments& arguments);
 
 /// The request with the operating point and --reference, where those were given.
 Json at_point(Json request, const Arguments& arguments);
+
+/// Sends the request to all the streams that match the pattern in `arguments.stream`.
+int change_all(Json request, const Arguments& arguments);
 
 /// Creates the stream, or brings what `config` mentions into force on the one that exists.
 void ensure_stream(Client& client, const std::string& stream, const Json& config);

@@ -66,6 +66,7 @@ class Commands {
     add_views();
     add_answers();
     add_watching();
+    add_fleet();
     add_management();
   }
 
@@ -83,7 +84,19 @@ class Commands {
 
   CLI::App& add_for_stream(const char* name, const char* help, Runner runner, bool prints = true) {
     CLI::App& command = add(name, help, runner, prints);
-    command.add_option("stream", arguments_.stream, "Its name")->required();
+    const std::optional<Op> op = named<Op>(name);
+    command
+        .add_option(
+            "stream", arguments_.stream,
+            op && takes_pattern(*op) ? "Its name, or a pattern such as 'pump.*'" : "Its name")
+        ->required();
+    add_server(command, arguments_.client);
+    return command;
+  }
+
+  CLI::App& add_for_pattern(const char* name, const char* help, Runner runner) {
+    CLI::App& command = add(name, help, runner);
+    command.add_option("pattern", arguments_.stream, "Such as 'pump.*'; by default all");
     add_server(command, arguments_.client);
     return command;
   }
@@ -216,7 +229,8 @@ class Commands {
     mqtt.add_option("--broker", options.broker, "The MQTT broker")
         ->type_name("HOST:PORT")
         ->capture_default_str();
-    mqtt.add_option("--stream", arguments_.stream, "Created if need be")
+    mqtt.add_option("--stream", arguments_.stream,
+                    "Created if need be; 'pump.{1}' has one for each value of the topics' first +")
         ->required()
         ->type_name("NAME");
     mqtt.add_option("--state", options.states, "A state; a nested field is written a.b")
@@ -249,7 +263,7 @@ class Commands {
   }
 
   void add_views() {
-    add_server(add("list", "List the streams", run_list), arguments_.client);
+    add_for_pattern("list", "List the streams", run_list);
     CLI::App& model = add_answer("model", "Show a stream's model", run_model);
     add_include(model);
     add_point(model);
@@ -335,6 +349,24 @@ class Commands {
         ->check(CLI::IsMember({"normal", "new_plant"}));
   }
 
+  void add_fleet() {
+    CLI::App& fleet = add_for_pattern("fleet", "Compare like machines, the worst first", run_fleet);
+    add_count(fleet, "--limit", arguments_.count, "Only the worst; by default all");
+    CLI::App& command = add_for_pattern(
+        "template", "Show or set the settings that new streams get by their names", run_template);
+    command.alias("templates");
+    for (const auto& [flag, names] : {std::pair("--states", &arguments_.fleet.states),
+                                      {"--inputs", &arguments_.fleet.inputs}}) {
+      command.add_option(flag, *names, "Their names, with commas between them")
+          ->delimiter(',')
+          ->allow_extra_args(false)
+          ->type_name("NAMES");
+    }
+    command.add_flag("--remove", arguments_.fleet.remove,
+                     "Remove the template, and keep its streams");
+    add_setting_flags(command, arguments_.settings);
+  }
+
   void add_management() {
     add_for_stream("status", "Show a stream's counts and settings", run_status);
     add_setting_flags(
@@ -374,7 +406,7 @@ void read_environment(Arguments& arguments) {
   arguments.client.tls = parse_number(tls, '.') != 0;
 }
 
-void check_usage(const Arguments& arguments) {
+void check_usage(const Arguments& arguments, const std::string& command) {
   try {
     // These depend on the channels and the step, which the file or the stream has.
     Json settings = arguments.settings;
@@ -383,7 +415,14 @@ void check_usage(const Arguments& arguments) {
     // A stream may have the delays that a lift needs, and tune finds them.
     if (settings.contains("lift") && !settings.contains("delays")) settings["delays"] = largest_lag;
     changed(Config(), settings);
-    if (!arguments.stream.empty()) check_stream_name(arguments.stream);
+    if (arguments.stream.empty() || (command == "mqtt" && NameFormat::is_one(arguments.stream)))
+      return;
+    const std::optional<Op> op = named<Op>(command);
+    if (op && takes_pattern(*op) && (is_pattern(arguments.stream) || !has_stream(*op))) {
+      check_pattern(arguments.stream);
+    } else {
+      check_stream_name(arguments.stream);
+    }
   } catch (const Error& error) {
     throw UsageError(error.what());
   }
@@ -407,7 +446,7 @@ int run(int argc, char** argv) {
       std::cerr << app.help();
       return 2;
     }
-    check_usage(arguments);
+    check_usage(arguments, app.get_subcommands().front()->get_name());
     return commands.run();
   } catch (const CLI::Success& request) {
     return app.exit(request);

@@ -8,6 +8,7 @@
 #include "clients/cli/pace.hpp"
 #include "clients/cli/report.hpp"
 #include "core/support/text.hpp"
+#include "proto/request/stream_names.hpp"
 #include "proto/text/encoding.hpp"
 #include "proto/text/json.hpp"
 
@@ -78,7 +79,9 @@ void ensure_stream(Client& client, const std::string& stream, const Json& config
 }
 
 int run_list(const Arguments& arguments) {
-  Json reply = Client(arguments.client).request({{"op", "list"}, {"details", true}});
+  Json request = {{"op", "list"}, {"details", true}};
+  if (!arguments.stream.empty()) request["pattern"] = arguments.stream;
+  Json reply = Client(arguments.client).request(request);
   reply.erase("ok");
   if (arguments.json) {
     show(dump(reply) + '\n');
@@ -94,7 +97,9 @@ int run_list(const Arguments& arguments) {
                     figure(std::round(stream.at("rate").get<double>() * 100) / 100, 3),
                     figure(stream.at("age"), 2), stream.value("verdict", "-"), grade_of(stream)});
   }
-  show(rows.size() > 1 ? columns(rows, 2) : "There are no streams yet. Try: dmdc simulate drift\n");
+  show(rows.size() > 1             ? columns(rows, 2)
+       : !arguments.stream.empty() ? "No stream matches.\n"
+                                   : "There are no streams yet. Try: dmdc simulate drift\n");
   for (const Json& name : reply.value("damaged", Json::array()))
     tell("damaged, and set aside: " + name.get<std::string>());
   return 0;
@@ -166,6 +171,8 @@ int run_status(const Arguments& arguments) {
 }
 
 int run_configure(const Arguments& arguments) {
+  if (is_pattern(arguments.stream))
+    return change_all({{"op", "configure"}, {"config", arguments.settings}}, arguments);
   const Json config = Client(arguments.client).configure(arguments.stream, arguments.settings);
   show(arguments.json ? dump(config) + '\n' : members_table(config));
   return 0;

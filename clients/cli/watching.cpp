@@ -3,6 +3,7 @@
 #include "clients/cli/alarm_report.hpp"
 #include "clients/cli/commands.hpp"
 #include "clients/cli/report.hpp"
+#include "proto/request/stream_names.hpp"
 #include "proto/text/json.hpp"
 #include "proto/text/written_values.hpp"
 
@@ -21,6 +22,7 @@ Json request_for(const char* op, const Arguments& arguments) {
 }
 
 int change_watch(const Json& request, const Arguments& arguments) {
+  if (is_pattern(arguments.stream)) return change_all(request, arguments);
   Json reply = Client(arguments.client).request(request);
   reply.erase("ok");
   show(arguments.json ? dump(reply) + '\n' : health_report(reply));
