@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <utility>
 
 #include "core/fleet/mode_matching.hpp"
 #include "core/stats/quantile.hpp"
@@ -23,6 +24,8 @@ constexpr double least_move = 0.03;
 constexpr double round_off_gain = 1e-6;
 // A mode whose interval reaches further than this share of its value is mostly noise.
 constexpr double widest_mode_interval = 0.5;
+// A member that has found a change by itself is one test and not one of many, at this level.
+constexpr double level_after_change = 0.05;
 // Only members that lie this many robust deviations out are tested, and at most this share.
 constexpr double suspect_deviations = 3;
 constexpr double most_suspects = 1.0 / 3;
@@ -140,6 +143,52 @@ void mark_moves(Trial trial, Quantity quantity) {
   }
 }
 
+// The width of a changed plant's intervals is the change itself, and must not excuse it. So they
+// become as wide as the others'. Returns the former ones.
+std::vector<Interval> narrow(const std::vector<Cell*>& changed, const std::vector<Cell*>& others) {
+  const double usual = median_of(Vector::NullaryExpr(std::ssize(others), [&](Index i) {
+    const Interval& interval = others[static_cast<std::size_t>(i)]->present.interval;
+    return (interval.high - interval.low) / 2;
+  }));
+  std::vector<Interval> former;
+  for (Cell* cell : changed) {
+    auto& [value, interval] = cell->present;
+    former.push_back(std::exchange(interval, {value - usual, value + usual}));
+  }
+  return former;
+}
+
+void compare_column(Column& column, std::span<const Member> members, Trial trial, double figures) {
+  const bool heeds_changes = is_change_rare(members);
+  std::vector<Cell*> changed;
+  for (std::size_t row = 0; Cell& cell : column.cells) {
+    const KeyFigures& own = *members[row++].present;
+    if (!own.is_identified) continue;
+    // A dead time has no usual error, as its interval is mostly that of the sampling.
+    if (own.has_changed && heeds_changes && column.quantity != Quantity::dead_time) {
+      if (std::isfinite(cell.present.value)) changed.push_back(&cell);
+    } else if (is_determined(cell.present, column.quantity)) {
+      trial.cells.push_back(&cell);
+    }
+  }
+  if (trial.cells.size() + 1 < least_peers) changed.clear();
+  const std::vector<Interval> former = narrow(changed, trial.cells);
+  trial.cells.insert(trial.cells.end(), changed.begin(), changed.end());
+  column.peers = trial.cells.size();
+  mark_outliers(trial, column);
+  mark_moves(trial, column.quantity);
+  for (std::size_t i = 0; Cell* cell : changed) {
+    const double distance = std::abs(cell->present.value - column.median);
+    const double own = std::pow(distance / column.scatter, 2);
+    const double peers = static_cast<double>(column.peers);
+    cell->stands_out =
+        cell->stands_out || (distance > trial.least(least_difference, column.median) &&
+                             is_significant(statistic_of_share(own / (own + peers), 1, peers), 1,
+                                            {.tests = figures, .level = level_after_change}));
+    cell->present.interval = former[i++];
+  }
+}
+
 // A column for each figure that the typical member has, or that any has of a path.
 std::vector<Column> tabulate(std::span<const Member> members, const KeyFigures& typical,
                              Index identified) {
@@ -181,6 +230,12 @@ double floor_of(Quantity quantity, const KeyFigures& typical) {
 
 }  // namespace
 
+bool is_change_rare(std::span<const Member> members) {
+  const auto count =
+      std::ranges::count_if(members, [](auto& each) { return each.present->has_changed; });
+  return members.size() >= least_peers && real(count) <= most_suspects * real(std::ssize(members));
+}
+
 std::vector<Column> compare(std::span<const Member> members) {
   if (members.empty()) return {};
   std::vector<const KeyFigures*> identified;
@@ -190,16 +245,12 @@ std::vector<Column> compare(std::span<const Member> members) {
   const KeyFigures& typical = identified.empty() ? *members[0].present : typical_member(identified);
   std::vector<Column> columns = tabulate(members, typical, std::ssize(identified));
   for (Column& column : columns) {
-    Trial trial{.cells = {},
-                .floor = floor_of(column.quantity, typical),
-                .tests = static_cast<double>(identified.size() * columns.size())};
-    for (std::size_t row = 0; Cell& cell : column.cells) {
-      if (members[row++].present->is_identified && is_determined(cell.present, column.quantity))
-        trial.cells.push_back(&cell);
-    }
-    column.peers = trial.cells.size();
-    mark_outliers(trial, column);
-    mark_moves(std::move(trial), column.quantity);
+    const auto figures = static_cast<double>(columns.size());
+    compare_column(column, members,
+                   {.cells = {},
+                    .floor = floor_of(column.quantity, typical),
+                    .tests = static_cast<double>(identified.size()) * figures},
+                   figures);
   }
   return columns;
 }

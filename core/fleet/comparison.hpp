@@ -36,6 +36,10 @@ struct Column {
   std::vector<Cell> cells{};  ///< One for each member.
 };
 
+/// Whether so few have found a change that it sets them apart. A curve in the plant looks like one
+/// too, and then shows in many.
+bool is_change_rare(std::span<const Member> members);
+
 /// The figures that the members have, which are all of one kind of machine and one method. Chance
 /// marks a healthy one in about one comparison of a hundred, whatever their number.
 std::vector<Column> compare(std::span<const Member> members);

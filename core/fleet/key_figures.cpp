@@ -51,6 +51,8 @@ KeyFigures key_figures(const Model& model) {
                                       !detail.judgement->is_blind &&
                                       !model.has_warning("few_pairs"),
                      .intervals_hold = detail.rivals.inflation < unbounded};
+  for (const auto& [code, finding] : detail.judgement->standing->examination.findings)
+    figures.has_changed = figures.has_changed || finding.shows_change;
   Rivals rivals = detail.rivals;
   std::vector<Eigenvalue> spectrum = model.spectrum;
   if (figures.is_identified && !figures.intervals_hold) {

@@ -57,6 +57,8 @@ struct KeyFigures {
   /// If not, the fit is biased, and the intervals show only how far noise scatters it. Like
   /// machines share such a bias, so they can still be compared.
   bool intervals_hold = false;
+  /// Whether the model has found that its plant changed. Its intervals then span before and after.
+  bool has_changed = false;
 };
 
 KeyFigures key_figures(const Model& model);

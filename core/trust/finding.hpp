@@ -29,6 +29,7 @@ struct Finding {
   std::vector<Remedy> remedies{};  ///< The best first.
   bool for_auto = false;           ///< Whether the method `auto` allows for what was seen.
   std::optional<Index> input{};    ///< The one that an experiment should move.
+  bool shows_change = false;       ///< Whether parts of the record call for different models.
 };
 
 using MaybeFinding = std::optional<Finding>;

@@ -10,7 +10,7 @@ void figure_fields(auto& io, auto& figures) {
   for (auto& estimates : figures.all) {
     io.list(estimates, [&](auto& each) { io(each.value, each.interval.low, each.interval.high); });
   }
-  io(figures.dt, figures.is_identified, figures.intervals_hold);
+  io(figures.dt, figures.is_identified, figures.intervals_hold, figures.has_changed);
 }
 
 void digest_fields(auto& io, auto& digest) {

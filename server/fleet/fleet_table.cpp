@@ -64,7 +64,10 @@ FleetTable::FleetTable(std::vector<Row> rows) : rows_(std::move(rows)) {
     group.members.push_back({&model->figures, reference ? &*reference : nullptr});
     if (model->figures.is_identified) ++group.identified;
   }
-  for (Group& group : groups_) group.columns = fleet::compare(group.members);
+  for (Group& group : groups_) {
+    group.columns = fleet::compare(group.members);
+    group.is_change_rare = fleet::is_change_rare(group.members);
+  }
 
   std::vector<std::pair<std::pair<int, double>, const Row*>> ranked;
   ranked.reserve(rows_.size());
@@ -94,6 +97,10 @@ bool FleetTable::is_compared(const Row& row) const {
          });
 }
 
+bool FleetTable::has_changed_alone(const Row& row) const {
+  return row.group && groups_[*row.group].is_change_rare && row.digest.model->figures.has_changed;
+}
+
 // A rank, and within it the size of the largest mark.
 std::pair<int, double> FleetTable::gravity(const Row& row) const {
   double largest = 0;
@@ -108,6 +115,7 @@ std::pair<int, double> FleetTable::gravity(const Row& row) const {
   const std::array signs = {largest > 0 && health == Health::alarm,
                             largest > 0,
                             health == Health::alarm,
+                            has_changed_alone(row),
                             health == Health::silent,
                             health == Health::outside,
                             !is_compared(row),
@@ -130,6 +138,9 @@ std::string FleetTable::message(const Row& row) const {
     if (cell.has_moved)
       words += beside(value, "its reference's", cell.reference.value, column.quantity);
   }
+  if (has_changed_alone(row))
+    words += text(words.empty() ? "" : "; ",
+                  "its model finds that the plant has changed, and mixes before and after");
   if (!words.empty() || is_compared(row)) return words;
   if (group.members.size() < fleet::least_peers) {
     return text("it is not compared, since that takes ", fleet::least_peers,
@@ -137,7 +148,7 @@ std::string FleetTable::message(const Row& row) const {
   }
   if (const Column* lacked = lacked_by(row);
       lacked != nullptr && row.digest.model->figures.is_identified)
-    return "its model lacks a figure that its peers have: " + group.name_of(*lacked);
+    return "its model leaves open a figure that its peers have: " + group.name_of(*lacked);
   return row.digest.model->figures.is_identified && group.identified < fleet::least_peers
              ? "it is not compared, since too few of its peers have enough data"
              : "it is not compared, since its data do not fix its figures";

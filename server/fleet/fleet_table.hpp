@@ -18,6 +18,7 @@ class FleetTable {
     std::vector<fleet::Member> members{};
     std::vector<fleet::Column> columns{};
     std::size_t identified = 0;
+    bool is_change_rare = false;
   };
 
   struct Row {
@@ -41,6 +42,7 @@ class FleetTable {
 
  private:
   const fleet::Column* lacked_by(const Row& row) const;
+  bool has_changed_alone(const Row& row) const;
   std::pair<int, double> gravity(const Row& row) const;
 
   std::vector<Row> rows_;

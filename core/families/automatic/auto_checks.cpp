@@ -42,9 +42,13 @@ void report_misfits(InnovationFit& fit, const PathFit& paths) {
   for (Index i = 0; const PathFit::Output& output : paths.outputs) {
     const std::string state = name_of_output(fit, i++);
     const auto& [correlation, curve, echo, change] = output.misfits;
-    const auto report = [&](WarningCode code, std::string seen, std::string advice) {
+    const auto report = [&](WarningCode code, std::string seen, std::string advice,
+                            bool is_change = false) {
       add(fit.findings, code,
-          Finding{.seen = std::move(seen), .advice = std::move(advice), .biased = true});
+          Finding{.seen = std::move(seen),
+                  .advice = std::move(advice),
+                  .biased = true,
+                  .shows_change = is_change});
     };
     if (curve) {
       report(
@@ -64,7 +68,8 @@ void report_misfits(InnovationFit& fit, const PathFit& paths) {
                                number(change->place + 1), ' ', how),
                   ", so the plant has changed or is not linear"),
              "reset the stream, set half_life to follow a changing plant, or keep to a range in "
-             "which it is linear");
+             "which it is linear",
+             true);
     }
     if (echo) {
       report(WarningCode::residuals_correlated,

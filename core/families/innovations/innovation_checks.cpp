@@ -99,7 +99,8 @@ MaybeFinding find_change(const InnovationFit& fit) {
                                     "the parts of the record call for different models"),
                                 ", so the plant has changed"),
                    .advice = "reset the stream, or set half_life to follow a changing plant",
-                   .biased = true};
+                   .biased = true,
+                   .shows_change = true};
   }
   if (worst == 0) return std::nullopt;
   const auto number = [&](Index part) {
@@ -113,7 +114,8 @@ MaybeFinding find_change(const InnovationFit& fit) {
                  .advice =
                      "reset the stream, set half_life to follow a changing plant, or keep to a "
                      "range in which it is linear",
-                 .biased = true};
+                 .biased = true,
+                 .shows_change = true};
 }
 
 Misfit compare_with_most_likely(const InnovationFit& fit) {
