@@ -12,6 +12,7 @@ import time
 from pathlib import Path
 
 import exam_flags
+import fleet_bench
 import numpy as np
 import released
 import survey_bench
@@ -287,6 +288,13 @@ class Bench:
         script = Path(__file__).with_name("watch_bench.py")
         flags = json.dumps(vars(self.options))
         subprocess.run([ROOT / "build/venv/bin/python", "-B", script, flags], check=True)
+
+    def run_fleet(self):
+        fleet_bench.report_marks(range(self.options.first, self.options.first + 100))
+
+    def run_scale(self):
+        for count in (1000, 10_000):
+            fleet_bench.report_scale(count, self.path())
 
     def run_watched(self):
         core = timed(
@@ -588,12 +596,12 @@ class Bench:
 
 
 if __name__ == "__main__":
-    apart = ["exam", "survey", "watch"]
+    apart = ["exam", "survey", "watch", "fleet", "scale"]
     usual = [name[4:] for name in vars(Bench) if name.startswith("run_") and name[4:] not in apart]
     parts = apart + usual
     parser = argparse.ArgumentParser("./run bench", description=__doc__)
     parser.add_argument(
-        "part", nargs="*", help=f"of {', '.join(parts)}; by default all but the first three"
+        "part", nargs="*", help=f"of {', '.join(parts)}; by default all but the first five"
     )
     exam_flags.add_flags(parser)
     options = parser.parse_args()

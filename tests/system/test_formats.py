@@ -37,12 +37,21 @@ def assert_holds(daemon, expected):
                 )
 
 
+def assert_has_its_template(daemon, expected):
+    """From format 3 on, one has made the stream pump.1."""
+    templates = daemon.ask("templates")["templates"]
+    found = [(each["pattern"], each["config"]["states"]) for each in templates]
+    assert found == ([("pump.*", ["a"])] if "pump.1" in expected else [])
+
+
 @every_format
 def test_a_store_opens_whole(tmp_path, fixture):
     for file in (fixture / "dmdcd.sqlite", *fixture.glob("overflow-*")):
         shutil.copy(file, tmp_path)
     with Daemon("--data-dir", tmp_path) as daemon:
-        assert_holds(daemon, json.loads((fixture / "expected.json").read_text()))
+        expected = json.loads((fixture / "expected.json").read_text())
+        assert_holds(daemon, expected)
+        assert_has_its_template(daemon, expected)
         assert "damaged" not in daemon.ask("list")
 
 
@@ -79,6 +88,7 @@ def stored_cluster(folder, alter=lambda message: message, marked=None, source=FO
 def test_a_cluster_opens_whole(tmp_path, fixture):
     with stored_cluster(tmp_path, source=fixture) as (flags, expected), Daemon(*flags) as daemon:
         assert_holds(daemon, expected)
+        assert_has_its_template(daemon, expected)
         assert "damaged" not in daemon.ask("list")
         assert daemon.metric("log_losses_total") == 0
 

@@ -9,7 +9,7 @@ import time
 
 import numpy as np
 import pytest
-from support import BIN, PATIENCE, dmdc, free_port, is_listening, program, running, wait_for
+from support import BIN, PATIENCE, Daemon, dmdc, free_port, is_listening, program, running, wait_for
 
 
 class Mosquitto:
@@ -97,7 +97,8 @@ def broker(tmp_path):
 def bridge(daemon, broker, tmp_path):
     def start(*flags, dt=0.02, max_age=600, **states):
         command = [BIN / "dmdc", "mqtt", "--server", daemon.address, "--broker", broker.address]
-        command += ["--stream", "s", "--dt", dt, "--max-age", max_age, "--r=full", "--p=full"]
+        command += [] if any(str(flag).startswith("--stream") for flag in flags) else ["--stream=s"]
+        command += ["--dt", dt, "--max-age", max_age, "--r=full", "--p=full"]
         command += [f"--state={name}={source}" for name, source in states.items()]
         log = tmp_path / "bridge.log"
         process = stack.enter_context(
@@ -456,3 +457,72 @@ def test_with_resample_the_streams_own_grid_takes_each_reading(broker, bridge):
     assert started.status()["config"].items() >= expected.items()
     messages, unreadable, readings = started.stop()
     assert (readings, unreadable, started.status()["readings"]) == (messages, 0, messages)
+
+
+def latest_of(daemon, stream):
+    reply = daemon.ask("record", stream=stream, limit=1)
+    return reply["ok"] and reply["x"][0] + reply["u"][0]
+
+
+def test_one_bridge_serves_every_device_under_a_wildcard(daemon, broker, bridge):
+    daemon.ask("template", pattern="pump.*", config={"watch": 100_000})
+    broker.publish("site/gone/data", {"flow": 1}, "-r")
+    broker.publish("weather", "7", "-r")
+    started = bridge(
+        "--stream=pump.{1}",
+        "--input=air=weather",
+        "--hold=air",
+        flow="site/+/data#flow",
+        head="+/head",
+    )
+    for device, flow in (("a", 1), ("b", 2), ("no name", 3)):
+        broker.publish(f"site/{device}/data", {"flow": flow})
+        broker.publish(f"{device}/head", 10 * flow)
+    broker.publish("site/lamp/data", {"state": "ON"})
+    wait_for(lambda: latest_of(daemon, "pump.a") == [1, 10, 7])
+    broker.publish("weather", "8")
+    wait_for(lambda: latest_of(daemon, "pump.b") == [2, 20, 8])
+    assert daemon.ask("list")["streams"] == ["pump.a", "pump.b"]
+    assert wait_for(lambda: broker.retained("dmdc/pump.b/model"))["stream"] == "pump.b"
+    wait_for(lambda: word_at(broker, "dmdc/pump.a/health") == "learning")
+    entity = wait_for(lambda: broker.retained("homeassistant/sensor/dmdc_pump_2eb/health/config"))
+    assert word_at(broker, entity["availability_topic"]) == "online"
+    started.stop()
+    assert '"site/no name/data" is left out' in started.log()
+    assert "2 for no stream" in started.log()
+    wait_for(lambda: word_at(broker, entity["availability_topic"]) == "offline")
+
+
+@pytest.mark.parametrize("flags", [[], ["--resample"]])
+def test_a_device_too_many_costs_no_other(broker, tmp_path, flags):
+    with Daemon("--data-dir", tmp_path, "--max-streams", 2) as daemon:
+        command = [BIN / "dmdc", "mqtt", "--server", daemon.address, "--broker", broker.address]
+        command += ["--stream=p.{1}", "--state=v=+/v", "--dt=0.02", "--max-age=600", *flags]
+        log = tmp_path / "bridge.log"
+        with log.open("w") as errors, running(*command, stderr=errors):
+            broker.wait_for_subscriptions(["+/v"])
+
+            def arrives(device, value):
+                broker.publish(f"{device}/v", value)
+                return latest_of(daemon, f"p.{device}") == [value]
+
+            wait_for(lambda: arrives("b", 1) and arrives("c", 2))
+            broker.publish("a/v", 3)
+            wait_for(lambda: "stream p.a is left out" in log.read_text())
+            daemon.kill()
+            daemon.start()
+            wait_for(lambda: arrives("b", 4) and arrives("c", 5))
+            assert "--max-streams" in log.read_text()
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["--stream=p.{id}", "--state=v=+/v"], "write {1}"),
+        (["--stream=p.{1}", "--state=v=a/v"], "has no +"),
+        (["--stream=p.{2}", "--state=v=+/v"], "has no +"),
+        (["--stream=p.{1}", "--state=v=+/v", "--publish=models"], "--publish needs {1}"),
+    ],
+)
+def test_names_and_topics_of_a_fleet_must_go_together(flags, cause):
+    assert cause in dmdc("mqtt", "--dt=1", *flags, status=2).stderr

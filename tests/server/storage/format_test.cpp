@@ -1,6 +1,6 @@
 #include "server/storage/format.hpp"
 #include "proto/config.hpp"
-#include "server/storage/sqlite.hpp"
+#include "server/storage/recent_records.hpp"
 #include "server/storage/stored_config.hpp"
 #include "tests/support/daemon.hpp"
 #include "tests/support/files.hpp"
@@ -78,9 +78,10 @@ TEST(Format, RecordsAreWrittenAsInItsFixture) {
   int records = 0;
   Database(directory / "copy")
       .run("SELECT number, bytes FROM journal WHERE number > 0", {}, [&](const Database::Row& row) {
-        const auto number = static_cast<std::uint64_t>(row.whole(0));
-        EXPECT_TRUE(encode_record(number, decode_record(number, row.bytes(1))) == row.bytes(1));
-        ++records;
+        RecentRecords::replay_row(row.whole(0), row.bytes(1), [&](auto, auto number, auto bytes) {
+          EXPECT_TRUE(encode_record(number, decode_record(number, bytes)) == bytes);
+          ++records;
+        });
       });
   EXPECT_GT(records, 0);
 }

@@ -24,7 +24,7 @@ std::string described(const Action& action) {
     case Kind::make_model:
       return text("make v", action.model.edition.version, action.checks_afresh ? " afresh" : "",
                   action.model.is_revised ? " revised" : "",
-                  action.model.is_stand_in ? " stand-in" : "");
+                  action.model.is_stand_in ? " stand-in" : "", action.model.is_lean ? " lean" : "");
     case Kind::join_model:
       return "join";
     case Kind::search:
@@ -98,6 +98,29 @@ TEST_F(Publishing, OneModelServesAllWhoAskUntilTheStreamChanges) {
   facts.now = at_ms(60'000);
   EXPECT_EQ(ask(3, Need::search), "answer 3");
   EXPECT_EQ(due(), std::nullopt);
+}
+
+TEST_F(Publishing, InACrowdUnaskedModelsTakeTurnsAndPollsDoNot) {
+  facts.is_crowded = true;
+  EXPECT_EQ(tick_at(1000), "ask turn");
+  EXPECT_EQ(due(), std::nullopt);
+  EXPECT_EQ(ask(1), "make v1");
+  EXPECT_EQ(end_model(), "store, answer 1");
+  facts.version = 2;
+  EXPECT_EQ(tell(TurnGranted()), "make v2");
+  EXPECT_EQ(end_model(), "store, end turn");
+}
+
+TEST_F(Publishing, ALeanModelServesPollsAndNoForecast) {
+  facts.is_crowded = facts.saves_memory = true;
+  tick_at(1000);
+  EXPECT_EQ(tell(TurnGranted()), "make v1 lean");
+  EXPECT_EQ(ask(1, Need::settings), "");
+  EXPECT_EQ(end_model(), "store, end turn, make v1");
+  EXPECT_EQ(ask(2), "answer 2");
+  EXPECT_EQ(ask(3, Need::settings), "");
+  EXPECT_EQ(end_model(), "answer 1, make v1 afresh");
+  EXPECT_EQ(end_model(), "answer 3");
 }
 
 TEST_F(Publishing, AStaleModelServesPollsWithinTheInterval) {
