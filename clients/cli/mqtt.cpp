@@ -113,18 +113,18 @@ int run_mqtt(const Arguments& arguments) {
     watch.sleep_until(std::min(tick * dt, watch.seconds() + longest_sleep));
     broker.check();
     uplink.offer_to(broker);
-    std::vector<Sample> readings = broker.take_readings();
-    for (Sample& reading : readings) reading.t += start;
+    std::vector<DeviceSample> readings = broker.take_readings();
+    for (DeviceSample& reading : readings) reading.t += start;
     samples += readings.size();
     uplink.add(std::move(readings));
     if (watch.seconds() < tick * dt) continue;
     // Ticks that were missed are left out, as values from then are not known.
     tick = std::max(tick, std::floor(watch.seconds() / dt));
-    std::vector<Sample> snapshots = broker.sample();
+    std::vector<DeviceSample> snapshots = broker.sample();
     const double time = start + tick++ * dt;
     // The sample has only served to report the channels that are silent.
     if (resamples) continue;
-    for (Sample& snapshot : snapshots) {
+    for (DeviceSample& snapshot : snapshots) {
       snapshot.t = time;
       if (snapshot.values.hasNaN()) ++missing;
     }

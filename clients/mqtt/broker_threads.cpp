@@ -168,12 +168,12 @@ BrokerThreads::BrokerThreads(Options options, Devices devices)
 
 BrokerThreads::~BrokerThreads() { stop(); }
 
-std::vector<Sample> BrokerThreads::sample() {
+std::vector<DeviceSample> BrokerThreads::sample() {
   const std::scoped_lock lock(shared_->mutex);
   return shared_->devices.sample(shared_->options.seconds());
 }
 
-std::vector<Sample> BrokerThreads::take_readings() {
+std::vector<DeviceSample> BrokerThreads::take_readings() {
   const std::scoped_lock lock(shared_->mutex);
   return shared_->devices.take_readings();
 }

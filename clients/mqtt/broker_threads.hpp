@@ -30,8 +30,8 @@ class BrokerThreads {
   BrokerThreads& operator=(const BrokerThreads&) = delete;
   ~BrokerThreads();
 
-  std::vector<Sample> sample();
-  std::vector<Sample> take_readings();
+  std::vector<DeviceSample> sample();
+  std::vector<DeviceSample> take_readings();
   /// Each takes the place of what its topic had, whether or not that has been published yet.
   void offer(Messages models, Messages health);
   /// Throws if the broker refuses this client before it has ever let it in.

@@ -160,16 +160,16 @@ void Devices::forget(double now) {
   for (auto& [name, device] : devices_) device.sampler.forget(now);
 }
 
-std::vector<Sample> Devices::sample(double now) {
-  std::vector<Sample> samples;
+std::vector<DeviceSample> Devices::sample(double now) {
+  std::vector<DeviceSample> samples;
   for (auto& [name, device] : devices_) {
     if (device.is_live) samples.push_back({device.destination, now, device.sampler.sample(now)});
   }
   return samples;
 }
 
-std::vector<Sample> Devices::take_readings() {
-  std::vector<Sample> samples;
+std::vector<DeviceSample> Devices::take_readings() {
+  std::vector<DeviceSample> samples;
   if (!options_.keeps_readings) return samples;
   for (auto& [name, device] : devices_) {
     if (!device.is_live) {

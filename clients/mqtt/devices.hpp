@@ -15,7 +15,7 @@ struct Destination {
 using DestinationPointer = std::shared_ptr<const Destination>;
 
 /// A snapshot, or with `resample` the reading of one channel.
-struct Sample {
+struct DeviceSample {
   DestinationPointer destination;
   double t = 0;
   Vector values;
@@ -46,8 +46,8 @@ class Devices {
   void receive(const std::string& topic, std::string_view payload, bool retained, double now);
   void forget(double now);
   /// These two give what each device has, once it has sent a value of its own.
-  std::vector<Sample> sample(double now);
-  std::vector<Sample> take_readings();
+  std::vector<DeviceSample> sample(double now);
+  std::vector<DeviceSample> take_readings();
 
   std::uint64_t messages() const { return messages_; }
   std::uint64_t unreadable() const;

@@ -42,9 +42,9 @@ class Uplink::Sender {
     }
   }
 
-  void send(const std::deque<Sample>& samples) {
-    std::map<DestinationPointer, std::vector<const Sample*>> by_device;
-    for (const Sample& sample : samples) by_device[sample.destination].push_back(&sample);
+  void send(const std::deque<DeviceSample>& samples) {
+    std::map<DestinationPointer, std::vector<const DeviceSample*>> by_device;
+    for (const DeviceSample& sample : samples) by_device[sample.destination].push_back(&sample);
     for (const auto& [destination, own] : by_device) {
       if (prepare(destination)) {
         push(destination->stream, own);
@@ -106,11 +106,11 @@ class Uplink::Sender {
     }
   }
 
-  void push(const std::string& stream, const std::vector<const Sample*>& samples) {
+  void push(const std::string& stream, const std::vector<const DeviceSample*>& samples) {
     if (samples.front()->channel) {
       // A copy, since a refusal clears them.
       const std::vector<std::string> names = streams_[stream].channels;
-      for (const Sample* reading : samples) {
+      for (const DeviceSample* reading : samples) {
         const std::string& name = names.at(static_cast<std::size_t>(*reading->channel));
         pipeline_.push_values(stream, {{name, reading->values(0)}}, reading->t);
       }
@@ -118,7 +118,7 @@ class Uplink::Sender {
     }
     Rows rows(std::ssize(samples), samples.front()->values.size());
     std::vector<double> times;
-    for (const Sample* sample : samples) {
+    for (const DeviceSample* sample : samples) {
       rows.row(std::ssize(times)) = sample->values;
       times.push_back(sample->t);
     }
@@ -146,10 +146,10 @@ Uplink::Uplink(Options options) : options_(std::move(options)) {
   if (options_.publishes) listener_ = std::async(std::launch::async, [this] { listen(); });
 }
 
-void Uplink::add(std::vector<Sample> samples) {
+void Uplink::add(std::vector<DeviceSample> samples) {
   if (samples.empty()) return;
   const std::scoped_lock lock(mutex_);
-  for (Sample& sample : samples) {
+  for (DeviceSample& sample : samples) {
     if (backlog_.size() >= std::max(longest_backlog, backlog_of_a_stream * streams_))
       backlog_.pop_front();
     backlog_.push_back(std::move(sample));

@@ -30,7 +30,7 @@ class Uplink {
   explicit Uplink(Options options);
   ~Uplink() { stop(); }
 
-  void add(std::vector<Sample> samples);
+  void add(std::vector<DeviceSample> samples);
   void offer_to(BrokerThreads& broker);
   /// Throws what ended either thread.
   void check();
@@ -53,7 +53,7 @@ class Uplink {
   std::condition_variable wake_;
   std::atomic<bool> stopping_ = false;
   std::atomic<std::uint64_t> refused_ = 0;
-  std::deque<Sample> backlog_;
+  std::deque<DeviceSample> backlog_;
   std::size_t streams_ = 0;
   std::vector<DestinationPointer>
       unheard_;               // Their streams exist, and are still to be listened to.
