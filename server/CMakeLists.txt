@@ -16,13 +16,14 @@ set(storage base/current_error.cpp base/tokens.cpp state/resends.cpp state/strea
             storage/stored_config.cpp)
 set(service daemon.cpp service/metrics.cpp service/metrics_page.cpp service/registry.cpp service/service.cpp
             service/stream_metrics.cpp stream/publish/pinned_publication.cpp stream/publish/watch_status.cpp stream/reader.cpp
-            stream/stream.cpp stream/jobs/job.cpp stream/jobs/transfers.cpp stream/publish/model_maker.cpp
+            stream/stream.cpp stream/jobs/job.cpp stream/jobs/transfers.cpp stream/publish/baseline.cpp
+            stream/publish/model_maker.cpp
             stream/publish/publication.cpp stream/publish/publisher.cpp stream/publish/schedule.cpp
             stream/publish/stream_status.cpp stream/publish/subscriptions.cpp stream/replies/answers.cpp
             stream/replies/model_answers.cpp stream/write/admission.cpp stream/write/allowance.cpp
             stream/write/line_write.cpp stream/write/named_values.cpp stream/write/writer.cpp)
-set(fleet fleet/digest.cpp fleet/fleet_reply.cpp fleet/fleet_table.cpp service/fan_out.cpp service/listing_replies.cpp
-          service/split_write.cpp service/template_finder.cpp)
+set(fleet fleet/digest.cpp fleet/fleet_message.cpp fleet/fleet_reply.cpp fleet/fleet_table.cpp service/fan_out.cpp
+          service/listing_replies.cpp service/split_write.cpp service/template_finder.cpp)
 set(cluster cluster/cluster.cpp cluster/log/jetstream.cpp cluster/log/jetstream_setup.cpp
             cluster/log/log_format.cpp cluster/log/log_index.cpp cluster/log/log_replay.cpp
             cluster/nats/bus.cpp cluster/partitions/cluster_store.cpp

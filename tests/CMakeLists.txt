@@ -53,7 +53,7 @@ foreach(path IN LISTS system_tests)
   get_filename_component(name ${path} NAME_WE)
   # Cases that may be skipped run apart, so that the rest of their file still shows as passed.
   file(STRINGS ${path} conditions REGEX "mark\\.skipif")
-  file(STRINGS ${path} peers REGEX "HAS_CONVERSIONS|influxdb_client")
+  file(STRINGS ${path} peers REGEX "HAS_CONVERSIONS|influxdb_client|needs pandas")
   set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${path})
   file(STRINGS ${path} needs_scipy REGEX "^pytest.importorskip")
   if(needs_scipy)

@@ -11,6 +11,7 @@ namespace {
 
 // More figures than these would not fit a screen. The marked ones come first.
 constexpr std::size_t most_fleet_columns = 6;
+constexpr std::size_t most_named_streams = 8;
 
 bool holds(const Json& list, const Json& item) { return std::ranges::count(list, item) > 0; }
 bool is_marked(const Json& row) { return !row.at("unlike").empty() || !row.at("moved").empty(); }
@@ -24,6 +25,7 @@ std::string fleet_summary(const Json& fleet) {
   words +=
       text(": ", count(is_marked), " marked, ",
            count([](const Json& row) { return row.at("health") == "alarm"; }), " in alarm, ",
+           count([](const Json& row) { return row.at("health") == "silent"; }), " silent, ",
            count([](const Json& row) { return row.at("compared") == false; }), " not compared.");
   if (const auto doubtful =
           count([](const Json& row) { return row.at("verdict") == "doubtful" && !is_marked(row); });
@@ -49,10 +51,12 @@ std::string fleet_messages(const Json& rows) {
   }
   std::string out;
   for (const auto& [message, streams] : all) {
-    out += wrapped(text(streams.front(),
-                        streams.size() > 1 ? text(" (and ", streams.size() - 1, " more)") : "",
-                        ": ", message, '.'),
-                   2);
+    std::string names = streams.front();
+    for (std::size_t i = 1; i < std::min(streams.size(), most_named_streams); ++i)
+      names += ", " + streams[i];
+    if (streams.size() > most_named_streams)
+      names += text(" and ", streams.size() - most_named_streams, " more");
+    out += wrapped(text(names, ": ", message, '.'), 2);
   }
   return out.empty() ? out : '\n' + out;
 }
@@ -94,12 +98,17 @@ void add_headings(const Json& about, std::vector<std::string>& upper,
 
 std::string group_table(const Json& group, const std::vector<const Json*>& rows) {
   const std::vector<const Json*> shown = shown_figures(group, rows);
-  std::vector<std::vector<std::string>> lines = {
-      {"", "", ""}, {"stream", "health", "verdict"}, {"(median)", "", ""}, {"(scatter)", "", ""}};
+  std::vector<std::vector<std::string>> lines = {{"", "", ""},
+                                                 {"stream", "health", "verdict"},
+                                                 {"(median)", "", ""},
+                                                 {"(scatter)", "", ""},
+                                                 {"(marks from)", "", ""}};
   for (const Json* about : shown) {
     add_headings(*about, lines[0], lines[1]);
     lines[2].push_back(figure(about->at("median")) + "  ");
     lines[3].push_back(figure(about->at("scatter"), 2) + "  ");
+    const Json& tolerance = about->at("tolerance");
+    lines[4].push_back((tolerance.is_null() ? "" : "± ") + figure(tolerance, 2) + "  ");
   }
   for (const Json* row : rows) {
     auto& line = lines.emplace_back();
@@ -113,7 +122,7 @@ std::string group_table(const Json& group, const std::vector<const Json*>& rows)
                           holds(row->at("moved"), name) ? '~' : ' '));
     }
   }
-  if (shown.empty()) lines.erase(lines.begin() + 2, lines.begin() + 4);
+  if (shown.empty()) lines.erase(lines.begin() + 2, lines.begin() + 5);
   if (std::ranges::all_of(lines[0], &std::string::empty)) lines.erase(lines.begin());
   const std::size_t hidden = group.at("figures").size() - shown.size();
   return '\n' + columns(lines, 3) +

@@ -10,6 +10,7 @@ interface FleetFigure {
   median: Real;
   /** A standard deviation, or null with too few peers to compare. */
   scatter: Real;
+  tolerance: Real;
   peers: number;
 }
 

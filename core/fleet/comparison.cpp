@@ -6,8 +6,8 @@
 #include <utility>
 
 #include "core/fleet/mode_matching.hpp"
-#include "core/stats/quantile.hpp"
-#include "core/stats/significance.hpp"
+#include "core/fleet/outliers.hpp"
+#include "core/support/real.hpp"
 
 namespace dmdc::fleet {
 namespace {
@@ -26,13 +26,16 @@ constexpr double round_off_gain = 1e-6;
 constexpr double widest_mode_interval = 0.5;
 // A member that has found a change by itself is one test and not one of many, at this level.
 constexpr double level_after_change = 0.05;
-// Only members that lie this many robust deviations out are tested, and at most this share.
-constexpr double suspect_deviations = 3;
-constexpr double most_suspects = 1.0 / 3;
+// A difference of this share of the median matters even if the fleet is too small to be sure of it.
+constexpr double gross_difference = 0.2;
+// A figure is rare if one member in this many has it, or fewer. It then marks those that know it
+// to within this share.
+constexpr Index rarity = 10;
+constexpr double widest_rare_interval = 0.1;
+// A median this many scatters from zero is a size, and not noise.
+constexpr double clear_size = 3;
 // With this many references, their changes show how far the intervals understate chance.
 constexpr Index least_to_calibrate = 10;
-// The standard deviation of a Gaussian over its median absolute deviation.
-constexpr double deviation_per_mad = 1.4826;
 
 // How far the interval reaches on the side of `other`. That is two standard errors.
 double reach_towards(const Estimate& from, double other) {
@@ -45,12 +48,6 @@ bool is_determined(const Estimate& estimate, Quantity quantity) {
          (is_of_path(quantity) || half_width < widest_mode_interval * std::abs(estimate.value));
 }
 
-double median_of(const Vector& values) { return quantile_of(values, 0.5); }
-
-double robust_scatter(const Vector& values) {
-  return deviation_per_mad * median_of((values.array() - median_of(values)).abs());
-}
-
 // What both tests of a column need.
 struct Trial {
   double least(double share, double of) const { return std::max(share * std::abs(of), floor); }
@@ -59,30 +56,6 @@ struct Trial {
   double floor = 0;          // No smaller difference counts.
   double tests = 1;          // In the whole comparison.
 };
-
-// Rosner's generalised ESD test. Each suspect is held against all that lie nearer, and the nearest
-// that fails takes the further ones with it, so that several outliers cannot hide one another.
-// `deviations` are in order of size, the largest first. Returns the outliers' count.
-Index count_outliers(const Vector& deviations, double tests) {
-  const double bound = suspect_deviations * robust_scatter(deviations);
-  Index suspects = std::min((deviations.array().abs() > bound).count(),
-                            static_cast<Index>(most_suspects * real(deviations.size())));
-  double count = real(deviations.size() - suspects);
-  double sum = deviations.tail(deviations.size() - suspects).sum();
-  double squares = deviations.tail(deviations.size() - suspects).squaredNorm();
-  for (; suspects > 0; --suspects) {
-    const double suspect = deviations(suspects - 1);
-    const double own = std::pow(suspect - sum / count, 2) * count / (count + 1);
-    const double share = own / (own + std::max(squares - sum * sum / count, 0.0));
-    if (is_significant(statistic_of_share(share, 1, count), 1,
-                       {.tests = tests, .level = fleet_level}))
-      break;
-    count += 1;
-    sum += suspect;
-    squares += suspect * suspect;
-  }
-  return suspects;
-}
 
 void mark_outliers(const Trial& trial, Column& column) {
   const Index count = std::ssize(trial.cells);
@@ -95,26 +68,29 @@ void mark_outliers(const Trial& trial, Column& column) {
       Vector::NullaryExpr(count, [&](Index i) { return reach_towards(cell(i).present, median); });
   const double usual_reach = median_of(reaches);
   const double scatter = robust_scatter(values);
+  const bool is_size = std::abs(median) > clear_size * scatter;
   const Vector deviations = Vector::NullaryExpr(count, [&](Index i) {
     // Sizes scatter further up than down, so a rise is measured as a ratio.
     const double ratio = values(i) / median;
-    const bool rises = ratio > 1 && std::abs(median) > suspect_deviations * scatter;
     // The fleet's scatter holds the usual error of a fit. A larger one weakens the evidence.
     const double excess = std::max(std::pow(reaches(i), 2) - std::pow(usual_reach, 2), 0.0) / 4;
     const double weight = excess > 0 ? scatter / std::sqrt(scatter * scatter + excess) : 1;
-    return weight * (rises ? median * std::log(ratio) : values(i) - median);
+    return weight * (is_size && ratio > 1 ? median * std::log(ratio) : values(i) - median);
   });
   std::vector<Index> order(trial.cells.size());
   std::iota(order.begin(), order.end(), 0);
   std::ranges::stable_sort(order, std::greater(), [&](Index i) { return std::abs(deviations(i)); });
 
-  const Index outliers = count_outliers(deviations(order), trial.tests);
-  for (const Index i : std::span(order).first(static_cast<std::size_t>(outliers))) {
-    cell(i).stands_out = std::abs(values(i) - median) >
-                         std::max(reaches(i) + usual_reach, trial.least(least_difference, median));
-  }
-  const Vector rest = Vector(values(order)).tail(count - outliers);
-  column.scatter = (rest.array() - rest.mean()).matrix().norm() / std::sqrt(real(rest.size() - 1));
+  const Outliers outliers =
+      find_outliers(deviations(order), is_size ? gross_difference * std::abs(median) : unbounded,
+                    {.tests = trial.tests, .level = fleet_level});
+  const auto least_for = [&](double reach) {
+    return std::max(reach + usual_reach, trial.least(least_difference, median));
+  };
+  for (const Index i : std::span(order).first(static_cast<std::size_t>(outliers.count)))
+    cell(i).stands_out = std::abs(values(i) - median) > least_for(reaches(i));
+  column.scatter = outliers.scatter;
+  column.tolerance = std::max(outliers.tolerance, least_for(usual_reach));
 }
 
 void mark_moves(Trial trial, Quantity quantity) {
@@ -163,7 +139,7 @@ void compare_column(Column& column, std::span<const Member> members, Trial trial
   std::vector<Cell*> changed;
   for (std::size_t row = 0; Cell& cell : column.cells) {
     const KeyFigures& own = *members[row++].present;
-    if (!own.is_identified) continue;
+    if (!own.is_identified()) continue;
     // A dead time has no usual error, as its interval is mostly that of the sampling.
     if (own.has_changed && heeds_changes && column.quantity != Quantity::dead_time) {
       if (std::isfinite(cell.present.value)) changed.push_back(&cell);
@@ -179,23 +155,42 @@ void compare_column(Column& column, std::span<const Member> members, Trial trial
   mark_moves(trial, column.quantity);
   for (std::size_t i = 0; Cell* cell : changed) {
     const double distance = std::abs(cell->present.value - column.median);
-    const double own = std::pow(distance / column.scatter, 2);
-    const double peers = static_cast<double>(column.peers);
-    cell->stands_out =
-        cell->stands_out || (distance > trial.least(least_difference, column.median) &&
-                             is_significant(statistic_of_share(own / (own + peers), 1, peers), 1,
-                                            {.tests = figures, .level = level_after_change}));
+    cell->stands_out = cell->stands_out ||
+                       (distance > trial.least(least_difference, column.median) &&
+                        lies_beyond(distance / column.scatter, static_cast<double>(column.peers),
+                                    {.tests = figures, .level = level_after_change}));
     cell->present.interval = former[i++];
   }
 }
 
-// A column for each figure that the typical member has, or that any has of a path.
+// Such as a ringing, or the finite gain of a tank that leaks. The others have no value to scatter.
+void mark_rare(Column& column, std::span<const Member> members) {
+  for (std::size_t row = 0; Cell& cell : column.cells) {
+    const KeyFigures& own = *members[row++].present;
+    const auto [value, interval] = cell.present;
+    cell.stands_out = own.is_identified() && own.intervals_hold &&
+                      (interval.high - interval.low) / 2 < widest_rare_interval * std::abs(value);
+  }
+}
+
+Index count_having(const Column& column) {
+  return std::ranges::count_if(column.cells,
+                               [](const Cell& cell) { return std::isfinite(cell.present.value); });
+}
+
+bool is_rare(const Column& column, Index identified) {
+  return (column.quantity == Quantity::gain || column.quantity == Quantity::frequency) &&
+         std::cmp_greater_equal(identified, least_peers) &&
+         count_having(column) <= std::max<Index>(identified / rarity, 1);
+}
+
+// A column for each figure that any member has, after matching.
 std::vector<Column> tabulate(std::span<const Member> members, const KeyFigures& typical,
                              Index identified) {
   std::vector<Column> columns;
+  const KeyFigures places = matched_to(typical, typical);
   for (const Quantity quantity : every<Quantity>) {
-    const std::size_t count = std::min(
-        typical[quantity].size(), is_of_path(quantity) ? KeyFigures::most_paths : leading_modes);
+    const std::size_t count = places[quantity].size();
     for (std::size_t index = 0; index < count; ++index)
       columns.push_back(
           {.quantity = quantity, .index = index, .cells = std::vector<Cell>(members.size())});
@@ -210,12 +205,12 @@ std::vector<Column> tabulate(std::span<const Member> members, const KeyFigures& 
   for (std::size_t row = 0; row < members.size(); ++row) {
     const auto [present, reference] = members[row];
     enter(*present, row, &Cell::present);
-    if (reference != nullptr && reference->is_identified) enter(*reference, row, &Cell::reference);
+    if (reference != nullptr && reference->is_identified())
+      enter(*reference, row, &Cell::reference);
   }
   // Chance gives a few members a dead time on a path that has no gain.
   std::erase_if(columns, [&](const Column& column) {
-    const auto count = std::ranges::count_if(
-        column.cells, [](const Cell& cell) { return std::isfinite(cell.present.value); });
+    const Index count = count_having(column);
     return count == 0 || (column.quantity == Quantity::dead_time && 2 * count < identified);
   });
   return columns;
@@ -233,24 +228,31 @@ double floor_of(Quantity quantity, const KeyFigures& typical) {
 bool is_change_rare(std::span<const Member> members) {
   const auto count =
       std::ranges::count_if(members, [](auto& each) { return each.present->has_changed; });
-  return members.size() >= least_peers && real(count) <= most_suspects * real(std::ssize(members));
+  return members.size() >= least_peers && real(count) <= most_outliers * real(std::ssize(members));
 }
 
 std::vector<Column> compare(std::span<const Member> members) {
   if (members.empty()) return {};
   std::vector<const KeyFigures*> identified;
   for (const Member& member : members) {
-    if (member.present->is_identified) identified.push_back(member.present);
+    if (member.present->is_identified()) identified.push_back(member.present);
   }
   const KeyFigures& typical = identified.empty() ? *members[0].present : typical_member(identified);
   std::vector<Column> columns = tabulate(members, typical, std::ssize(identified));
+  // Dead times hardly scatter, and so give chance no opening.
+  const double figures = real(std::ranges::count_if(columns, [&](const Column& column) {
+    return column.quantity != Quantity::dead_time && !is_rare(column, std::ssize(identified));
+  }));
   for (Column& column : columns) {
-    const auto figures = static_cast<double>(columns.size());
-    compare_column(column, members,
-                   {.cells = {},
-                    .floor = floor_of(column.quantity, typical),
-                    .tests = static_cast<double>(identified.size()) * figures},
-                   figures);
+    if (is_rare(column, std::ssize(identified))) {
+      mark_rare(column, members);
+    } else {
+      compare_column(column, members,
+                     {.cells = {},
+                      .floor = floor_of(column.quantity, typical),
+                      .tests = real(std::ssize(identified)) * figures},
+                     figures);
+    }
   }
   return columns;
 }

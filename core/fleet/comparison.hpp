@@ -32,6 +32,7 @@ struct Column {
   /// Of the members that were compared. The scatter is a standard deviation, without those that
   /// stand out, and is unknown for fewer than `least_peers`.
   double median = unknown, scatter = unknown;
+  double tolerance = unknown;  ///< The least distance from the median that marks a usual member.
   std::size_t peers = 0;
   std::vector<Cell> cells{};  ///< One for each member.
 };

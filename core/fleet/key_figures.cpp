@@ -14,6 +14,16 @@ constexpr double least_magnitude = 0.2;
 
 bool excludes_zero(const Interval& interval) { return interval.low > 0 || interval.high < 0; }
 
+Obstacle obstacle_of(const Model& model) {
+  const Judgement& judgement = *model.detail->judgement;
+  if (model.has_warning("few_pairs")) return Obstacle::few_snapshots;
+  if (judgement.is_blind) return Obstacle::not_identifiable;
+  if (!judgement.standing->examination.checked) return Obstacle::few_snapshots;
+  const bool follows = model.l == 0 || model.grade == Grade::good || model.grade == Grade::rough;
+  return follows || model.detail->rivals.inflation < unbounded ? Obstacle::none
+                                                               : Obstacle::poor_fit;
+}
+
 void add_paths(const std::vector<Path>& paths, KeyFigures& figures) {
   for (const Path& path : paths) {
     figures[Quantity::gain].push_back({path.gain, path.gain_interval});
@@ -47,15 +57,13 @@ void add_modes(const std::vector<Eigenvalue>& spectrum, KeyFigures& figures) {
 KeyFigures key_figures(const Model& model) {
   const ModelDetail& detail = *model.detail;
   KeyFigures figures{.dt = model.dt,
-                     .is_identified = detail.judgement->standing->examination.checked &&
-                                      !detail.judgement->is_blind &&
-                                      !model.has_warning("few_pairs"),
+                     .obstacle = obstacle_of(model),
                      .intervals_hold = detail.rivals.inflation < unbounded};
   for (const auto& [code, finding] : detail.judgement->standing->examination.findings)
     figures.has_changed = figures.has_changed || finding.shows_change;
   Rivals rivals = detail.rivals;
   std::vector<Eigenvalue> spectrum = model.spectrum;
-  if (figures.is_identified && !figures.intervals_hold) {
+  if (figures.is_identified() && !figures.intervals_hold) {
     rivals.inflation = 1;
     set_intervals(spectrum, detail.modes, rivals, model.dt);
   }

@@ -40,10 +40,19 @@ struct Estimate {
   Interval interval{};
 };
 
+/// What keeps a model's figures from being compared.
+enum class Obstacle {
+  none,
+  few_snapshots,
+  not_identifiable,
+  poor_fit,  ///< The fit is biased, and does not follow the plant from its inputs.
+};
+
 struct KeyFigures {
   static constexpr Index most_paths = 16;
   static constexpr std::size_t most_modes = 8;  ///< Of the lags, and of the oscillations.
 
+  bool is_identified() const { return obstacle == Obstacle::none; }
   /// Paths are by state and then by input. Modes are those of the plant, the longest lasting first.
   std::vector<Estimate>& operator[](Quantity of) { return all.at(static_cast<std::size_t>(of)); }
   const std::vector<Estimate>& operator[](Quantity of) const {
@@ -52,8 +61,7 @@ struct KeyFigures {
 
   std::array<std::vector<Estimate>, count_of<Quantity>> all{};
   double dt = 1;
-  /// Whether the data are enough to fix the figures at all.
-  bool is_identified = false;
+  Obstacle obstacle = Obstacle::few_snapshots;
   /// If not, the fit is biased, and the intervals show only how far noise scatters it. Like
   /// machines share such a bias, so they can still be compared.
   bool intervals_hold = false;

@@ -10,13 +10,16 @@ namespace {
 // The typical member is sought among this many, which are spread evenly over the fleet.
 constexpr std::size_t most_candidates = 32;
 
+// A mode rings if its damping ratio is surely below this.
+constexpr double highest_ringing_damping = 0.3;
+
 using Partners = std::vector<std::optional<std::size_t>>;
 
 double log_distance(const Estimate& a, const Estimate& b) {
   return std::abs(std::log(a.value / b.value));
 }
 
-// For each leading mode of `typical`, the place of one of `modes`. The nearest pairs are made
+// For each mode of `typical`, the place of one of `modes`. The nearest pairs are made
 // first.
 Partners partners_in(const std::vector<Estimate>& modes, const std::vector<Estimate>& typical) {
   Partners partners(typical.size());
@@ -32,15 +35,28 @@ Partners partners_in(const std::vector<Estimate>& modes, const std::vector<Estim
     }
     partners[best->first] = best->second;
   }
+  return partners;
+}
+
+Partners leading(Partners partners) {
   partners.resize(std::min(partners.size(), leading_modes));
   return partners;
+}
+
+std::optional<std::size_t> further_ringing(const std::vector<Estimate>& dampings,
+                                           const Partners& taken) {
+  for (std::size_t i = 0; i < std::min(dampings.size(), leading_modes); ++i) {
+    if (dampings[i].interval.high < highest_ringing_damping && std::ranges::count(taken, i) == 0)
+      return i;
+  }
+  return std::nullopt;
 }
 
 // A mode without a partner counts as one that is off by a factor of e, and none counts for more.
 double mismatch(const KeyFigures& typical, const KeyFigures& other) {
   double sum = 0;
   for (const Quantity of : {Quantity::time_constant, Quantity::frequency}) {
-    for (std::size_t i = 0; const auto& partner : partners_in(other[of], typical[of])) {
+    for (std::size_t i = 0; const auto& partner : leading(partners_in(other[of], typical[of]))) {
       sum += partner ? std::min(log_distance(typical[of][i], other[of][*partner]), 1.0) : 1;
       ++i;
     }
@@ -70,8 +86,11 @@ const KeyFigures& typical_member(std::span<const KeyFigures* const> members) {
 
 KeyFigures matched_to(const KeyFigures& typical, KeyFigures figures) {
   using enum Quantity;
-  reorder(figures[time_constant], partners_in(figures[time_constant], typical[time_constant]));
-  const Partners oscillations = partners_in(figures[frequency], typical[frequency]);
+  reorder(figures[time_constant],
+          leading(partners_in(figures[time_constant], typical[time_constant])));
+  const Partners all = partners_in(figures[frequency], typical[frequency]);
+  Partners oscillations = leading(all);
+  oscillations.push_back(further_ringing(figures[damping], all));
   reorder(figures[frequency], oscillations);
   reorder(figures[damping], oscillations);
   return figures;

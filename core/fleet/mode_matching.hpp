@@ -16,7 +16,7 @@ inline constexpr std::size_t leading_modes = 2;
 const KeyFigures& typical_member(std::span<const KeyFigures* const> members);
 
 /// `figures` with one mode for each leading one of `typical`, in its order. One that has no partner
-/// is unknown.
+/// is unknown. A further oscillation follows them: one that rings, and that `typical` lacks.
 KeyFigures matched_to(const KeyFigures& typical, KeyFigures figures);
 
 }  // namespace dmdc::fleet

@@ -31,13 +31,17 @@ void put_in_basis(ModelSource& source, const Reference& reference) {
 
 }  // namespace
 
+Settings for_reference(Settings settings) {
+  settings.forgetting = settings.half_life = std::nullopt;
+  settings.window = settings.watch = settings.record = std::nullopt;
+  settings.resample = false;
+  return settings;
+}
+
 Model model_of(const Reference& reference, Index states, double dt,
                const std::shared_ptr<const ChannelNames>& names) {
   const Trajectory& rows = reference.rows;
-  Settings settings = reference.settings;
-  settings.forgetting = settings.half_life = std::nullopt;
-  settings.window = settings.watch = std::nullopt;
-  settings.resample = false;
+  Settings settings = for_reference(reference.settings);
   settings.record = rows.size();
   settings.max_rank = rows.x.cols();
   settings.dt = dt;

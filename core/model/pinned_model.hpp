@@ -13,4 +13,7 @@ RecordEnd latest_for_forecast(const EstimatorState& state);
 /// The same model, which predicts from the stream's latest snapshots and not from its own.
 Model continued(Model pinned, const RecordEnd& latest);
 
+/// `settings` without those that do not shape the model of a reference.
+Settings for_reference(Settings settings);
+
 }  // namespace dmdc

@@ -1,5 +1,7 @@
 #include "server/fleet/digest.hpp"
 
+#include <nlohmann/json.hpp>
+
 #include "core/support/bytes.hpp"
 #include "core/support/watch_kinds.hpp"
 
@@ -10,11 +12,11 @@ void figure_fields(auto& io, auto& figures) {
   for (auto& estimates : figures.all) {
     io.list(estimates, [&](auto& each) { io(each.value, each.interval.low, each.interval.high); });
   }
-  io(figures.dt, figures.is_identified, figures.intervals_hold, figures.has_changed);
+  io(figures.dt, figures.obstacle, figures.intervals_hold, figures.has_changed);
 }
 
 void digest_fields(auto& io, auto& digest) {
-  io(digest.health, digest.open_alarms, digest.is_pending);
+  io(digest.health, digest.open_alarms, digest.missing, digest.alarm, digest.is_pending);
   io.maybe(digest.model, [&](auto& model) {
     io(model.kind.method, model.kind.n, model.kind.l, model.verdict, model.grade, model.pairs,
        model.age);
@@ -45,14 +47,17 @@ Digest::OfModel of_model(const Publication& publication, Clock::time_point now) 
 
 }  // namespace
 
-Digest Digest::of(const StreamStatus& status, Clock::time_point now) {
-  Digest digest{.health = status.health(now), .open_alarms = status.watch.open_count()};
-  if (status.publication && !status.publication->stamp.is_stand_in)
-    digest.model = of_model(*status.publication, now);
-  if (status.reference && status.reference->figures() != nullptr)
-    digest.reference = *status.reference->figures();
+Digest Digest::of(const std::string& stream, const StreamStatus& status, Clock::time_point now) {
+  Digest digest{.health = status.health(now),
+                .open_alarms = status.watch.open_count(),
+                .missing = status.counts.missing};
+  if (digest.open_alarms > 0)
+    digest.alarm = status.watch.alarms(stream, {.limit = 1, .open = true}).at(0).at("message");
+  if (status.has_own_model()) digest.model = of_model(*status.publication, now);
+  if (status.baseline && status.baseline->figures() != nullptr)
+    digest.reference = *status.baseline->figures();
   digest.is_pending =
-      (!digest.model && status.counts.pairs > 0) || (status.reference && !digest.reference);
+      (!digest.model && status.counts.pairs > 0) || (status.baseline && !digest.reference);
   return digest;
 }
 

@@ -24,12 +24,14 @@ struct Digest {
     fleet::KeyFigures figures;
   };
 
-  static Digest of(const StreamStatus& status, Clock::time_point now);
+  static Digest of(const std::string& stream, const StreamStatus& status, Clock::time_point now);
   static Digest decode(std::string_view bytes);
   std::string encode() const;
 
   Health health = Health::unwatched;
   std::uint64_t open_alarms = 0;
+  std::uint64_t missing = 0;  ///< Snapshots that lacked a reading.
+  std::string alarm{};        ///< The message of the latest that is open.
   std::optional<OfModel> model{};
   std::optional<fleet::KeyFigures> reference{};
   /// Whether its first model, or its reference's, is still to come.

@@ -5,6 +5,7 @@
 #include <nlohmann/json.hpp>
 
 #include "proto/text/json_text.hpp"
+#include "server/fleet/fleet_message.hpp"
 
 namespace dmdc {
 namespace {
@@ -24,6 +25,7 @@ Json group_json(const FleetTable::Group& group) {
                        {"input", of_path ? Json(group.input_of(column)) : Json()},
                        {"median", column.median},
                        {"scatter", column.scatter},
+                       {"tolerance", column.tolerance},
                        {"peers", column.peers}});
   }
   return {{"method", group.kind.method}, {"n", group.kind.n},
@@ -97,7 +99,7 @@ void append_row(std::string& out, const FleetTable& table, const FleetTable::Row
   append_rounded(out += R"(,"age":)", model.age, figure_digits);
   out.append(R"(,"group":)").append(row.group ? std::to_string(*row.group) : "null");
   out.append(R"(,"compared":)").append(table.is_compared(row) ? "true" : "false");
-  const std::string message = table.message(row);
+  const std::string message = fleet_message(table, row);
   out.append(R"(,"message":)").append(message.empty() ? "null" : json_string(message));
   if (row.group) {
     append_figures(out, row, table.groups()[*row.group].columns, names[*row.group]);

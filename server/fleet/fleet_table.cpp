@@ -4,7 +4,6 @@
 #include <map>
 
 #include "core/support/text.hpp"
-#include "core/support/wording.hpp"
 
 namespace dmdc {
 namespace {
@@ -16,24 +15,9 @@ using fleet::Quantity;
 // A figure that this share of its peers have is expected of a machine.
 constexpr double nearly_all = 0.9;
 
-std::string with_unit(double value, Quantity quantity) {
-  if (quantity == Quantity::dead_time || quantity == Quantity::time_constant)
-    return duration_text(value);
-  return rounded(value) + (quantity == Quantity::frequency ? " Hz" : "");
-}
-
-// Such as "25 % below the fleet's 2.1".
-std::string beside(double value, std::string_view whose, double other, Quantity quantity) {
-  const double ratio = value / other;
-  const std::string size = !(ratio > 0 && ratio < 10) ? "against"
-                           : ratio > 1                ? per_cent(ratio - 1) + " above"
-                                                      : per_cent(1 - ratio) + " below";
-  return text(size, ' ', whose, ' ', with_unit(other, quantity));
-}
-
-// From 0 to 2, so that a change from nothing does not outweigh all others.
+// From 0 to 2, so that a change from nothing does not outweigh all others. `b` may be unknown.
 double relative_distance(double a, double b) {
-  return std::abs(a - b) / std::max(std::abs(a), std::abs(b));
+  return std::isnan(b) ? 1 : std::abs(a - b) / std::max(std::abs(a), std::abs(b));
 }
 
 }  // namespace
@@ -62,7 +46,7 @@ FleetTable::FleetTable(std::vector<Row> rows) : rows_(std::move(rows)) {
     Group& group = groups_[row.group.emplace(place->second)];
     row.member = group.members.size();
     group.members.push_back({&model->figures, reference ? &*reference : nullptr});
-    if (model->figures.is_identified) ++group.identified;
+    if (model->figures.is_identified()) ++group.identified;
   }
   for (Group& group : groups_) {
     group.columns = fleet::compare(group.members);
@@ -112,46 +96,13 @@ std::pair<int, double> FleetTable::gravity(const Row& row) const {
       largest = std::max(largest, relative_distance(cell.present.value, cell.reference.value));
   }
   const Health health = row.digest.health;
-  const std::array signs = {largest > 0 && health == Health::alarm,
-                            largest > 0,
-                            health == Health::alarm,
-                            has_changed_alone(row),
-                            health == Health::silent,
-                            health == Health::outside,
-                            !is_compared(row),
-                            row.digest.model && row.digest.model->verdict != "sound"};
-  return {static_cast<int>(signs.end() - std::ranges::find(signs, true)), largest};
-}
-
-std::string FleetTable::message(const Row& row) const {
-  if (!row.group) return row.digest.is_pending ? "its model is still to come" : "it has no model";
-  const Group& group = groups_[*row.group];
-  std::string words;
-  for (const Column& column : group.columns) {
-    const Cell& cell = column.cells[row.member];
-    if (!cell.stands_out && !cell.has_moved) continue;
-    const double value = cell.present.value;
-    words += text(words.empty() ? "" : "; ", group.name_of(column), " is ",
-                  with_unit(value, column.quantity), ", ");
-    if (cell.stands_out) words += beside(value, "the fleet's", column.median, column.quantity);
-    if (cell.stands_out && cell.has_moved) words += " and ";
-    if (cell.has_moved)
-      words += beside(value, "its reference's", cell.reference.value, column.quantity);
-  }
-  if (has_changed_alone(row))
-    words += text(words.empty() ? "" : "; ",
-                  "its model finds that the plant has changed, and mixes before and after");
-  if (!words.empty() || is_compared(row)) return words;
-  if (group.members.size() < fleet::least_peers) {
-    return text("it is not compared, since that takes ", fleet::least_peers,
-                " streams with the same channels and method");
-  }
-  if (const Column* lacked = lacked_by(row);
-      lacked != nullptr && row.digest.model->figures.is_identified)
-    return "its model leaves open a figure that its peers have: " + group.name_of(*lacked);
-  return row.digest.model->figures.is_identified && group.identified < fleet::least_peers
-             ? "it is not compared, since too few of its peers have enough data"
-             : "it is not compared, since its data do not fix its figures";
+  int rank = 0;
+  // Each sign outweighs all that follow.
+  for (const bool sign : {largest > 0, health == Health::alarm, has_changed_alone(row),
+                          health == Health::silent, !is_compared(row), health == Health::outside,
+                          row.digest.model && row.digest.model->verdict != "sound"})
+    rank = 2 * rank + (sign ? 1 : 0);
+  return {rank, largest};
 }
 
 }  // namespace dmdc

@@ -37,12 +37,11 @@ class FleetTable {
   const std::vector<const Row*>& worst_first() const { return worst_first_; }
   /// Whether the row was held against peers, in all the leading figures that they have.
   bool is_compared(const Row& row) const;
-  /// What is marked, or else why it was not compared. It is empty if there is nothing to say.
-  std::string message(const Row& row) const;
-
- private:
+  /// The first of those figures that the row lacks, or null. It must have a group.
   const fleet::Column* lacked_by(const Row& row) const;
   bool has_changed_alone(const Row& row) const;
+
+ private:
   std::pair<int, double> gravity(const Row& row) const;
 
   std::vector<Row> rows_;

@@ -135,7 +135,7 @@ Listing Registry::listing(const ListQuery& query) {
     if (query.of == ListQuery::Of::templates) {
       listing.streams.push_back({name, *status.template_config});
     } else if (query.of == ListQuery::Of::fleet) {
-      listing.streams.push_back({name, Digest::of(status, now).encode()});
+      listing.streams.push_back({name, Digest::of(name, status, now).encode()});
     } else if (!query.alarms) {
       listing.streams.push_back({name, query.details ? details_json(name, status, now) : ""});
     } else if (const auto alarms = status.watch.alarms(name, *query.alarms); !alarms.empty()) {
@@ -153,17 +153,17 @@ Listing Registry::listing(const ListQuery& query) {
 // whether there was anything to do.
 bool Registry::catch_up(const StreamStatuses& streams) {
   std::vector<std::string> models;
-  std::vector<std::shared_ptr<const PinnedPublication>> references;
+  std::vector<std::shared_ptr<const Baseline>> baselines;
   for (const auto& [name, status] : streams) {
-    const std::uint64_t modelled = status.publication ? status.publication->model.pairs : 0;
+    const std::uint64_t modelled = status.has_own_model() ? status.publication->model.pairs : 0;
     if (modelled + modelled / telling_growth < status.counts.pairs && !status.awaits_search)
       models.push_back(name);
-    const auto& reference = status.reference;
-    if (reference && reference->figures() == nullptr && !reference->takes_search() &&
-        reference->working_memory() < small_model)
-      references.push_back(reference);
+    const auto& baseline = status.baseline;
+    if (baseline && baseline->figures() == nullptr && !baseline->takes_search() &&
+        baseline->working_memory() < small_model)
+      baselines.push_back(baseline);
   }
-  const std::size_t count = models.size() + references.size();
+  const std::size_t count = models.size() + baselines.size();
   if (count == 0 || count > most_caught_up) return false;
   const auto ended = std::make_shared<std::counting_semaphore<>>(0);
   const Clock::time_point start = Clock::now();
@@ -172,9 +172,9 @@ bool Registry::catch_up(const StreamStatuses& streams) {
             .caller = {.wrote_before = start},
             .done = [ended](const Reply& /*now published*/) { ended->release(); }});
   }
-  for (const auto& reference : references) {
-    resources_.model_threads.post([ended, reference] {
-      reference->make_figures();
+  for (const auto& baseline : baselines) {
+    resources_.model_threads.post([ended, baseline] {
+      baseline->make();
       ended->release();
     });
   }

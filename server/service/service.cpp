@@ -110,18 +110,20 @@ std::optional<Reply> Service::dispatch(Request& request, Caller& caller, Done& d
 
 void Service::with_listing(const ListQuery& query, const Caller& caller, Done done,
                            std::function<void(Listing, const Done&)> then) {
-  host_.list(query, [this, grant = caller.grant, done = std::move(done),
-                     then = std::move(then)](Listing given) {
+  host_.list(query, [this, is_slow = query.of == ListQuery::Of::fleet, grant = caller.grant,
+                     done = std::move(done), then = std::move(then)](Listing given) {
     if (given.error) return done(Reply::refusal(*given.error));
-    // Not on a thread of the cluster or of ingest, since a fleet's takes a while.
-    resources_.answer_threads.post([=, listing = std::move(given)]() mutable {
+    Task task = [=, listing = std::move(given)]() mutable {
       try {
         keep_readable(listing, *grant);
         then(std::move(listing), done);
       } catch (...) {
         done(Reply::refusal(current_error()));
       }
-    });
+    };
+    // This may be a thread of the cluster, which must not be held up.
+    is_slow ? resources_.answer_threads.post(std::move(task))
+            : resources_.workers.post(std::move(task));
   });
 }
 

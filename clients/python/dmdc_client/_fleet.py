@@ -29,7 +29,8 @@ class GroupFigure:
     """A "gain", "slope", "dead_time", "time_constant", "frequency" or "damping" across a group.
 
     `state` and `input` are its path, or None for a mode. Times are in seconds, and frequencies in
-    Hz. `scatter` is a standard deviation, and NaN with too few `peers`.
+    Hz. `scatter` is a standard deviation, and `tolerance` the least distance from the median
+    that marks a stream. Both are NaN with too few `peers`.
     """
 
     figure: str
@@ -37,6 +38,7 @@ class GroupFigure:
     input: str | None
     median: float
     scatter: float
+    tolerance: float
     peers: int
 
 
@@ -135,6 +137,7 @@ def _group_of(fields: Json) -> FleetGroup:
             input=each["input"],
             median=number(each["median"]),
             scatter=number(each["scatter"]),
+            tolerance=number(each["tolerance"]),
             peers=each["peers"],
         )
         for each in fields["figures"]

@@ -2,8 +2,6 @@
 
 #include "core/families/work.hpp"
 #include "core/model/pinned_model.hpp"
-#include "core/support/text.hpp"
-#include "server/base/log.hpp"
 
 namespace dmdc {
 
@@ -15,17 +13,6 @@ const Publication& PinnedPublication::get() const {
     is_made_ = true;
   }
   return *made_;
-}
-
-void PinnedPublication::make_figures() const {
-  if (makes_figures_.exchange(true)) return;
-  try {
-    figures_ = is_made_ ? made_->figures()
-                        : fleet::key_figures(model_of(*reference, states_, dt, label_.names));
-  } catch (const std::exception& error) {
-    log::debug(text("the reference of stream ", label_.stream, " has no model: ", error.what()));
-  }
-  has_figures_ = true;
 }
 
 double PinnedPublication::working_memory() const {

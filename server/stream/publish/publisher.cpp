@@ -4,6 +4,8 @@
 #include <utility>
 
 #include "core/ingest/pinning.hpp"
+#include "core/model/pinned_model.hpp"
+#include "core/settings/checks.hpp"
 #include "core/support/text.hpp"
 #include "dmdc/interruption.hpp"
 #include "proto/config.hpp"
@@ -60,8 +62,8 @@ void Publisher::changed(std::optional<std::uint64_t> snapshots) {
   // The alarms of a state that was loaded have been told before.
   const bool is_loaded = status_.version == 0 && !snapshots;
   const WatchStatus told = status_.watch;
-  const auto reference = maker_.pinned(stream_);
-  if (reference && reference != status_.reference) study(reference);
+  const bool has_new_settings = (!snapshots || !fit_settings_) && note_settings();
+  const std::shared_ptr<const Baseline> baseline = current_baseline(has_new_settings);
   {
     const std::scoped_lock lock(mutex_);
     status_.version = state_.version;
@@ -74,7 +76,8 @@ void Publisher::changed(std::optional<std::uint64_t> snapshots) {
     status_.dt = state_.estimator ? EstimatorAccess::state(*state_.estimator).known_dt().value_or(1)
                                   : state_.config.settings.dt.value_or(1);
     status_.watch.update(state_);
-    status_.reference = reference;
+    status_.baseline = baseline;
+    if (has_new_settings) status_.settings_version = state_.version;
     status_.awaits_search = maker_.search_facts().is_due;
     if (is_template(stream_)) status_.template_config = share(config_text(state_.config));
     if (snapshots) status_.count_push(*snapshots, Clock::now());
@@ -92,22 +95,39 @@ void Publisher::changed(std::optional<std::uint64_t> snapshots) {
       drift_event(stream_, state_.estimator->last_drift().value_or(Drift()), state_));
 }
 
-// Has the reference's figures worked out in its turn, unless it is replaced first.
-void Publisher::study(const std::shared_ptr<const PinnedPublication>& reference) {
-  const bool searches = reference->takes_search();
-  const auto bytes = static_cast<std::size_t>(reference->working_memory());
-  const auto work = [&resources = resources_, weak = std::weak_ptr(reference)] {
-    const auto pinned = weak.lock();
+// Returns whether those that shape a model have changed.
+bool Publisher::note_settings() {
+  if (!state_.estimator) return false;
+  Settings settings = for_reference(state_.estimator->settings());
+  const bool are_new = !fit_settings_ || !is_same(*fit_settings_, settings);
+  fit_settings_ = std::move(settings);
+  return are_new;
+}
+
+// A new one is made in its turn, unless it is replaced first.
+std::shared_ptr<const Baseline> Publisher::current_baseline(bool has_new_settings) {
+  if (!state_.estimator) return nullptr;
+  const auto& reference = EstimatorAccess::state(*state_.estimator).watch.reference();
+  if (!reference) return nullptr;
+  if (status_.baseline && status_.baseline->reference == reference && !has_new_settings)
+    return status_.baseline;
+  auto baseline =
+      std::make_shared<const Baseline>(reference, state_.estimator->states(), *fit_settings_);
+  const auto work = [&resources = resources_, weak = std::weak_ptr(baseline)] {
+    const auto wanted = weak.lock();
     const Interruptible scope([&] {
-      if (resources.stopping || pinned.use_count() == 1) throw abandoned();
+      if (resources.stopping || wanted.use_count() == 1) throw abandoned();
     });
-    if (pinned) pinned->make_figures();
+    if (wanted) wanted->make();
   };
-  turns(searches).ask([&resources = resources_, searches, bytes, work](const Turns::Turn& turn) {
+  const bool searches = baseline->takes_search();
+  turns(searches).ask([&resources = resources_, searches, bytes = baseline->working_memory(),
+                       work](const Turns::Turn& turn) {
     WorkQueue::Work queued{.bytes = bytes, .task = [work, turn] { work(); }};
     searches ? resources.searches.post(std::move(queued))
              : post_model(resources, std::move(queued));
   });
+  return baseline;
 }
 
 void Publisher::drop_model(const Error& reason) {
@@ -136,7 +156,7 @@ void Publisher::search_stored() {
 void Publisher::forget(const Error& reason) {
   drop_model(reason);
   maker_.follow(nullptr);
-  maker_.pinned(stream_);  // It lets go of the reference.
+  fit_settings_.reset();
   tell(publishing::HistoryLoaded());
   const std::scoped_lock lock(mutex_);
   status_ = {};

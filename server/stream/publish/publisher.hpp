@@ -71,7 +71,8 @@ class Publisher {
   Turns& turns(bool of_searches) const {
     return of_searches ? resources_.search_turns : resources_.model_turns;
   }
-  void study(const std::shared_ptr<const PinnedPublication>& reference);
+  bool note_settings();
+  std::shared_ptr<const Baseline> current_baseline(bool has_new_settings);
   void start_model(const publishing::Action& action);
   void start_search(const publishing::Action& action);
   bool give_up_search();
@@ -96,6 +97,7 @@ class Publisher {
   std::shared_ptr<Audience> model_audience_;
   std::shared_ptr<Audience> search_audience_;  // Null unless a search is under way.
   Settings searched_;                          // The settings of that search.
+  std::optional<Settings> fit_settings_;       // Those of `note_settings`.
   ModelMaker::SearchPointer found_;
   Turns::Turn turn_;
   Subscriptions subscriptions_{stream_};

@@ -1,7 +1,8 @@
 #pragma once
 
 #include "dmdc/estimator.hpp"
-#include "server/stream/publish/pinned_publication.hpp"
+#include "server/stream/publish/baseline.hpp"
+#include "server/stream/publish/publication.hpp"
 #include "server/stream/publish/watch_status.hpp"
 
 namespace dmdc {
@@ -12,6 +13,11 @@ struct StreamStatus {
   bool can_answer(bool fresh, const Caller& caller, Clock::time_point now) const {
     return publication &&
            publication->stamp.can_answer(version, publish_interval, fresh, caller, now);
+  }
+  /// Whether `publication` is of the method and the settings that the stream has now.
+  bool has_own_model() const {
+    return publication && !publication->stamp.is_stand_in &&
+           publication->label.version >= settings_version;
   }
   /// Snapshots a second, over the last several seconds.
   double rate(Clock::time_point now) const;
@@ -33,7 +39,8 @@ struct StreamStatus {
   double dt = 1;
   Clock::time_point loaded = Clock::now();
   WatchStatus watch;
-  std::shared_ptr<const PinnedPublication> reference;
+  std::shared_ptr<const Baseline> baseline;
+  std::uint64_t settings_version = 0;  ///< A model of an earlier version had other settings.
   bool awaits_search = false;
   SharedText template_config;  ///< Set if this is a template.
 };

@@ -30,7 +30,8 @@ struct Machines {
         for (KeyFigures* figures : {&present[i], &past[i]})
           (*figures)[quantity].push_back(within(own * (1 + 0.001 * normal(random)), 0.002));
       }
-      present[i].is_identified = past[i].is_identified = true;
+      present[i].obstacle = past[i].obstacle = Obstacle::none;
+      present[i].intervals_hold = true;
     }
   }
 
@@ -77,12 +78,37 @@ TEST(FleetComparison, ManyThatDifferAlikeDoNotHideOneAnother) {
   EXPECT_EQ(machines.with(&Cell::stands_out), bad);
 }
 
+TEST(FleetComparison, InASmallFleetAMildFaultDoesNotHideAGrossOne) {
+  int found = 0;
+  for (unsigned seed = 0; seed < 100; ++seed) {
+    Machines twelve(12, seed);
+    Machines five(5, seed);
+    for (const auto& [i, factor] : {std::pair(0U, 0.94), {1U, 0.85}, {2U, 0.75}})
+      twelve.scale(i, Quantity::gain, factor);
+    five.scale(2, Quantity::gain, 0.75);
+    if (twelve.with(&Cell::stands_out).contains(2) && five.with(&Cell::stands_out).contains(2))
+      ++found;
+  }
+  EXPECT_GE(found, 98);
+}
+
+TEST(FleetComparison, AFigureThatTheOthersLackIsAMark) {
+  Machines machines(20, 8);
+  for (const Quantity quantity : {Quantity::frequency, Quantity::damping}) {
+    auto& modes = machines.present[7][quantity];
+    modes.insert(modes.begin(), within(0.06, 0.01));
+  }
+  // All but one are tanks that integrate.
+  for (std::size_t i = 1; i < 20; ++i) machines.present[i][Quantity::gain] = {Estimate()};
+  EXPECT_EQ(machines.with(&Cell::stands_out), (Places{0, 7}));
+}
+
 TEST(FleetComparison, ADifferenceWithinItsOwnIntervalIsNoMark) {
   Machines machines(50, 2);
   machines.scale(3, Quantity::gain, 0.8, 0.3);
   machines.scale(4, Quantity::gain, 0.8, 0.02);
   machines.scale(5, Quantity::gain, 0.5);
-  machines.present[5].is_identified = false;
+  machines.present[5].obstacle = Obstacle::poor_fit;
   EXPECT_EQ(machines.with(&Cell::stands_out), Places{4});
   EXPECT_EQ(machines.with(&Cell::has_moved), Places{4});
   EXPECT_FALSE(machines.with(&Cell::is_compared).contains(5));
@@ -106,7 +132,7 @@ TEST(FleetComparison, ModesAreMatchedWhateverTheirOrderAndSpares) {
     for (const std::size_t i : {0U, 9U, 20U, 31U})
       std::ranges::reverse(machines.present[i][quantity]);
     auto& modes = machines.present[7][quantity];
-    modes.insert(modes.begin(), within(0.06, 0.01));
+    modes.insert(modes.begin(), within(quantity == Quantity::damping ? 0.8 : 0.06, 0.01));
   }
   EXPECT_EQ(machines.with(&Cell::stands_out), Places{9});
   EXPECT_EQ(machines.with(&Cell::has_moved), Places{9});
