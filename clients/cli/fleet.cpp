@@ -1,17 +1,20 @@
 // The commands that are about many streams at once.
 
+#include <utility>
+
 #include "clients/cli/commands.hpp"
 #include "clients/cli/fleet_report.hpp"
 #include "clients/cli/report.hpp"
 #include "core/support/text.hpp"
 #include "proto/config.hpp"
+#include "proto/request/stream_names.hpp"
 #include "proto/text/json.hpp"
 
 namespace dmdc {
 namespace {
 
 // As the flags that would set it.
-std::string template_line(const std::string& pattern, const Json& config) {
+std::string flags_of_template(const Json& config) {
   static const Json defaults = to_json(Config());
   Json own = Json::object();
   for (const auto& [key, value] : config.items()) {
@@ -21,7 +24,7 @@ std::string template_line(const std::string& pattern, const Json& config) {
     for (const std::string name : are_names ? value : Json::array())
       own[key] = own[key].get<std::string>() + (own[key] == "" ? "" : ",") + name;
   }
-  return wrapped(text(pattern, ": ", own.empty() ? "the defaults" : as_flags(own)), 2);
+  return own.empty() ? "the defaults" : as_flags(own);
 }
 
 }  // namespace
@@ -50,8 +53,10 @@ int run_fleet(const Arguments& arguments) {
   Json reply = Client(arguments.client).request(request);
   reply.erase("ok");
   if (reply.at("total") == 0 && !arguments.json) {
-    refuse(ErrorCode::unknown_stream, "no stream matches ", request["pattern"].get<std::string>(),
-           "; write a pattern such as 'pump.*', or see dmdc list");
+    const std::string pattern = request["pattern"];
+    refuse(
+        ErrorCode::unknown_stream, "no stream matches ", pattern,
+        is_pattern(pattern) ? "; see dmdc list" : "; write a pattern such as 'pump.*', in quotes");
   }
   show(arguments.json ? dump(reply) + '\n' : fleet_report(reply));
   return 0;
@@ -66,10 +71,20 @@ int run_template(const Arguments& arguments) {
   if (arguments.stream.empty() && (removes || !config.empty()))
     throw UsageError("the pattern is missing; write one such as 'pump.*', in quotes");
   Client client(arguments.client);
-  if (!config.empty()) client.set_template(arguments.stream, config);
-  Json shown = Json::array();
-  for (const Json& each : client.templates()) {
-    if (arguments.stream.empty() || each.at("pattern") == arguments.stream) shown.push_back(each);
+  const auto listed = [&] {
+    Json found = Json::array();
+    for (const Json& each : client.templates()) {
+      if (arguments.stream.empty() || each.at("pattern") == arguments.stream) found.push_back(each);
+    }
+    return found;
+  };
+  Json shown = listed();
+  if (!config.empty()) {
+    client.set_template(arguments.stream, config);
+    const Json before = std::exchange(shown, listed());
+    if (!before.empty() && before != shown)
+      tell("it replaces " + flags_of_template(before[0].at("config")) + ", for new streams only");
+    if (!is_pattern(arguments.stream)) tell("without a *, it applies to this one name");
   }
   if (shown.empty() && !arguments.stream.empty()) {
     refuse(ErrorCode::bad_request, "there is no template ", arguments.stream,
@@ -80,7 +95,9 @@ int run_template(const Arguments& arguments) {
     return 0;
   }
   std::string lines = shown.empty() ? "There are no templates.\n" : "";
-  for (const Json& each : shown) lines += template_line(each.at("pattern"), each.at("config"));
+  for (const Json& each : shown)
+    lines += wrapped(
+        each.at("pattern").get<std::string>() + ": " + flags_of_template(each.at("config")), 2);
   show(arguments.json ? dump({{"templates", shown}}) + '\n' : lines);
   return 0;
 }

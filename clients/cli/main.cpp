@@ -333,7 +333,7 @@ class Commands {
         add_for_stream("pin", "Make the record the reference, and watch the plant", run_pin);
     add_for_stream("unpin", "Drop the reference, and stop watching", run_unpin);
     CLI::App& alarms = add("alarms", "List the alarms of one stream, or of all", run_alarms);
-    alarms.add_option("stream", arguments_.stream, "Its name");
+    alarms.add_option("stream", arguments_.stream, "Its name, or a pattern such as 'pump.*'");
     alarms.add_flag("--open", options.open, "Leave out those that were cleared");
     add_count(alarms, "--limit", arguments_.count, "Only the latest; 1000 by default");
     for (CLI::App* command : {&pin, &alarms}) {

@@ -181,11 +181,13 @@ int run_configure(const Arguments& arguments) {
 int run_reset(const Arguments& arguments) {
   Json request = {{"op", "reset"}, {"stream", arguments.stream}};
   if (!arguments.settings.empty()) request["config"] = arguments.settings;
+  if (is_pattern(arguments.stream)) return change_all(request, arguments);
   Client(arguments.client).request(request);
   return 0;
 }
 
 int run_delete(const Arguments& arguments) {
+  if (is_pattern(arguments.stream)) return change_all({{"op", "delete"}}, arguments);
   ask(arguments, "delete");
   return 0;
 }

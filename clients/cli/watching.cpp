@@ -12,7 +12,8 @@ namespace {
 
 Json request_for(const char* op, const Arguments& arguments) {
   Json request = {{"op", op}};
-  if (!arguments.stream.empty()) request["stream"] = arguments.stream;
+  if (!arguments.stream.empty())
+    request[is_pattern(arguments.stream) ? "pattern" : "stream"] = arguments.stream;
   for (const auto& [key, given] :
        {std::pair("from", arguments.watch.from), {"to", arguments.watch.to}}) {
     const std::optional<double> number = parse_number(given, '.');
@@ -53,7 +54,7 @@ int run_alarms(const Arguments& arguments) {
   Client client(arguments.client);
   Json reply = client.request(request);
   reply.erase("ok");
-  const bool of_all = arguments.stream.empty();
+  const bool of_all = !request.contains("stream");
   show(arguments.json ? dump(reply) + '\n'
                       : (of_all ? "" : health_report(client.status(arguments.stream))) +
                             alarms_report(reply.at("alarms"), of_all));

@@ -129,9 +129,9 @@ constexpr OpInfo describe(Op op) {
     case Op::list:
       return {"list", Role::read, no_stream, "details, pattern", {{{"GET", "/streams"}}}};
     case Op::reset:
-      return {"reset", Role::admin, writes, "stream, config", {{{"POST", "/reset"}}}};
+      return {"reset", Role::admin, writes, "stream, pattern, config", {{{"POST", "/reset"}}}};
     case Op::remove:
-      return {"delete", Role::admin, writes, "stream", {{{"DELETE", ""}}}};
+      return {"delete", Role::admin, writes, "stream, pattern", {{{"DELETE", ""}}}};
     case Op::export_state:
       return {"export", Role::admin, reads, "stream, offset, transfer"};
     case Op::import_state:
@@ -147,9 +147,9 @@ constexpr OpInfo describe(Op op) {
     case Op::unpin:
       return {"unpin", Role::write, writes, "stream, pattern", {{{"POST", "/unpin"}, {"DELETE", "/pin"}}}};
     case Op::alarms:
-      return {"alarms", Role::read, reads, "stream, from, to, limit, open", {{{"GET", "/alarms"}}}};
+      return {"alarms", Role::read, reads, "stream, pattern, from, to, limit, open", {{{"GET", "/alarms"}}}};
     case Op::accept:
-      return {"accept", Role::write, writes, "stream, alarm, as", {{{"POST", "/accept"}}}};
+      return {"accept", Role::write, writes, "stream, pattern, alarm, as", {{{"POST", "/accept"}}}};
     case Op::set_template:
       return {"template", Role::admin, declares, "pattern, config",
               {{{"PUT", "/templates/{pattern}"}, {"DELETE", "/templates/{pattern}"}}}};

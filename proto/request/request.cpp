@@ -49,6 +49,10 @@ void check_subject(const Request& request) {
   if (request.is_of_one_stream()) check_stream_name(request.stream);
   if (!request.pattern.empty() && !request.stream.empty())
     refuse(ErrorCode::bad_request, "pattern takes the place of stream; send one of them");
+  if (const auto* accept = std::get_if<Accept>(&request.body);
+      accept && accept->alarm != 0 && !request.pattern.empty())
+    refuse(ErrorCode::bad_request,
+           "alarm is the id of one stream's alarm; leave it out with a pattern");
   if (request.op != Op::set_template) return;
   check_pattern(request.pattern);
   if (std::get<ConfigChange>(request.body).json.empty()) {

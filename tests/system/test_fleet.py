@@ -199,6 +199,12 @@ def test_configure_and_pin_take_a_pattern(daemon):
     flags = ("--server", daemon.address)
     assert dmdc("unpin", "p.1*", *flags).stdout == "Done for 11 streams.\n"
     assert "p.young: a reference needs" in dmdc("pin", "p.*", *flags, status=1).stderr
+    assert dmdc("alarms", "p.*", *flags).stdout == "There are no alarms.\n"
+    assert "leave it out" in dmdc("accept", "p.*", 3, "--as=normal", *flags, status=1).stderr
+    dmdc("reset", "p.2*", "--delays=2", *flags)
+    assert [status_of(daemon, name)["snapshots"] for name in ("p.2", "p.3")] == [0, 300]
+    dmdc("delete", "p.*", *flags)
+    assert daemon.ask("list")["streams"] == ["q"]
     assert "no stream matches" in dmdc("configure", "z*", "--dt=1", *flags, status=1).stderr
 
 
@@ -256,6 +262,29 @@ def test_what_cannot_be_compared_says_so(daemon):
     assert all(said.values())
     assert not marked(reply) & set(said)
     assert "4 not compared" in dmdc("fleet", "--server", daemon.address).stdout
+
+
+def test_new_settings_are_no_change_of_the_plant(daemon):
+    """Sensor noise biases the default fit, and far less that of tls."""
+    daemon.ask("template", pattern="*", config={"watch": 1000})
+    push_all(daemon, pumps(4, count=3, rows=2000, sensor_noise=0.5))
+    before = compared(daemon)["streams"][0]["figures"]["damping 1"]
+    daemon.ask("configure", pattern="*", config={"method": "tls"})
+    reply = compared(daemon)
+    after = reply["streams"][0]["figures"]["damping 1"]
+    assert after["value"] < 0.9 * before["value"]
+    assert after["reference"] < 0.9 * before["reference"]
+    assert marked(reply) == set()
+
+
+def test_an_idle_machine_is_not_taken_for_a_worn_one(daemon):
+    daemon.ask("template", pattern="*", config={"half_life": 100})
+    fleet = pumps(5, count=8, rows=3000, sensor_noise=0.05, bad={})
+    x, u = fleet["pump.00"]
+    x[1000:], u[1000:] = np.random.default_rng(0).normal(0, 0.05, (2000, 2)), 0
+    push_all(daemon, fleet)
+    first = compared(daemon)["streams"][0]
+    assert (first["stream"], first["compared"], first["unlike"]) == ("pump.00", False, [])
 
 
 def test_it_starts_no_search():

@@ -299,7 +299,7 @@ def test_both_refuse(daemon, op, fields):
         ("configure", {"stream": "a*"}),
         ("pin", {"stream": "a", "pattern": "a*"}),
         ("unpin", {}),
-        ("delete", {"pattern": "a*"}),
+        ("status", {"pattern": "a*"}),
     ],
 )
 def test_both_refuse_these_patterns(daemon, op, fields):
@@ -423,6 +423,8 @@ def test_each_route_answers_as_documented(tmp_path, method, path):
             parameters = operation.get("parameters", []) + OPENAPI["paths"][path]["parameters"]
             named = next(p for p in map(follow, parameters) if p["in"] == "path")
             takes_pattern = named["schema"]["$ref"].endswith("/pattern")
+            if body:
+                body.pop("alarm", None)  # An id belongs to one stream.
             assert call("*").status == (200 if takes_pattern else 400)
 
 
