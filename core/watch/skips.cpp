@@ -22,7 +22,7 @@ void note_skips(Trajectory& rows, double dt) {
     if (rows.breaks[j] != 0)
       rows.breaks[j] = static_cast<std::uint8_t>(1 + rows_skipped(rows.t[j] - rows.t[j - 1], dt));
   }
-  rows.t.clear();
+  rows.t = std::vector<double>();  // A reference would keep their memory for good.
 }
 
 Trajectory with_skips_filled(const Trajectory& rows) {
