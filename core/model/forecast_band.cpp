@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "core/predictor/jackknife_rival.hpp"
 #include "core/support/real.hpp"
 #include "dmdc/interruption.hpp"
 
@@ -16,7 +17,7 @@ constexpr std::size_t horizons_for_growth = 3;
 // The jackknife's variance. The inputs may be about to move as they have not lately, which no past
 // error shows.
 Matrix variance_among(const std::vector<Matrix>& forecasts) {
-  constexpr double variances_in_a_fold = 4;
+  constexpr double variances_in_a_fold = errors_in_a_stray * errors_in_a_stray;
   const double count = real(forecasts.size());
   Matrix mean = Matrix::Zero(forecasts.front().rows(), forecasts.front().cols());
   Matrix squares = mean;

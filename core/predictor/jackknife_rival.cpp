@@ -7,8 +7,6 @@
 namespace dmdc {
 namespace {
 
-// A fit without a fifth of the rows strays by half a standard error.
-constexpr double errors_in_a_stray = 2;
 // Two standard errors from four folds are too few for 95 %: Student's t asks for 2.8.
 constexpr double for_few_folds = 1.4;
 

@@ -5,6 +5,9 @@
 
 namespace dmdc {
 
+/// A fit without a fifth of the rows strays by half a standard error.
+inline constexpr double errors_in_a_stray = 2;
+
 /// A linear plant whose errors are the scatter of other fits about it. Those of its likelihood hold
 /// only if the plant is in the model's family.
 class JackknifeRival final : public Rival {
