@@ -123,9 +123,9 @@ Admitted admit_reset(const Request& request, const StreamState& state, const Roo
 // A few readings far apart could otherwise keep a thread busy for hours.
 void check_span(const Change& change, const Config& config) {
   constexpr double always_allowed = 1e6;
+  if (change.push.t.size() + change.readings.size() < 2) return;
   std::vector<double> stamps = change.push.t;
   for (const ChannelReading& reading : change.readings) stamps.push_back(reading.t);
-  if (stamps.size() < 2) return;
   const double most = std::max(
       always_allowed, GridRules::longest_filled_pause * static_cast<double>(stamps.size()));
   const auto [first, last] = std::ranges::minmax(stamps);
