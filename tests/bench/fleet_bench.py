@@ -11,7 +11,7 @@ from table import row
 
 A = np.array([[0.9, 0.2, 0, 0], [-0.2, 0.9, 0, 0], [0, 0, 0.8, 0.1], [0, 0, 0, 0.6]])
 B = np.array([[1, 0], [0, 0.5], [0.5, 0.3], [0.2, 1]])
-CONFIG = {"states": list("abcd"), "inputs": list("uv"), "dt": 1, "watch": 2000}
+CONFIG = {"states": list("abcd"), "inputs": list("uv"), "dt": 1, "watch": 1000}
 LINE = "m,id=%d a=%.5f,b=%.5f,c=%.5f,d=%.5f,u=%.5f,v=%.5f %d\n"
 # It fills the record, so that the memory is that of an old stream.
 HISTORY = (700, 700, 700)
