@@ -20,9 +20,10 @@ std::string flags_of_template(const Json& config) {
   for (const auto& [key, value] : config.items()) {
     if (value == defaults.value(key, Json())) continue;
     const bool are_names = value.is_array() && !value.empty() && value.front().is_string();
-    own[key] = are_names ? Json("") : value;
-    for (const std::string name : are_names ? value : Json::array())
-      own[key] = own[key].get<std::string>() + (own[key] == "" ? "" : ",") + name;
+    std::string names;
+    for (const Json& name : are_names ? value : Json::array())
+      names += ',' + name.get<std::string>();
+    own[key] = are_names ? Json(names.substr(1)) : value;
   }
   return own.empty() ? "the defaults" : as_flags(own);
 }

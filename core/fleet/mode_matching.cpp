@@ -66,6 +66,7 @@ double mismatch(const KeyFigures& typical, const KeyFigures& other) {
 
 void reorder(std::vector<Estimate>& modes, const Partners& partners) {
   std::vector<Estimate> ordered;
+  ordered.reserve(partners.size());
   for (const auto& partner : partners) ordered.push_back(partner ? modes[*partner] : Estimate());
   modes = std::move(ordered);
 }

@@ -290,7 +290,7 @@ class Bench:
         subprocess.run([ROOT / "build/venv/bin/python", "-B", script, flags], check=True)
 
     def run_fleet(self):
-        fleet_bench.report_marks(range(self.options.first, self.options.first + 100))
+        fleet_bench.report_marks(self.options.first)
 
     def run_scale(self):
         for count in (1000, 10_000):

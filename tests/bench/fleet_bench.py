@@ -18,19 +18,27 @@ HISTORY = (700, 700, 700)
 LEAST_SECONDS = 60
 
 
-def report_marks(seeds):
-    for title, noise, config in (
-        ("50 pumps, watched", 0, {"watch": 1000}),
-        ("50 pumps, watched, with sensor noise", 0.1, {"watch": 1000}),
-        ("50 pumps, with no reference", 0, {}),
+def report_marks(first):
+    for title, noise, config, fleets in (
+        ("50 pumps, watched", 0, {"watch": 1000}, 200),
+        ("50 pumps, watched, with sensor noise", 0.1, {"watch": 1000}, 100),
+        ("50 pumps, with no reference", 0, {}, 100),
+        (
+            "50 pumps, watched, with sensor noise and auto",
+            0.1,
+            {"watch": 1000, "method": "auto"},
+            20,
+        ),
     ):
+        seeds = range(first, first + fleets)
         counts = collections.Counter()
         for seed in seeds:
             with Daemon("--no-store") as daemon, daemon.connect() as wire:
                 wire.must("template", pattern="pump.*", config=CHANNELS | config)
                 for name, (x, u) in pumps(seed, sensor_noise=noise).items():
                     wire.must("push", stream=name, x=packed(x), u=packed(u))
-                reply = wait_for(lambda: (got := wire.must("fleet"))["pending"] == 0 and got)
+                    wire.must("model", stream=name, fresh=True)
+                reply = wait_for(lambda: (got := wire.must("fleet"))["pending"] == 0 and got, 600)
             counts.update(BAD.get(name, "healthy") for name in marked(reply))
         found = ", ".join(f"{kind} {counts[kind]}" for kind in [*BAD.values(), "healthy"])
         row(title, f"marked in {len(seeds)} fleets: {found}")
