@@ -76,6 +76,7 @@ void reorder(std::vector<Estimate>& modes, const Partners& partners) {
 const KeyFigures& typical_member(std::span<const KeyFigures* const> members) {
   std::vector<const KeyFigures*> sample;
   const std::size_t count = std::min(members.size(), most_candidates);
+  sample.reserve(count);
   for (std::size_t i = 0; i < count; ++i) sample.push_back(members[i * members.size() / count]);
   return **std::ranges::min_element(sample, {}, [&](const KeyFigures* candidate) {
     double sum = 0;
